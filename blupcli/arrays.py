@@ -1,0 +1,79 @@
+"""Small array helpers that every layer shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def spans(length: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `length`."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def row_spans(array: Array, samples: int = 1 << 18) -> list[slice]:
+    """Slices of the first axis that hold about this many samples: few enough to stay in the cache."""
+    return spans(len(array), max(1, samples * len(array) // max(array.size, 1)))
+
+
+def quantile(values: Array, share: float) -> float:
+    """The nearest-rank quantile. `numpy.quantile` and `numpy.median` load 20 ms of modules."""
+    rank = round(share * (values.size - 1))
+    return float(np.partition(values, rank, axis=None)[rank])
+
+
+def median(values: Array) -> float:
+    return quantile(values, 0.5)
+
+
+def thinned(values: Array, most: int) -> Array:
+    """At most about `most` of the values, evenly spread, as a vector."""
+    step = values.size // most
+    return values.ravel() if step < 2 else values.flat[:: step | 1]
+
+
+def distinct(values: Array) -> Array:
+    """The distinct values in ascending order."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered
+
+
+def cast(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Convert floats to `dtype`. Integers are rounded and saturate."""
+    if dtype.kind == "f":
+        largest = np.finfo(dtype).max
+        return (values.clip(-largest, largest) if dtype.itemsize < values.itemsize else values).astype(dtype)
+    limits = np.iinfo(dtype)
+    top = values.dtype.type(limits.max)
+    # The largest integer may round up as a float, and would then wrap.
+    top = np.nextafter(top, 0) if int(top) > limits.max else top
+    return np.rint(values).clip(limits.min, top).astype(dtype)
+
+
+def moving_mean(values: Array, width: int, axes: tuple[int, ...]) -> Array:
+    """The mean over an odd, centred window along each of `axes`, mirrored at the ends."""
+    for axis in axes:
+        margins = [(0, 0)] * values.ndim
+        margins[axis] = (width // 2, width // 2)
+        padded = np.moveaxis(np.pad(values, margins, "symmetric"), axis, 0)
+        length = values.shape[axis]
+        total = padded[:length].copy(order="K")
+        for shift in range(1, width):
+            total += padded[shift : shift + length]
+        values = np.moveaxis(total, 0, axis)
+    return values / width ** len(axes)
+
+
+def sample_tiles(values: Array, ndim: int, side: int, across: int) -> Array:
+    """Tiles from an even grid over the last `ndim` axes, stacked along a new axis before those."""
+    sides = [min(side, length) for length in values.shape[-ndim:]]
+    starts = []
+    for length, extent in zip(values.shape[-ndim:], sides, strict=True):
+        count = min(across, length // extent)
+        # Multiples of 16 keep the phase of JPEG blocks and of the first levels.
+        starts.append([int((k + 0.5) * length / count - extent / 2) // 16 * 16 for k in range(count)])
+    corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, ndim)
+    tiles = [values[(..., *(slice(a, a + n) for a, n in zip(corner, sides, strict=True)))] for corner in corners]
+    return np.stack(tiles, axis=-ndim - 1)

@@ -1,0 +1,46 @@
+"""What passes between the file formats and the estimators."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from blupcli.arrays import Array
+
+Entry: TypeAlias = dict[str, Any]  # One item of a report's `signals`.
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A signal, an image or a stack of images. NaN and infinities in `values` are gaps."""
+
+    values: Array
+    name: str = ""
+    place: dict[str, Any] = field(default_factory=dict)  # Where in the file: its column, row or group.
+    channel_axis: int | None = None
+    missing: Array | None = None  # More gaps, in the shape of `values`.
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The level-independent GCV score, and the true error where it is known, by threshold."""
+
+    thresholds: Array
+    scores: Array
+    error_thresholds: Array | None = None
+    errors: Array | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """An estimate, and the choices that made it."""
+
+    values: Array
+    signals: list[Entry]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class FitResult(Result):
+    """A fitted curve, with the pointwise band that bounds the noise-free curve."""
+
+    lower: Array
+    upper: Array

@@ -1,0 +1,17 @@
+"""The errors that blupwave raises on purpose. Each carries its exit code."""
+
+
+class BlupwaveError(ValueError):
+    """A fault that one line explains: the cause, then what to try."""
+
+    exit_code = 1
+
+
+class InputError(BlupwaveError):
+    """This input cannot be read, denoised or written. A batch goes on without it."""
+
+
+class UsageError(BlupwaveError):
+    """The options contradict each other, or the plan is unsafe. Nothing was done."""
+
+    exit_code = 2

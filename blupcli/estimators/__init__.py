@@ -1,0 +1,1 @@
+"""Arrays in; arrays and the chosen parameters out. No files and no printing."""

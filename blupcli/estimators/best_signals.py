@@ -1,0 +1,113 @@
+"""`--best` for signals: the BLUP factor in several frames, averaged by estimated risk.
+
+In each frame a first shrinkage gives a pilot, whose squared coefficients stand for the variances η.
+"""
+
+import math
+
+import numpy as np
+
+from blupcli import threads
+from blupcli.arrays import Array, spans
+from blupcli.noise.model import Noise
+from blupcli.wavelets.frames import ShortFourier, Undecimated
+
+WAVELETS = ("haar", "db2", "sym4", "sym8", "sym16")
+WINDOWS = (32, 128, 512, 2048)
+PIECE = 1 << 15  # Longer signals go in overlapping pieces.
+DEEPEST = 10
+PROBE_SIZE = 0.25  # Of the noise. A tiny probe would see every kink of the shrinkage rule.
+# The energy, in noise variances, under which a pilot drops a coefficient: alone, and with its neighbours.
+PILOT_THRESHOLDS = {Undecimated: (10.0, 3.3), ShortFourier: (5.0, 1.9)}
+LOCAL_WINDOW = 129
+TEMPERATURES = (16, 8)  # For the whole risk and the local one.
+
+
+def denoise(values: Array, noise: Noise) -> tuple[Array, dict[str, float]]:
+    """The estimate, and the weight that each candidate had in it."""
+    n = len(values)
+    depth = max(1, min(round(math.log2(n)) - 3, DEEPEST))
+    margin = 4 << depth
+    padded = np.pad(values / noise.sigma, margin, "symmetric")
+    probe = np.pad(_like_noise(n, noise), margin, "symmetric")
+    pieces = spans(n, math.ceil(n / math.ceil(n / PIECE)))
+
+    def denoise_piece(piece: slice) -> tuple[Array, dict[str, float]]:
+        around = slice(piece.start, piece.stop + 2 * margin)
+        return _average_candidates(padded[around], probe[around], noise, depth, margin)
+
+    estimates, weights = zip(*threads.each(denoise_piece, pieces, track=True), strict=True)
+    total: dict[str, float] = {name: sum(part.get(name, 0) for part in weights) for name in weights[0]}
+    return np.concatenate(estimates) * noise.sigma, {name: weight / len(pieces) for name, weight in total.items()}
+
+
+def _average_candidates(
+    values: Array, probe: Array, noise: Noise, depth: int, margin: int
+) -> tuple[Array, dict[str, float]]:
+    inner = slice(margin, len(values) - margin)
+    n = inner.stop - inner.start
+    windows = [width for width in WINDOWS if width <= n]
+    unit = max(windows, default=4) // 4
+    length = _fast_length(math.ceil(len(values) / unit)) * unit
+    pair = np.pad(np.stack([values, values + PROBE_SIZE * probe]), ((0, 0), (0, length - len(values))), "symmetric")
+    spectrum = _spectrum(noise, length)
+    frames: dict[str, Undecimated | ShortFourier] = {name: Undecimated(name, depth, length) for name in WAVELETS}
+    frames |= {f"fourier {width}": ShortFourier(width, length) for width in windows}
+    names, candidates = ["input"], [pair[:, inner]]
+    for name, frame in frames.items():
+        for estimate in _two_step(pair, frame, spectrum):
+            names.append(name)
+            candidates.append(estimate[:, inner])
+    estimates, probed = np.swapaxes(candidates, 0, 1)
+    # Stein's unbiased risk estimate at each sample, with the divergence from the probe.
+    risks = (estimates - values[inner]) ** 2 + 2 * probe[inner] * (probed - estimates) / PROBE_SIZE
+    weights = _weights(risks / spectrum.max())
+    totals = dict.fromkeys(names, 0.0)
+    for name, weight in zip(names, weights.mean(axis=1), strict=True):
+        totals[name] += float(weight)
+    return (weights * estimates).sum(axis=0), totals
+
+
+def _two_step(values: Array, frame: Undecimated | ShortFourier, spectrum: Array) -> list[Array]:
+    """The BLUP from two pilots: one that judges each coefficient alone, and one that hears its neighbours."""
+    coefficients, variances = frame.analyse(values), frame.variances(spectrum)
+    energies = abs(coefficients) ** 2 / variances
+    alone, together = PILOT_THRESHOLDS[type(frame)]
+    estimates = []
+    for energy, threshold in ((energies, alone), (frame.neighbour_mean(energies), together)):
+        pilot = values - frame.synthesise(coefficients * threshold / np.maximum(energy, threshold))
+        signal = abs(frame.analyse(pilot)) ** 2
+        estimates.append(values - frame.synthesise(coefficients * variances / (signal + variances)))
+    return estimates
+
+
+def _weights(risks: Array) -> Array:
+    """Exponential weights, from the whole signal's risk and from the risk near each sample."""
+    local = _window_sums(_window_sums(risks)) / LOCAL_WINDOW
+    exponents = risks.sum(axis=1, keepdims=True) / TEMPERATURES[0] + local / TEMPERATURES[1]
+    weights = np.exp(exponents.min(axis=0) - exponents)
+    return weights / weights.sum(axis=0)
+
+
+def _window_sums(rows: Array) -> Array:
+    half = LOCAL_WINDOW // 2
+    running = np.pad(rows, ((0, 0), (half + 1, half)), "symmetric").cumsum(axis=1)
+    return running[:, LOCAL_WINDOW:] - running[:, :-LOCAL_WINDOW]
+
+
+def _spectrum(noise: Noise, length: int) -> Array:
+    """The noise's power at each `rfft` frequency, relative to its variance."""
+    steps = np.arange(1, len(noise.levels) + 2)
+    powers = [(noise.deviation(step, "d") / noise.sigma) ** 2 for step in steps]
+    octave = -np.log2(np.maximum(np.fft.rfftfreq(length), 1e-9)) - 0.45
+    return np.exp(np.interp(octave, steps, np.log(powers)))
+
+
+def _like_noise(n: int, noise: Noise) -> Array:
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
+    return np.fft.irfft(np.fft.rfft(signs) * np.sqrt(_spectrum(noise, n)), n) if noise.levels else signs
+
+
+def _fast_length(least: int) -> int:
+    """The next length with only small prime factors."""
+    return min(odd << max(0, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 9, 15))

@@ -1,0 +1,91 @@
+"""Split arrays into the signals, planes and channels that are denoised together."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Signal
+from blupcli.errors import InputError
+from blupcli.estimators.basis import SHORTEST
+from blupcli.noise import colour
+
+
+@dataclass(frozen=True)
+class Member:
+    """Views of one channel of one plane."""
+
+    name: str
+    place: dict[str, Any]
+    source: Array
+    target: Array
+    missing: Array | None
+    clean: Array | None
+
+    def gaps(self) -> Array | None:
+        gaps = ~np.isfinite(self.source) if self.source.dtype.kind == "f" else self.missing
+        if gaps is not None and self.missing is not None:
+            gaps = gaps | self.missing
+        return gaps if gaps is not None and gaps.any() else None
+
+
+@dataclass(frozen=True)
+class Group:
+    members: list[Member]
+    is_colour: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.members[0].source.shape
+
+
+def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Group]:
+    """A group for each plane, or for each of its channels unless those are red, green and blue."""
+    views = [signal.values, target, signal.missing, clean]
+    axis = signal.channel_axis
+    shape = signal.values.shape if axis is None else np.moveaxis(signal.values, axis, -1).shape[:-1]
+    transformed = _transformed_axes(shape, volume)
+    order = [index for index in range(len(shape)) if index not in transformed] + [len(shape), *transformed]
+
+    def arranged(view: Array) -> Array:
+        return (view[..., None] if axis is None else np.moveaxis(view, axis, -1)).transpose(order)
+
+    views = [None if view is None else arranged(view) for view in views]
+    *planes, channels = arranged(target).shape[: len(order) - len(transformed)]
+    is_colour = channels == 3 and len(transformed) > 1
+    groups = []
+    for number, plane in enumerate(np.ndindex(*planes), 1):
+        members = []
+        for channel in range(channels):
+            words = [signal.name, f"plane {number}" if np.prod(planes) > 1 else ""]
+            words.append(colour.NAMES[channel] if is_colour else f"channel {channel + 1}" if channels > 1 else "")
+            name = " ".join(filter(None, words)) or ("signal", "grey", "volume")[len(transformed) - 1]
+            parts: list[Any] = [None if view is None else view[(*plane, channel)] for view in views]
+            members.append(Member(name, signal.place, *parts))
+        groups += [Group(members, is_colour=True)] if is_colour else [Group([member]) for member in members]
+    return groups
+
+
+def merge(groups: list[Group]) -> Group:
+    """One group of everything, for `--joint`."""
+    if len(groups) == 1:
+        return groups[0]
+    if len(shapes := sorted({group.shape for group in groups})) > 1:
+        sizes = " and ".join("×".join(map(str, shape)) for shape in shapes[:2])
+        raise InputError(f"--joint needs signals of one size, not {sizes}; pick matching ones with --columns")
+    members = [member for group in groups for member in group.members]
+    # These channels are not mixed into luma and chroma, so they must not be named so.
+    for channel, name in enumerate(colour.NAMES, 1):
+        if any(group.is_colour for group in groups):
+            members = [replace(member, name=member.name.replace(name, f"channel {channel}")) for member in members]
+    return Group(members)
+
+
+def _transformed_axes(shape: tuple[int, ...], volume: bool) -> list[int]:
+    """The last two axes, and the depth for a volume. A thin image is a set of signals."""
+    axes = list(range(len(shape)))[-2:]
+    if len(axes) == 2 and min(shape[-2:]) < SHORTEST <= max(shape[-2:]) // 4:
+        return [max(axes, key=lambda axis: shape[axis])]
+    depths = [axis for axis in range(len(shape) - 2) if shape[axis] >= SHORTEST]
+    return depths[-1:] + axes if volume else axes

@@ -1,0 +1,48 @@
+"""`--joint`: related signals borrow strength from each other (VERTISHRINK, equation 18)."""
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Curve, Entry
+from blupcli.estimators import best, blupwave
+from blupcli.noise.model import Noise
+from blupcli.options import DenoiseOptions
+from blupcli.wavelets.transform import decompose
+
+UNIT_NOISE = Noise(1.0)
+
+
+def shrink(
+    values: Array, noises: list[Noise], options: DenoiseOptions, recipe: blupwave.Recipe | None
+) -> tuple[Entry, Curve | None]:
+    """Denoise the signals along the first axis in place. Thresholds are in units of their noise."""
+    noisy = [index for index, noise in enumerate(noises) if noise.sigma > 0]
+    if not noisy:
+        return {"method": "none"}, None
+    whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
+    estimate = whitened.copy()
+    entry, curve = (_best(estimate), None) if options.best else blupwave.shrink(estimate, UNIT_NOISE, options, recipe)
+    for index, removed in zip(noisy, whitened - estimate, strict=True):
+        values[index] -= _recoloured(removed, noises[index], 1)
+    return entry | {"method": "best" if options.best else "joint", "members": len(noisy)}, curve
+
+
+def _best(values: Array) -> Entry:
+    """Principal components gather what the signals share into a few, and leave the noise white."""
+    rows = values.reshape(len(values), -1)
+    axes = np.linalg.svd(rows, full_matrices=False)[0] if len(rows) > rows.shape[1] else np.linalg.eigh(rows @ rows.T)[1]
+    components = (axes.T @ rows).reshape(-1, 1, *values.shape[1:])
+    entries = [best.shrink(component, [UNIT_NOISE]) for component in components]
+    rows[...] = axes @ components.reshape(len(components), -1)
+    return entries[-1]
+
+
+def _recoloured(values: Array, noise: Noise, power: int) -> Array:
+    """With every band multiplied by this power of its noise's deviation."""
+    if not noise.levels:
+        return values * noise.sigma**power
+    pyramid = decompose(values, "sym8", "symmetric", len(noise.levels))
+    for band in pyramid.bands:
+        band.values[...] *= noise.deviation(band.step, band.key) ** power
+    pyramid.coarse *= max(noise.levels[-1].values()) ** power
+    return pyramid.reconstruct()

@@ -1,0 +1,1 @@
+"""What noise an array has, and how to make it white."""

@@ -1,0 +1,17 @@
+"""An orthonormal luma and chroma basis, in which white noise stays white."""
+
+import numpy as np
+
+from blupcli.arrays import Array, row_spans
+
+NAMES = ("luma", "chroma 1", "chroma 2")
+BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+def mix(channels: Array, matrix: Array) -> Array:
+    """Multiply the first axis by `matrix`, in place: `BASIS` for luma and chroma, its transpose for RGB."""
+    weights = matrix.astype(channels.dtype)
+    for rows in row_spans(channels[0], 1 << 15):
+        part = channels[:, rows]
+        part[...] = (weights @ part.reshape(len(part), -1)).reshape(part.shape)
+    return channels

@@ -1,0 +1,109 @@
+"""The level of white noise. Arrays here are stacks of tiles: the first axis is not transformed."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from blupcli.arrays import Array, distinct, median, thinned
+from blupcli.noise.model import Noise
+from blupcli.wavelets.transform import descend
+
+MEDIAN_OF_NORMAL = 0.6745  # Of its absolute value.
+FRAMES = (32, 64, 256, 4096)
+
+
+def papers_noise(tiles: Array) -> Noise:
+    """The median of the finest level, guarded against fast oscillations and coarse quantisation."""
+    sigma = finest_deviation(tiles)
+    return flicker_noise(tiles, sigma) or Noise(sigma)
+
+
+def finest_deviation(tiles: Array) -> float:
+    """Signal can only inflate an estimate, so a clearly lower one from the spectrum wins."""
+    finest = finest_band(tiles)
+    sigma = median(abs(thinned(finest, 1 << 16))) / MEDIAN_OF_NORMAL
+    clearly = 1.25 + 4 / math.sqrt(finest.size)
+    estimates = _plane_estimates(tiles, sigma) if tiles.ndim == 3 else _frame_estimates(tiles)
+    least = min(estimates, default=sigma)
+    return least if sigma > clearly * least else sigma
+
+
+def finest_band(tiles: Array) -> Array:
+    """The finest diagonal details, away from the ends where there are enough."""
+    ndim = tiles.ndim - 1
+    wavelet, margin = ("sym8", 7) if min(tiles.shape[1:]) >= 64 else ("db2", 1)
+    _, bands = next(descend(tiles, wavelet, "symmetric", 1, ndim))
+    return bands[-1].values[(slice(None), *[slice(margin, -margin)] * ndim)]
+
+
+def flicker_noise(tiles: Array, sigma: float) -> Noise | None:
+    """The noise of values that sit on a few levels and flicker between them; the median misses it."""
+    lines = tiles.reshape(-1, tiles.shape[-1])
+    moves = np.diff(lines[:: max(1, lines.size >> 16)]).ravel()
+    changed = np.flatnonzero(moves)
+    if not 8 <= len(changed) <= 0.7 * len(moves):
+        return None
+    moves = moves[changed]
+    step = float(distinct(abs(moves))[0])
+    single = abs(moves) < 1.5 * step
+    # Flicker goes one step and is back at once. Clean steps and square waves stay for a while.
+    undone = single[1:] & single[:-1] & (moves[1:] * moves[:-1] < 0) & (np.diff(changed) == 1)
+    if sigma > 0.5 * step or undone.mean() < 0.1 or not _is_irregular(np.diff(changed)):
+        return None
+    spread = float(np.sqrt(np.mean(np.minimum(np.square(finest_band(tiles)), (1.5 * step) ** 2))))
+    note = "the values flicker between a few levels, so the threshold is kept at 2 sigma or more"
+    return Noise(max(spread, sigma), least=2.0, note=note)
+
+
+def without_flat_stretches(tiles: Array) -> Array:
+    """A signal without its padded, stuck or saturated parts; `tiles` itself if those hardly matter."""
+    samples = tiles.ravel()
+    moves = np.flatnonzero(np.diff(samples, prepend=np.inf, append=np.inf))
+    lengths = np.diff(moves)
+    flat = np.repeat(lengths >= 16, lengths)
+    stretches = np.diff(np.flatnonzero(np.diff(flat, prepend=True, append=True)))[::2]
+    # Short stretches between flat ones are clean pulses, not noise.
+    if flat.mean() < 0.1 or not len(stretches) or stretches.max() < 64:
+        return tiles
+    return samples[~flat][None]
+
+
+def _is_irregular(intervals: Array) -> bool:
+    """A clock or a pulse train changes at a few fixed intervals; noise at many."""
+    return len(distinct(intervals)) > 3
+
+
+def _frame_estimates(tiles: Array) -> list[float]:
+    """σ from the upper half of windowed spectra: long frames dodge tones, short ones chirps."""
+    length = tiles.shape[-1]
+    estimates = []
+    for frame in {min(frame, length) for frame in FRAMES} if length >= 32 else ():
+        frames = sliding_window_view(tiles, frame, axis=-1)[:, :: frame // 2].reshape(-1, frame)
+        frames = frames[:: max(1, frames.size >> 15)]
+        window = np.hanning(frame + 2)[1:-1]
+        spectra = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * window)
+        estimates.append(_floor_of_spectrum(spectra[:, frame // 4 : -1]) / math.sqrt(np.sum(window**2)))
+    return estimates
+
+
+def _plane_estimates(tiles: Array, sigma: float) -> list[float]:
+    """σ from the high frequencies of one patch, where a fine pattern is a few peaks."""
+    rows, columns = (min(length, 128) for length in tiles.shape[1:])
+    top, left = (tiles.shape[1] - rows) // 2, (tiles.shape[2] - columns) // 2
+    patch = tiles[len(tiles) // 2, top : top + rows, left : left + columns]
+    if min(patch.shape) < 32 or median(abs(finest_band(patch[None]))) < 0.5 * MEDIAN_OF_NORMAL * sigma:
+        return []  # The patch is too small, or quieter than the rest.
+    window = np.outer(np.hanning(rows), np.hanning(columns))
+    corner = np.fft.rfft2((patch - patch.mean()) * window)[rows // 4 : -rows // 4, columns // 4 :]
+    floor = _floor_of_spectrum(corner) / math.sqrt(np.sum(window**2))
+    return [floor] if floor < 0.4 * sigma else []
+
+
+def _floor_of_spectrum(spectrum: Array) -> float:
+    """The root mean square of its noise. Noise power is exponential, with median ln 2."""
+    power = np.square(abs(spectrum))
+    floor = median(power) / math.log(2)
+    for _ in range(3):
+        floor = median(power[power <= 6 * floor]) / math.log(2)
+    return math.sqrt(floor)

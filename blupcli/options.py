@@ -1,0 +1,159 @@
+"""The options of each command, checked as they are made. None means that a flag was not given."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from blupcli.errors import UsageError
+
+RULES = ("blup", "soft", "hard")
+BOUNDARIES = ("symmetric", "periodic", "smooth")
+SELECTORS = ("gcv", "sure", "universal", "sigma")
+NOISE_MODELS = ("auto", "white", "colored", "poisson")
+BASELINE_METHODS = ("vertical", "common")
+DEFAULT_WAVELET = "sym8"
+DEFAULT_MAX_SAMPLES = 1 << 30
+_BASIS_FLAGS = ("wavelet", "primary_level", "boundary")
+
+
+def flag(name: str) -> str:
+    return "--" + name.rstrip("_").replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The flags that pick a wavelet basis."""
+
+    wavelet: str | None = None
+    primary_level: int | None = None
+    boundary: str | None = None
+
+    def __post_init__(self) -> None:
+        self._one_of("boundary", BOUNDARIES)
+        level = self.primary_level
+        if level is not None and not (hasattr(level, "__index__") and level >= 0):
+            raise UsageError(f"--primary-level must be a whole number, 0 or more, not {level}")
+        if self.wavelet is not None and not is_orthogonal(self.wavelet):
+            raise UsageError(f"--wavelet {self.wavelet} is not an orthogonal wavelet; try haar, db4, sym8 or coif3")
+
+    def _given(self, name: str) -> bool:
+        return getattr(self, name) is not None and getattr(self, name) is not False
+
+    def _one_of(self, name: str, allowed: tuple[str, ...]) -> None:
+        if self._given(name) and getattr(self, name) not in allowed:
+            raise UsageError(f"{flag(name)} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
+
+    def _within(self, name: str, low: float, high: float = math.inf, *, closed: bool = False) -> None:
+        value = getattr(self, name)
+        if value is not None and not (low < value < high or (closed and value == low)):
+            lower = f"{low:g} or more" if closed else f"above {low:g}"
+            upper = f" and below {high:g}" if high < math.inf else ""
+            raise UsageError(f"{flag(name)} must be a finite number, {lower}{upper}, not {value}")
+
+    def _excludes(self, name: str, others: Iterable[str], reason: str) -> None:
+        for other in others:
+            if self._given(name) and self._given(other):
+                raise UsageError(f"{flag(name)} cannot be combined with {flag(other)}: {reason}; drop one of them")
+
+
+@dataclass(frozen=True)
+class DenoiseOptions(Basis):
+    rule: str | None = None
+    ld: bool = False
+    jv: bool = False
+    best: bool = False
+    select: str | None = None
+    threshold: float | None = None
+    noise: str | None = None
+    sigma: float | None = None
+    joint: bool = False
+    volume: bool = False
+    params: dict[str, Any] | None = None  # An earlier report.
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._one_of("rule", RULES)
+        self._one_of("select", SELECTORS)
+        self._one_of("noise", NOISE_MODELS)
+        self._within("threshold", 0, closed=True)
+        self._within("sigma", 0)
+        others = [field.name for field in fields(self) if field.name != "params"]
+        self._excludes("params", others, "the report sets the whole method")
+        picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold")
+        self._excludes("best", picks, "it picks its own rule, bases and thresholds")
+        self._excludes("threshold", ("ld", "jv", "select"), "a fixed threshold leaves nothing to choose")
+        if self.noise not in (None, "auto", "white"):
+            self._excludes("sigma", ["noise"], "it is the level of white noise")
+
+    @property
+    def noise_model(self) -> str:
+        """A given σ or δ is in data units, so it settles `auto` as white."""
+        if self.noise in (None, "auto"):
+            return "auto" if self.sigma is None and self.threshold is None else "white"
+        return str(self.noise)
+
+
+@dataclass(frozen=True)
+class BaselineOptions(Basis):
+    method: str | None = None
+    best: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._one_of("method", BASELINE_METHODS)
+        self._excludes("best", (*_BASIS_FLAGS, "method"), "it picks its own rule and bases")
+
+
+@dataclass(frozen=True)
+class FitOptions(Basis):
+    linear: bool = False
+    grid: int | None = None
+    ar1: float | None = None
+    confidence: float = 0.95
+    smoothness: float | None = None
+    lambda_: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._within("grid", 2, closed=True)
+        self._within("ar1", -1, 1)
+        self._within("confidence", 0, 1)
+        self._within("smoothness", 0.5, 10)
+        self._within("lambda_", 0)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. All but `max_samples` are about tables."""
+
+    columns: str | None = None
+    axis: str | None = None
+    rows: bool = False
+    group: str | None = None
+    missing: tuple[str, ...] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip: int | None = None
+    max_samples: int = DEFAULT_MAX_SAMPLES
+
+    def __post_init__(self) -> None:
+        if self.rows and self.group:
+            raise UsageError("--rows cannot be combined with --group: each row is already one signal")
+        if self.decimal not in (None, ".", ","):
+            raise UsageError(f"--decimal must be '.' or ',', not {self.decimal!r}")
+        mark = self.delimiter
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n.+-'):
+            raise UsageError(f"--delimiter must be one punctuation mark, 'tab' or 'space', not {mark!r}")
+        try:
+            " ".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise UsageError(f"--encoding {self.encoding} is unknown; try utf-8, cp1252 or shift_jis") from None
+
+
+def is_orthogonal(wavelet: str) -> bool:
+    import pywt
+
+    # `dmey` only approximates an orthogonal wavelet: it does not give its input back.
+    return wavelet != "dmey" and wavelet in pywt.wavelist(kind="discrete") and pywt.Wavelet(wavelet).orthogonal

@@ -1,0 +1,1 @@
+"""Wavelet transforms and their bands, in any number of dimensions."""

@@ -1,0 +1,72 @@
+"""Shift-invariant frames for signals of any length. Both wrap around, so callers pad the ends."""
+
+import numpy as np
+import pywt
+
+from blupcli.arrays import Array
+
+
+class Undecimated:
+    """The undecimated wavelet transform. Coefficients are indexed by level (finest first) and position."""
+
+    def __init__(self, wavelet: str, depth: int, length: int) -> None:
+        frequencies = np.arange(length // 2 + 1)
+        filters = pywt.Wavelet(wavelet).filter_bank[:2]
+        low, high = (np.fft.fft(np.bincount(np.arange(len(taps)) % length, taps, length)) for taps in filters)
+        passed, responses = np.ones(len(frequencies), complex), []
+        for step in range(depth):
+            responses.append(passed * high[(frequencies << step) % length])
+            passed = passed * low[(frequencies << step) % length]
+        self.responses = np.array(responses)
+        self.spacings = 2 ** np.arange(1, depth + 1)  # Between independent coefficients.
+        self.length = length
+
+    def analyse(self, values: Array) -> Array:
+        return np.fft.irfft(np.fft.rfft(values)[..., None, :] * self.responses, self.length)
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """The signal with these details and no coarse part."""
+        spectra = np.fft.rfft(coefficients) * (self.responses.conj() / self.spacings[:, None])
+        return np.fft.irfft(spectra.sum(axis=-2), self.length)
+
+    def variances(self, spectrum: Array) -> Array:
+        """Of the coefficients of noise with this power at each `rfft` frequency."""
+        gains = abs(self.responses) ** 2
+        return (gains @ spectrum / gains.sum(axis=1))[:, None]
+
+    def neighbour_mean(self, energies: Array) -> Array:
+        """Each energy averaged with its nearest independent neighbours."""
+        means = energies.copy()
+        for level, spacing in enumerate(self.spacings):
+            for shift in (-spacing, spacing):
+                means[..., level, :] += np.roll(energies[..., level, :], shift, axis=-1)
+        return means / 3
+
+
+class ShortFourier:
+    """Spectra of overlapping windows. Coefficients are indexed by window and frequency."""
+
+    OVERLAP = 4
+
+    def __init__(self, width: int, length: int) -> None:
+        self.window = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
+        self.window /= np.linalg.norm(self.window)
+        self.hop = width // self.OVERLAP
+        self.positions = (np.arange(0, length, self.hop)[:, None] + np.arange(width)) % length
+
+    def analyse(self, values: Array) -> Array:
+        return np.fft.rfft(values[..., self.positions] * self.window)
+
+    def synthesise(self, coefficients: Array) -> Array:
+        pieces = np.fft.irfft(coefficients) * self.window * self.hop
+        quarters = pieces.reshape(*pieces.shape[:-1], self.OVERLAP, self.hop)
+        added = np.sum([np.roll(quarters[..., k, :], k, axis=-2) for k in range(self.OVERLAP)], axis=0)
+        return added.reshape(*added.shape[:-2], -1)
+
+    def variances(self, spectrum: Array) -> Array:
+        bins = len(self.window) // 2 + 1
+        return np.interp(np.linspace(0, 1, bins), np.linspace(0, 1, len(spectrum)), spectrum)
+
+    def neighbour_mean(self, energies: Array) -> Array:
+        """Each energy averaged with the same frequency's in nearby windows."""
+        return np.mean([np.roll(energies, shift, axis=-2) for shift in (-2, 0, 2)], axis=0)
