@@ -1,15 +1,17 @@
 """The public functions. Keywords are named as the command's flags, and no argument is altered."""
 
 import os
+from dataclasses import replace
+from datetime import date
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from blupcli.arrays import Array
-from blupcli.data import Result, Signal
+from blupcli.data import FitResult, Result, Signal
 from blupcli.errors import InputError, UsageError
-from blupcli.options import DenoiseOptions
+from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions
 
 Boundary = Literal["symmetric", "periodic", "smooth"]
 
@@ -52,14 +54,102 @@ def denoise(
         wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
         _report_of(params),
     )  # fmt: skip
-    values = _numbers(data, "data")
+    signal = _signal(data, "data", channel_axis)
+    if signal.values.dtype.kind != "f" and signal.values.ndim - (channel_axis is not None) == 1:
+        signal = replace(signal, values=signal.values.astype(float))
+    done = denoise_signals([signal], options)
+    values = done.values[0] if signal.missing is None else np.ma.array(done.values[0], mask=signal.missing.copy())
+    return Result(values, done.entries, done.warnings)
+
+
+def baseline(
+    runs: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    method: Literal["vertical", "common"] | None = None,
+    toward: ArrayLike | None = None,
+    best: bool = False,
+    wavelet: str | None = None,
+    primary_level: int | None = None,
+    boundary: Boundary | None = None,
+) -> Result:
+    """One signal or image from many noisy runs of it, along the first axis (VERTISHRINK).
+
+    The runs must share their sample points and their noise level. A gap in one is covered by the others.
+    `toward` is a prior in the shape of one run; details that the runs do not confirm are taken from it.
+    `channel_axis` counts the axes of `runs`. Types are as for `denoise`.
+
+    >>> baseline([[1.0] * 16, [3.0] * 16]).values[:2]
+    array([2., 2.])
+    """
+    from blupcli.estimators import vertishrink
+
+    options = BaselineOptions(wavelet, primary_level, boundary, method, best)
+    signal = _signal(runs, "runs", channel_axis)
+    if channel_axis is not None and channel_axis % signal.values.ndim == 0:
+        raise UsageError("the first axis holds the runs, so it cannot be channel_axis")
+    return vertishrink.baseline(signal, options, None if toward is None else _floats(toward, "toward"))
+
+
+def fit(
+    t: ArrayLike,
+    y: ArrayLike,
+    *,
+    at: ArrayLike | None = None,
+    grid: int | None = None,
+    linear: bool = False,
+    errors: ArrayLike | None = None,
+    ar1: float | None = None,
+    covariance: Any = None,
+    confidence: float = 0.95,
+    smoothness: float | None = None,
+    lambda_: float | None = None,
+    wavelet: str | None = None,
+    primary_level: int | None = None,
+    boundary: Boundary | None = None,
+) -> FitResult:
+    """A curve through samples `y` at unsorted, uneven or repeated points `t` (Huang and Lu, 2000).
+
+    It is given at `t`, or `at` other points, or at `grid` even points from the least `t` to the greatest.
+    Points are numbers or `datetime64`. `lower` and `upper` bound the noise-free curve at each point.
+
+    `errors` (each sample's standard error) and `ar1` (the correlation of neighbours along `t`) give the
+    errors' covariance up to a factor, which is estimated. Or give `covariance` itself: an n × n array,
+    a sparse matrix or a `scipy.sparse.linalg.LinearOperator`.
+
+    >>> fit([0, 3, 1, 7], [5, 5, 5, 5], at=[2]).values
+    array([5.])
+    """
+    from blupcli.estimators.exact import fitting
+
+    options = FitOptions(wavelet, primary_level, boundary, linear, grid, ar1, confidence, smoothness, lambda_)
+    if at is not None and grid is not None:
+        raise UsageError("at and grid both give the points to predict; drop one of them")
+    if covariance is not None and (errors is not None or ar1 is not None):
+        raise UsageError("covariance already says what errors and ar1 would; drop one of them")
+    points, values = _floats(t, "t"), _floats(y, "y")
+    deviations = None if errors is None else _floats(np.full(points.shape, errors) if np.isscalar(errors) else errors, "errors")
+    if points.ndim != 1 or any(array is not None and array.shape != points.shape for array in (values, deviations)):
+        raise InputError(f"t, y and errors must be vectors of one length; t has shape {points.shape} and y {values.shape}")
+    targets = fitting.even_points(points, grid) if grid else points if at is None else _floats(np.ravel(at), "at")
+    return fitting.fit(points, values, targets, options, deviations, covariance, name="signal")
+
+
+def _signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:
+    values = _numbers(data, name)
     if channel_axis is not None and not (values.ndim > 1 and -values.ndim <= channel_axis < values.ndim):
-        raise UsageError(f"channel_axis={channel_axis} does not fit data of shape {values.shape}")
-    if values.dtype.kind != "f" and values.ndim - (channel_axis is not None) == 1:
-        values = values.astype(float)
-    masked = np.ma.getmaskarray(data) if hasattr(data, "filled") else None
-    done = denoise_signals([Signal(values, channel_axis=channel_axis, missing=masked)], options)
-    return Result(done.values[0] if masked is None else np.ma.array(done.values[0], mask=masked, copy=True), done.entries, done.warnings)
+        raise UsageError(f"channel_axis={channel_axis} does not fit {name} of shape {values.shape}")
+    return Signal(values, channel_axis=channel_axis, missing=np.ma.getmaskarray(data) if hasattr(data, "filled") else None)
+
+
+def _floats(data: ArrayLike, name: str) -> Array:
+    """Times become seconds, and masked values NaN."""
+    values = np.asarray(data)
+    if values.size and isinstance(values.flat[0], date):
+        values = values.astype("datetime64[us]")
+    if values.dtype.kind in "mM":
+        values = (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
+    return np.where(np.ma.getmaskarray(data), np.nan, _numbers(values, name).astype(float))
 
 
 def _numbers(data: ArrayLike, name: str) -> Array:

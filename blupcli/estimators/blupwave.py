@@ -40,18 +40,25 @@ def shrink(
     else:
         thresholds = selection.choose_thresholds(pyramid.bands, scorer)
     kept = _keep_what_goes(pyramid, thresholds.bands, rule)
+    if any(thresholds.bands):
+        values -= pyramid.reconstruct()
+    entry = {"method": "blupwave", "rule": rule, "gcv": thresholds.score}
+    entry |= describe(pyramid, Recipe(transform, thresholds.common, thresholds.bands), kept)
+    return entry | ({"search": search} if search else {}), thresholds.curve
+
+
+def describe(pyramid: Pyramid, recipe: Recipe, kept: list[float]) -> Entry:
+    """The basis and the thresholds as the report gives them, coarse to fine."""
+    shape = pyramid.shapes[0]
     n = math.prod(shape)
     bands = [
         {"level": octaves(shape) - band.step, "orientation": band.key if len(shape) > 1 else None}
         | _strength(delta, n)
         | {"kept": share}
-        for band, delta, share in zip(pyramid.bands, thresholds.bands, kept, strict=True)
+        for band, delta, share in zip(pyramid.bands, recipe.bands, kept, strict=True)
     ]
-    if any(thresholds.bands):
-        values -= pyramid.reconstruct()
-    entry = {"method": "blupwave", "rule": rule, **transform.describe(shape), **_strength(thresholds.common, n)}
-    entry |= {"gcv": thresholds.score, "bands": sorted(bands, key=lambda band: band["level"])}
-    return entry | ({"search": search} if search else {}), thresholds.curve
+    bands.sort(key=lambda band: band["level"])
+    return recipe.transform.describe(shape) | _strength(recipe.common, n) | {"bands": bands}
 
 
 def removed_at(values: Array, noise: Noise, transform: Transform, rule: str, threshold: float) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from blupcli import threads
 from blupcli.arrays import Array
-from blupcli.data import Curve, Entry, Signal
+from blupcli.data import BLANK_ENTRY, Curve, Entry, Signal
 from blupcli.errors import InputError
 from blupcli.estimators import best, blupwave, groups, joint, recall, truth
 from blupcli.estimators.basis import SHORTEST, level_warnings
@@ -19,10 +19,6 @@ from blupcli.noise.identify import identify
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 
-# Every entry has these keys; they are null where the method gives them no meaning.
-BLANK_ENTRY = dict.fromkeys(
-    ("method", "rule", "wavelet", "boundary", "depth", "j", "v", "lambda", "threshold", "gcv", "noise", "bands")
-)
 THREADED_FROM = 1 << 15
 
 
@@ -47,6 +43,8 @@ def denoise_signals(
         for index, signal in enumerate(signals)
         for group in groups.split(signal, done.values[index], cleans[index] if cleans else None, volume=options.volume)
     ]
+    if not parts:
+        return done
     parts = [groups.merge(parts)] if options.joint else parts
     members = [member for group in parts for member in group.members]
     matched = recall.match([member.name for member in members], memories) if memories else []

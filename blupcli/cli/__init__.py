@@ -1,0 +1,1 @@
+"""The command line: parse the options, run a job, print."""

@@ -1,0 +1,105 @@
+"""From a command's flags to a plan, and through the plan to an exit code."""
+
+import os
+import sys
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import fields
+from importlib.util import find_spec
+from typing import Any, TypeVar
+
+from blupcli import threads
+from blupcli.cli.console import Console, emit
+from blupcli.errors import UsageError
+from blupcli.jobs import discovery, plan, report, work, writing
+from blupcli.jobs.task import STREAM, TAGS, Attachment, Job, Outcome, Task
+from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
+
+Options = TypeVar("Options", BaselineOptions, DenoiseOptions, FitOptions, ReadOptions)
+
+_ATTACHING_FLAGS = ("params", "reference", "toward", "at")
+_EXTRAS = {"plot": ("matplotlib", "plot"), "scheduler": ("distributed", "cluster")}
+
+
+def take(kind: type[Options], given: dict[str, Any]) -> Options:
+    return kind(**{field.name: given[field.name] for field in fields(kind)})
+
+
+def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> int:
+    _check_flags(given)
+    job = _job(command, method, given)
+    console = Console(quiet=given["quiet"], verbose=given["verbose"])
+    found = discovery.discover(given["inputs"], given["include"], given["out_dir"], TAGS[command])
+    log = given["report"]
+    tasks = plan.make_tasks(found, job, plan.Destination(given["output"], given["out_dir"], log, given["force"]))
+    for path, reason in found.passed_over:
+        console.detail(f"{path}: passed over, as {reason}")
+    if not tasks:
+        console.warn(f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, and --include picks other files")
+    lines = []
+    try:
+        with closing(_outcomes(tasks, job, given, console)) as outcomes:
+            for outcome in outcomes:
+                console.record(outcome)
+                if outcome.stdout is not None:
+                    emit(outcome.stdout)
+                if log == STREAM:
+                    emit(report.as_line(outcome.report))
+                elif log:
+                    lines.append((outcome.report["input"]["path"], report.as_line(outcome.report)))
+                if len(tasks) > 1:
+                    console.progress(console.statuses.total(), len(tasks), "file")
+    finally:
+        console.close()
+        writing.sweep({os.path.dirname(task.output) for task in tasks if task.output != STREAM})
+    if log not in (None, STREAM):
+        writing.write_together({log: b"".join(line for _, line in sorted(lines))})
+    console.summarise()
+    return int("failed" in console.statuses)
+
+
+def _check_flags(given: dict[str, Any]) -> None:
+    if given["quiet"] and given["verbose"]:
+        raise UsageError("-q and -v contradict each other; drop one of them")
+    if given["scheduler"] and (given["jobs"] or STREAM in (*given["inputs"], given["output"])):
+        raise UsageError("--scheduler works on files with the cluster's own workers; drop --jobs and '-'")
+    if STREAM in given["inputs"] and sys.stdin and sys.stdin.isatty():
+        raise UsageError("'-' reads standard input, and nothing is piped in; name a file")
+    for flag, (module, extra) in _EXTRAS.items():
+        if given[flag] and find_spec(module) is None:
+            raise UsageError(f"--{flag} needs {module}; install it with: pip install 'blupwave[{extra}]'")
+
+
+def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
+    if isinstance(method, DenoiseOptions) and method.params is not None:
+        from blupcli.estimators import recall
+
+        recall.read(method.params)  # A bad report is wrong usage, not a fault of every input.
+    attachments = {flag: _attachment(flag, given[flag]) for flag in _ATTACHING_FLAGS if given.get(flag) is not None}
+    switches = {"sidecar": not given["no_report"], "plot": given["plot"], "skip_unchanged": given["skip_unchanged"]}
+    return Job(command, method, take(ReadOptions, given), attachments, given.get("errors"), **switches)
+
+
+def _attachment(flag: str, path: str) -> Attachment:
+    try:
+        if writing.is_device(path):
+            raise UsageError(f"--{flag} {path}: a pipe can be read only once; save it to a file")
+        return Attachment(path, report.file_digest(path))
+    except OSError as error:
+        raise UsageError(f"--{flag} {path}: it cannot be read: {error.strerror}; check the path") from error
+
+
+def _outcomes(tasks: list[Task], job: Job, given: dict[str, Any], console: Console) -> Generator[Outcome, None, None]:
+    cores = given["jobs"] or threads.usable_cores()
+    if len(tasks) > 1:
+        console.progress(0, len(tasks), "file")
+    if tasks and given["scheduler"]:
+        from blupcli.jobs import cluster
+
+        yield from cluster.run(tasks, job, given["scheduler"])
+    elif len(tasks) > 1:
+        from blupcli.jobs import pool
+
+        yield from pool.run(tasks, job, cores)
+    else:
+        yield from (work.perform(task, job, cores, console.progress) for task in tasks)

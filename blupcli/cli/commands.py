@@ -1,0 +1,115 @@
+"""The three commands and their own flags."""
+
+from typing import Any
+
+import click
+
+from blupcli.cli import flags
+from blupcli.cli.batch import run, take
+from blupcli.cli.flags import SectionedCommand, section, switch
+from blupcli.errors import UsageError
+from blupcli.jobs.report import read_params
+from blupcli.options import BASELINE_METHODS, NOISE_MODELS, RULES, SELECTORS, BaselineOptions, DenoiseOptions, FitOptions
+
+_SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
+
+
+@click.command(cls=SectionedCommand, short_help="Give back the same files with less noise.")
+@flags.inputs
+@section(
+    "Method",
+    switch("--best", help="The lowest error, at more cost. It needs no other flag."),
+    switch("--ld", help="Choose a threshold for each level and orientation."),
+    switch("--jv", help="Search the primary level j and the vanishing moments v."),
+    click.option("--rule", type=click.Choice(RULES), help="The shrinkage rule.  [default: blup]"),
+    click.option("--select", type=click.Choice(SELECTORS), help="How thresholds are chosen.  [default: gcv]"),
+    click.option("--threshold", type=float, metavar="DELTA", help="A fixed threshold, in data units; 0 returns the input."),
+    click.option("--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"),
+    click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
+    switch("--joint", help="Let related signals borrow strength from each other."),
+    switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
+    click.option("--params", metavar="REPORT", help="Reuse the choices in an earlier report."),
+)
+@flags.basis(_SHRINKAGE_LEVEL)
+@flags.tables
+@flags.output
+@flags.batches
+def denoise(**given: Any) -> int:
+    """Denoise tables, images and stacks. Only the signal changes; the rest of each file is kept.
+
+    An INPUT is a file, a folder, or - for standard input. The output is NAME.denoised.EXT, with a
+    JSON report of what was chosen beside it.
+
+    \b
+    Examples:
+      blupwave denoise img.png --ld --jv                  fast, with every choice by GCV
+      blupwave denoise photo.jpg --best -o clean.jpg      the lowest error
+      blupwave denoise trace.csv --columns volts --plot   one column, with a figure
+      blupwave denoise scans/ --out-dir out --skip-unchanged
+    """
+    params = given["params"]
+    method = take(DenoiseOptions, given | {"params": None if params is None else read_params(params)})
+    return run("denoise", method, given)
+
+
+@click.command(cls=SectionedCommand, short_help="Turn many noisy runs into one signal or image.")
+@flags.inputs
+@section(
+    "Method",
+    switch("--best", help="The lowest error, where the runs are true repeats."),
+    click.option("--method", type=click.Choice(BASELINE_METHODS), help="Judge a coefficient by its energy in all runs, or by its mean.  [default: vertical]"),
+    click.option("--toward", metavar="PRIOR", help="Shrink toward this file's signal, not toward zero."),
+)
+@flags.basis(_SHRINKAGE_LEVEL)
+@flags.tables
+@flags.output
+@flags.batches
+def baseline(**given: Any) -> int:
+    """Turn many noisy runs into one signal or image.
+
+    The runs are the signals of one table, the planes of one stack, or several files of one shape.
+    The output is NAME.baseline.EXT.
+
+    \b
+    Examples:
+      blupwave baseline runs.csv                   a run in each column
+      blupwave baseline sweeps.csv --rows --best   a run in each row
+      blupwave baseline shot*.png -o mean.png      a run in each file
+    """
+    return run("baseline", take(BaselineOptions, given), given)
+
+
+@click.command(cls=SectionedCommand, short_help="Fit a curve with a band to uneven samples.")
+@flags.inputs
+@section(
+    "Method",
+    click.option("--grid", type=int, metavar="N", help="Give the curve at N even points, not at the samples."),
+    click.option("--at", metavar="FILE", help="Give the curve at the points in this file."),
+    switch("--linear", help="The exact linear BLUP, which does not adapt to jumps and peaks."),
+    click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error."),
+    click.option("--ar1", type=float, metavar="RHO", help="The correlation between the errors of neighbouring samples."),
+    click.option("--confidence", type=float, default=0.95, show_default=True, help="The band's pointwise coverage."),
+    click.option("--smoothness", type=float, metavar="S", help="Fix the smoothness s, above 0.5.  [default: by GCV]"),
+    click.option("--lambda", "lambda_", type=float, metavar="L", help="Fix the penalty's weight.  [default: by GCV]"),
+)
+@flags.basis("0")
+@flags.tables
+@flags.output
+@flags.batches
+def fit(**given: Any) -> int:
+    """Fit a curve, with a band around it, to unsorted, uneven or repeated samples.
+
+    The axis holds numbers or timestamps. The output, NAME.fit.EXT, has the axis and then NAME,
+    NAME_lower and NAME_upper for each signal. The band bounds the noise-free curve.
+
+    \b
+    Examples:
+      blupwave fit samples.csv --plot
+      blupwave fit samples.csv --grid 500
+      blupwave fit stars.csv --axis date --columns flux --errors flux_error
+    """
+    if given["grid"] is not None and given["at"] is not None:
+        raise UsageError("--grid and --at both give the points to predict; drop one of them")
+    if given["rows"]:
+        raise UsageError("fit needs its points in a column, so it cannot take --rows; transpose the table")
+    return run("fit", take(FitOptions, given), given)

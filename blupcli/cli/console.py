@@ -1,0 +1,110 @@
+"""Everything that is printed. Data goes to standard output, and the rest to standard error."""
+
+import os
+import sys
+import time
+from collections import Counter
+from typing import Any
+
+from blupcli.errors import InputError
+from blupcli.jobs.task import STREAM, Outcome
+
+
+def say(level: str, message: str) -> None:
+    """One line. Control characters in names are shown as escapes, so they cannot steer a terminal."""
+    _print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in f"blupwave: {level}{': ' * bool(level)}{message}"))
+
+
+def emit(data: bytes) -> None:
+    """Write to standard output. A reader that has gone is no fault."""
+    try:
+        remaining = memoryview(data)
+        while remaining:
+            remaining = remaining[os.write(sys.stdout.fileno(), remaining) :]
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}; check where it goes") from error
+
+
+def _print(text: str) -> None:
+    try:
+        if "tqdm" in sys.modules:
+            sys.modules["tqdm"].tqdm.write(text, file=sys.stderr)
+        elif sys.stderr:
+            print(text, file=sys.stderr, flush=True)
+    except OSError:
+        sys.stderr = None
+
+
+class Console:
+    """Progress and a summary on a terminal; elsewhere only warnings and errors."""
+
+    def __init__(self, *, quiet: bool, verbose: bool) -> None:
+        self.quiet, self.verbose = quiet, verbose
+        self.is_watched = not quiet and sys.stderr is not None and sys.stderr.isatty()
+        self.statuses: Counter[str] = Counter()
+        self.started = time.monotonic()
+        self.last: dict[str, Any] = {}
+        self.bar: Any = None
+
+    def warn(self, message: str) -> None:
+        if not self.quiet:
+            say("warning", message)
+
+    def detail(self, message: str) -> None:
+        if self.verbose:
+            say("", message)
+
+    def progress(self, done: int, total: int, unit: str = "part") -> None:
+        if not self.is_watched:
+            return
+        if self.bar is None:
+            from tqdm import tqdm
+
+            tqdm.monitor_interval = 0  # Its thread would be running when workers are forked.
+            self.bar = tqdm(total=total, unit=unit, leave=False)
+        if done < self.bar.n or total != self.bar.total:
+            self.bar.reset(total)
+        self.bar.update(done - self.bar.n)
+
+    def record(self, outcome: Outcome) -> None:
+        report = self.last = outcome.report
+        self.statuses[report["status"]] += 1
+        name = "standard input" if report["input"]["path"] == STREAM else report["input"]["path"]
+        if report["status"] == "failed":
+            say("error", f"{name}: {report['error']}")
+            if self.verbose and outcome.traceback:
+                _print("".join(c if c.isprintable() or c == "\n" else "?" for c in outcome.traceback.rstrip()))
+        elif report["status"] == "skipped":
+            self.detail(f"{name}: unchanged, so skipped")
+        else:
+            for warning in report["warnings"]:
+                self.warn(f"{name}: {warning}")
+            self.detail(_described(report))
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.close()
+
+    def summarise(self) -> None:
+        if not (self.is_watched or self.verbose) or not self.statuses:
+            return
+        if self.statuses == {"ok": 1} and not self.verbose:
+            say("", _described(self.last))
+        elif self.statuses.total() > 1 or "skipped" in self.statuses:
+            counts = ", ".join(f"{self.statuses[s]} {s.replace('ok', 'done')}" for s in ("ok", "skipped", "failed") if s in self.statuses)
+            say("", f"{counts} in {time.monotonic() - self.started:.1f} s")
+
+
+def _described(report: dict[str, Any]) -> str:
+    facts, entries = [], report["signals"]
+    if entries and (noise := entries[0]["noise"]):
+        facts.append(f"{noise['model']} noise, sigma {noise['sigma']:.3g}")
+    if entries and entries[0]["wavelet"]:
+        facts.append(f"lambda {entries[0]['lambda']:.3g}, j {entries[0]['j']}, v {entries[0]['v']}")
+    if len(entries) > 1:
+        facts[-1:] = [f"{''.join(facts[-1:])} for {entries[0]['name']}, of {len(entries)} signals".strip()]
+    if (errors := report.get("reference")) and None not in errors.values():
+        facts.append(f"error {errors['mse_before']:.3g} -> {errors['mse_after']:.3g}")
+    return f"{report['input']['path']} -> {report['output']['path']}" + (f" ({'; '.join(facts)})" if facts else "")

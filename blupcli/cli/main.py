@@ -1,0 +1,67 @@
+"""The entry point, and the one place where errors and signals become exit codes."""
+
+import os
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from blupcli import __version__
+from blupcli.cli import commands
+from blupcli.cli.console import say
+from blupcli.errors import BlupwaveError
+
+# We run our own threads. A pool in BLAS would oversubscribe the cores, and takes time to start.
+_SINGLE_THREADED = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="blupwave", message="%(prog)s %(version)s")
+def blupwave() -> None:
+    """Remove noise from instrument exports, photographs and image stacks.
+
+    It chooses its own settings, gives back the same file with less noise, and writes what it chose
+    to a JSON report beside it.
+
+    \b
+    Examples:
+      blupwave denoise img.png --ld --jv            img.denoised.png and its .json
+      blupwave denoise scans/ --best --out-dir out  a whole tree, on every core
+      cat trace.csv | blupwave denoise - --ld       standard input to standard output
+      blupwave baseline runs.csv                    many noisy runs -> one signal
+      blupwave fit samples.csv --grid 500           uneven samples -> a curve with a band
+
+    Exit codes: 0 all done, 1 some input failed, 2 wrong usage, 130 and 143 interrupted.
+    """
+
+
+for command in (commands.denoise, commands.baseline, commands.fit):
+    blupwave.add_command(command)
+
+
+def main() -> NoReturn:
+    os.environ.update(dict.fromkeys(_SINGLE_THREADED, "1"))
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own pool holds on to freed memory.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        code = blupwave.main(prog_name="blupwave", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        code = error.exit_code
+    except click.ClickException as error:
+        context = getattr(error, "ctx", None)
+        say("error", f"{error.format_message().rstrip('.')}; see '{context.command_path if context else 'blupwave'} --help'")
+        code = error.exit_code
+    except BlupwaveError as error:
+        say("error", str(error))
+        code = error.exit_code
+    sys.exit(code)
+
+
+def _stop(number: int, _: FrameType | None) -> NoReturn:
+    """Unwind, so that workers are stopped and half-written files removed."""
+    signal.signal(number, signal.SIG_DFL)
+    sys.exit(128 + number)

@@ -1,0 +1,1 @@
+"""Bytes to arrays and back. A document gives its signals, and writes itself with new values."""

@@ -1,0 +1,38 @@
+"""What every file format offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from blupcli.arrays import Array
+from blupcli.data import Signal
+from blupcli.errors import InputError
+from blupcli.options import ReadOptions
+
+
+class Document(ABC):
+    signals: list[Signal]
+    warnings: list[str]
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """For the report's `input`: its `kind`, its `format` and how it was read."""
+
+    @abstractmethod
+    def write(self, values: list[Array], target: str | None) -> bytes:
+        """The file with one new array for each signal, in the `target` format or else its own."""
+
+    def spacing_warnings(self) -> list[str]:
+        """Where its samples are clearly not equally spaced."""
+        return []
+
+    def axis_of(self, index: int) -> tuple[str, Array] | None:
+        """The name and the numbers of the axis that a signal lies on."""
+        return None
+
+
+def check_size(samples: int, options: ReadOptions) -> None:
+    if samples > options.max_samples:
+        raise InputError(
+            f"it holds {samples:,} samples, over the limit of {options.max_samples:,}; "
+            "raise --max-samples if there is memory for it"
+        )

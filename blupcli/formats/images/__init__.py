@@ -1,0 +1,1 @@
+"""Images and arrays. Only the pixels of the signal channels are replaced."""

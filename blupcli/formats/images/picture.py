@@ -1,0 +1,124 @@
+"""Pixels, what their samples mean, and the document that most image formats share."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Signal
+from blupcli.formats.document import Document
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What can travel from one format to another."""
+
+    icc: bytes | None = None
+    exif: bytes | None = None
+    dpi: tuple[float, float] | None = None
+
+
+@dataclass
+class Picture:
+    pixels: Array  # Indexed by any planes, then row, column and sample.
+    is_rgb: bool = False  # Of the first three samples.
+    alpha: int | None = None
+    premultiplied: bool = False
+    nodata: float | None = None
+    top: int | None = None  # The largest valid value, where the type holds more.
+    name: str = ""
+
+    @classmethod
+    def of_channels(cls, pixels: Array, **facts: Any) -> "Picture":
+        """From grey or RGB pixels, with or without alpha."""
+        pixels = np.require(pixels[..., None] if pixels.ndim == 2 else pixels, requirements="W")
+        samples = pixels.shape[-1]
+        return cls(pixels, is_rgb=samples >= 3, alpha=None if samples % 2 else samples - 1, **facts)
+
+    @property
+    def plain(self) -> Array:
+        """Without the sample axis if there is one sample."""
+        return self.pixels[..., 0] if self.pixels.shape[-1] == 1 else self.pixels
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        bands = [k for k in range(3 * self.is_rgb, self.pixels.shape[-1]) if k != self.alpha]
+        signals = [self._signal(slice(3), self.name)] if self.is_rgb else []
+        numbered = len(signals) + len(bands) > 1
+        return signals + [self._signal(k, f"{self.name} band {k + 1}".strip() if numbered else self.name) for k in bands]
+
+    def put(self, values: Iterator[Array]) -> None:
+        """Take one array for each signal, within what the format allows."""
+        for signal in self.signals:
+            pixels = signal.values
+            if (new := next(values)) is not pixels:
+                pixels[...] = new
+            if self.top is not None:
+                np.minimum(pixels, self.top, out=pixels)
+            if self.premultiplied and pixels.dtype.kind == "u":
+                np.minimum(pixels, self._alpha_like(pixels), out=pixels, where=self._alpha_like(pixels) > 0)
+            if self.nodata is not None:
+                became_nodata = self._is_nodata(pixels) if signal.missing is None else self._is_nodata(pixels) & ~signal.missing
+                pixels[became_nodata] = _beside(pixels[became_nodata])
+
+    def _signal(self, samples: slice | int, name: str) -> Signal:
+        pixels = self.pixels[..., samples]
+        missing = None if self.nodata is None else self._is_nodata(pixels)
+        if self.alpha is not None and self.pixels[..., self.alpha].any():
+            # The colour under full transparency is arbitrary, and must not bleed.
+            hidden = self._alpha_like(pixels) == 0
+            missing = hidden if missing is None else missing | hidden
+        return Signal(pixels, name, channel_axis=-1 if isinstance(samples, slice) else None, missing=missing)
+
+    def _alpha_like(self, pixels: Array) -> Array:
+        alpha = self.pixels[..., self.alpha or 0]
+        return np.broadcast_to(alpha if alpha.ndim == pixels.ndim else alpha[..., None], pixels.shape)
+
+    def _is_nodata(self, pixels: Array) -> Array:
+        marker = np.float64(self.nodata)
+        if pixels.dtype.kind != "f":
+            return np.asarray(pixels == marker)
+        # The tag is decimal text, often with fewer digits than the pixels.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray((pixels == marker.astype(pixels.dtype)) | (abs(pixels - marker) <= 1e-6 * abs(marker)))
+
+
+def _beside(nodata: Array) -> Array:
+    """The nearest values that are not nodata."""
+    if nodata.dtype.kind == "f":
+        return np.where(nodata == 0, np.finfo(nodata.dtype).tiny, nodata * (1 - max(2e-5, np.finfo(nodata.dtype).eps)))
+    return np.where(nodata == np.iinfo(nodata.dtype).max, nodata - 1, nodata + 1)
+
+
+@dataclass
+class ImageFile(Document):
+    format: str
+    pictures: list[Picture]
+    encode: Callable[[], bytes]  # The file in its own format, with the pictures as they are now.
+    metadata: Callable[[], Metadata] = Metadata
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.signals = [signal for picture in self.pictures for signal in picture.signals]
+
+    def describe(self) -> dict[str, Any]:
+        pixels = self.pictures[0].plain
+        kind = "array" if self.format == "npy" else "image"
+        return {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
+
+    def write(self, values: list[Array], target: str | None) -> bytes:
+        remaining = iter(values)
+        for picture in self.pictures:
+            picture.put(remaining)
+        if target in (None, self.format):
+            return self.encode()
+        from blupcli.formats.images.convert import convert
+
+        if len(self.pictures) > 1:
+            self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {str(target).upper()}")
+        if self.format != "npy":
+            self.warnings.append(f"written as {str(target).upper()}: metadata that the two formats do not share is lost")
+        return convert(self.pictures[0], self.metadata(), str(target), self.warnings)

@@ -1,0 +1,36 @@
+"""What the formats that Pillow reads have in common."""
+
+import io
+import threading
+from typing import Any
+
+from PIL import Image
+
+from blupcli.formats.document import check_size
+from blupcli.formats.images.picture import Metadata
+from blupcli.options import ReadOptions
+
+_LIMIT_LOCK = threading.Lock()
+
+
+def open_image(data: bytes, options: ReadOptions, formats: list[str]) -> Image.Image:
+    """With only its header read. `--max-samples` takes the place of Pillow's own limit."""
+    with _LIMIT_LOCK:
+        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        try:
+            image = Image.open(io.BytesIO(data), formats=formats)
+        except Image.UnidentifiedImageError:
+            raise ValueError("its header cannot be read") from None
+        finally:
+            Image.MAX_IMAGE_PIXELS = limit
+    check_size(image.width * image.height * (3 if image.mode == "P" else len(image.getbands())), options)
+    return image
+
+
+def metadata_of(image: Image.Image) -> Metadata:
+    return Metadata(image.info.get("icc_profile"), image.info.get("exif"), image.info.get("dpi"))
+
+
+def save_options(metadata: Metadata) -> dict[str, Any]:
+    exif = metadata.exif and b"Exif\0\0" + metadata.exif.removeprefix(b"Exif\0\0")
+    return {key: value for key, value in (("icc_profile", metadata.icc), ("exif", exif), ("dpi", metadata.dpi)) if value}

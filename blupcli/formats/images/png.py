@@ -1,0 +1,108 @@
+"""PNG. The pixels are compressed anew; the other chunks are copied across."""
+
+import struct
+import zlib
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import imagecodecs
+import numpy as np
+
+from blupcli import threads
+from blupcli.arrays import Array, row_spans
+from blupcli.errors import InputError
+from blupcli.formats.document import check_size
+from blupcli.formats.images.picture import ImageFile, Metadata, Picture
+from blupcli.options import ReadOptions
+
+Chunk: TypeAlias = tuple[bytes, bytes]
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+INCH = 0.0254
+_PALETTE = 3
+_SAMPLES = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
+_REWRITTEN = {b"IHDR", b"IDAT", b"IEND", b"tRNS", b"iDOT"}  # Apple's iDOT holds offsets into the old pixels.
+_TIED_TO_LAYOUT = {b"PLTE", b"hIST", b"sBIT", b"bKGD"}
+
+
+def read(data: bytes, options: ReadOptions) -> ImageFile:
+    if not data.startswith(SIGNATURE + b"\0\0\0\rIHDR"):
+        raise ValueError("bad signature")
+    width, height, depth, colour_type = struct.unpack_from(">IIBB", data, 16)
+    check_size(width * height * _SAMPLES.get(colour_type, 1), options)
+    before, after = _ancillary_chunks(data)
+    names = {name for name, _ in before}
+    if b"acTL" in names:
+        raise InputError("it is an animated PNG, whose frames would be lost; export them as a TIFF stack")
+    picture = Picture.of_channels(imagecodecs.png_decode(data))
+    was = "a palette" if colour_type == _PALETTE else f"{depth}-bit samples" if depth < 8 else ""
+    warnings = [f"it had {was}, and was widened to 8 bits a sample"] if was else []
+    if b"tRNS" in names and not was:
+        warnings.append("it had a transparent colour, and was widened to an alpha channel")
+    dropped = _REWRITTEN | (_TIED_TO_LAYOUT if warnings else set())
+    before, after = ([chunk for chunk in chunks if chunk[0] not in dropped] for chunks in (before, after))
+    return ImageFile("png", [picture], lambda: _assemble(picture.pixels, before, after), lambda: _metadata(before + after), warnings)
+
+
+def encode(picture: Picture, metadata: Metadata) -> bytes:
+    chunks = [(b"iCCP", b"profile\0\0" + zlib.compress(metadata.icc))] if metadata.icc else []
+    if metadata.exif:
+        chunks.append((b"eXIf", metadata.exif.removeprefix(b"Exif\0\0")))
+    if metadata.dpi:
+        chunks.append((b"pHYs", struct.pack(">IIB", *(min(round(dpi / INCH), 2**31 - 1) for dpi in metadata.dpi), 1)))
+    return _assemble(picture.pixels, chunks, [])
+
+
+def _ancillary_chunks(data: bytes) -> tuple[list[Chunk], list[Chunk]]:
+    """Those before the pixels and those after. libpng would let a bad checksum pass."""
+    sides: tuple[list[Chunk], list[Chunk]] = ([], [])
+    view, position, past_pixels, name = memoryview(data), len(SIGNATURE), False, b""
+    while name != b"IEND":
+        end = position + 8 + int.from_bytes(view[position : position + 4], "big")
+        if end + 4 > len(data):
+            raise ValueError("it ends before its last chunk")
+        name = data[position + 4 : position + 8]
+        if zlib.crc32(view[position + 4 : end]) != int.from_bytes(view[end : end + 4], "big"):
+            raise ValueError(f"bad checksum in chunk {name.decode('latin-1')}")
+        past_pixels |= name == b"IDAT"
+        if name != b"IDAT":
+            sides[past_pixels].append((name, data[position + 8 : end]))
+        position = end + 4
+    return sides
+
+
+def _metadata(chunks: list[Chunk]) -> Metadata:
+    found = dict(chunks)
+    icc = zlib.decompressobj().decompress(found[b"iCCP"].partition(b"\0")[2][1:], 1 << 24) if b"iCCP" in found else None
+    across, down, is_metric = struct.unpack(">IIB", found[b"pHYs"]) if len(found.get(b"pHYs", b"")) == 9 else (0, 0, 0)
+    return Metadata(icc, found.get(b"eXIf"), (across * INCH, down * INCH) if is_metric else None)
+
+
+def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
+    height, width, samples = pixels.shape
+    header = struct.pack(">IIBBxxx", width, height, 8 * pixels.itemsize, (0, 4, 2, 6)[samples - 1])
+    chunks = [(b"IHDR", header), *before, *((b"IDAT", part) for part in _compress(pixels)), *after, (b"IEND", b"")]
+    parts = [SIGNATURE]
+    for name, body in chunks:
+        parts += [len(body).to_bytes(4, "big"), name, body, zlib.crc32(body, zlib.crc32(name)).to_bytes(4, "big")]
+    return b"".join(parts)
+
+
+def _compress(pixels: Array) -> Iterable[bytes]:
+    """One zlib stream, compressed in strips on all threads, which libpng cannot do."""
+    lines = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).reshape(len(pixels), -1).view(np.uint8)
+
+    def compress_strip(rows: slice) -> tuple[Array, bytes]:
+        filtered = np.empty((rows.stop - rows.start, lines.shape[1] + 1), np.uint8)
+        filtered[:, 0], filtered[:, 1:] = 2, lines[rows]  # Filter 2 subtracts the row above.
+        filtered[int(rows.start == 0) :, 1:] -= lines[max(rows.start - 1, 0) : rows.stop - 1]
+        # On photographs, run lengths alone pack as well as the default search, and 8 times faster.
+        stream = zlib.compressobj(1, zlib.DEFLATED, -zlib.MAX_WBITS, 9, zlib.Z_RLE)
+        return filtered, stream.compress(filtered.data) + stream.flush(zlib.Z_SYNC_FLUSH)
+
+    checksum, lead = zlib.adler32(b""), b"\x78\x01"
+    for filtered, packed in threads.each(compress_strip, row_spans(lines, 1 << 20)):
+        checksum = zlib.adler32(filtered.data, checksum)
+        yield lead + packed
+        lead = b""
+    yield b"\x03\x00" + checksum.to_bytes(4, "big")  # An empty final block.

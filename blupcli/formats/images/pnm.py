@@ -1,0 +1,61 @@
+"""PBM, PGM and PPM. Pillow would rescale them, and read 16-bit colour as 8-bit."""
+
+import re
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.errors import InputError
+from blupcli.formats.document import check_size
+from blupcli.formats.images.picture import ImageFile, Metadata, Picture
+from blupcli.options import ReadOptions
+
+_FIELD = rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)"
+_HEADER = re.compile(rb"P([14])%s%s\s|P([2356])%s%s%s\s" % ((_FIELD,) * 5))
+
+
+def read(data: bytes, options: ReadOptions) -> ImageFile:
+    header = _HEADER.match(data)
+    if not header:
+        raise ValueError("its header cannot be read")
+    kind, width, height, top = [int(field) for field in header.groups() if field is not None] + [1] * bool(header[1])
+    shape = (height, width, 3 if kind in (3, 6) else 1)
+    check_size(height * width * shape[2], options)
+    if not (0 < top < 65536 and width and height):
+        raise ValueError("its header is impossible")
+    body = data[header.end() :]
+    if kind in (1, 4):
+        picture = Picture.of_channels(255 * (1 - _bits(body, kind, height, width)))
+        warnings = ["it had 1-bit samples, and was widened to 8 bits a sample"]
+        return ImageFile("pnm", [picture], lambda: encode(picture, Metadata()), warnings=warnings)
+    stored = np.dtype("u1" if top < 256 else ">u2")
+    if kind in (2, 3):
+        samples = np.array(re.sub(rb"#[^\r\n]*", b"", body).split(), int)
+    else:
+        samples = np.frombuffer(body, stored, height * width * shape[2])
+        if body[samples.nbytes :].lstrip().startswith(b"P"):
+            raise InputError("it holds several images, which would be lost; split them, or export a TIFF stack")
+    if samples.min() < 0 or samples.max() > top:
+        raise ValueError("a sample is over its declared maximum")
+    picture = Picture.of_channels(samples.reshape(shape).astype(stored.newbyteorder("=")), top=top)
+
+    def rewrite() -> bytes:
+        if kind in (5, 6):
+            return header[0] + picture.pixels.astype(stored).tobytes()
+        texts = picture.pixels.ravel().astype("S5").tolist()
+        return header[0] + b"".join(b" ".join(texts[at : at + 9]) + b"\n" for at in range(0, len(texts), 9))
+
+    return ImageFile("pnm", [picture], rewrite)
+
+
+def encode(picture: Picture, _: Metadata) -> bytes:
+    height, width, samples = picture.pixels.shape
+    header = b"P%d\n%d %d\n%d\n" % (5 if samples == 1 else 6, width, height, np.iinfo(picture.pixels.dtype).max)
+    return header + picture.pixels.astype(picture.pixels.dtype.newbyteorder(">")).tobytes()
+
+
+def _bits(body: bytes, kind: int, height: int, width: int) -> Array:
+    if kind == 1:
+        return (np.frombuffer(re.sub(rb"#[^\r\n]*|\s", b"", body), np.uint8) & 1).reshape(height, width)
+    packed = np.frombuffer(body, np.uint8, height * -(-width // 8))
+    return np.unpackbits(packed.reshape(height, -1), axis=1, count=width)

@@ -1,0 +1,1 @@
+"""Delimited text. Cells are found by position, so every byte outside the signals is kept."""

@@ -1,0 +1,59 @@
+"""Warnings about a table that was read, but perhaps not as its owner meant."""
+
+import numpy as np
+
+from blupcli.arrays import Array, median
+from blupcli.formats.tables.encoding import Encoding
+from blupcli.formats.tables.parsing import NUMBER, STAMP
+from blupcli.formats.tables.roles import SIGNAL, Column
+
+_PLACEHOLDERS = [sign * value for sign in (-1, 1) for value in (99.9, 99.99, 999, 999.9, 999.25, 9999, 99999, 9.9e37, 9.91e37)]
+
+
+def about_column(column: Column, encoding: Encoding) -> list[str]:
+    if column.role not in (SIGNAL, "text"):
+        return []
+    numbers, strays = column.count(NUMBER), column.cells[column.kinds >= STAMP]
+    if column.role == "text" and numbers >= max(16, len(strays) / 4):
+        return [f"{column.name} mixes numbers and text, so it was left alone; name it in --columns, or the text in --missing"]
+    if column.role == "text":
+        return []
+    found = []
+    if len(strays):
+        cells = column.parsed.cells
+        example = f"'{encoding.text(cells.text(strays[0]))[:40]}' on line {cells.line_of(strays[0])}"
+        more = f" and {len(strays) - 1} more cells are" if len(strays) > 1 else " is"
+        found.append(f"{column.name}: {example}{more} no number, and was kept as a gap; name such markers in --missing")
+    if numbers and (placeholder := _placeholder(column.values)) is not None:
+        found.append(f"{column.name}: {placeholder:g} looks like a mark for missing values; if so, add --missing {placeholder:g}")
+    return found
+
+
+def about_axis(name: str, positions: Array) -> str | None:
+    """`denoise` takes the rows as equally spaced; say so where they clearly are not."""
+    positions = positions[np.isfinite(positions)]
+    steps = np.diff(positions)
+    moves = abs(steps[steps != 0])
+    if len(moves) < 7:
+        return None
+    backward = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
+    step = median(moves)
+    is_byte_counter = step == 1 and moves.max() in (255, 65535)
+    if backward and moves.max() > 4 * step and not is_byte_counter:
+        return f"{name} goes back and forth; if the rows hold several signals use --group, and for unsorted samples 'blupwave fit'"
+    # Times that were rounded, or that jitter, stay within a step or two of a straight line.
+    drift = abs(positions - np.linspace(positions[0], positions[-1], len(positions))).max()
+    ragged = np.mean(abs(moves - step) > 0.4 * step) > 0.05 or moves[moves > 3 * step].sum() > 0.05 * moves.sum()
+    if not backward and ragged and drift > 2 * step:
+        return f"{name} is unevenly spaced, but the rows were taken as even; 'blupwave fit' uses their true positions"
+    return None
+
+
+def _placeholder(values: Array) -> float | None:
+    """An extreme value from the usual list, far from all the others."""
+    for extreme in (np.nanmin(values), np.nanmax(values)):
+        if extreme in _PLACEHOLDERS:
+            others = values[np.isfinite(values) & (values != extreme)]
+            if len(others) and abs(others - extreme).min() > np.ptp(others):
+                return float(extreme)
+    return None

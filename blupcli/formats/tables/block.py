@@ -1,0 +1,215 @@
+"""Tell a table's data rows from its titles, comments, headers, totals and footers."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blupcli.arrays import Array, thinned
+from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
+
+_COMMENT = re.compile(rb"#|%|!|//|;")
+_SUMMARY = re.compile(
+    rb"(?i)\W*(grand |sub-?)?(totaa?l[es]?|sum(me|a)?|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std|stdev)\W*"
+)
+
+
+@dataclass
+class Block:
+    rows: Array
+    kept_rows: list[int] = field(default_factory=list)  # Shaped like data, but cut short or a total.
+    other_rows: int = 0  # Rows like the data that belong to another table.
+    has_numeric_header: bool = False
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """The commonest shape of a row with numbers, and how each row compares with it."""
+
+    kinds: Array  # Of each column.
+    width: int
+    numbers: Array  # In each row's number columns.
+    fits: Array
+    has_words: Array
+
+    @property
+    def reach(self) -> int:
+        """The cells that a row needs to hold every number column."""
+        return int(np.flatnonzero(self.kinds == NUMBER)[-1]) + 1
+
+
+def candidate_rows(parsed: Parsed) -> Array:
+    """Rows of the commonest shape with numbers, wherever they stand."""
+    survey = _survey(parsed)
+    return np.flatnonzero(survey.fits & (survey.numbers > 0)) if survey else np.empty(0, int)
+
+
+def find(parsed: Parsed) -> Block | None:
+    survey = _survey(parsed)
+    if not survey or not np.any(survey.fits & (survey.numbers > 0)):
+        return None
+    block = _join_runs(parsed, survey)
+    _trim_start(block, parsed, survey)
+    _trim_end(block, parsed, survey)
+    return block
+
+
+def _survey(parsed: Parsed) -> _Survey | None:
+    cells, kinds = parsed.cells, parsed.kinds
+
+    def per_row(flags: Array) -> Array:
+        return np.add.reduceat(flags, cells.firsts[:-1], dtype=np.int32)
+
+    numbers, words, stamps = (per_row(kinds == kind) for kind in (NUMBER, TEXT, STAMP))
+    if not len(some := thinned(np.flatnonzero(numbers), 4096)):
+        return None
+    _, shape_of = np.unique((cells.widths[some].astype(np.int64) << 40) + (words[some].astype(np.int64) << 20) + stamps[some], return_inverse=True)
+    typical = some[shape_of == np.bincount(shape_of, numbers[some] + stamps[some]).argmax()]
+    width = int(cells.widths[typical[0]])
+    grid = kinds[cells.firsts[thinned(typical, max(64, (1 << 20) // width)), None] + np.arange(width)]
+    votes = np.array([np.count_nonzero(grid == kind, axis=0) for kind in (NUMBER, STAMP, TEXT)])
+    column_kinds = np.where(votes.any(axis=0), np.array([NUMBER, STAMP, TEXT])[votes.argmax(axis=0)], BLANK)
+    if NUMBER not in column_kinds:
+        return None
+    columns = np.arange(len(kinds), dtype=cells.firsts.dtype) - np.repeat(cells.firsts[:-1], cells.widths)
+    expected = np.append(column_kinds, BLANK).astype(np.uint8).take(columns, mode="clip")
+    numeric = expected == NUMBER
+    numbers = per_row(numeric & (kinds == NUMBER))
+    holds_data = (numbers > 0) | (per_row((numeric & (kinds == MISSING)) | ((expected == STAMP) & (kinds == STAMP))) > 0)
+    strays = per_row(numeric & (kinds >= STAMP))
+    # A word that opens a row labels it, unless the data leaves its first columns to such words.
+    first = kinds[cells.firsts[:-1]]
+    open_to_words = column_kinds[0] == TEXT or np.all(column_kinds[:2] == BLANK)
+    labelled = (first == TEXT) & ~open_to_words
+    few_strays = (2 * strays <= np.count_nonzero((column_kinds == NUMBER) | (column_kinds == STAMP))) & (
+        (strays == 0) | (cells.widths >= width - 1)
+    )
+    fits = holds_data & few_strays & ~labelled
+    if column_kinds[0] == TEXT:
+        commented = cells.codes.take(cells.starts[cells.firsts[:-1]], mode="clip") == ord("#")
+        fits &= ~commented | commented[typical].all()
+    return _Survey(column_kinds, width, numbers, fits, words + stamps > 0)
+
+
+def _join_runs(parsed: Parsed, survey: _Survey) -> Block:
+    """The largest run of data rows, with the runs that only a remark or a repeated header cuts off."""
+    rows, breaks = np.flatnonzero(survey.fits), np.flatnonzero(survey.has_words & ~survey.fits)
+    runs = np.split(rows, np.flatnonzero(np.diff(np.searchsorted(breaks, rows))) + 1)
+    main = int(np.argmax([survey.numbers[run].sum() for run in runs]))
+    cells = parsed.cells
+
+    def between(before: Array, after: Array) -> Array:
+        return breaks[np.searchsorted(breaks, before[-1]) : np.searchsorted(breaks, after[0])]
+
+    def continues(before: Array, after: Array) -> bool:
+        lines = between(before, after)
+        remarks = [row for row in lines if not _COMMENT.match(cells.text(cells.firsts[row]))]
+        if not remarks:
+            return True
+        above = breaks[: np.searchsorted(breaks, before[0])][-1:]
+        repeats_header = len(above) > 0 and cells.row_texts(above[0]) == cells.row_texts(lines[-1])
+        # Several words across the table's width head a new table; one line with fewer is a remark.
+        words = np.count_nonzero(parsed.kinds[cells.firsts[lines[0]] : cells.firsts[lines[0] + 1]] == TEXT)
+        is_remark = words < max(survey.width, 2) or all(survey.numbers[remarks] > 0)
+        return repeats_header or (is_remark and (len(remarks) == 1 or all(survey.numbers[remarks] > 0)))
+
+    first = last = main
+    while first > 0 and continues(runs[first - 1], runs[first]):
+        first -= 1
+    while last < len(runs) - 1 and continues(runs[last], runs[last + 1]):
+        last += 1
+    # A few rows of numbers before a header, or after a footer's title, are settings or a summary.
+    def is_stub(run: Array, lines: Array) -> bool:
+        short = np.count_nonzero(cells.widths[run] >= survey.reach) < 3
+        return short and not (np.all(survey.numbers[lines] > 0) and np.all(cells.widths[lines] == survey.width))
+
+    while first < main and is_stub(runs[first], between(runs[first], runs[first + 1])):
+        first += 1
+    while last > main and is_stub(runs[last], between(runs[last - 1], runs[last])):
+        last -= 1
+    rows = np.concatenate(runs[first : last + 1])
+    # One stray word at the start of a row does not drop the row's numbers.
+    strays = [row for row in between(rows[:1], rows[-1:]) if _is_stray_row(parsed, survey, row)]
+    others = sum(len(run) for run in runs[:first] + runs[last + 1 :] if np.sum(cells.widths[run] == survey.width) >= 16)
+    return Block(np.sort(np.append(rows, strays)) if strays else rows, other_rows=others)
+
+
+def _is_stray_row(parsed: Parsed, survey: _Survey, row: int) -> bool:
+    label = parsed.cells.text(parsed.cells.firsts[row])
+    shaped = parsed.cells.widths[row] == survey.width and (survey.numbers[row] > 0 or survey.width == 1)
+    among_data = survey.fits[row - 1] or survey.fits[row + 1]
+    return bool(shaped and among_data and not _COMMENT.match(label) and not _SUMMARY.fullmatch(label))
+
+
+def _trim_start(block: Block, parsed: Parsed, survey: _Survey) -> None:
+    cells, rows = parsed.cells, block.rows
+    start = int(np.argmax(survey.numbers[rows] > 0))
+    whole = int(np.argmax(cells.widths[rows] >= survey.reach))
+    if whole < 8 or survey.numbers[rows[:whole]].max() < 2:
+        start = max(start, whole)
+    # Rows of gaps before the first number are data, but a row of units is not.
+    lead = rows[:start]
+    is_gap = (cells.widths[lead] >= survey.reach) & np.isin(parsed.kinds[cells.firsts[lead]], (MISSING, survey.kinds[0]))
+    start -= int(np.argmin(np.append(is_gap[::-1], False)))
+    block.rows = rows = rows[start:]
+    has_header = rows[0] > 0 and survey.has_words[rows[0] - 1] and cells.widths[rows[0] - 1] >= survey.reach
+    if len(rows) > 1 and not has_header and _is_numeric_header(*(_row_values(parsed, row) for row in rows[:2])):
+        block.rows, block.has_numeric_header = rows[1:], True
+
+
+def _is_numeric_header(first: Array, second: Array) -> bool:
+    """Column numbers, or an axis such as wavelengths, above rows that are nothing of the kind."""
+    if len(first) != len(second):
+        return False
+    names, data = np.diff(first[np.isfinite(first)]), np.diff(second[np.isfinite(first)])
+    if len(names) >= 7:
+        return any(np.all(sign * names > 0) and not np.all(sign * data > 0) for sign in (1, -1))
+    counts = len(names) > 0 and np.all(names == 1) and np.nanmin(first) in (0, 1) and bool(np.any(second % 1 > 0))
+    return bool(counts and (len(names) > 1 or not second[0] > first[0]))
+
+
+def _trim_end(block: Block, parsed: Parsed, survey: _Survey) -> None:
+    while len(block.rows) > 3 and len(block.kept_rows) < 8:
+        rows = block.rows
+        if not ((not block.kept_rows and _is_cut_short(parsed, survey, rows)) or _is_summary(parsed, survey, rows)):
+            break
+        block.kept_rows.insert(0, int(rows[-1]))
+        block.rows = rows[:-1]
+
+
+def _is_cut_short(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
+    cells, recent = parsed.cells, rows[-65:-1]
+    if cells.widths[rows[-1]] < min(cells.widths[recent].min(), survey.width):
+        return True
+    last = cells.firsts[rows[-1] + 1] - 1
+    if cells.ends[last] < len(cells.data) or parsed.kinds[last] != NUMBER:
+        return False
+    # The file stops inside this cell, or at its very end. Its length and notation tell which.
+    above = [cells.text(cell) for cell in cells.column(recent, cells.widths[rows[-1]] - 1) if parsed.kinds[cell] == NUMBER]
+    text = cells.text(last)
+    decimals = [len(re.sub(rb"^[-+]?\d*", b"", cell)) for cell in (text, *above)]
+    fixed = len(set(decimals[1:])) == 1 and decimals[0] < decimals[1]
+    shortest = min((len(cell.lstrip(b"+-")) for cell in above), default=0)
+    return fixed or (len(above) >= 16 and len(text.lstrip(b"+-")) < shortest - 1)
+
+
+def _is_summary(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
+    cells, last = parsed.cells, rows[-1]
+    labels = [text for text in cells.row_texts(last) if _SUMMARY.fullmatch(text)]
+    if labels and not any(labels[0] in cells.row_texts(row) for row in rows[-16:-1]):
+        return True
+    totals = []
+    for column in np.flatnonzero(survey.kinds[: cells.widths[last]] == NUMBER)[:16]:
+        value = parsed.values[cells.firsts[last] + column]
+        if np.isfinite(value) and value != 0:
+            above = cells.column(rows[:-1], column)
+            values = parsed.values[above[above >= 0]]
+            values = values[np.isfinite(values)]
+            # A sum that lies among the values could be chance, unless it is exact.
+            tolerance = 0.02 if len(values) and abs(value) > 3 * abs(values).max() else 1e-9
+            totals.append(len(values) >= 3 and abs(value - values.sum()) <= tolerance * abs(value) and (tolerance > 1e-9 or value % 1 != 0))
+    return 2 * sum(totals) >= max(len(totals), 1)
+
+
+def _row_values(parsed: Parsed, row: int) -> Array:
+    return parsed.values[parsed.cells.firsts[row] : parsed.cells.firsts[row + 1]]

@@ -1,0 +1,130 @@
+"""Find where every cell of a delimited text starts and ends."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from blupcli import threads
+from blupcli.arrays import Array, spans
+from blupcli.formats.tables import strings
+
+SPACES = " "  # As a delimiter, it stands for any run of spaces and tabs.
+CHUNK = 1 << 22
+_LF, _CR, _QUOTE = b'\n\r"'
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A cell's span leaves out its padding and its quotes."""
+
+    data: bytes
+    starts: Array
+    ends: Array
+    firsts: Array  # The index of each row's first cell, then the number of cells.
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.firsts)
+
+    @property
+    def codes(self) -> Array:
+        return np.frombuffer(self.data, np.uint8)
+
+    def text(self, cell: int) -> bytes:
+        return self.data[self.starts[cell] : self.ends[cell]] if cell >= 0 else b""
+
+    def row_texts(self, row: int) -> list[bytes]:
+        return [self.text(cell) for cell in range(self.firsts[row], self.firsts[row + 1])]
+
+    def texts(self, cells: Array | slice) -> strings.Strings:
+        """The cells must ascend."""
+        return strings.from_spans(self.data, self.starts[cells], self.ends[cells])
+
+    def column(self, rows: Array, column: int) -> Array:
+        """The index of the cell in each row, or −1 where the row is too short."""
+        return np.where(self.widths[rows] > column, self.firsts[rows] + column, -1)
+
+    def line_of(self, cell: int) -> int:
+        """Counted from 1."""
+        start = int(self.starts[cell])
+        return 1 + (self.data.count(b"\n", 0, start) or self.data.count(b"\r", 0, start))
+
+
+def split(data: bytes, delimiter: str) -> Cells:
+    codes = np.frombuffer(data, np.uint8)
+    marks = b" \t" if delimiter == SPACES else delimiter.encode()
+    index = np.int32 if len(data) < 2**31 - 1 else np.int64
+
+    def separators(part: slice) -> Array:
+        found = codes[part] == _LF
+        for mark in marks:
+            found |= codes[part] == mark
+        if data.find(b"\r", part.start, part.stop) >= 0:
+            following = codes[part.start + 1 : part.stop + 1]
+            found[: len(following)] |= (codes[part][: len(following)] == _CR) & (following != _LF)
+        return (np.flatnonzero(found) + part.start).astype(index)
+
+    ends = np.concatenate([*threads.each(separators, spans(len(data), CHUNK)), np.array([len(data)], index)])
+    if b'"' in data:
+        ends = ends[np.searchsorted(_field_quotes(data, marks), ends) % 2 == 0]
+    ends_row = np.append(_is_any(codes[ends[:-1]], b"\r\n"), True)
+    starts = np.append(index(0), ends[:-1] + 1)
+    padding = b" \t\r\0\x1a".translate(None, marks)
+    _trim(data, starts, ends, padding)
+    if delimiter == SPACES:
+        starts, ends, ends_row = _without_blanks(starts, ends, ends_row)
+    if b'"' in data:
+        edges = codes[np.minimum([starts, ends - 1], len(data) - 1)]
+        quoted = (ends - starts >= 2) & (edges == _QUOTE).all(axis=0)
+        starts, ends = starts + quoted, ends - quoted
+        _trim(data, starts, ends, b" ")
+    return Cells(data, starts, ends, np.append(0, np.flatnonzero(ends_row) + 1).astype(index))
+
+
+def _field_quotes(data: bytes, marks: bytes) -> Array:
+    """Positions of quotes, in pairs around quoted text. A lone inch mark opens nothing."""
+    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    quotes = np.flatnonzero(codes == _QUOTE)
+    neighbours = marks + b'\r\n "'
+    paired = _is_any(codes[quotes[::2] - 1], neighbours).all() and _is_any(codes[quotes[1::2] + 1], neighbours).all()
+    if len(quotes) % 2 == 0 and paired:
+        return quotes - 1
+    edge = b"[^" + re.escape(marks) + b"\r\n]"
+    field = re.compile(b"(?<!" + edge + b') *("(?:[^"]|""){0,2000}+") *(?!' + edge + b")")
+    return np.array([edge for found in field.finditer(data) for edge in (found.start(1), found.end(1) - 1)], int)
+
+
+def _trim(data: bytes, starts: Array, ends: Array, padding: bytes) -> None:
+    """Move each span's ends inwards past `padding`, in place."""
+    padding = bytes(byte for byte in padding if byte in data)
+    codes = np.frombuffer(data, np.uint8)
+    for edges, step, look in ((ends, -1, -1), (starts, 1, 0)) if padding else ():
+        active = np.flatnonzero(_is_any(codes.take(edges + look, mode="clip"), padding) & (starts < ends))
+        # A few cells with very long padding are quicker to finish one by one.
+        while len(active) > 16:
+            edges[active] += step
+            more = _is_any(codes.take(edges[active] + look, mode="clip"), padding)
+            active = active[more & (starts[active] < ends[active])]
+        for cell in active:
+            text = data[starts[cell] : ends[cell]]
+            edges[cell] += step * (len(text) - len(text.lstrip(padding) if step > 0 else text.rstrip(padding)))
+
+
+def _without_blanks(starts: Array, ends: Array, ends_row: Array) -> tuple[Array, Array, Array]:
+    """Runs of spaces make one separator. A blank row keeps one empty cell."""
+    kept = starts < ends
+    last = np.flatnonzero(ends_row)
+    filled = np.diff(kept.cumsum(dtype=starts.dtype)[last], prepend=0)
+    kept[last[filled == 0]] = True
+    ends_row = np.zeros(np.count_nonzero(kept), bool)
+    ends_row[np.maximum(filled, 1).cumsum() - 1] = True
+    return starts[kept], ends[kept], ends_row
+
+
+def _is_any(codes: Array, members: bytes) -> Array:
+    found = np.zeros(codes.shape, bool)
+    for member in members:
+        found |= codes == member
+    return found

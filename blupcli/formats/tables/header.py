@@ -1,0 +1,77 @@
+"""Column names, and the lists of columns that flags take."""
+
+import re
+import unicodedata
+
+from blupcli.errors import InputError
+from blupcli.formats.tables.block import Block
+from blupcli.formats.tables.cells import Cells
+from blupcli.formats.tables.encoding import Encoding
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[munµμkMGc]?(s|V|A|W|Hz|m|g|Pa|N|K|Ω|bar|Wh)(/\S+)?|°\w?|deg ?\w?|%\w*|-|1/\w+|dBm?|pp[mb]|rpm|a\.u\."
+    r"|(?i:volts?|amp(ere)?s?|sec(ond)?s?|min|counts?|units?)"
+)
+
+
+def read_names(cells: Cells, block: Block, width: int, encoding: Encoding, *, spaced: bool) -> list[list[str]]:
+    """For each column, its name and then what the other header rows call it."""
+    headers: list[list[str]] = []
+    filled = max(index for index, text in enumerate(cells.row_texts(block.rows[0])) if text) + 1
+    for row in range(block.rows[0] - 1, max(block.rows[0] - 8, -1), -1):
+        texts = [encoding.text(text).replace('""', '"') for text in cells.row_texts(row)]
+        texts[0] = re.sub(r"^(#+|%|//)\s*", "", texts[0])
+        texts = texts[1:] if spaced and not texts[0] else texts
+        if not any(text.strip("-=_ :") for text in texts):
+            continue
+        if len(texts) < min(filled, width) or (spaced and len(texts) != width) or len(headers) == 3:
+            break
+        headers.append([*texts, *[""] * width][:width])
+    if len(headers) > 1 and _are_units(headers[0]) and sum(map(bool, headers[1])) >= sum(map(bool, headers[0])):
+        headers[:2] = headers[1], headers[0]
+    return [[header[column] for header in headers if header[column]] for column in range(width)]
+
+
+def _are_units(texts: list[str]) -> bool:
+    filled = [text for text in texts if text]
+    return 2 * sum(bool(_UNIT.fullmatch(text)) for text in filled) >= min(len(filled), 8) or 2 * len(filled) <= len(texts)
+
+
+def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
+    """The columns, counted from 0, of a list of names, numbers and ranges."""
+    if not spec.isdigit() and (named := _named(spec, names)):
+        return named
+    columns = [column for item in spec.split(",") for column in _pick_item(item.strip(), names, flag)]
+    return list(dict.fromkeys(columns))
+
+
+def pick_one(spec: str, names: list[list[str]], flag: str) -> int:
+    columns = pick(spec, names, flag)
+    if len(columns) > 1:
+        raise InputError(f"{flag} {spec} matches {len(columns)} columns; give one column's number")
+    return columns[0]
+
+
+def _pick_item(item: str, names: list[list[str]], flag: str) -> list[int]:
+    if not item.isdigit() and (named := _named(item, names)):
+        return named
+    bounds = re.fullmatch(r"([0-9]*)(-?)([0-9]*)", item)
+    if not bounds or not item.strip("-"):
+        known = [aliases[0] for aliases in names if aliases]
+        choices = f"it has {', '.join(known[:8])}{', …' * (len(known) > 8)}" if known else "it has no header, so give a number"
+        raise InputError(f"{flag}: no column is named '{item}'; {choices}")
+    first = int(bounds[1] or 1)
+    last = int(bounds[3] or len(names)) if bounds[2] else first
+    if not 1 <= first <= last <= len(names):
+        raise InputError(f"{flag}: there is no column {item}; columns count from 1 to {len(names)}")
+    return list(range(first - 1, last))
+
+
+def _named(name: str, names: list[list[str]]) -> list[int]:
+    """An exact name wins; then any header row will do, in any case and Unicode form."""
+    exact = [column for column, aliases in enumerate(names) if aliases[:1] == [name]]
+    return exact or [column for column, aliases in enumerate(names) if _folded(name) in map(_folded, aliases)]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip()

@@ -1,0 +1,66 @@
+"""Tables as the runs of a baseline: the signals of one table, or matching signals of several."""
+
+from functools import cache
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Signal
+from blupcli.errors import InputError
+from blupcli.formats.tables import export
+from blupcli.formats.tables.axes import Axis
+from blupcli.formats.tables.parsing import BLANK
+from blupcli.formats.tables.series import Series
+from blupcli.formats.tables.table import Table
+
+SHORT_BY = 0.01  # A run that stops earlier than this share of the longest is short, and has no mere gap.
+
+
+def gather(tables: list[Table], paths: tuple[str, ...]) -> tuple[list[Signal], Axis | None]:
+    """Signals with the runs along their first axis, and the axis that they share."""
+    if len(tables) == 1:
+        sets = {"baseline": [(tables[0], one, one.name) for one in tables[0].series]}
+    else:
+        if len(counts := sorted({len(table.series) for table in tables})) > 1:
+            raise InputError(f"the files hold from {counts[0]} to {counts[-1]} signals; pick the same in each with --columns")
+        names = [f"{one.name}_baseline" if counts[0] > 1 else "baseline" for one in tables[0].series]
+        sets = {name: [(t, t.series[k], path) for t, path in zip(tables, paths, strict=True)] for k, name in enumerate(names)}
+    everything = [run for runs in sets.values() for run in runs]
+    if len(everything) < 2:
+        raise InputError("it holds a single run, and a baseline needs two or more; check --columns, --rows or --group")
+    lengths = [_length(table, one) for table, one, _ in everything]
+    longest, shortest = everything[int(np.argmax(lengths))], everything[int(np.argmin(lengths))]
+    if max(lengths) - min(lengths) > max(2, SHORT_BY * max(lengths)) or len({len(one.values) for _, one, _ in everything}) > 1:
+        raise InputError(
+            f"the runs differ in length: {longest[2]} has {max(lengths)} samples and {shortest[2]} {min(lengths)}; "
+            "trim them, or write NaN where one has no value"
+        )
+    axis_of = cache(Axis.of_column)
+    axes = [(axis_of(table, one.axis).part(one.rows), label) for table, one, label in everything if one.axis]
+    for axis, label in axes:
+        if not axis.matches(axes[0][0]):
+            raise InputError(
+                f"the runs {axes[0][1]} and {label} lie on different axes; resample them with 'blupwave fit --at', "
+                "or ignore the axes with --axis none"
+            )
+    stacks = [Signal(np.stack([one.values for _, one, _ in runs]), name) for name, runs in sets.items()]
+    return stacks, axes[0][0] if axes else _axis_in_header(tables[0])
+
+
+def write(like: Table, axis: Axis | None, baselines: dict[str, Array], target: str | None) -> bytes:
+    axes = [axis.as_column(target)] if axis and target != "npy" else []
+    return export.new_table([*axes, *baselines.items()], target, like)
+
+
+def _length(table: Table, series: Series) -> int:
+    """Up to its last cell that is not empty."""
+    filled = np.flatnonzero((series.cells >= 0) & (table.parsed.kinds[series.cells] != BLANK))
+    return int(filled[-1]) + 1 if len(filled) else 0
+
+
+def _axis_in_header(table: Table) -> Axis | None:
+    """Runs in rows may have their axis as the header."""
+    if not (table.by_rows and table.block.has_numeric_header):
+        return None
+    cells = table.cells.firsts[table.block.rows[0] - 1] + table.fields
+    return Axis("x", table.parsed.values[cells], [table.cells.text(cell) for cell in cells])

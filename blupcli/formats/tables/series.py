@@ -1,0 +1,53 @@
+"""The signals of a table: down its columns, within groups, or along its rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.formats.tables.roles import AXIS, SIGNAL, Column
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    place: dict[str, Any]
+    cells: Array  # −1 where a row is too short.
+    values: Array
+    axis: Column | None
+    rows: Array | slice  # Which of the data rows it covers.
+
+
+def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list[Series]:
+    """Each signal goes with the nearest axis on its left, or else with the first."""
+    axis = next((column for column in columns if column.role == AXIS), None)
+    several = sum(column.role == SIGNAL for column in columns) > 1
+    found = []
+    for column in columns:
+        axis = column if column.role == AXIS else axis
+        if column.role != SIGNAL:
+            continue
+        place = {"column": column.index + 1}
+        if groups is None:
+            found.append(Series(column.name, place, column.cells, column.values, axis, slice(None)))
+        for key, rows in (groups or {}).items():
+            name = f"{key} {column.name}".strip() if several or not key else key
+            found.append(Series(name, place | {"group": key}, column.cells[rows], column.values[rows], axis, rows))
+    return found
+
+
+def along_rows(cells: Array, values: Array, labels: list[str]) -> list[Series]:
+    """`cells` has a row for each data row and a column for each field."""
+    unique = len(set(labels)) == len(cells) and all(labels)
+    return [
+        Series(
+            labels[index] if unique else f"row {index + 1}",
+            {"row": index + 1},
+            row,
+            np.where(row >= 0, values[row], np.nan),
+            None,
+            slice(None),
+        )
+        for index, row in enumerate(cells)
+    ]

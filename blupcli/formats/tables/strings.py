@@ -1,0 +1,101 @@
+"""Arrow string arrays to and from NumPy, by their buffers.
+
+`pyarrow.array`, `pyarrow.scalar` and `to_numpy` import pandas where it is installed, which takes
+longer than reading a million rows.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from blupcli.arrays import Array
+
+Strings: TypeAlias = Any  # A `pyarrow.LargeBinaryArray`.
+
+
+def from_offsets(data: bytes | Array, offsets: Array) -> Strings:
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(offsets, np.int64)), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+
+
+def from_list(texts: Sequence[bytes]) -> Strings:
+    return from_offsets(b"".join(texts), np.cumsum([0, *map(len, texts)]))
+
+
+def from_spans(data: bytes, starts: Array, ends: Array) -> Strings:
+    """The spans must ascend."""
+    offsets = np.zeros(2 * len(starts) + 1, np.int64)
+    offsets[1::2], offsets[2::2] = starts, ends
+    return take(from_offsets(data, offsets), np.arange(1, 2 * len(starts), 2))
+
+
+def from_integers(values: Array, width: int = 0) -> Strings:
+    """Non-negative integers, padded with zeros."""
+    digits = pc.cast(_numeric(values.astype(np.int64)), pa.large_string())
+    return pc.ascii_lpad(digits, width, "0").view(pa.large_binary())
+
+
+def take(strings: Strings, indices: Array) -> Strings:
+    return pc.take(strings, _numeric(indices.astype(np.int64, copy=False)))
+
+
+def pick(choices: Sequence[bytes], indices: Array) -> Strings:
+    return take(from_list(choices), indices)
+
+
+def join(*parts: Strings | bytes) -> Strings:
+    """Concatenate element by element."""
+    return pc.binary_join_element_wise(*(from_list([p])[0] if isinstance(p, bytes) else p for p in (*parts, b"")))
+
+
+def matches(strings: Strings, pattern: bytes) -> Array:
+    found = pc.match_substring_regex(strings, _for_bytes(pattern))
+    return np.unpackbits(_buffer(found, np.uint8), count=len(found), bitorder="little").view(bool)
+
+
+def replace(strings: Strings, pattern: bytes, replacement: bytes) -> Strings:
+    return pc.replace_substring_regex(strings, _for_bytes(pattern), replacement)
+
+
+def to_floats(strings: Strings) -> Array:
+    """Raises `pyarrow.ArrowInvalid` unless every string is a number."""
+    return _buffer(pc.cast(strings, pa.float64()), np.float64)[: len(strings)]
+
+
+def to_nanoseconds(strings: Strings, zone: str | None) -> Array:
+    """Raises `pyarrow.ArrowInvalid` unless every string is an ISO 8601 time."""
+    return _buffer(pc.cast(strings.view(pa.large_string()), pa.timestamp("ns", zone)), np.int64)[: len(strings)]
+
+
+def categories(strings: Strings) -> tuple[list[bytes], Array]:
+    """The distinct strings in order of appearance, and each string's index among them."""
+    encoded = pc.dictionary_encode(strings)
+    return encoded.dictionary.to_pylist(), _buffer(encoded.indices, np.int32)[: len(strings)]
+
+
+def lengths(strings: Strings) -> Array:
+    return np.diff(_offsets(strings))
+
+
+def concatenated(strings: Strings) -> memoryview:
+    offsets = _offsets(strings)
+    return memoryview(strings.buffers()[2] or b"")[offsets[0] : offsets[-1]]
+
+
+def _offsets(strings: Strings) -> Array:
+    return _buffer(strings, np.int64)[strings.offset : strings.offset + len(strings) + 1]
+
+
+def _buffer(array: Any, dtype: type) -> Array:
+    return np.frombuffer(array.buffers()[1] or b"", dtype)
+
+
+def _numeric(values: Array) -> Any:
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(values)])
+
+
+def _for_bytes(pattern: bytes) -> str:
+    return "".join(chr(byte) if byte < 128 else f"\\x{byte:02x}" for byte in pattern)

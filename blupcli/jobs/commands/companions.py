@@ -1,0 +1,64 @@
+"""The further files that a command reads beside its input."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Signal
+from blupcli.errors import InputError
+from blupcli.formats import reader
+from blupcli.formats.document import Document
+from blupcli.jobs.task import Job
+from blupcli.jobs.work import read_file
+from blupcli.options import ReadOptions
+
+
+def open_attachment(flag: str, job: Job, reading: ReadOptions | None = None) -> Document:
+    """With the input's table flags if they suit it, and else without."""
+    path = job.attachments[flag].path
+    data = read_file(path, job, f"--{flag} {path}")
+    try:
+        return reader.read(data, reading or job.reading)
+    except InputError:
+        pass
+    try:
+        return reader.read(data, ReadOptions(max_samples=job.reading.max_samples))
+    except InputError as error:
+        raise InputError(f"--{flag} {path}: {error}") from error
+
+
+def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOptions | None = None) -> list[Array]:
+    """The attached file's values for each signal: by name, else by order, or one for all."""
+    document = open_attachment(flag, job, reading)
+    # A clean column may be constant or a ramp, and then counts as no signal.
+    spare = [Signal(c.values, c.name) for c in getattr(document, "columns", []) if c.role in ("constant", "counter", "flag")]
+    found = document.signals or spare[-1:]
+    by_name = {signal.name: signal for signal in spare + found}
+    if len({signal.name for signal in signals}) == len(signals) and all(signal.name in by_name for signal in signals):
+        found = [by_name[signal.name] for signal in signals]
+    found = found * len(signals) if len(found) == 1 else found
+    have, want = ([signal.values.shape for signal in side] for side in (found, signals))
+    if have != want:
+        path = job.attachments[flag].path
+        raise InputError(f"--{flag} {path} holds {_sizes(have)}, but {_sizes(want)} would match; give a file of the same layout")
+    return [with_gaps_as_nan(signal) for signal in found]
+
+
+def with_gaps_as_nan(signal: Signal) -> Array:
+    return signal.values if signal.missing is None else np.where(signal.missing, np.nan, signal.values)
+
+
+def mean_squared_errors(before: list[Array], after: list[Array], cleans: list[Array]) -> dict[str, float | None]:
+    """Over every sample that all three know."""
+    totals, count = np.zeros(2), 0
+    for old, new, clean in zip(before, after, cleans, strict=True):
+        gaps = np.array([old - clean.astype(float), new - clean.astype(float)]).reshape(2, -1)
+        gaps = gaps[:, np.isfinite(gaps).all(axis=0)]
+        totals, count = totals + np.square(gaps).sum(axis=1), count + gaps.shape[1]
+    return {key: float(total / count) if count else None for key, total in zip(("mse_before", "mse_after"), totals, strict=True)}
+
+
+def dialect_only(reading: ReadOptions) -> ReadOptions:
+    """For a file that is written like the input but has other columns."""
+    return replace(reading, columns=None, group=None, rows=False, skip=None)

@@ -1,0 +1,31 @@
+"""`denoise`: the same file with new values in its signals."""
+
+from blupcli.estimators.denoising import denoise_signals
+from blupcli.formats import reader
+from blupcli.jobs.commands import companions
+from blupcli.jobs.task import Job, Product, Task
+from blupcli.jobs.work import target_format
+from blupcli.options import DenoiseOptions
+
+
+def make(sources: list[bytes], task: Task, job: Job) -> Product:
+    assert isinstance(job.method, DenoiseOptions)
+    document = reader.read(sources.pop(), job.reading)
+    description, signals = document.describe(), document.signals
+    is_table = description["kind"] == "table"
+    cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
+    # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
+    done = denoise_signals(signals, job.method, cleans, overwrite=not (is_table or job.plot or cleans))
+    before = [companions.with_gaps_as_nan(signal).copy() for signal in signals] if job.plot or cleans else []
+    data = document.write(done.values, target_format(task, is_table=is_table))
+    warnings = document.warnings + document.spacing_warnings() + done.warnings
+    if not signals:
+        warnings.append("no column looks like a signal, so nothing was changed; name one with --columns")
+
+    def draw(title: str) -> bytes:
+        from blupcli.jobs.plots import denoising
+
+        return denoising.draw(title, document, before, done, cleans)
+
+    errors = companions.mean_squared_errors(before, done.values, cleans) if cleans else None
+    return Product(data, description, done.entries, warnings, draw, errors)

@@ -1,0 +1,92 @@
+"""`fit`: a table of curves and bands from a table of uneven samples."""
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import FitResult, Signal
+from blupcli.errors import InputError
+from blupcli.estimators.exact import fitting
+from blupcli.formats import reader
+from blupcli.formats.tables import export
+from blupcli.formats.tables.axes import Axis
+from blupcli.formats.tables.parsing import NUMBER, STAMP
+from blupcli.formats.tables.series import Series
+from blupcli.formats.tables.table import Table
+from blupcli.jobs.commands import companions
+from blupcli.jobs.task import Job, Product, Task
+from blupcli.jobs.work import read_file, target_format
+from blupcli.options import FitOptions
+
+
+def make(sources: list[bytes], task: Task, job: Job) -> Product:
+    options = job.method
+    assert isinstance(options, FitOptions)
+    table = reader.read(sources.pop(), job.reading)
+    if not isinstance(table, Table) or table.by_rows:
+        raise InputError("fit needs a table with a column of points and a column of values; for even samples use denoise")
+    errors = table.set_aside(job.errors_column, "--errors") if job.errors_column else None
+    axis, series = _axis_and_series(table, job)
+    targets = _targets(axis, table, job)
+    results = []
+    for one in series:
+        deviations = None if errors is None else errors.values[one.rows]
+        try:
+            result = fitting.fit(axis.positions[one.rows], one.values, targets.positions, options, deviations, name=one.name)
+        except InputError as error:
+            raise InputError(f"{one.name}: {error}") from error
+        result.signals[0].update(one.place)
+        results.append(result)
+    target = target_format(task, is_table=True)
+    columns = [targets.as_column(target)]
+    for one, result in zip(series, results, strict=True):
+        columns += [(one.name, result.values), (f"{one.name}_lower", result.lower), (f"{one.name}_upper", result.upper)]
+    curves = [Signal(result.values, one.name) for one, result in zip(series, results, strict=True)]
+    cleans = companions.counterparts("reference", job, curves) if "reference" in job.attachments else None
+
+    def draw(title: str) -> bytes:
+        from blupcli.jobs.plots import fitting as plots
+
+        samples = [(axis.positions[one.rows], one.values) for one in series]
+        return plots.draw(title, targets, samples, results, cleans, options.confidence)
+
+    warnings = table.warnings + list(dict.fromkeys(warning for result in results for warning in result.warnings))
+    measured = _errors(series, results, cleans, at_samples=targets is axis) if cleans else None
+    entries = [result.signals[0] for result in results]
+    return Product(export.new_table(columns, target, table), table.describe(), entries, warnings, draw, measured)
+
+
+def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
+    """Unsorted points look like a signal, so without a detected axis the first column of numbers is it."""
+    columns = {one.axis for one in table.series}
+    if columns == {None} and job.reading.axis is None:
+        spare = [c for c in table.columns if c.count(NUMBER, STAMP) and c.role not in ("group", "errors", "constant")]
+        free = [c for c in spare if c.reason != "named by --columns"]
+        if len(spare) > 1 and free:
+            columns = {table.set_aside(str(free[0].index + 1), "--axis", "it is the first column of numbers")}
+    axes = [Axis.of_column(table, column) for column in sorted(filter(None, columns), key=lambda column: column.index)]
+    if not axes or not table.series:
+        raise InputError("fit needs a column of points and a column of values; name them with --axis and --columns")
+    if not all(axis.matches(axes[0]) for axis in axes):
+        raise InputError("its signals lie on different axes; fit one at a time with --axis and --columns")
+    return axes[0], table.series
+
+
+def _targets(axis: Axis, table: Table, job: Job) -> Axis:
+    assert isinstance(job.method, FitOptions)
+    if job.method.grid:
+        return axis.at(fitting.even_points(axis.positions, job.method.grid), table.decimal)
+    if "at" not in job.attachments:
+        return axis
+    path = job.attachments["at"].path
+    try:
+        return axis.from_file(read_file(path, job), table.decimal)
+    except InputError as error:
+        raise InputError(f"--at {path}: {error}") from error
+
+
+def _errors(series: list[Series], results: list[FitResult], cleans: list[Array], *, at_samples: bool) -> dict[str, float | None]:
+    curves = [result.values for result in results]
+    at_samples = at_samples and all(len(one.values) == len(curves[0]) for one in series)
+    measured = companions.mean_squared_errors([one.values for one in series] if at_samples else curves, curves, cleans)
+    inside = [((r.lower <= clean) & (clean <= r.upper))[np.isfinite(clean + r.values)] for r, clean in zip(results, cleans, strict=True)]
+    return measured | {"coverage": float(np.concatenate(inside).mean())} | ({} if at_samples else {"mse_before": None})

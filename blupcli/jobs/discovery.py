@@ -1,0 +1,107 @@
+"""Turn the paths on the command line into input files, passing over our own outputs."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+from blupcli.formats.suffixes import FORMAT_OF_SUFFIX, suffix_of
+from blupcli.jobs import report
+from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, TAGS
+
+
+@dataclass
+class Found:
+    files: dict[str, str] = field(default_factory=dict)  # Each path, with its name under `--out-dir`.
+    passed_over: list[tuple[str, str]] = field(default_factory=list)  # With the reason.
+    had_folder: bool = False
+
+
+def discover(paths: tuple[str, ...], include: tuple[str, ...], out_dir: str | None, tag: str) -> Found:
+    """`tag` marks the default output names of this command."""
+    found = Found()
+    named = {os.path.abspath(path) for path in paths}
+    # A shell's `*.png` names last night's outputs too. One that is named without any input is meant.
+    has_input = any(not _is_hidden(path) and not _is_own(path) for path in paths)
+    for path in paths:
+        if path != STREAM and os.path.isdir(path):
+            found.had_folder = True
+            _walk(path, include, out_dir, found)
+        elif has_input and _is_hidden(path):
+            found.passed_over.append((path, "it is hidden"))
+        elif has_input and _is_own(path) and (_source_of(path) in named or _is_byproduct(path) or f".{tag}." in path):
+            found.passed_over.append((path, "it is an earlier output"))
+        else:
+            found.files.setdefault(path, os.path.basename(path))
+    # `scans` and `./scans/a.png` name one file twice.
+    first_spellings = {os.path.abspath(path): path for path in reversed(found.files)}
+    found.files = {path: name for path, name in found.files.items() if first_spellings[os.path.abspath(path)] == path}
+    return found
+
+
+def _walk(root: str, include: tuple[str, ...], out_dir: str | None, found: Found) -> None:
+    def unreadable(error: OSError) -> None:
+        # Reading it will fail again, and be reported as any failed input is.
+        found.files[error.filename] = os.path.relpath(error.filename, root)
+
+    for folder, subfolders, names in os.walk(root, onerror=unreadable):
+        for name in sorted(subfolders):
+            if reason := next(_reasons_to_pass_folder(os.path.join(folder, name), out_dir), None):
+                subfolders.remove(name)
+                found.passed_over.append((os.path.join(folder, name), reason))
+        subfolders.sort()
+        for path in (os.path.join(folder, name) for name in sorted(names)):
+            relative = os.path.relpath(path, root)
+            if reason := next(_reasons_to_pass_file(path, relative, include), None):
+                found.passed_over.append((path, reason))
+            else:
+                found.files.setdefault(path, relative)
+
+
+def _reasons_to_pass_folder(path: str, out_dir: str | None) -> Iterator[str]:
+    if _is_hidden(path):
+        yield "it is hidden"
+    if out_dir and os.path.realpath(path) == os.path.realpath(out_dir):
+        yield "it is the output folder"
+    if os.path.islink(path):
+        yield "it is a link to a folder"
+
+
+def _reasons_to_pass_file(path: str, relative: str, include: tuple[str, ...]) -> Iterator[str]:
+    if _is_hidden(path):
+        yield "it is hidden"
+    if _is_own(path):
+        yield "it is an earlier output"
+    spellings = (os.path.basename(path).lower(), relative.replace(os.sep, "/").lower())
+    if include and not any(fnmatchcase(name, pattern.lower()) for name in spellings for pattern in include):
+        yield "it does not match --include"
+    if not include and suffix_of(path) not in FORMAT_OF_SUFFIX:
+        yield "its extension is not an image's or a table's; use --include"
+    if os.path.exists(path) and not os.path.isfile(path):
+        yield "it is not a regular file"
+
+
+def _is_hidden(path: str) -> bool:
+    name = os.path.basename(path)
+    return name.startswith(".") and name not in (".", "..")
+
+
+def _is_own(path: str) -> bool:
+    source = _source_of(path)
+    is_tagged = source is not None and (f".{TAGS['denoise']}" in os.path.basename(path) or os.path.exists(source))
+    return is_tagged or _is_byproduct(path) or report.is_ours(path + REPORT_SUFFIX)
+
+
+def _is_byproduct(path: str) -> bool:
+    if path.endswith(PLOT_SUFFIX):
+        return os.path.exists(path.removesuffix(PLOT_SUFFIX))
+    return suffix_of(path) not in FORMAT_OF_SUFFIX and os.path.isfile(path) and report.starts_like_ours(path)
+
+
+def _source_of(path: str) -> str | None:
+    """The input that has this as its default output name."""
+    stem, suffix = os.path.splitext(os.path.abspath(path))
+    if suffix[1:] in TAGS.values():
+        return stem
+    base, tag = os.path.splitext(stem)
+    return base + suffix if tag[1:] in TAGS.values() else None

@@ -1,0 +1,111 @@
+"""Give every input its output, and refuse an unsafe plan before any work starts."""
+
+import os
+from dataclasses import dataclass
+
+from blupcli.errors import UsageError
+from blupcli.formats.suffixes import UNWRITABLE, suffix_of
+from blupcli.jobs import report, writing
+from blupcli.jobs.discovery import Found
+from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, TAGS, Job, Task
+
+
+@dataclass(frozen=True)
+class Destination:
+    output: str | None = None
+    out_dir: str | None = None
+    log: str | None = None  # `--report`
+    force: bool = False
+
+
+def make_tasks(found: Found, job: Job, destination: Destination) -> list[Task]:
+    _check_flags(found, job, destination)
+    if not found.files:
+        return []
+    if destination.output is not None:
+        tasks = [Task(tuple(found.files), destination.output, converts=True)]
+    else:
+        tasks = [Task((path,), _output_of(path, name, job, destination.out_dir)) for path, name in found.files.items()]
+    _check_writes(tasks, job, destination)
+    return tasks
+
+
+def _output_of(path: str, name: str, job: Job, out_dir: str | None) -> str:
+    if out_dir is not None:
+        return os.path.join(out_dir, name)
+    stem, suffix = os.path.splitext(path)
+    return STREAM if path == STREAM else f"{stem}.{TAGS[job.command]}{suffix}"
+
+
+def _check_flags(found: Found, job: Job, destination: Destination) -> None:
+    output, out_dir, several = destination.output, destination.out_dir, len(found.files) > 1
+    reads_stdin = STREAM in found.files
+    to_stdout = output == STREAM or (reads_stdin and output is None)
+    is_folder = bool(output) and output != STREAM and (os.path.isdir(str(output)) or str(output).endswith(os.sep))
+    faults = {
+        "an output path is empty; check the variable that gives it": "" in (output, out_dir, destination.log),
+        "-o and --out-dir both say where the output goes; drop one of them": output is not None and out_dir is not None,
+        "-o names one output, and there are several inputs; use --out-dir": (
+            output is not None and (several or found.had_folder) and job.command != "baseline"
+        ),
+        "several files make one baseline, which needs a name; add -o": several and job.command == "baseline" and not output,
+        f"-o {output} is a folder; use --out-dir, or name a file": is_folder,
+        f"-o {output}: this format cannot be written; use .csv, .png, .tif or .npy": (
+            suffix_of(output or "") in UNWRITABLE and not any(suffix_of(path) == suffix_of(output or "") for path in found.files)
+        ),
+        f"--out-dir {out_dir} is not a folder; name another": (
+            out_dir is not None and os.path.exists(out_dir) and not os.path.isdir(out_dir)
+        ),
+        f"--report {destination.log} is a folder; name a file": destination.log not in (None, STREAM) and os.path.isdir(str(destination.log)),
+        "standard input cannot be mixed with other inputs; run it on its own": reads_stdin and several,
+        "standard input has no name to keep under --out-dir; use -o": reads_stdin and out_dir is not None,
+        "the output and --report would both go to standard output; give one a path": to_stdout and destination.log == STREAM,
+        "--plot goes beside the output, which is standard output; add -o": to_stdout and job.plot,
+        "--skip-unchanged needs an output file with its report; add -o, or drop --no-report": (
+            job.skip_unchanged and (to_stdout or not job.sidecar)
+        ),
+    }
+    for message, holds in faults.items():
+        if holds:
+            raise UsageError(message)
+
+
+def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None:
+    sources = [path for task in tasks for path in task.inputs] + [file.path for file in job.attachments.values()]
+    read = {key: path for path in sources for key in _identities(path)}
+    written: dict[object, str] = {}
+    writes = [(path, task.inputs[0]) for task in tasks for path in files_of(task, job)]
+    for path, writer in writes + [(destination.log, "--report")] * (destination.log not in (None, STREAM)):
+        if path is None or writing.is_device(path):
+            continue
+        for key in _identities(path):
+            if key in read:
+                source = "standard input" if read[key] == STREAM else read[key]
+                raise UsageError(f"{path}: writing it would replace the input {source}; choose another output")
+        name = os.path.normcase(os.path.realpath(path))
+        if name in written:
+            raise UsageError(f"{path}: both {written[name]} and {writer} would write it; give their parent folder, or rename one")
+        written[name] = writer
+    if destination.out_dir is not None and not destination.force:
+        for task in tasks:
+            taken = [path for path in files_of(task, job) if os.path.lexists(path)]
+            if taken and not report.is_ours(task.output + REPORT_SUFFIX):
+                raise UsageError(f"{taken[-1]}: it exists, and no report shows that we wrote it; add --force to replace it")
+
+
+def files_of(task: Task, job: Job) -> list[str]:
+    """In the order they appear. The output comes last, so it is never there without its report."""
+    if task.output == STREAM:
+        return []
+    beside = [REPORT_SUFFIX] * job.sidecar + [PLOT_SUFFIX] * job.plot
+    return [task.output + suffix for suffix in beside if not writing.is_device(task.output)] + [task.output]
+
+
+def _identities(path: str) -> list[object]:
+    """What shows that two paths are one file, through links or another spelling."""
+    names: list[object] = [] if path == STREAM else [os.path.normcase(os.path.realpath(path))]
+    try:
+        status = os.fstat(0) if path == STREAM else os.stat(path)
+    except OSError:
+        return names
+    return [*names, (status.st_dev, status.st_ino)] if status.st_ino else names

@@ -1,0 +1,110 @@
+"""The figures of `denoise` and `baseline`: the input, the result, what was removed, and the choices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Curve, Entry, Result, Signal
+from blupcli.estimators import groups
+from blupcli.estimators.denoising import Denoised
+from blupcli.formats.document import Document
+from blupcli.jobs.plots import choices, style
+
+MOST_PIXELS = 1024  # A side. A larger image shows its centre, since shrinking it would hide the noise.
+
+
+@dataclass(frozen=True)
+class View:
+    """One signal or plane. Arrays have a last axis of channels."""
+
+    before: Array
+    after: Array
+    clean: Array | None
+    entry: Entry
+    curve: Curve | None
+    axis: tuple[str, Array] | None
+
+
+def draw(title: str, document: Document, before: list[Array], done: Denoised, cleans: list[Array] | None) -> bytes:
+    views: list[View] = []
+    first = 0
+    for index, signal in enumerate(document.signals):
+        is_volume = len(done.entries[first]["shape"]) == 3
+        noisy = Signal(before[index], channel_axis=signal.channel_axis)
+        for group in groups.split(noisy, done.values[index], cleans[index] if cleans else None, volume=is_volume):
+            views.append(_view(group, done.entries[first], done.curves[first], document.axis_of(index), len(views)))
+            first += len(group.members)
+    return _figure(title, views, "Input")
+
+
+def draw_baseline(
+    title: str,
+    stacks: list[Signal],
+    means: list[Array],
+    results: list[Result],
+    cleans: list[Array] | None,
+    axis: tuple[str, Array] | None,
+) -> bytes:
+    views = []
+    for index, (stack, result) in enumerate(zip(stacks, results, strict=True)):
+        mean = Signal(means[index], channel_axis=stack.channel_axis)
+        group = groups.split(mean, result.values, cleans[index] if cleans else None, volume=True)[0]
+        views.append(_view(group, result.signals[0], None, axis, index))
+    return _figure(title, views, f"Mean of {len(stacks[0].values)} runs")
+
+
+def _view(group: groups.Group, entry: Entry, curve: Curve | None, axis: tuple[str, Array] | None, number: int) -> View:
+    shape = group.shape
+    shown: list[int | slice] = [slice(max(0, (n - MOST_PIXELS) // 2), (n + MOST_PIXELS) // 2) for n in shape]
+    if len(shape) != 2:
+        shown[0] = slice(None) if len(shape) == 1 else shape[0] // 2
+
+    def stacked(name: str) -> Array:
+        if number >= style.MOST_SIGNALS:
+            return np.empty(0)
+        return np.stack([getattr(member, name)[tuple(shown)] for member in group.members], axis=-1).astype(float)
+
+    before = stacked("source")
+    before[~np.isfinite(before)] = np.nan
+    clean = None if group.members[0].clean is None else stacked("clean")
+    return View(before, np.where(np.isnan(before), np.nan, stacked("target")), clean, entry, curve, axis)
+
+
+def _figure(title: str, views: list[View], input_label: str) -> bytes:
+    figure, sections = style.sections(title, len(views), 8)
+    for section, view in zip(sections, views, strict=False):
+        section.suptitle(choices.summary(view.entry), fontsize=11)
+        top, bottom = section.subfigures(2, 1, height_ratios=(5, 3))
+        (_signal_panels if view.before.ndim == 2 else _image_panels)(top, view, input_label)
+        choices.draw(bottom, view.entry, view.curve)
+    return style.as_png(figure)
+
+
+def _signal_panels(section: Any, view: View, input_label: str) -> None:
+    name, positions = view.axis or ("sample", np.arange(len(view.before)))
+    panels = section.subplots(3, 1, sharex=True, height_ratios=(2, 2, 1.2))
+    panels[1].sharey(panels[0])
+    if view.clean is not None:
+        panels[1].plot(*style.envelope(positions, view.clean[:, 0]), color=style.TRUTH, linewidth=0.8, label="reference")
+        panels[1].legend(fontsize=8, loc="upper right")
+    rows = ((input_label, view.before, style.INPUT), ("Result", view.after, style.RESULT), ("Removed", view.before - view.after, style.INPUT))
+    for axes, (label, values, colour) in zip(panels, rows, strict=True):
+        axes.plot(*style.envelope(positions, values[:, 0]), color=colour, linewidth=1.0 if label == "Result" else 0.6)
+        axes.margins(x=0)
+        style.tidy(axes, label, name if axes is panels[-1] else "", view.entry["name"])
+
+
+def _image_panels(section: Any, view: View, input_label: str) -> None:
+    known = view.before[np.isfinite(view.before)]
+    low, high = np.quantile(known, (0.001, 0.999)) if len(known) else (0, 1)
+    removed = view.before - view.after
+    reach = 3 * float(np.sqrt(np.nansum(removed**2) / max(len(known), 1)))
+    rows = ((input_label, view.before, low, high), ("Result", view.after, low, high), (f"Removed (±{reach:.3g})", removed, -reach, reach))
+    cropped = max(view.entry["shape"][-2:]) > MOST_PIXELS
+    for axes, (label, values, black, white) in zip(section.subplots(1, 3), rows, strict=True):
+        shades = np.clip((values - black) / (white - black), 0, 1) if white > black else np.full(values.shape, 0.5)
+        axes.imshow(shades[..., 0] if shades.shape[-1] == 1 else np.nan_to_num(shades), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+        axes.set_title(label + " (centre)" * cropped, loc="left", fontsize=10)
+        axes.set_axis_off()

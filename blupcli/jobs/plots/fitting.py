@@ -1,0 +1,57 @@
+"""The figure of `fit`: the samples, the curve with its band, the residuals and the GCV search."""
+
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Entry, FitResult
+from blupcli.formats.tables.axes import Axis
+from blupcli.jobs.plots import choices, style
+
+
+def draw(
+    title: str,
+    targets: Axis,
+    samples: list[tuple[Array, Array]],
+    results: list[FitResult],
+    cleans: list[Array] | None,
+    confidence: float,
+) -> bytes:
+    order = np.argsort(targets.positions)[: np.isfinite(targets.positions).sum()]
+    positions = targets.positions[order]
+
+    def shown(points: Array) -> Array:
+        return (points * 1e3).astype("datetime64[ms]") if targets.is_dated else points
+
+    figure, sections = style.sections(title, len(results), 7)
+    for index, section in enumerate(sections):
+        result, entry = results[index], results[index].signals[0]
+        points, values = (array[:: len(array) // style.MOST_POINTS + 1] for array in samples[index])
+        section.suptitle(choices.summary(entry), fontsize=11)
+        panels = section.subplot_mosaic("ccc;rrg", height_ratios=(3, 2))
+        dots = {"color": style.INPUT, "marker": ".", "linestyle": "", "markersize": 3}
+        panels["c"].plot(shown(points), values, label="samples", **dots)
+        band = (shown(positions), result.lower[order], result.upper[order])
+        panels["c"].fill_between(*band, color=style.RESULT, alpha=0.25, linewidth=0, label=f"{100 * confidence:g}% band", zorder=2)
+        panels["c"].plot(shown(positions), result.values[order], color=style.RESULT, label="fit")
+        if cleans:
+            panels["c"].plot(shown(positions), cleans[index][order], color=style.TRUTH, linewidth=0.8, label="reference")
+        panels["c"].legend(fontsize=8)
+        style.tidy(panels["c"], "Samples and fit", targets.name, entry["name"])
+        panels["r"].plot(shown(points), values - np.interp(points, positions, result.values[order], np.nan, np.nan), **dots)
+        style.tidy(panels["r"], "Removed", targets.name, entry["name"])
+        _search(panels["g"], entry)
+    return style.as_png(figure)
+
+
+def _search(axes: Any, entry: Entry) -> None:
+    trials = entry.get("trials", [])
+    for smoothness in sorted({trial["smoothness"] for trial in trials}):
+        tried = sorted((trial["lambda"], trial["gcv"]) for trial in trials if trial["smoothness"] == smoothness)
+        axes.semilogx(*np.transpose(tried), ".-", label=f"s = {smoothness:g}")
+    if trials and np.isfinite(entry["gcv"]):
+        axes.plot(entry["lambda"], entry["gcv"], "*", color=style.CHOICE, markersize=14, label="chosen")
+        axes.set_ylim(0.98 * entry["gcv"], 1.3 * entry["gcv"])
+        axes.legend(fontsize=8)
+    style.tidy(axes, "Search", "λ", "GCV score")

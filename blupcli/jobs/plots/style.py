@@ -1,0 +1,52 @@
+"""What all figures share. They are made without pyplot, so they need no display."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from blupcli.arrays import Array
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+INPUT, RESULT, TRUTH, CHOICE = "#8c8c8c", "#0072b2", "#009e73", "#d55e00"
+WIDTH = 12
+MOST_SIGNALS = 4
+MOST_POINTS = 20_000
+
+
+def plain(text: str) -> str:
+    """Names are never TeX, and never control characters."""
+    return "".join(c if c.isprintable() else " " for c in text[:80]).replace("$", r"\$")
+
+
+def sections(title: str, count: int, height: float) -> tuple[Figure, list[Any]]:
+    """A figure with one section for each of the first few signals."""
+    shown = min(count, MOST_SIGNALS)
+    figure = Figure(figsize=(WIDTH, height * max(shown, 0.2)), layout="constrained")
+    figure.suptitle(plain(title) + (f" (the first {shown} of {count} signals)" if count > shown else ""), fontweight="bold")
+    return figure, list(figure.subfigures(shown, 1, squeeze=False)[:, 0]) if shown else []
+
+
+def tidy(axes: Any, title: str = "", xlabel: str = "", ylabel: str = "") -> None:
+    axes.set_title(title, loc="left", fontsize=10)
+    axes.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25, linewidth=0.5)
+
+
+def envelope(positions: Array, values: Array) -> tuple[Array, Array]:
+    """A long signal as the least and greatest value of each stretch, which looks the same."""
+    if len(values) <= MOST_POINTS:
+        return positions, values
+    starts = np.arange(0, len(values), 2 * len(values) // MOST_POINTS)
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    return np.repeat(positions[starts], 2), extremes.ravel()
+
+
+def as_png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # Such as a name in a script that the font lacks.
+        figure.savefig(file, format="png", dpi=130)
+    return file.getvalue()

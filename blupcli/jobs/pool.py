@@ -1,0 +1,80 @@
+"""Worker processes on this machine.
+
+`concurrent.futures` gives up the whole pool when one worker dies. Here that fails one task.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Generator
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from blupcli.jobs import report, work
+from blupcli.jobs.task import Job, Outcome, Task
+
+
+def run(tasks: list[Task], job: Job, cores: int) -> Generator[Outcome, None, None]:
+    """Outcomes as they finish. Closing the generator stops the workers."""
+    count = min(cores, len(tasks))
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    work.maker(job.command)  # Forked workers then share the imports.
+    waiting = deque(tasks)
+    workers: dict[Any, Any] = {}
+    busy: dict[Any, Task] = {}
+
+    def start_worker() -> Connection:
+        ours, theirs = context.Pipe()
+        workers[ours] = context.Process(target=_serve, args=(theirs, job, cores // count), daemon=True)  # type: ignore[attr-defined]
+        workers[ours].start()
+        theirs.close()
+        return ours
+
+    def assign(pipe: Connection) -> None:
+        busy[pipe] = waiting.popleft()
+        with suppress(OSError):  # A dead worker shows when its answer is read.
+            pipe.send(busy[pipe])
+
+    try:
+        for _ in range(count):
+            assign(start_worker())
+        while busy:
+            pipe: Any = wait(list(busy))[0]
+            task = busy.pop(pipe)
+            try:
+                outcome = pipe.recv()
+            except (EOFError, OSError):
+                outcome = Outcome(report.failed(task, job, _cause_of_death(workers.pop(pipe))))
+            if waiting:
+                assign(pipe if pipe in workers else start_worker())
+            yield outcome
+    finally:
+        for process in workers.values():
+            process.kill()
+        for process in workers.values():
+            process.join()
+
+
+def _cause_of_death(process: Any) -> str:
+    process.join()
+    how = f"signal {-process.exitcode}" if process.exitcode < 0 else f"exit code {process.exitcode}"
+    return f"its worker died ({how}), perhaps out of memory; run it again with fewer --jobs"
+
+
+def _serve(pipe: Connection, job: Job, thread_count: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt stops.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(work.perform(pipe.recv(), job, thread_count))
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,123 @@
+"""The JSON report. `report.schema.json` describes it; keys may be added but never changed."""
+
+import hashlib
+import json
+import math
+import re
+from typing import Any
+
+from blupcli import __version__
+from blupcli.errors import UsageError
+from blupcli.jobs.task import REPORT_SUFFIX, Job, Task
+
+SCHEMA = 1
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def file_digest(path: str) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def blank(task: Task, job: Job) -> dict[str, Any]:
+    """The report of a task that has not succeeded yet."""
+    return {
+        "schema": SCHEMA,
+        "version": __version__,
+        "command": job.command,
+        "status": "failed",
+        "input": {"path": task.inputs[0], "sha256": None, "kind": None},
+        "output": None,
+        "options": job.options(),
+        "signals": [],
+        "warnings": [],
+    }
+
+
+def failed(task: Task, job: Job, error: str) -> dict[str, Any]:
+    return blank(task, job) | {"error": error}
+
+
+def as_line(report: dict[str, Any]) -> bytes:
+    return _encoded(_json(report))
+
+
+def as_file(report: dict[str, Any]) -> bytes:
+    """One key, and one signal, to a line."""
+    lines = {key: _json(value) for key, value in report.items() if key != "signals"}
+    lines["signals"] = "[" + ",".join(f"\n    {_json(entry)}" for entry in report["signals"]) + "\n  ]"
+    return _encoded("{\n" + ",\n".join(f'  "{key}": {lines[key]}' for key in report) + "\n}")
+
+
+def is_ours(path: str) -> bool:
+    """Whether this file is a report of ours, even with its keys in another order."""
+    return starts_like_ours(path) or load(path) is not None
+
+
+def starts_like_ours(path: str) -> bool:
+    """The quick test, which also knows the lines of `--report`."""
+    try:
+        with open(path, "rb") as file:
+            head = file.read(256)
+    except OSError:
+        return False
+    return bool(re.match(rb'\{\s*"schema": ?\d+,\s*"version": ?"[^"]*",\s*"command"', head))
+
+
+def load(path: str) -> dict[str, Any] | None:
+    try:
+        with open(path, "rb") as file:
+            report = json.load(file)
+    except (OSError, ValueError, RecursionError):
+        return None
+    return report if isinstance(report, dict) and {"schema", "version", "command", "signals"} <= set(report) else None
+
+
+def read_params(path: str) -> dict[str, Any]:
+    report = load(path)
+    if report is None:
+        raise UsageError(f"--params {path}: no blupwave report can be read there; give the .json beside an earlier output")
+    if report["schema"] != SCHEMA:
+        raise UsageError(f"--params {path}: its schema {report['schema']} is from a later blupwave; upgrade to use it")
+    return report
+
+
+def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
+    """The report beside `output`, if the inputs, the options, the version and the output all match it."""
+
+    def identity(report: dict[str, Any]) -> str:
+        inputs = [file["sha256"] for file in report["input"].get("files", [report["input"]])]
+        # An attached file counts by its content, wherever it now is.
+        options = {key: value["sha256"] if isinstance(value, dict) else value for key, value in report["options"].items()}
+        return json.dumps([report["schema"], report["version"], report["command"], inputs, options], sort_keys=True)
+
+    stored = load(output + REPORT_SUFFIX)
+    try:
+        same = stored and stored["status"] == "ok" and identity(stored) == identity(fresh)
+        return stored if stored and same and stored["output"]["sha256"] == file_digest(output) else None
+    except (OSError, AttributeError, KeyError, TypeError):
+        return None
+
+
+def _json(value: Any) -> str:
+    try:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    except ValueError:
+        return json.dumps(_finite(value), ensure_ascii=False, allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _encoded(text: str) -> bytes:
+    """Undecodable bytes of file names, and the characters that steer terminals or end lines, become escapes."""
+    text = re.sub("[\x7f-\x9f\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", text)
+    return text.encode("utf-8", "backslashreplace") + b"\n"

@@ -1,0 +1,75 @@
+"""What a run asks for, and what one unit of it gives back. All of it can be sent to a worker."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
+
+STREAM = "-"  # Standard input or output.
+TAGS = {"denoise": "denoised", "baseline": "baseline", "fit": "fit"}  # In default output names.
+REPORT_SUFFIX, PLOT_SUFFIX = ".json", ".plot.png"
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A file that a flag names, such as `--reference`."""
+
+    path: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all the tasks of a run share."""
+
+    command: str
+    method: DenoiseOptions | BaselineOptions | FitOptions
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    attachments: dict[str, Attachment] = field(default_factory=dict)  # By flag.
+    errors_column: str | None = None
+    sidecar: bool = True
+    plot: bool = False
+    skip_unchanged: bool = False
+    folder: str = ""  # That relative paths start from, for workers that have another.
+
+    def locate(self, path: str) -> str:
+        return os.path.join(self.folder, path)
+
+    def options(self) -> dict[str, Any]:
+        """Everything that decides the output, for the report and for `--skip-unchanged`."""
+        options = {name.rstrip("_"): value for name, value in vars(self.method).items()} | asdict(self.reading)
+        if isinstance(self.method, DenoiseOptions) and self.method.params is None:
+            options["noise"] = self.method.noise_model
+            options["rule"] = None if self.method.best else self.method.rule or "blup"
+        if self.command == "fit":
+            options["errors"] = self.errors_column
+        del options["max_samples"]
+        return options | {"missing": list(self.reading.missing)} | {name: asdict(file) for name, file in self.attachments.items()}
+
+
+@dataclass(frozen=True)
+class Task:
+    inputs: tuple[str, ...]  # Several only for the runs of one baseline.
+    output: str
+    converts: bool = False  # Whether the output's extension picks the format.
+
+
+@dataclass
+class Product:
+    """What a command makes of its inputs."""
+
+    data: bytes
+    description: dict[str, Any]  # Of the input.
+    entries: list[dict[str, Any]]
+    warnings: list[str]
+    draw: Callable[[str], bytes]  # The plot, given its title.
+    errors: dict[str, float | None] | None = None  # Against the reference.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    report: dict[str, Any]
+    stdout: bytes | None = None
+    traceback: str = ""
