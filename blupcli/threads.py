@@ -57,6 +57,12 @@ def each(work: Callable[[Item], Outcome], items: Iterable[Item], *, track: bool 
         yield outcome
 
 
+def report(done: int, total: int) -> None:
+    """Tell of progress, unless an outer `each` already does."""
+    if progress := _progress.get():
+        progress(done, total)
+
+
 def run_all(work: Callable[[Item], object], items: Iterable[Item]) -> None:
     """`each`, for work that writes its result in place."""
     for _ in each(work, items):

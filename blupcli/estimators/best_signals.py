@@ -11,6 +11,7 @@ from blupcli import threads
 from blupcli.arrays import Array, spans
 from blupcli.noise.model import Noise
 from blupcli.wavelets.frames import ShortFourier, Undecimated
+from blupcli.wavelets.responses import fast_length
 
 WAVELETS = ("haar", "db2", "sym4", "sym8", "sym16")
 WINDOWS = (32, 128, 512, 2048)
@@ -48,7 +49,7 @@ def _average_candidates(
     n = inner.stop - inner.start
     windows = [width for width in WINDOWS if width <= n]
     unit = max(windows, default=4) // 4
-    length = _fast_length(math.ceil(len(values) / unit)) * unit
+    length = fast_length(math.ceil(len(values) / unit)) * unit
     pair = np.pad(np.stack([values, values + PROBE_SIZE * probe]), ((0, 0), (0, length - len(values))), "symmetric")
     spectrum = _spectrum(noise, length)
     frames: dict[str, Undecimated | ShortFourier] = {name: Undecimated(name, depth, length) for name in WAVELETS}
@@ -106,8 +107,3 @@ def _spectrum(noise: Noise, length: int) -> Array:
 def _like_noise(n: int, noise: Noise) -> Array:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
     return np.fft.irfft(np.fft.rfft(signs) * np.sqrt(_spectrum(noise, n)), n) if noise.levels else signs
-
-
-def _fast_length(least: int) -> int:
-    """The next length with only small prime factors."""
-    return min(odd << max(0, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 9, 15))

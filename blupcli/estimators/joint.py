@@ -21,20 +21,10 @@ def shrink(
         return {"method": "none"}, None
     whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
     estimate = whitened.copy()
-    entry, curve = (_best(estimate), None) if options.best else blupwave.shrink(estimate, UNIT_NOISE, options, recipe)
+    entry, curve = (best.shrink_related(estimate, UNIT_NOISE), None) if options.best else blupwave.shrink(estimate, UNIT_NOISE, options, recipe)
     for index, removed in zip(noisy, whitened - estimate, strict=True):
         values[index] -= _recoloured(removed, noises[index], 1)
     return entry | {"method": "best" if options.best else "joint", "members": len(noisy)}, curve
-
-
-def _best(values: Array) -> Entry:
-    """Principal components gather what the signals share into a few, and leave the noise white."""
-    rows = values.reshape(len(values), -1)
-    axes = np.linalg.svd(rows, full_matrices=False)[0] if len(rows) > rows.shape[1] else np.linalg.eigh(rows @ rows.T)[1]
-    components = (axes.T @ rows).reshape(-1, 1, *values.shape[1:])
-    entries = [best.shrink(component, [UNIT_NOISE]) for component in components]
-    rows[...] = axes @ components.reshape(len(components), -1)
-    return entries[-1]
 
 
 def _recoloured(values: Array, noise: Noise, power: int) -> Array:

@@ -71,9 +71,9 @@ class Workspace:
             colour.mix(self.values, colour.BASIS.T)
         for index, member in enumerate(self.group.members):
             channel, law = self.values[index], self.noises[index].law
-            if self.noises[index].sigma == 0 and not self.group.is_colour and np.ptp(channel) == 0:
-                continue
             known = member.source[self.kept] if self.gaps is None else member.source[self.kept][~self.gaps[index]]
+            if _is_constant(known):  # Such as an unused channel, which mixing has given some noise.
+                continue
             positive = keep_counts_positive and member.target.dtype.kind != "u" and _are_counts(known, bool(law))
             for rows in row_spans(channel, 1 << 16):
                 part = channel[rows] + self.centres[index]
@@ -113,7 +113,11 @@ class Workspace:
         member.target[where] = stored
 
 
+def _is_constant(values: Array) -> bool:
+    return not values.size or all(np.all(part == values.flat[0]) for part in (thinned(values, 64), values))
+
+
 def _are_counts(values: Array, has_photon_noise: bool) -> bool:
-    if not values.size or values.min() < 0:
+    if values.min() < 0:
         return False
     return has_photon_noise or bool(np.all(thinned(values, 4096) % 1 == 0))

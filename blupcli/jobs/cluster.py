@@ -20,7 +20,8 @@ def run(tasks: list[Task], job: Job, address: str) -> Generator[Outcome, None, N
     """Outcomes as they finish. Dask gives a dead worker's tasks to the others."""
     from distributed import Client
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # They would tell of every retry.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import pywt
 
 from blupcli.arrays import Array, median, quantile
 from blupcli.noise.model import Noise
 from blupcli.noise.white import finest_deviation
+from blupcli.wavelets.responses import cascade
 from blupcli.wavelets.transform import descend
 
 MODELLED_LEVELS = 10
@@ -128,12 +128,8 @@ def _noise(deviations: Array) -> Noise:
 def _model_deviations() -> Array:
     """For each model of noise with variance 1, the deviation at each sym8 level."""
     size = 1 << 12
-    wavelet, frequencies = pywt.Wavelet("sym8"), np.arange(size)
-    low, high = (abs(np.fft.fft(taps, size)) ** 2 for taps in (wavelet.dec_lo, wavelet.dec_hi))
-    passed, responses = np.ones(size), []
-    for step in range(MODELLED_LEVELS):
-        responses.append(passed * high[(frequencies << step) % size])
-        passed = passed * low[(frequencies << step) % size]
+    frequencies = np.arange(size)
+    responses = [abs(detail) ** 2 for _, detail in cascade("sym8", MODELLED_LEVELS, size)]
     rho = CORRELATIONS[:, None]
     autoregressive = (1 - rho**2) / (1 + rho**2 - 2 * rho * np.cos(2 * np.pi * frequencies / size))
     averaged = [abs(np.fft.fft(np.ones(width), size)) ** 2 / width for width in AVERAGES]

@@ -145,6 +145,8 @@ def _white_in_image(tiles: Array, measured: blocks.Blocks) -> Noise:
     """The papers' noise, unless texture, flat areas or gaps have misled their estimate."""
     noise = white.papers_noise(tiles)
     rough = measured[~measured.flat]
+    if len(rough) < 0.02 * len(measured) and not noise.note:
+        return Noise(0.0)  # A drawing.
     if noise.note or len(rough) < max(32, 0.05 * len(measured)):
         return noise
     quiet = blocks.unclipped(rough, tiles).quietest(max(0.1, min(1, 200 / len(rough))))

@@ -76,6 +76,8 @@ class Noise:
             facts |= {"gain": self.law.gain, "offset": self.law.offset}
         if self.levels:
             facts["levels"] = list(self.levels)
+        if self.yardstick:
+            facts["yardstick"] = self.yardstick
         if self.note:
             bounds = [bound * self.threshold_unit() if bound < math.inf else None for bound in (self.least, self.most)]
             facts |= {"bounds": bounds, "note": self.note}
@@ -85,4 +87,4 @@ class Noise:
     def from_description(cls, facts: dict[str, Any]) -> "Noise":
         law = PhotonLaw(float(facts["gain"]), float(facts["offset"])) if facts["model"] == "poisson" else None
         levels = tuple({key: float(value) for key, value in level.items()} for level in facts.get("levels", ()))
-        return cls(float(facts["sigma"]), levels, law)
+        return cls(float(facts["sigma"]), levels, law, yardstick=float(facts.get("yardstick", 0)))

@@ -1,23 +1,16 @@
 """Shift-invariant frames for signals of any length. Both wrap around, so callers pad the ends."""
 
 import numpy as np
-import pywt
 
 from blupcli.arrays import Array
+from blupcli.wavelets.responses import cascade
 
 
 class Undecimated:
     """The undecimated wavelet transform. Coefficients are indexed by level (finest first) and position."""
 
     def __init__(self, wavelet: str, depth: int, length: int) -> None:
-        frequencies = np.arange(length // 2 + 1)
-        filters = pywt.Wavelet(wavelet).filter_bank[:2]
-        low, high = (np.fft.fft(np.bincount(np.arange(len(taps)) % length, taps, length)) for taps in filters)
-        passed, responses = np.ones(len(frequencies), complex), []
-        for step in range(depth):
-            responses.append(passed * high[(frequencies << step) % length])
-            passed = passed * low[(frequencies << step) % length]
-        self.responses = np.array(responses)
+        self.responses = np.array([detail[: length // 2 + 1] for _, detail in cascade(wavelet, depth, length)])
         self.spacings = 2 ** np.arange(1, depth + 1)  # Between independent coefficients.
         self.length = length
 

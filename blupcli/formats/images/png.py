@@ -1,5 +1,6 @@
 """PNG. The pixels are compressed anew; the other chunks are copied across."""
 
+import logging
 import struct
 import zlib
 from collections.abc import Iterable
@@ -23,6 +24,9 @@ _PALETTE = 3
 _SAMPLES = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
 _REWRITTEN = {b"IHDR", b"IDAT", b"IEND", b"tRNS", b"iDOT"}  # Apple's iDOT holds offsets into the old pixels.
 _TIED_TO_LAYOUT = {b"PLTE", b"hIST", b"sBIT", b"bKGD"}
+
+# libpng's remarks, such as on an ICC profile it dislikes, are about chunks that we copy unread.
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:

@@ -113,6 +113,8 @@ def _check(level: Any, file_size: int) -> None:
         raise InputError("it is a camera raw or L*a*b* file, which would be damaged; export it as RGB first")
     if level.dataoffset is not None:
         last = level.dataoffset + level.nbytes
+    elif not {"StripByteCounts", "TileByteCounts"} & {tag.name for tag in page.tags}:
+        raise ValueError("it does not say where its pixels end")
     else:
         ends = (sum(segment) for page in level if page for segment in zip(page.dataoffsets, page.databytecounts, strict=True))
         last = max(ends, default=0)

@@ -73,7 +73,7 @@ def _date_seconds(texts: list[str], day_first: bool) -> Array:
 
     def read(text: str) -> float:
         try:
-            moment = parser.parse(text.strip("[]"), datetime(1970, 1, 1), dayfirst=day_first)
+            moment = parser.parse(text.strip("[]"), default=datetime(1970, 1, 1), dayfirst=day_first)
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         except (ValueError, ArithmeticError):
             return np.nan

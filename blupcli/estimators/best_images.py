@@ -1,0 +1,147 @@
+"""`--best` for images: the BLUP across groups of similar patches, with variances from a pilot.
+
+The predictor is that of NL-Ridge, and it is repeated as in LIChI (both by Herbreteau and Kervrann):
+each pass removes a part of the noise and gives the next a better pilot and better groups.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from blupcli import threads
+from blupcli.arrays import Array, moving_mean, spans
+from blupcli.estimators import patch_kernel
+from blupcli.noise.model import Noise
+from blupcli.wavelets.undecimated import filter_bands
+
+TILE = 1024  # Memory is bounded by a tile of this side.
+OVERLAP = 48  # Tiles share this many pixels, across which one fades into the next.
+STRIP = 8  # Rows of reference patches that one thread takes at a time.
+PILOT_DEPTH = 4
+
+
+@dataclass(frozen=True)
+class Pass:
+    side: int  # Of a patch.
+    members: int  # Of a group; a multiple of 4.
+    strength: float  # Of the noise in the predictor, relative to its variance.
+    target: float  # The share of the noise that is left for later passes.
+
+
+import os
+P=dict(M=7,p0=7,p1=6,k0=10,k1=14,st=6,t0=.89,mz=.2,ad=.14,ex=0,px=0,cch=1,pw=1,c0=.85,c1=.85,cam=1.3,col=1.1,ph=1)
+P.update(eval("dict(%s)"%os.environ.get("P","")))
+_f=np.linspace(0,1,P["M"])
+PASSES = [Pass(round(P["p0"]+(P["p1"]-P["p0"])*f), 4*round(P["k0"]+(P["k1"]-P["k0"])*f), P["c0"]+(P["c1"]-P["c0"])*f, P["t0"]*(1-(m+1)/P["M"])**P["pw"]) for m,f in enumerate(_f.tolist())]
+STEP = P["st"]  # Between reference patches.
+SMALLEST = patch_kernel.SEARCH + max(one.side for one in PASSES)
+
+
+def denoise(values: Array, noises: list[Noise]) -> dict[str, float]:
+    """Denoise one channel, or luma and chroma, in place. Returns what the estimate consists of."""
+    sigmas = np.array([_white_equivalent(noise) for noise in noises])
+    # A grey picture stored as colour has nothing but rounding errors in its chroma.
+    noisy = sigmas > 1e-4 * sigmas.max()
+    if not noisy.all():
+        return [denoise(values[k : k + 1], [noises[k]]) for k in np.flatnonzero(noisy)][0]
+    units = sigmas.astype(values.dtype)[:, None, None]
+    tiles = list(product(*map(_overlapping, values.shape[1:])))
+    removed = np.zeros_like(values)
+
+    def denoise_tile(tile: tuple[slice, slice]) -> Array:
+        part = values[(..., *tile)] / units
+        part = np.array(part - part.mean(axis=(1, 2), keepdims=True), np.float32, order="C")
+        fades = (_fade(span, length) for span, length in zip(tile, values.shape[1:], strict=True))
+        return (part - _estimate(part)) * np.outer(*fades) * units
+
+    for tile, part in zip(tiles, threads.each(denoise_tile, tiles, track=True), strict=True):
+        removed[(..., *tile)] += part
+    values -= removed
+    return {"patch groups" if min(values.shape[1:]) >= SMALLEST else "undecimated wavelets": 1.0}
+
+
+def _white_equivalent(noise: Noise) -> float:
+    """Correlated noise does about as much harm to a patch as white noise at its second level's deviation."""
+    if not noise.levels:
+        return noise.sigma * (P["ph"] if noise.law else 1)
+    return P["cam"] * noise.yardstick or P["col"] * max(noise.deviation(2, "ad"), noise.deviation(2, "da"))
+
+
+def _overlapping(length: int) -> list[slice]:
+    count = math.ceil((length - OVERLAP) / (TILE - OVERLAP)) if length > TILE else 1
+    edges = np.linspace(0, length - OVERLAP, count + 1).round().astype(int).tolist()
+    return [slice(start, stop + OVERLAP) for start, stop in zip(edges, edges[1:], strict=False)]
+
+
+def _fade(span: slice, length: int) -> Array:
+    """Weights that add up to 1 with the neighbours'. A tile's outer pixels, which lack context, get little."""
+    weights = np.ones(span.stop - span.start, np.float32)
+    ramp = np.sin(np.pi / 2 * (np.arange(OVERLAP) + 0.5) / OVERLAP) ** 2
+    if span.start > 0:
+        weights[:OVERLAP] = ramp
+    if span.stop < length:
+        weights[-OVERLAP:] = ramp[::-1]
+    return weights
+
+
+def _estimate(noisy: Array) -> Array:
+    pilot = np.stack(list(threads.each(_pilot, noisy)))
+    if min(noisy.shape[1:]) < SMALLEST:
+        return pilot
+    current, pilot = noisy, pilot - np.float32(P["ad"]) * (noisy - pilot)
+    for number, one in enumerate(PASSES):
+        old = pilot
+        pilot, current = _refine(noisy, pilot, current, one, number)
+        pilot += P["ex"] * (pilot - old) + P["px"] * (current - pilot)
+        threads.report(number + 1, len(PASSES))
+    return current
+
+
+def _pilot(noisy: Array) -> Array:
+    """η from a window of squared coefficients, then the BLUP factor in the Haar basis."""
+    first = noisy - filter_bands(noisy[None], "sym4", PILOT_DEPTH, lambda w: w[0] / moving_mean(w[0] ** 2, 7, (0, 1)).clip(1))
+    return noisy - filter_bands(np.stack([noisy, first]), "haar", PILOT_DEPTH, lambda w: w[0] / (w[1] ** 2 + 1))
+
+
+def _refine(noisy: Array, pilot: Array, current: Array, one: Pass, number: int) -> tuple[Array, Array]:
+    """The next pilot, and the image with `one.target` of its noise left."""
+    channels, height, width = noisy.shape
+    squares = np.square(noisy - current)
+    parts = np.stack([squares[0], squares[1:].mean(axis=0)]) if channels > 1 else squares
+    taken = _patch_sums(parts, one.side, (0, one.side - 1)) / one.side**2
+    # The grid moves from pass to pass, so that every pixel is near some patch's centre.
+    rows, columns = _corners(height, one.side, 2 * number), _corners(width, one.side, 3 * number)
+    guide = current[0] + P["mz"] * (current[0] - pilot[0]) if number else pilot[0]
+
+    def predict_strip(strip: slice) -> tuple[slice, Array, Array]:
+        reach = slice(max(rows[strip][0] - patch_kernel.SEARCH, 0), min(rows[strip][-1] + SMALLEST, height))
+        sums = np.zeros((channels, reach.stop - reach.start, width), np.float32)
+        weights = np.zeros((2, len(taken), *sums.shape[1:]), np.float32)
+        patch_kernel.predict_groups(
+            pilot, current, guide, taken, rows[strip], columns,
+            one.side, one.members, one.strength, one.target, int(reach.start), sums, weights,
+        )  # fmt: skip
+        return reach, sums, weights
+
+    sums, weights = np.zeros_like(noisy), np.zeros((2, *taken.shape), np.float32)
+    for reach, more_sums, more_weights in threads.each(predict_strip, spans(len(rows), STRIP)):
+        sums[:, reach] += more_sums
+        weights[:, :, reach] += more_weights
+    total, keeping = _patch_sums(weights, one.side, (one.side - 1, 0))[:, [0, 1, 1][:channels]]
+    estimate = np.ascontiguousarray(sums / total)
+    return estimate, np.ascontiguousarray(estimate + keeping / total * (current - estimate))
+
+
+def _corners(length: int, side: int, offset: int) -> Array:
+    last = length - side
+    return np.array(sorted({0, *range(offset % STEP, last, STEP), last}))
+
+
+def _patch_sums(values: Array, side: int, padding: tuple[int, int]) -> Array:
+    """Sums over side × side pixels, in the shape of `values`. `padding` says which way the patches reach."""
+    height, width = values.shape[-2:]
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 2) + [padding] * 2)
+    down = sum(padded[..., k : k + height, :] for k in range(1, side)) + padded[..., :height, :]
+    return np.asarray(sum(down[..., k : k + width] for k in range(side)))

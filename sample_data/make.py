@@ -1,0 +1,63 @@
+"""Write the sample files beside this script: `python sample_data/make.py`. The noise is seeded."""
+
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pywt
+import tifffile
+
+HERE = Path(__file__).parent
+generator = np.random.default_rng(2002)
+
+
+def write_table(name: str, **columns: np.ndarray) -> None:
+    rows = np.column_stack(list(columns.values()))
+    np.savetxt(HERE / name, rows, "%.6g", ",", header=",".join(columns), comments="")
+
+
+def test_signal(name: str, n: int) -> np.ndarray:
+    """Scaled so that noise of deviation 1 gives the papers' signal-to-noise ratio of 7."""
+    clean = pywt.data.demo_signal(name, n)
+    return 7 * clean / clean.std()
+
+
+def noise(like: np.ndarray, sigma: float = 1) -> np.ndarray:
+    return generator.normal(0, sigma, like.shape)
+
+
+def write_signals() -> None:
+    index = np.arange(1024)
+    signals = {name.lower(): (test_signal(name, 1024), 1) for name in ("Blocks", "Bumps", "HeaviSine", "Doppler")}
+    for name, (clean, sigma) in (signals | {"ecg": (pywt.data.ecg(), 10)}).items():
+        write_table(f"{name}_clean.csv", sample=index, value=clean)
+        write_table(f"{name}_noisy.csv", sample=index, value=clean + noise(clean, sigma))
+    bumps, ecg = signals["bumps"][0], pywt.data.ecg()
+    write_table("runs.csv", sample=index, **{f"run{k}": bumps + noise(bumps, 3) for k in range(1, 13)})
+    gains = {"lead_uV": 1000, "lead_mV": -0.8, "lead_V": 0.0006, "adc": 2.5}
+    write_table("sensors.csv", sample=index, **{name: gain * (ecg + noise(ecg, 15)) for name, gain in gains.items()})
+
+
+def write_uneven() -> None:
+    points = generator.uniform(0, 100, 500)
+    points = points[(points < 45) | (points > 55)]
+    errors = generator.choice([0.5, 1.5], len(points))
+    clean = np.interp(points, np.linspace(0, 100, 4096), test_signal("HeaviSine", 4096))
+    write_table("uneven.csv", time=points, value=clean + errors * noise(clean), error=errors)
+
+
+def write_images() -> None:
+    camera = pywt.data.camera()
+    iio.imwrite(HERE / "camera_clean.png", camera)
+    iio.imwrite(HERE / "camera_noisy.png", (camera + noise(camera, 20)).round().clip(0, 255).astype(np.uint8))
+    grid = np.indices((32, 64, 64))
+    centres = generator.uniform(0, 1, (12, 3, 1, 1, 1)) * np.reshape(grid.shape[1:], (3, 1, 1, 1))
+    cells = 1000 + 600 * np.exp(-np.square(grid - centres).sum(axis=1) / 40).sum(axis=0)
+    for name, stack in (("clean", cells), ("noisy", cells + noise(cells, 100))):
+        tifffile.imwrite(HERE / f"volume_{name}.tif", stack.round().astype(np.uint16), imagej=True, metadata={"axes": "ZYX"})
+
+
+if __name__ == "__main__":
+    write_signals()
+    write_uneven()
+    write_images()

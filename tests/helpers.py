@@ -1,0 +1,53 @@
+"""Signals, images and measures that the tests share."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pywt
+
+from blupcli.formats import reader
+from blupcli.options import ReadOptions
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_data"
+FOUR = ("Blocks", "Bumps", "HeaviSine", "Doppler")
+
+
+def signal(name, n, snr=7):
+    clean = np.real(pywt.data.demo_signal(name, n))[:n]
+    return clean / clean.std() * snr
+
+
+def photograph(side=256):
+    return pywt.data.camera()[60 : 60 + side, 150 : 150 + side].astype(float)
+
+
+def waves(rows, columns):
+    """A smooth image between 0.2 and 0.8."""
+    return 0.5 + 0.3 * np.sin(np.add.outer(np.arange(rows), 2 * np.arange(columns)) / 40)
+
+
+def mse(estimate, clean):
+    return float(np.mean((np.asarray(estimate, float) - clean) ** 2))
+
+
+def read(data, **options):
+    return reader.read(data.encode() if isinstance(data, str) else data, ReadOptions(**options))
+
+
+def write_table(path, **columns):
+    rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
+    lines = [",".join(columns), *(",".join("" if cell != cell else str(cell) for cell in row) for row in rows)]
+    Path(path).write_text("\n".join(lines) + "\n")
+
+
+def load_table(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+def report_of(output):
+    def refuse(constant):
+        raise ValueError(f"{constant} is not JSON")
+
+    return json.loads(Path(f"{output}.json").read_text(encoding="utf-8"), parse_constant=refuse)

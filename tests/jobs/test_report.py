@@ -1,0 +1,67 @@
+import json
+import shutil
+from importlib.resources import files
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+from helpers import ROOT, SAMPLES, load_table, report_of
+
+from blupcli import __version__
+
+SCHEMA = json.loads(files("blupcli").joinpath("report.schema.json").read_text(encoding="utf-8"))
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "denoise doppler_noisy.csv --ld --jv --reference doppler_clean.csv",
+        "denoise camera_noisy.png --ld --jv --noise colored --reference camera_clean.png",
+        "denoise volume_noisy.tif --volume --noise poisson",
+        "denoise sensors.csv --joint",
+        "denoise ecg_noisy.csv --best",
+        "baseline runs.csv --toward bumps_clean.csv --reference bumps_clean.csv",
+        "baseline volume_noisy.tif --method common",
+        "fit uneven.csv --errors error --linear",
+    ],
+)
+def test_every_report_follows_the_schema_and_every_plot_is_drawn(blupwave, command):
+    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
+    done = blupwave(*command.split(), "--plot", "--report", "-")
+    line = json.loads(done.stdout)
+    jsonschema.validate(line, SCHEMA)
+    assert report_of(line["output"]["path"]) == line and done.errors == ""
+    assert Path(line["output"]["path"] + ".plot.png").stat().st_size > 30_000
+
+
+def test_a_failed_report_follows_the_schema(blupwave):
+    line = json.loads(blupwave("denoise", "absent.csv", "--report", "-", code=1).stdout)
+    jsonschema.validate(line, SCHEMA)
+    assert "No such file" in line["error"]
+
+
+def test_the_reference_errors_are_true(blupwave):
+    blupwave("denoise", SAMPLES / "bumps_noisy.csv", "-o", "out.csv", "--reference", SAMPLES / "bumps_clean.csv")
+    clean, noisy, out = (load_table(path)["value"] for path in (SAMPLES / "bumps_clean.csv", SAMPLES / "bumps_noisy.csv", "out.csv"))
+    found = report_of("out.csv")["signals"][0]["reference"]
+    assert [found["mse_before"], found["mse_after"]] == pytest.approx([np.mean((v - clean) ** 2) for v in (noisy, out)], rel=1e-4)
+    assert 0.85 < found["efficiency"] <= 1
+
+
+@pytest.mark.parametrize("stored", sorted(FIXTURES.glob("schema1_*.csv")), ids=lambda path: path.stem)
+def test_a_stored_report_of_schema_1_still_works(blupwave, stored):
+    report, source = report_of(stored), FIXTURES / "input.csv"
+    jsonschema.validate(report, SCHEMA)
+    blupwave("denoise", source, "-o", "again.csv", "--params", f"{stored}.json")
+    if not report["options"]["best"]:  # That stores its noise model, and not its whole method.
+        np.testing.assert_allclose(load_table("again.csv").tolist(), load_table(stored).tolist(), atol=2e-3)
+    assert [entry["noise"]["sigma"] for entry in report_of("again.csv")["signals"]] == [e["noise"]["sigma"] for e in report["signals"]]
+
+
+def test_a_stored_report_of_schema_1_still_lets_a_batch_skip(blupwave):
+    shutil.copy(FIXTURES / "schema1_gcv.csv", "out.csv")
+    Path("out.csv.json").write_text(json.dumps(report_of(FIXTURES / "schema1_gcv.csv") | {"version": __version__}))
+    done = blupwave("denoise", FIXTURES / "input.csv", "-o", "out.csv", "--ld", "--jv", "--skip-unchanged", "--report", "-")
+    assert json.loads(done.stdout)["status"] == "skipped"

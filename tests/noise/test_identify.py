@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+import pywt
+from helpers import FOUR, mse, photograph, signal, waves
+from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
+from scipy.stats import poisson
+
+import blupcli
+from blupcli.noise.model import PhotonLaw
+
+
+def noise_of(result):
+    return result.signals[0]["noise"]
+
+
+@pytest.mark.parametrize("name", FOUR)
+def test_on_white_noise_auto_is_the_papers_estimator(rng, name):
+    noisy = signal(name, 2048) + rng.standard_normal(2048)
+    auto = blupcli.denoise(noisy, ld=True)
+    assert noise_of(auto) == {"model": "white", "sigma": pytest.approx(1, rel=0.12)}
+    np.testing.assert_array_equal(auto.values, blupcli.denoise(noisy, ld=True, noise="white").values)
+
+
+@pytest.mark.parametrize("sigma", [5, 40])
+def test_white_noise_that_is_clipped_stays_white(rng, sigma):
+    noisy = rng.normal(pywt.data.camera(), sigma).round().clip(0, 255).astype("u1")
+    found = noise_of(blupcli.denoise(noisy))
+    assert (found["model"], found["sigma"]) == ("white", pytest.approx(sigma, rel=0.08))
+
+
+@pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}])
+@pytest.mark.parametrize("filter_", [([0.51**0.5], [1, -0.7]), ([3**-0.5] * 3, [1])], ids=["AR(1)", "averaged"])
+def test_correlated_noise_in_a_signal(rng, mode, filter_):
+    clean = signal("Doppler", 8192)
+    result = blupcli.denoise(clean + lfilter(*filter_, rng.standard_normal(8192)), **mode)
+    assert (noise_of(result)["model"], noise_of(result)["sigma"]) == ("colored", pytest.approx(1, rel=0.12))
+    assert mse(result.values, clean) < 0.25
+
+
+def test_a_random_walk_is_kept_with_a_warning(rng):
+    walk = rng.standard_normal(4096).cumsum()
+    result = blupcli.denoise(walk, ld=True)
+    assert mse(result.values, walk) < 0.15
+    assert "--noise colored" in result.warnings[0]
+
+
+@pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}])
+def test_correlated_noise_in_a_photograph(rng, mode):
+    clean = photograph()
+    blurred = gaussian_filter(rng.standard_normal(clean.shape), 0.7)
+    result = blupcli.denoise(clean + 12 * blurred / blurred.std(), **mode)
+    assert (noise_of(result)["model"], noise_of(result)["sigma"]) == ("colored", pytest.approx(12, rel=0.15))
+    assert mse(result.values, clean) < 0.6 * 144
+
+
+@pytest.mark.parametrize("mode", [{"ld": True, "jv": True}, {"best": True}])
+@pytest.mark.parametrize("image", [pywt.data.camera, pywt.data.ascent])
+def test_clean_photographs_are_left_nearly_alone(mode, image):
+    clean = image()[128:384, 128:384].astype("u1")
+    assert mse(blupcli.denoise(clean, **mode).values, clean) < 3
+
+
+def test_a_detector_s_gain_and_offset_are_found(rng):
+    photons = photograph(320) / 8
+    result = blupcli.denoise(100 + 4 * rng.poisson(photons).astype("u2"), ld=True)
+    found = noise_of(result)
+    assert (found["model"], found["gain"], found["offset"]) == ("poisson", pytest.approx(4, rel=0.12), pytest.approx(100, abs=4))
+    assert np.mean(result.values - (100 + 4 * photons)) == pytest.approx(0, abs=0.3)
+
+
+@pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}, {"noise": "poisson"}])
+def test_counts_do_not_come_back_negative(rng, mode):
+    clean = 4 * signal("Bumps", 8192) + 0.2
+    counts = rng.poisson(clean)
+    values = blupcli.denoise(counts, **mode).values
+    assert values.min() >= 0 and mse(values, clean) < 0.35 * mse(counts, clean)
+
+
+def test_a_dark_channel_does_not_hide_the_others_photon_noise(rng):
+    clean = 60 * (waves(160, 160)[..., None] - 0.19) * [1, 0.5, 0]
+    result = blupcli.denoise(rng.poisson(clean).astype(float), channel_axis=-1, ld=True)
+    assert noise_of(result)["model"] == "poisson"
+    assert mse(result.values, clean) < 0.1 * clean.mean() and not result.values[..., 2].any()
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.5, 2, 30])
+def test_the_inverse_anscombe_transform_is_unbiased(rate):
+    law, counts = PhotonLaw(gain=3, offset=10), np.arange(200)
+    mean = poisson.pmf(counts, rate) @ law.stabilise(10 + 3 * counts)
+    assert law.restore(np.array(mean)) == pytest.approx(10 + 3 * rate, abs=3 * 0.02)
+
+
+@pytest.mark.parametrize("clean", [signal("HeaviSine", 2048), 60 * waves(160, 160)], ids=["signal", "image"])
+def test_padding_does_not_hide_the_noise(rng, clean):
+    padded = np.concatenate([clean + rng.standard_normal(clean.shape), np.zeros_like(clean), np.zeros_like(clean)])
+    assert mse(blupcli.denoise(padded, ld=True).values[: len(clean)], clean) < 0.4

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+import pywt
+
+from blupcli import threads
+from blupcli.wavelets.frames import ShortFourier, Undecimated
+from blupcli.wavelets.transform import MODES, decompose
+from blupcli.wavelets.undecimated import filter_bands
+
+
+@pytest.mark.filterwarnings("ignore:Level value")
+@pytest.mark.parametrize("shape", [(101,), (37, 70), (8, 9), (9, 12, 35)])
+@pytest.mark.parametrize("wavelet", ["haar", "db3", "sym8", "coif5"])
+@pytest.mark.parametrize("boundary", MODES)
+def test_bands_are_those_of_pywavelets_and_give_the_input_back(rng, shape, wavelet, boundary):
+    values = rng.standard_normal(shape)
+    pyramid = decompose(values, wavelet, boundary, 2)
+    coarse, *levels = pywt.wavedecn(values, wavelet, MODES[boundary], 2)
+    np.testing.assert_allclose(pyramid.coarse, coarse, atol=1e-7)
+    for band in pyramid.bands:
+        np.testing.assert_allclose(band.values, levels[-band.step][band.key], atol=1e-7)
+    np.testing.assert_allclose(pyramid.reconstruct(), values, atol=1e-6)
+
+
+def test_a_large_image_gives_the_same_bits_on_any_number_of_threads(rng):
+    values = rng.standard_normal((1100, 2100), dtype="f4")
+    with threads.limit(1):
+        alone = decompose(values, "sym8", "symmetric", 1)
+    with threads.limit(3):
+        shared = decompose(values, "sym8", "symmetric", 1)
+    np.testing.assert_array_equal(alone.bands[2].values, shared.bands[2].values)
+    np.testing.assert_allclose(shared.bands[2].values, pywt.dwtn(values, "sym8")["dd"], atol=1e-5)
+    np.testing.assert_allclose(shared.reconstruct(), values, atol=1e-5)
+
+
+def test_undecimated_details_are_those_of_pywavelets(rng):
+    values = rng.standard_normal(128)
+    ours = Undecimated("sym4", 3, 128).analyse(values)
+    for details, (_, theirs) in zip(ours, reversed(pywt.swt(values, "sym4", 3)), strict=True):
+        np.testing.assert_allclose(np.sort(details), np.sort(theirs), atol=1e-9)
+
+
+def test_frames_give_back_what_they_analyse(rng):
+    values = rng.standard_normal(256)
+    for frame, expected in ((ShortFourier(32, 256), values), (Undecimated("db2", 8, 256), values - values.mean())):
+        np.testing.assert_allclose(frame.synthesise(frame.analyse(values)), expected, atol=1e-9)
+
+
+def test_the_finest_undecimated_bands_hold_a_checkerboard_whole():
+    board = (-1.0) ** np.add.outer(np.arange(40), np.arange(53))
+    details = filter_bands(board[None] + 7, "haar", 2, lambda bands: bands[0])
+    np.testing.assert_allclose(details[4:-4, 4:-4], board[4:-4, 4:-4], atol=1e-9)
