@@ -26,16 +26,12 @@ PILOT_DEPTH = 4
 class Pass:
     side: int  # Of a patch.
     members: int  # Of a group; a multiple of 4.
-    strength: float  # Of the noise in the predictor, relative to its variance.
     target: float  # The share of the noise that is left for later passes.
 
 
-import os
-P=dict(M=7,p0=7,p1=6,k0=10,k1=14,st=6,t0=.89,mz=.2,ad=.14,ex=0,px=0,cch=1,pw=1,c0=.85,c1=.85,cam=1.3,col=1.1,ph=1)
-P.update(eval("dict(%s)"%os.environ.get("P","")))
-_f=np.linspace(0,1,P["M"])
-PASSES = [Pass(round(P["p0"]+(P["p1"]-P["p0"])*f), 4*round(P["k0"]+(P["k1"]-P["k0"])*f), P["c0"]+(P["c1"]-P["c0"])*f, P["t0"]*(1-(m+1)/P["M"])**P["pw"]) for m,f in enumerate(_f.tolist())]
-STEP = P["st"]  # Between reference patches.
+PASSES = (Pass(7, 40, 0.74), Pass(7, 44, 0.59), Pass(7, 48, 0.44), Pass(6, 48, 0.3), Pass(6, 52, 0.15), Pass(6, 56, 0.0))
+STEP = 6  # Between reference patches; at most their side.
+STRENGTH = 0.88  # Of the noise in the predictor. A pilot is too smooth, so it understates η.
 SMALLEST = patch_kernel.SEARCH + max(one.side for one in PASSES)
 
 
@@ -54,7 +50,8 @@ def denoise(values: Array, noises: list[Noise]) -> dict[str, float]:
         part = values[(..., *tile)] / units
         part = np.array(part - part.mean(axis=(1, 2), keepdims=True), np.float32, order="C")
         fades = (_fade(span, length) for span, length in zip(tile, values.shape[1:], strict=True))
-        return (part - _estimate(part)) * np.outer(*fades) * units
+        noise = map(_at_most_the_noise, part - _estimate(part), map(Noise.scaled, noises, 1 / sigmas))
+        return np.array(list(noise)) * np.outer(*fades) * units
 
     for tile, part in zip(tiles, threads.each(denoise_tile, tiles, track=True), strict=True):
         removed[(..., *tile)] += part
@@ -65,8 +62,20 @@ def denoise(values: Array, noises: list[Noise]) -> dict[str, float]:
 def _white_equivalent(noise: Noise) -> float:
     """Correlated noise does about as much harm to a patch as white noise at its second level's deviation."""
     if not noise.levels:
-        return noise.sigma * (P["ph"] if noise.law else 1)
-    return P["cam"] * noise.yardstick or P["col"] * max(noise.deviation(2, "ad"), noise.deviation(2, "da"))
+        return noise.sigma * (1.05 if noise.law else 1)  # Detectors add a little correlation.
+    return 1.15 * noise.yardstick or 1.1 * max(noise.deviation(2, "ad"), noise.deviation(2, "da"))
+
+
+def _at_most_the_noise(removed: Array, noise: Noise) -> Array:
+    """Correlated noise is weak in the fine bands. Where more than that was removed, it was texture."""
+    if not noise.levels or noise.yardstick:  # A camera's noise varies too much over the picture to tell.
+        return removed
+
+    def excess(bands: Array, step: int, key: str) -> Array:
+        limit = (1.25 * noise.deviation(step, key)) ** 2
+        return np.asarray(bands[0] * (1 - limit / moving_mean(bands[0] ** 2, 9, (0, 1)).clip(limit)))
+
+    return removed - filter_bands(removed[None], "sym4", 2, excess)
 
 
 def _overlapping(length: int) -> list[slice]:
@@ -90,19 +99,17 @@ def _estimate(noisy: Array) -> Array:
     pilot = np.stack(list(threads.each(_pilot, noisy)))
     if min(noisy.shape[1:]) < SMALLEST:
         return pilot
-    current, pilot = noisy, pilot - np.float32(P["ad"]) * (noisy - pilot)
+    current, pilot = noisy, pilot - 0.14 * (noisy - pilot)  # This cancels the noise that the pilot has left.
     for number, one in enumerate(PASSES):
-        old = pilot
         pilot, current = _refine(noisy, pilot, current, one, number)
-        pilot += P["ex"] * (pilot - old) + P["px"] * (current - pilot)
         threads.report(number + 1, len(PASSES))
     return current
 
 
 def _pilot(noisy: Array) -> Array:
     """η from a window of squared coefficients, then the BLUP factor in the Haar basis."""
-    first = noisy - filter_bands(noisy[None], "sym4", PILOT_DEPTH, lambda w: w[0] / moving_mean(w[0] ** 2, 7, (0, 1)).clip(1))
-    return noisy - filter_bands(np.stack([noisy, first]), "haar", PILOT_DEPTH, lambda w: w[0] / (w[1] ** 2 + 1))
+    first = noisy - filter_bands(noisy[None], "sym4", PILOT_DEPTH, lambda w, *_: w[0] / moving_mean(w[0] ** 2, 7, (0, 1)).clip(1))
+    return noisy - filter_bands(np.stack([noisy, first]), "haar", PILOT_DEPTH, lambda w, *_: w[0] / (w[1] ** 2 + 1))
 
 
 def _refine(noisy: Array, pilot: Array, current: Array, one: Pass, number: int) -> tuple[Array, Array]:
@@ -113,7 +120,8 @@ def _refine(noisy: Array, pilot: Array, current: Array, one: Pass, number: int) 
     taken = _patch_sums(parts, one.side, (0, one.side - 1)) / one.side**2
     # The grid moves from pass to pass, so that every pixel is near some patch's centre.
     rows, columns = _corners(height, one.side, 2 * number), _corners(width, one.side, 3 * number)
-    guide = current[0] + P["mz"] * (current[0] - pilot[0]) if number else pilot[0]
+    # Groups that are matched on the pilot alone would only confirm it.
+    guide = current[0] + 0.2 * (current[0] - pilot[0]) if number else pilot[0]
 
     def predict_strip(strip: slice) -> tuple[slice, Array, Array]:
         reach = slice(max(rows[strip][0] - patch_kernel.SEARCH, 0), min(rows[strip][-1] + SMALLEST, height))
@@ -121,7 +129,7 @@ def _refine(noisy: Array, pilot: Array, current: Array, one: Pass, number: int) 
         weights = np.zeros((2, len(taken), *sums.shape[1:]), np.float32)
         patch_kernel.predict_groups(
             pilot, current, guide, taken, rows[strip], columns,
-            one.side, one.members, one.strength, one.target, int(reach.start), sums, weights,
+            one.side, one.members, STRENGTH, one.target, int(reach.start), sums, weights,
         )  # fmt: skip
         return reach, sums, weights
 

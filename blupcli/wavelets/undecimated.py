@@ -9,8 +9,8 @@ from blupcli.arrays import Array
 from blupcli.wavelets.responses import cascade, fast_length
 
 
-def filter_bands(images: Array, wavelet: str, depth: int, change: Callable[[Array], Array]) -> Array:
-    """The image whose undecimated details are `change(coefficients)`, with no coarse part.
+def filter_bands(images: Array, wavelet: str, depth: int, change: Callable[[Array, int, str], Array]) -> Array:
+    """The image whose undecimated details are `change(coefficients, step, key)`, with no coarse part.
 
     `images` is a stack, and `change` gets the same band of all of them.
     """
@@ -24,7 +24,7 @@ def filter_bands(images: Array, wavelet: str, depth: int, change: Callable[[Arra
     for step in range(1, depth + 1):
         for key in ("ad", "da", "dd"):
             response = np.outer(down[step, key[0]], across[step, key[1]][: total.shape[1]])
-            changed = change(np.fft.irfft2(spectra * response, size))
+            changed = change(np.fft.irfft2(spectra * response, size), step, key)
             total += np.fft.rfft2(changed) * response.conj() / 4**step
     return np.asarray(np.fft.irfft2(total, size)[margin : margin + rows, margin : margin + columns])
 

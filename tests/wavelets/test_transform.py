@@ -48,5 +48,5 @@ def test_frames_give_back_what_they_analyse(rng):
 
 def test_the_finest_undecimated_bands_hold_a_checkerboard_whole():
     board = (-1.0) ** np.add.outer(np.arange(40), np.arange(53))
-    details = filter_bands(board[None] + 7, "haar", 2, lambda bands: bands[0])
+    details = filter_bands(board[None] + 7, "haar", 2, lambda bands, *_: bands[0])
     np.testing.assert_allclose(details[4:-4, 4:-4], board[4:-4, 4:-4], atol=1e-9)
