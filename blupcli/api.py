@@ -128,9 +128,13 @@ def fit(
     if covariance is not None and (errors is not None or ar1 is not None):
         raise UsageError("covariance already says what errors and ar1 would; drop one of them")
     points, values = _floats(t, "t"), _floats(y, "y")
-    deviations = None if errors is None else _floats(np.full(points.shape, errors) if np.isscalar(errors) else errors, "errors")
+    deviations = (
+        None if errors is None else _floats(np.full(points.shape, errors) if np.isscalar(errors) else errors, "errors")
+    )
     if points.ndim != 1 or any(array is not None and array.shape != points.shape for array in (values, deviations)):
-        raise InputError(f"t, y and errors must be vectors of one length; t has shape {points.shape} and y {values.shape}")
+        raise InputError(
+            f"t, y and errors must be vectors of one length; t has shape {points.shape} and y {values.shape}"
+        )
     targets = fitting.even_points(points, grid) if grid else points if at is None else _floats(np.ravel(at), "at")
     return fitting.fit(points, values, targets, options, deviations, covariance, name="signal")
 
@@ -139,7 +143,9 @@ def _signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:
     values = _numbers(data, name)
     if channel_axis is not None and not (values.ndim > 1 and -values.ndim <= channel_axis < values.ndim):
         raise UsageError(f"channel_axis={channel_axis} does not fit {name} of shape {values.shape}")
-    return Signal(values, channel_axis=channel_axis, missing=np.ma.getmaskarray(data) if hasattr(data, "filled") else None)
+    return Signal(
+        values, channel_axis=channel_axis, missing=np.ma.getmaskarray(data) if hasattr(data, "filled") else None
+    )
 
 
 def _floats(data: ArrayLike, name: str) -> Array:
@@ -159,7 +165,9 @@ def _numbers(data: ArrayLike, name: str) -> Array:
     except (TypeError, ValueError):
         raise InputError(f"{name} is not an array of numbers with rows of equal length") from None
     if values.dtype.kind not in "fiu" or values.ndim == 0 or values.size == 0:
-        raise InputError(f"{name} must be a non-empty array of real numbers, not {values.dtype} of shape {values.shape}")
+        raise InputError(
+            f"{name} must be a non-empty array of real numbers, not {values.dtype} of shape {values.shape}"
+        )
     return values
 
 

@@ -54,7 +54,9 @@ def write_images() -> None:
     centres = generator.uniform(0, 1, (12, 3, 1, 1, 1)) * np.reshape(grid.shape[1:], (3, 1, 1, 1))
     cells = 1000 + 600 * np.exp(-np.square(grid - centres).sum(axis=1) / 40).sum(axis=0)
     for name, stack in (("clean", cells), ("noisy", cells + noise(cells, 100))):
-        tifffile.imwrite(HERE / f"volume_{name}.tif", stack.round().astype(np.uint16), imagej=True, metadata={"axes": "ZYX"})
+        tifffile.imwrite(
+            HERE / f"volume_{name}.tif", stack.round().astype(np.uint16), imagej=True, metadata={"axes": "ZYX"}
+        )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,9 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     for path, reason in found.passed_over:
         console.detail(f"{path}: passed over, as {reason}")
     if not tasks:
-        console.warn(f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, and --include picks other files")
+        console.warn(
+            f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, and --include picks other files"
+        )
     lines = []
     try:
         with closing(_outcomes(tasks, job, given, console)) as outcomes:

@@ -9,7 +9,15 @@ from blupcli.cli.batch import run, take
 from blupcli.cli.flags import SectionedCommand, section, switch
 from blupcli.errors import UsageError
 from blupcli.jobs.report import read_params
-from blupcli.options import BASELINE_METHODS, NOISE_MODELS, RULES, SELECTORS, BaselineOptions, DenoiseOptions, FitOptions
+from blupcli.options import (
+    BASELINE_METHODS,
+    NOISE_MODELS,
+    RULES,
+    SELECTORS,
+    BaselineOptions,
+    DenoiseOptions,
+    FitOptions,
+)
 
 _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
 
@@ -23,8 +31,12 @@ _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
     switch("--jv", help="Search the primary level j and the vanishing moments v."),
     click.option("--rule", type=click.Choice(RULES), help="The shrinkage rule.  [default: blup]"),
     click.option("--select", type=click.Choice(SELECTORS), help="How thresholds are chosen.  [default: gcv]"),
-    click.option("--threshold", type=float, metavar="DELTA", help="A fixed threshold, in data units; 0 returns the input."),
-    click.option("--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"),
+    click.option(
+        "--threshold", type=float, metavar="DELTA", help="A fixed threshold, in data units; 0 returns the input."
+    ),
+    click.option(
+        "--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"
+    ),
     click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
     switch("--joint", help="Let related signals borrow strength from each other."),
     switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
@@ -57,7 +69,11 @@ def denoise(**given: Any) -> int:
 @section(
     "Method",
     switch("--best", help="The lowest error, where the runs are true repeats."),
-    click.option("--method", type=click.Choice(BASELINE_METHODS), help="Judge a coefficient by its energy in all runs, or by its mean.  [default: vertical]"),
+    click.option(
+        "--method",
+        type=click.Choice(BASELINE_METHODS),
+        help="Judge a coefficient by its energy in all runs, or by its mean.  [default: vertical]",
+    ),
     click.option("--toward", metavar="PRIOR", help="Shrink toward this file's signal, not toward zero."),
 )
 @flags.basis(_SHRINKAGE_LEVEL)
@@ -87,7 +103,9 @@ def baseline(**given: Any) -> int:
     click.option("--at", metavar="FILE", help="Give the curve at the points in this file."),
     switch("--linear", help="The exact linear BLUP, which does not adapt to jumps and peaks."),
     click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error."),
-    click.option("--ar1", type=float, metavar="RHO", help="The correlation between the errors of neighbouring samples."),
+    click.option(
+        "--ar1", type=float, metavar="RHO", help="The correlation between the errors of neighbouring samples."
+    ),
     click.option("--confidence", type=float, default=0.95, show_default=True, help="The band's pointwise coverage."),
     click.option("--smoothness", type=float, metavar="S", help="Fix the smoothness s, above 0.5.  [default: by GCV]"),
     click.option("--lambda", "lambda_", type=float, metavar="L", help="Fix the penalty's weight.  [default: by GCV]"),

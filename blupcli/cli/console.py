@@ -93,7 +93,11 @@ class Console:
         if self.statuses == {"ok": 1} and not self.verbose:
             say("", _described(self.last))
         elif self.statuses.total() > 1 or "skipped" in self.statuses:
-            counts = ", ".join(f"{self.statuses[s]} {s.replace('ok', 'done')}" for s in ("ok", "skipped", "failed") if s in self.statuses)
+            counts = ", ".join(
+                f"{self.statuses[s]} {s.replace('ok', 'done')}"
+                for s in ("ok", "skipped", "failed")
+                if s in self.statuses
+            )
             say("", f"{counts} in {time.monotonic() - self.started:.1f} s")
 
 

@@ -10,7 +10,15 @@ from blupcli.options import BOUNDARIES, DEFAULT_MAX_SAMPLES
 
 Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_DELIMITER_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "whitespace": " ",
+    "comma": ",",
+    "semicolon": ";",
+    "pipe": "|",
+}
 
 
 class SectionedCommand(click.Command):
@@ -37,9 +45,20 @@ def switch(*names: str, help: str) -> Decorator:
 def basis(default_level: str) -> Decorator:
     return section(
         "Basis",
-        click.option("--wavelet", metavar="NAME", help="An orthogonal PyWavelets name, such as haar or db4.  [default: sym8]"),
-        click.option("--primary-level", type=int, metavar="J", help=f"Keep about 2^J coarse coefficients an axis as they are.  [default: {default_level}]"),
-        click.option("--boundary", type=click.Choice(BOUNDARIES), help="How the data goes on past its ends.  [default: symmetric]"),
+        click.option(
+            "--wavelet", metavar="NAME", help="An orthogonal PyWavelets name, such as haar or db4.  [default: sym8]"
+        ),
+        click.option(
+            "--primary-level",
+            type=int,
+            metavar="J",
+            help=f"Keep about 2^J coarse coefficients an axis as they are.  [default: {default_level}]",
+        ),
+        click.option(
+            "--boundary",
+            type=click.Choice(BOUNDARIES),
+            help="How the data goes on past its ends.  [default: symmetric]",
+        ),
     )
 
 
@@ -51,8 +70,18 @@ tables = section(
     click.option("--axis", metavar="COLUMN|none", help="The time or position column."),
     switch("--rows", help="Each row is a signal; --columns then picks its fields."),
     click.option("--group", metavar="COLUMN", help="One signal for each value of this column (long format)."),
-    click.option("--missing", metavar="TEXT", multiple=True, help="One more mark for a missing value, such as -99.99; may be repeated."),
-    click.option("--delimiter", metavar="CHAR", callback=lambda _, __, text: _DELIMITER_NAMES.get(text, text), help="A character, 'tab' or 'space'."),
+    click.option(
+        "--missing",
+        metavar="TEXT",
+        multiple=True,
+        help="One more mark for a missing value, such as -99.99; may be repeated.",
+    ),
+    click.option(
+        "--delimiter",
+        metavar="CHAR",
+        callback=lambda _, __, text: _DELIMITER_NAMES.get(text, text),
+        help="A character, 'tab' or 'space'.",
+    ),
     click.option("--decimal", metavar=".|,", help="The decimal mark."),
     click.option("--encoding", metavar="NAME", help="Such as utf-8, cp1252 or shift_jis."),
     click.option("--skip", type=click.IntRange(0), metavar="N", help="Leave the first N lines as they are."),
@@ -60,22 +89,42 @@ tables = section(
 
 output = section(
     "Output",
-    click.option("-o", "--output", metavar="PATH", help="The output of one input; - is standard output. The extension picks the format."),
+    click.option(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="The output of one input; - is standard output. The extension picks the format.",
+    ),
     click.option("--out-dir", metavar="DIR", help="Put outputs here under their own names, keeping a folder's tree."),
     switch("--force", help="Let --out-dir replace files that we did not write. Inputs are never replaced."),
-    click.option("--report", metavar="PATH|-", help="Also write one JSON line for each input, failed and skipped ones too."),
+    click.option(
+        "--report", metavar="PATH|-", help="Also write one JSON line for each input, failed and skipped ones too."
+    ),
     switch("--no-report", help="Do not write OUTPUT.json beside each output."),
     switch("--plot", help="Also draw OUTPUT.plot.png."),
-    click.option("--reference", metavar="CLEAN", help="Add the error against this clean file to the report and the plot."),
+    click.option(
+        "--reference", metavar="CLEAN", help="Add the error against this clean file to the report and the plot."
+    ),
 )
 
 batches = section(
     "Batches",
-    click.option("--include", metavar="GLOB", multiple=True, help="Take these files from folders, in place of images, .csv, .tsv and .npy."),
+    click.option(
+        "--include",
+        metavar="GLOB",
+        multiple=True,
+        help="Take these files from folders, in place of images, .csv, .tsv and .npy.",
+    ),
     switch("--skip-unchanged", help="Skip an input if it, its output and the options still match the report."),
     click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, over a shared file system."),
-    click.option("--max-samples", type=click.IntRange(1), default=DEFAULT_MAX_SAMPLES, metavar="N", help="Refuse a larger input before decoding it.  [default: 2^30]"),
+    click.option(
+        "--max-samples",
+        type=click.IntRange(1),
+        default=DEFAULT_MAX_SAMPLES,
+        metavar="N",
+        help="Refuse a larger input before decoding it.  [default: 2^30]",
+    ),
     switch("-q", "--quiet", help="Print errors only."),
     switch("-v", "--verbose", help="Print what was chosen and passed over, and tracebacks."),
 )

@@ -1,6 +1,6 @@
 """The entry point, and the one place where errors and signals become exit codes."""
 
-import os
+import gc
 import signal
 import sys
 from types import FrameType
@@ -11,10 +11,8 @@ import click
 from blupcli import __version__
 from blupcli.cli import commands
 from blupcli.cli.console import say
+from blupcli.cli.tuning import tune_process
 from blupcli.errors import BlupwaveError
-
-# We run our own threads. A pool in BLAS would oversubscribe the cores, and takes time to start.
-_SINGLE_THREADED = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -42,8 +40,7 @@ for command in (commands.denoise, commands.baseline, commands.fit):
 
 
 def main() -> NoReturn:
-    os.environ.update(dict.fromkeys(_SINGLE_THREADED, "1"))
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own pool holds on to freed memory.
+    tune_process()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:
@@ -53,11 +50,15 @@ def main() -> NoReturn:
         code = error.exit_code
     except click.ClickException as error:
         context = getattr(error, "ctx", None)
-        say("error", f"{error.format_message().rstrip('.')}; see '{context.command_path if context else 'blupwave'} --help'")
+        say(
+            "error",
+            f"{error.format_message().rstrip('.')}; see '{context.command_path if context else 'blupwave'} --help'",
+        )
         code = error.exit_code
     except BlupwaveError as error:
         say("error", str(error))
         code = error.exit_code
+    gc.freeze()  # The collection at exit would only walk the libraries' objects.
     sys.exit(code)
 
 

@@ -29,7 +29,14 @@ class Pass:
     target: float  # The share of the noise that is left for later passes.
 
 
-PASSES = (Pass(7, 40, 0.74), Pass(7, 44, 0.59), Pass(7, 48, 0.44), Pass(6, 48, 0.3), Pass(6, 52, 0.15), Pass(6, 56, 0.0))
+PASSES = (
+    Pass(7, 40, 0.74),
+    Pass(7, 44, 0.59),
+    Pass(7, 48, 0.44),
+    Pass(6, 48, 0.3),
+    Pass(6, 52, 0.15),
+    Pass(6, 56, 0.0),
+)
 STEP = 6  # Between reference patches; at most their side.
 STRENGTH = 0.88  # Of the noise in the predictor. A pilot is too smooth, so it understates η.
 SMALLEST = patch_kernel.SEARCH + max(one.side for one in PASSES)
@@ -108,7 +115,9 @@ def _estimate(noisy: Array) -> Array:
 
 def _pilot(noisy: Array) -> Array:
     """η from a window of squared coefficients, then the BLUP factor in the Haar basis."""
-    first = noisy - filter_bands(noisy[None], "sym4", PILOT_DEPTH, lambda w, *_: w[0] / moving_mean(w[0] ** 2, 7, (0, 1)).clip(1))
+    first = noisy - filter_bands(
+        noisy[None], "sym4", PILOT_DEPTH, lambda w, *_: w[0] / moving_mean(w[0] ** 2, 7, (0, 1)).clip(1)
+    )
     return noisy - filter_bands(np.stack([noisy, first]), "haar", PILOT_DEPTH, lambda w, *_: w[0] / (w[1] ** 2 + 1))
 
 

@@ -64,7 +64,9 @@ def describe(pyramid: Pyramid, recipe: Recipe, kept: list[float]) -> Entry:
 def removed_at(values: Array, noise: Noise, transform: Transform, rule: str, threshold: float) -> Array:
     """What one level-independent threshold takes out of `values`."""
     pyramid = _decompose(values, transform)
-    deltas = [threshold * noise.threshold_unit((band.step, band.key)) / noise.threshold_unit() for band in pyramid.bands]
+    deltas = [
+        threshold * noise.threshold_unit((band.step, band.key)) / noise.threshold_unit() for band in pyramid.bands
+    ]
     _keep_what_goes(pyramid, deltas, rule)
     return pyramid.reconstruct()
 

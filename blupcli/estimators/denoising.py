@@ -120,7 +120,11 @@ def _find_noises(space: Workspace, options: DenoiseOptions) -> list[Noise]:
     for part in parts:
         gaps = None if space.gaps is None else space.gaps[part]
         usable = gaps is None or np.count_nonzero(~gaps.any(axis=0)) >= SHORTEST
-        noises += identify(space.values[part], gaps, options.noise_model) if usable else [Noise(0.0)] * len(space.values[part])
+        noises += (
+            identify(space.values[part], gaps, options.noise_model)
+            if usable
+            else [Noise(0.0)] * len(space.values[part])
+        )
     return noises
 
 

@@ -1,6 +1,6 @@
 """Generalised cross-validation (Lu, Huang and Lin, 2002), in units of the noise's deviation.
 
-Each band is sorted once. Running sums then give its residual and its degrees of freedom at every
+Each band is binned once by w². Running sums then give its residual and its degrees of freedom at every
 candidate threshold, and any score is a sum over bands.
 """
 
@@ -34,23 +34,24 @@ def universal(n: float) -> float:
 def band_terms(sizes: Array, thresholds: Array, rule: str, members: int = 1) -> Array:
     """The mean squared residual and the mean derivative of a band's coefficients, at each threshold.
 
-    `thresholds` ascend. With several `members`, a size is the length of their vector.
+    The squares of `thresholds` must be evenly spaced. With several `members`, a size is their vector's length.
     """
-    ordered = np.sort(sizes, axis=None)
-    thresholds = thresholds.astype(ordered.dtype)
-    edges = np.searchsorted(ordered, thresholds, "right")
-    killed = _sums_between(np.square(ordered[: edges[-1]]), np.append(0, edges)).cumsum()
-    kept = len(ordered) - edges
+    squares, levels = np.square(np.clip(sizes, 1e-9, 1e9)), np.square(thresholds)
+    bins = _bins(squares, levels)
+
+    def above(weights: Array | None = None, bins: Array = bins) -> Array:
+        return np.bincount(bins, weights, len(levels) + 1)[:0:-1].cumsum()[::-1]
+
+    killed, kept = np.bincount(bins, squares, len(levels) + 1)[:-1].cumsum(), above()
     if rule == "hard":
-        near = np.searchsorted(ordered, np.outer([1 - JUMP_WINDOW, 1 + JUMP_WINDOW], thresholds))
-        residual, freedom = killed, members * kept + (near[1] - near[0]) / (2 * JUMP_WINDOW)
+        wide, narrow = (above(bins=_bins(squares, levels * (1 + sign * JUMP_WINDOW) ** 2)) for sign in (-1, 1))
+        residual, freedom = killed, members * kept + (wide - narrow) / (2 * JUMP_WINDOW)
     elif rule == "soft":
-        residual = killed + thresholds**2 * kept
-        freedom = members * kept - (members - 1) * thresholds * _inverse_sums(ordered, edges, 1)
+        residual, freedom = killed + levels * kept, members * kept - (members - 1) * thresholds * above(squares**-0.5)
     else:
-        shares = thresholds**2 * _inverse_sums(ordered, edges, 2)
-        residual, freedom = killed + thresholds**2 * shares, members * kept + (2 - members) * shares
-    return np.array([residual, freedom]) / (members * len(ordered))
+        shares = levels * above(1 / squares)
+        residual, freedom = killed + levels * shares, members * kept + (2 - members) * shares
+    return np.array([residual, freedom]) / (members * len(squares))
 
 
 def scores(terms: Array, coarse_share: float) -> Array:
@@ -80,15 +81,9 @@ def descend_bands(terms: Sequence[Array], coarse_share: float, start: int) -> li
     return picks
 
 
-def _inverse_sums(ordered: Array, edges: Array, power: int) -> Array:
-    """Σ size^−power over the sizes from each edge on."""
-    inverses = 1 / np.maximum(ordered, 1e-9)
-    return _sums_between(inverses**power, np.append(edges, len(ordered)))[::-1].cumsum()[::-1]
-
-
-def _sums_between(values: Array, edges: Array) -> Array:
-    sums = np.zeros(len(edges) - 1)
-    filled = edges[1:] > edges[:-1]
-    if filled.any():
-        sums[filled] = np.add.reduceat(values, edges[:-1][filled])
-    return sums
+def _bins(squares: Array, levels: Array) -> Array:
+    """For each square, the number of `levels` below it."""
+    if levels[-1] == levels[0]:
+        return np.where(squares > levels[0], len(levels), 0)
+    places = (squares - float(levels[0])) * float((len(levels) - 1) / (levels[-1] - levels[0]))
+    return np.asarray(np.ceil(places.clip(0, len(levels), out=places), out=places).astype(np.intp))

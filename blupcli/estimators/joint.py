@@ -21,7 +21,11 @@ def shrink(
         return {"method": "none"}, None
     whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
     estimate = whitened.copy()
-    entry, curve = (best.shrink_related(estimate, UNIT_NOISE), None) if options.best else blupwave.shrink(estimate, UNIT_NOISE, options, recipe)
+    entry, curve = (
+        (best.shrink_related(estimate, UNIT_NOISE), None)
+        if options.best
+        else blupwave.shrink(estimate, UNIT_NOISE, options, recipe)
+    )
     for index, removed in zip(noisy, whitened - estimate, strict=True):
         values[index] -= _recoloured(removed, noises[index], 1)
     return entry | {"method": "best" if options.best else "joint", "members": len(noisy)}, curve

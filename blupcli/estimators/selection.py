@@ -6,6 +6,7 @@ Arrays have a first axis of members: one, or several signals that are shrunk as 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,8 @@ from blupcli.wavelets.transform import Band, decompose, octaves
 
 SYMMLETS = range(4, 11)
 SEARCH_SAMPLES = 1 << 20  # The (j, v) search of a larger array runs on tiles.
-THREADED_FROM = 1 << 19
-BAND_SAMPLES = 1 << 19  # A larger band is scored on so many of its coefficients.
+THREADED_FROM = 1 << 17
+BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients.
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,14 @@ class Scorer:
     def selector(self) -> str:
         return self.options.select or "gcv"
 
-    @property
+    @cached_property
     def grid(self) -> Array:
         n = math.prod(self.shape)
         if self.selector == "gcv":
             return gcv.candidates(n, self.members, self.noise.least, self.noise.most)
         grid = gcv.candidates(n, self.members)
-        grid[abs(grid - math.sqrt(self.members)).argmin()] = math.sqrt(self.members)
+        if self.selector == "sigma":  # Stretch it a little, so that it holds exactly that threshold.
+            grid *= math.sqrt(self.members) / grid[abs(grid - math.sqrt(self.members)).argmin()]
         return grid
 
     @property
@@ -71,10 +73,15 @@ class Scorer:
         The coefficients that the boundary adds are left out, so that scores of different filters
         and depths compare.
         """
-        sizes = thinned(rules.sizes(band.core), BAND_SAMPLES)
+        core = band.core
+        if len(self.shape) > 1 and (stride := core[0].size // BAND_SAMPLES) > 1:
+            core = core[..., :: stride | 1, :]  # Whole rows are quicker to take than single coefficients.
+        sizes = thinned(rules.sizes(core), BAND_SAMPLES)
         deviation = self.noise.deviation(band.step, band.key)
         sizes /= deviation
-        return gcv.band_terms(sizes, grid * (self.unit(band) / deviation), self.options.rule or "blup", self.members) * self.share(band.step)
+        return gcv.band_terms(
+            sizes, grid * (self.unit(band) / deviation), self.options.rule or "blup", self.members
+        ) * self.share(band.step)
 
     def share(self, step: int) -> float:
         """Of all samples, in one band or in the approximation of a level."""
@@ -165,7 +172,9 @@ def search_transforms(values: Array, scorer: Scorer) -> tuple[Transform, list[di
 
     wavelets = [options.wavelet] if options.wavelet else [f"sym{v}" for v in SYMMLETS]
     scored = [pair for pairs in scorer.map(score_depths, wavelets) for pair in pairs]
-    entries = [_search_entry(transform, scorer.shape, float(scorer.in_data_units(score))) for score, transform in scored]
+    entries = [
+        _search_entry(transform, scorer.shape, float(scorer.in_data_units(score))) for score, transform in scored
+    ]
     return min(scored, key=lambda pair: pair[0])[1], entries
 
 

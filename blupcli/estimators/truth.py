@@ -22,7 +22,9 @@ def errors(before: Array, after: Array, known: Array) -> Entry:
     return {"mse_before": means[0], "mse_after": means[1]}
 
 
-def with_true_errors(curve: Curve, entry: Entry, noisy: Array, clean: Array, noise: Noise) -> tuple[Curve, float | None]:
+def with_true_errors(
+    curve: Curve, entry: Entry, noisy: Array, clean: Array, noise: Noise
+) -> tuple[Curve, float | None]:
     """The curve with the true error beside it, and the paper's relative efficiency.
 
     That is the least error of any level-independent threshold over the error of the chosen one.

@@ -25,12 +25,17 @@ def baseline(runs: Signal, options: BaselineOptions, prior: Array | None = None)
     if runs.values.ndim - (runs.channel_axis is not None) < 2 or len(runs.values) < 2:
         raise InputError("it holds a single run, and a baseline needs two or more; for one run use 'blupwave denoise'")
     if prior is not None and (prior.shape != runs.values.shape[1:] or not np.isfinite(prior).all()):
-        raise InputError(f"--toward needs one whole run of shape {runs.values.shape[1:]}, not {prior.shape} or with gaps")
+        raise InputError(
+            f"--toward needs one whole run of shape {runs.values.shape[1:]}, not {prior.shape} or with gaps"
+        )
     stack = _Runs(runs, prior)
     shape = stack.mean.shape[1:]
     if len(shape) > 3:
         raise InputError(f"each run has {len(shape)} axes, and at most 3 can be transformed; split the file")
-    entries = [{"name": name, "n": math.prod(shape), "shape": list(shape), "runs": stack.count} | BLANK_ENTRY for name in stack.names]
+    entries = [
+        {"name": name, "n": math.prod(shape), "shape": list(shape), "runs": stack.count} | BLANK_ENTRY
+        for name in stack.names
+    ]
     warnings = level_warnings(shape, options)
     if min(shape) < SHORTEST or stack.unknown.all():
         estimate, entries = stack.mean, [entry | {"method": "none"} for entry in entries]
@@ -59,12 +64,18 @@ class _Runs:
         for channel, unknown in zip(self.mean, self.unknown, strict=True):
             gaps.interpolate(channel, unknown)
         self.is_colour = len(self.mean) == 3 and self.mean.ndim > 2
-        several = [f"channel {k + 1}" for k in range(len(self.mean))] if len(self.mean) > 1 else [runs.name or "baseline"]
+        several = (
+            [f"channel {k + 1}" for k in range(len(self.mean))] if len(self.mean) > 1 else [runs.name or "baseline"]
+        )
         self.names = list(colour.NAMES) if self.is_colour else several
 
     def __iter__(self) -> Iterator[Array]:
         for index, values in enumerate(self.source.values):
-            known = np.isfinite(values) if self.source.missing is None else np.isfinite(values) & ~self.source.missing[index]
+            known = (
+                np.isfinite(values)
+                if self.source.missing is None
+                else np.isfinite(values) & ~self.source.missing[index]
+            )
             yield self._channels_first(np.where(known, values, np.nan)) - self.prior
 
     def opponent(self, channels: Array) -> Array:
@@ -109,13 +120,18 @@ def _shrink(runs: _Runs, options: BaselineOptions) -> tuple[Array, list[Entry], 
     centre = runs.mean.mean(axis=tuple(range(1, runs.mean.ndim)), keepdims=True)
 
     def transformed(channels: Array) -> blupwave.Pyramid:
-        return decompose(runs.opponent(channels - centre), transform.wavelet, transform.boundary, transform.depth, len(shape))
+        return decompose(
+            runs.opponent(channels - centre), transform.wavelet, transform.boundary, transform.depth, len(shape)
+        )
 
     sigmas, pyramid = _noise_levels(runs), transformed(runs.mean)
     units = np.where(sigmas > 0, sigmas, 1).reshape(-1, *[1] * len(shape))
     # Both rules are the blup rule with δ = 1 on a suitably scaled size.
     if method == "common":
-        energies, deltas = [runs.count * (band.values / units) ** 2 for band in pyramid.bands], sigmas / math.sqrt(runs.count)
+        energies, deltas = (
+            [runs.count * (band.values / units) ** 2 for band in pyramid.bands],
+            sigmas / math.sqrt(runs.count),
+        )
     else:
         energies, deltas = [np.zeros_like(band.values) for band in pyramid.bands], sigmas * math.sqrt(runs.count)
         generator = np.random.default_rng(0)
@@ -130,7 +146,11 @@ def _shrink(runs: _Runs, options: BaselineOptions) -> tuple[Array, list[Entry], 
     removed = pyramid.reconstruct()
     entries = [
         {"method": method, "rule": "blup", "noise": Noise(sigma).describe()}
-        | blupwave.describe(pyramid, blupwave.Recipe(transform, delta, [delta] * len(energies)), [float(np.mean(e[k] > 1)) for e in energies])
+        | blupwave.describe(
+            pyramid,
+            blupwave.Recipe(transform, delta, [delta] * len(energies)),
+            [float(np.mean(e[k] > 1)) for e in energies],
+        )
         for k, (sigma, delta) in enumerate(zip(sigmas.tolist(), deltas.tolist(), strict=True))
     ]
     return runs.mean - (colour.mix(removed, colour.BASIS.T) if runs.is_colour else removed), entries, []
@@ -143,5 +163,7 @@ def _noise_levels(runs: _Runs) -> Array:
         missing = np.isnan(run).any(axis=0)
         if np.count_nonzero(~missing) >= SHORTEST:
             channels = runs.opponent(np.where(missing, runs.mean, run))
-            found.append([identify(one[None], missing[None] if missing.any() else None, "white")[0].sigma for one in channels])
+            found.append(
+                [identify(one[None], missing[None] if missing.any() else None, "white")[0].sigma for one in channels]
+            )
     return np.hypot.reduce(found, axis=0) / math.sqrt(len(found)) if found else np.zeros(len(runs.mean))

@@ -21,10 +21,19 @@ _IMAGES = (
 _REFUSED = (
     (rb"PK\x03\x04", "it is a workbook or a zip archive; export the sheet as CSV, or unpack it"),
     (rb"\xd0\xcf\x11\xe0", "it is an Excel workbook or another Office file; export the sheet as CSV"),
-    (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "it is compressed; unpack it, or pipe it to 'blupwave denoise -'"),
-    (rb"GIF8[79]a|....ftyp|\0\0\0\x0c(jP|JXL) |SIMPLE  =", "this image format is not supported; convert it to PNG or TIFF"),
+    (
+        rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
+        "it is compressed; unpack it, or pipe it to 'blupwave denoise -'",
+    ),
+    (
+        rb"GIF8[79]a|....ftyp|\0\0\0\x0c(jP|JXL) |SIMPLE  =",
+        "this image format is not supported; convert it to PNG or TIFF",
+    ),
     (rb"%PDF-|PAR1|\x89HDF|MATLAB \d\.\d MAT", "this format is not supported; export the data as CSV, TIFF or .npy"),
-    (rb".{1,8}IHDR|.{8}\0\0\0[\r\n]IHDR", "its PNG signature is damaged, perhaps by a text-mode transfer; copy it again"),
+    (
+        rb".{1,8}IHDR|.{8}\0\0\0[\r\n]IHDR",
+        "its PNG signature is damaged, perhaps by a text-mode transfer; copy it again",
+    ),
     (rb"\s*(<\?xml|<!(?i:doctype)|<html|\{\s*\"|\[\s*[\[{])", "it is XML, HTML or JSON, not a table; export it as CSV"),
 )
 

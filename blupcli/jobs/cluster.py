@@ -25,7 +25,9 @@ def run(tasks: list[Task], job: Job, address: str) -> Generator[Outcome, None, N
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise UsageError(f"--scheduler {address}: cannot connect ({error}); check that 'dask scheduler' runs there") from error
+        raise UsageError(
+            f"--scheduler {address}: cannot connect ({error}); check that 'dask scheduler' runs there"
+        ) from error
     with client:
         shared = replace(job, folder=os.getcwd())
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -43,7 +45,9 @@ def run(tasks: list[Task], job: Job, address: str) -> Generator[Outcome, None, N
             last_seen = time.monotonic()
             yield _outcome(future, pending.pop(future), job)
         for task in pending.values():
-            yield Outcome(report.failed(task, job, f"the cluster has no worker; start one with 'dask worker {address}'"))
+            yield Outcome(
+                report.failed(task, job, f"the cluster has no worker; start one with 'dask worker {address}'")
+            )
 
 
 def _perform(pair: tuple[Task, Job]) -> Outcome:
@@ -65,6 +69,8 @@ def _outcome(future: Any, task: Task, job: Job) -> Outcome:
     try:
         outcome: Outcome = future.result()
     except Exception as error:
-        cause = f"the cluster lost it ({type(error).__name__}); check the workers' logs, and that they have this blupwave"
+        cause = (
+            f"the cluster lost it ({type(error).__name__}); check the workers' logs, and that they have this blupwave"
+        )
         return Outcome(report.failed(task, job, cause))
     return outcome

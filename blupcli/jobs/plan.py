@@ -48,18 +48,23 @@ def _check_flags(found: Found, job: Job, destination: Destination) -> None:
         "-o names one output, and there are several inputs; use --out-dir": (
             output is not None and (several or found.had_folder) and job.command != "baseline"
         ),
-        "several files make one baseline, which needs a name; add -o": several and job.command == "baseline" and not output,
+        "several files make one baseline, which needs a name; add -o": several
+        and job.command == "baseline"
+        and not output,
         f"-o {output} is a folder; use --out-dir, or name a file": is_folder,
         f"-o {output}: this format cannot be written; use .csv, .png, .tif or .npy": (
-            suffix_of(output or "") in UNWRITABLE and not any(suffix_of(path) == suffix_of(output or "") for path in found.files)
+            suffix_of(output or "") in UNWRITABLE
+            and not any(suffix_of(path) == suffix_of(output or "") for path in found.files)
         ),
         f"--out-dir {out_dir} is not a folder; name another": (
             out_dir is not None and os.path.exists(out_dir) and not os.path.isdir(out_dir)
         ),
-        f"--report {destination.log} is a folder; name a file": destination.log not in (None, STREAM) and os.path.isdir(str(destination.log)),
+        f"--report {destination.log} is a folder; name a file": destination.log not in (None, STREAM)
+        and os.path.isdir(str(destination.log)),
         "standard input cannot be mixed with other inputs; run it on its own": reads_stdin and several,
         "standard input has no name to keep under --out-dir; use -o": reads_stdin and out_dir is not None,
-        "the output and --report would both go to standard output; give one a path": to_stdout and destination.log == STREAM,
+        "the output and --report would both go to standard output; give one a path": to_stdout
+        and destination.log == STREAM,
         "--plot goes beside the output, which is standard output; add -o": to_stdout and job.plot,
         "--skip-unchanged needs an output file with its report; add -o, or drop --no-report": (
             job.skip_unchanged and (to_stdout or not job.sidecar)
@@ -84,13 +89,17 @@ def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None
                 raise UsageError(f"{path}: writing it would replace the input {source}; choose another output")
         name = os.path.normcase(os.path.realpath(path))
         if name in written:
-            raise UsageError(f"{path}: both {written[name]} and {writer} would write it; give their parent folder, or rename one")
+            raise UsageError(
+                f"{path}: both {written[name]} and {writer} would write it; give their parent folder, or rename one"
+            )
         written[name] = writer
     if destination.out_dir is not None and not destination.force:
         for task in tasks:
             taken = [path for path in files_of(task, job) if os.path.lexists(path)]
             if taken and not report.is_ours(task.output + REPORT_SUFFIX):
-                raise UsageError(f"{taken[-1]}: it exists, and no report shows that we wrote it; add --force to replace it")
+                raise UsageError(
+                    f"{taken[-1]}: it exists, and no report shows that we wrote it; add --force to replace it"
+                )
 
 
 def files_of(task: Task, job: Job) -> list[str]:

@@ -79,7 +79,9 @@ def load(path: str) -> dict[str, Any] | None:
 def read_params(path: str) -> dict[str, Any]:
     report = load(path)
     if report is None:
-        raise UsageError(f"--params {path}: no blupwave report can be read there; give the .json beside an earlier output")
+        raise UsageError(
+            f"--params {path}: no blupwave report can be read there; give the .json beside an earlier output"
+        )
     if report["schema"] != SCHEMA:
         raise UsageError(f"--params {path}: its schema {report['schema']} is from a later blupwave; upgrade to use it")
     return report
@@ -91,7 +93,9 @@ def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
     def identity(report: dict[str, Any]) -> str:
         inputs = [file["sha256"] for file in report["input"].get("files", [report["input"]])]
         # An attached file counts by its content, wherever it now is.
-        options = {key: value["sha256"] if isinstance(value, dict) else value for key, value in report["options"].items()}
+        options = {
+            key: value["sha256"] if isinstance(value, dict) else value for key, value in report["options"].items()
+        }
         return json.dumps([report["schema"], report["version"], report["command"], inputs, options], sort_keys=True)
 
     stored = load(output + REPORT_SUFFIX)

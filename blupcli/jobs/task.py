@@ -46,7 +46,11 @@ class Job:
         if self.command == "fit":
             options["errors"] = self.errors_column
         del options["max_samples"]
-        return options | {"missing": list(self.reading.missing)} | {name: asdict(file) for name, file in self.attachments.items()}
+        return (
+            options
+            | {"missing": list(self.reading.missing)}
+            | {name: asdict(file) for name, file in self.attachments.items()}
+        )
 
 
 @dataclass(frozen=True)

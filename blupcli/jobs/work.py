@@ -61,7 +61,10 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
     output = job.locate(task.output)
     may_skip = job.skip_unchanged and (not job.plot or os.path.exists(output + PLOT_SUFFIX))
     if may_skip and (stored := report.still_current(draft, output)):
-        paths = {"input": stored["input"] | {"path": task.inputs[0]}, "output": stored["output"] | {"path": task.output}}
+        paths = {
+            "input": stored["input"] | {"path": task.inputs[0]},
+            "output": stored["output"] | {"path": task.output},
+        }
         return Outcome(stored | paths | {"status": "skipped"})
     make = maker(job.command)
     import numpy as np

@@ -37,7 +37,9 @@ def write_together(files: dict[str, bytes]) -> None:
             if os.path.isdir(final):
                 raise IsADirectoryError(None, "it is a folder")
             os.makedirs(os.path.dirname(final), exist_ok=True)
-            staged[final] = os.path.join(os.path.dirname(final), f".blupwave-{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part")
+            staged[final] = os.path.join(
+                os.path.dirname(final), f".blupwave-{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part"
+            )
             _write(staged[final], data, like=final)
         for path in list(staged):
             os.replace(staged[path], path)
@@ -45,7 +47,9 @@ def write_together(files: dict[str, bytes]) -> None:
     except BrokenPipeError:
         pass
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; check the free space and the permissions there") from error
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; check the free space and the permissions there"
+        ) from error
     finally:
         for temporary in staged.values():
             with suppress(OSError):

@@ -20,6 +20,7 @@ KEYS = ("ad", "da", "dd")
 MODELLED_LEVELS = 6
 DECAY = 0.38  # Each level's growth is this power of the last one's, as for white noise that was blurred.
 
+
 @dataclass(frozen=True)
 class Floors:
     """For each of the three finest levels."""
@@ -85,7 +86,9 @@ def describe(luma: Floors, chroma: list[Floors]) -> list[Noise]:
     others = [np.minimum(_extended(floors.deviations, 1.0 if camera else DECAY), 1.2 * first) for floors in chroma]
     # Its noise also varies with brightness, so most regions are noisier than the quietest.
     typical = min(max(luma.spreads[0] / 1.15, 1), 1.35) if camera else 1.0
-    noises = [_noise(typical * levels, floors) for levels, floors in zip([first, *others], [luma, *chroma], strict=True)]
+    noises = [
+        _noise(typical * levels, floors) for levels, floors in zip([first, *others], [luma, *chroma], strict=True)
+    ]
     if not camera:
         return noises
     # Its fine bands hold less noise than the coarse ones, but less signal still: one δ suits them all.

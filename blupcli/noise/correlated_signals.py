@@ -112,7 +112,9 @@ def _plateau(levels: Levels) -> Noise | None:
         after = slice(start + 1, start + 3)
         stays = np.all(abs(growths[start : start + 2]) < 0.15 + 1.5 * errors[after]) and errors[start + 2] < 0.15
         if stays and np.all(growths[:start] > 0.15) and levels.floors[start : start + 2].min() > 0.3:
-            return _noise(np.append(deviations[: start + 1], np.average(deviations[after], weights=errors[after] ** -2)))
+            return _noise(
+                np.append(deviations[: start + 1], np.average(deviations[after], weights=errors[after] ** -2))
+            )
     return None
 
 

@@ -24,7 +24,9 @@ def identify(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
     tiles = tiles / unit
     noises = _identify(tiles, gaps, model)
     return [
-        replace(noise, law=PhotonLaw(noise.law.gain * unit, noise.law.offset * unit)) if noise.law else noise.scaled(unit)
+        replace(noise, law=PhotonLaw(noise.law.gain * unit, noise.law.offset * unit))
+        if noise.law
+        else noise.scaled(unit)
         for noise in noises
     ]
 
@@ -39,9 +41,9 @@ def _sample(channels: Array, gaps: Array | None) -> tuple[Array, Array | None]:
     def tiled(values: Array) -> Array:
         if values.ndim == 4:
             return np.concatenate([tiled(values[:, plane]) for plane in _some_planes(values)], axis=1)
-        if values[0].size <= 1 << (20 if ndim == 2 else 17):
+        if values[0].size <= 1 << (20 if ndim == 2 else 16):
             return values[:, None]
-        return sample_tiles(values, ndim, *((192, 5) if ndim == 2 else (8192, 16)))
+        return sample_tiles(values, ndim, *((192, 5) if ndim == 2 else (8192, 8)))
 
     return tiled(channels), None if gaps is None else tiled(gaps).any(axis=0)
 

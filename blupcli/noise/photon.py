@@ -33,7 +33,9 @@ def find_law(blocks: Blocks, tiles: Array) -> PhotonLaw | None:
 
 def _explains(law: PhotonLaw, blocks: Blocks, ndim: int) -> bool:
     """Texture can also grow with the level, but it leaves bright blocks that are far quieter than the law."""
-    bright = blocks[(blocks.level >= quantile(blocks.level, 0.6)) & (blocks.level > law.offset + law.gain) & ~blocks.flat]
+    bright = blocks[
+        (blocks.level >= quantile(blocks.level, 0.6)) & (blocks.level > law.offset + law.gain) & ~blocks.flat
+    ]
     if len(bright) < 8:
         return True
     shares = bright.fast / (law.gain * (bright.level - law.offset))

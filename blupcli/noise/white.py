@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import Array, distinct, median, thinned
 from blupcli.noise.model import Noise
-from blupcli.wavelets.transform import descend
+from blupcli.wavelets.transform import split
 
 MEDIAN_OF_NORMAL = 0.6745  # Of its absolute value.
 FRAMES = (32, 64, 256, 4096)
@@ -22,7 +22,7 @@ def papers_noise(tiles: Array) -> Noise:
 def finest_deviation(tiles: Array) -> float:
     """Signal can only inflate an estimate, so a clearly lower one from the spectrum wins."""
     finest = finest_band(tiles)
-    sigma = median(abs(thinned(finest, 1 << 16))) / MEDIAN_OF_NORMAL
+    sigma = median(abs(thinned(finest, 1 << 15))) / MEDIAN_OF_NORMAL
     clearly = 1.25 + 4 / math.sqrt(finest.size)
     estimates = _plane_estimates(tiles, sigma) if tiles.ndim == 3 else _frame_estimates(tiles)
     least = min(estimates, default=sigma)
@@ -33,8 +33,9 @@ def finest_band(tiles: Array) -> Array:
     """The finest diagonal details, away from the ends where there are enough."""
     ndim = tiles.ndim - 1
     wavelet, margin = ("sym8", 7) if min(tiles.shape[1:]) >= 64 else ("db2", 1)
-    _, bands = next(descend(tiles, wavelet, "symmetric", 1, ndim))
-    return bands[-1].values[(slice(None), *[slice(margin, -margin)] * ndim)]
+    for axis in range(-ndim, 0):
+        tiles = split(tiles, wavelet, "symmetric", axis, ndim)[1]
+    return tiles[(slice(None), *[slice(margin, -margin)] * ndim)]
 
 
 def flicker_noise(tiles: Array, sigma: float) -> Noise | None:

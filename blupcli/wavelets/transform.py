@@ -63,9 +63,14 @@ def octaves(shape: tuple[int, ...]) -> int:
     return round(math.log2(min(shape)))
 
 
-def descend(
-    values: Array, wavelet: str, boundary: str, depth: int, ndim: int
-) -> Iterator[tuple[Array, list[Band]]]:
+def split(values: Array, wavelet: str, boundary: str, axis: int, ndim: int) -> tuple[Array, Array]:
+    """The approximation and the detail along one of the `ndim` transformed axes."""
+    if _is_blocked(ndim, boundary):
+        return blocked.split(values, wavelet, axis)
+    return pywt.dwt(values, wavelet, MODES[boundary], axis)
+
+
+def descend(values: Array, wavelet: str, boundary: str, depth: int, ndim: int) -> Iterator[tuple[Array, list[Band]]]:
     """Each level's approximation and bands, from the finest level down."""
     extent = values.shape[-ndim:]
     for step in range(1, depth + 1):
@@ -73,11 +78,7 @@ def descend(
         parts = {"": values}
         for axis in range(-ndim, 0):
             for key in list(parts):
-                whole = parts.pop(key)
-                if _is_blocked(ndim, boundary):
-                    parts[key + "a"], parts[key + "d"] = blocked.split(whole, wavelet, axis)
-                else:
-                    parts[key + "a"], parts[key + "d"] = pywt.dwt(whole, wavelet, MODES[boundary], axis)
+                parts[key + "a"], parts[key + "d"] = split(parts.pop(key), wavelet, boundary, axis, ndim)
         values = parts.pop("a" * ndim)
         yield values, [Band(step, key, part, extent) for key, part in parts.items()]
 

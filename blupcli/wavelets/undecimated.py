@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-
 from blupcli.arrays import Array
 from blupcli.wavelets.responses import cascade, fast_length
 

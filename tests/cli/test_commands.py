@@ -32,11 +32,16 @@ def test_the_main_job_is_silent_and_light(blupwave, trace):
 def test_pipes_give_what_files_do(blupwave, trace, make_images):
     for path in (Path("trace.csv"), make_images("in", 1)[0]):
         blupwave("denoise", path)
-        assert blupwave("denoise", "-", input=path.read_bytes()).stdout == path.with_stem(f"{path.stem}.denoised").read_bytes()
+        assert (
+            blupwave("denoise", "-", input=path.read_bytes()).stdout
+            == path.with_stem(f"{path.stem}.denoised").read_bytes()
+        )
 
 
 def test_a_closed_pipe_ends_quietly(blupwave, trace):
-    process = subprocess.Popen([*blupwave.command, "denoise", "trace.csv", "-o", "-"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    process = subprocess.Popen(
+        [*blupwave.command, "denoise", "trace.csv", "-o", "-"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
     process.stdout.close()
     assert (process.stderr.read(), process.wait()) == (b"", 0)
 

@@ -17,7 +17,9 @@ def case(request):
     """Clean data, and the keywords that go with it."""
     plane = 60 * waves(67, 90)
     colour = np.stack([plane, plane[::-1], 0.5 * plane], axis=-1)
-    return {"signal": (signal("HeaviSine", 777), {}), "image": (plane, {}), "colour": (colour, {"channel_axis": -1})}[request.param]
+    return {"signal": (signal("HeaviSine", 777), {}), "image": (plane, {}), "colour": (colour, {"channel_axis": -1})}[
+        request.param
+    ]
 
 
 def test_noise_goes_and_the_argument_stays(rng, mode, case):

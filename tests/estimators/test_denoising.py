@@ -43,25 +43,40 @@ def test_masked_samples_are_gaps(rng):
 def test_a_volume_beats_its_planes(rng, mode):
     clean = 3 * np.sin(np.indices((16, 48, 48)).sum(axis=0) / 4)
     noisy = clean + rng.standard_normal(clean.shape)
-    assert mse(blupcli.denoise(noisy, volume=True, **mode).values, clean) < 0.8 * mse(blupcli.denoise(noisy, **mode).values, clean)
+    assert mse(blupcli.denoise(noisy, volume=True, **mode).values, clean) < 0.8 * mse(
+        blupcli.denoise(noisy, **mode).values, clean
+    )
 
 
 @pytest.mark.parametrize("mode", [{}, {"ld": True, "jv": True}, {"best": True}])
 def test_related_signals_in_any_units_help_each_other(rng, mode):
     clean, units = rng.uniform(0.3, 1, (8, 1)) * signal("Bumps", 2048), 10 ** rng.uniform(-3, 3, (8, 1))
     noisy = (clean + rng.standard_normal(clean.shape)) * units
-    together, apart = (blupcli.denoise(noisy, channel_axis=0, joint=joint, **mode).values / units for joint in (True, False))
+    together, apart = (
+        blupcli.denoise(noisy, channel_axis=0, joint=joint, **mode).values / units for joint in (True, False)
+    )
     assert mse(together, clean) < 0.85 * mse(apart, clean)
 
 
-@pytest.mark.parametrize("mode", [{"ld": True, "jv": True, "rule": "soft"}, {"best": True}, {"joint": True}, {"noise": "poisson"}, {"noise": "colored"}])
+@pytest.mark.parametrize(
+    "mode",
+    [
+        {"ld": True, "jv": True, "rule": "soft"},
+        {"best": True},
+        {"joint": True},
+        {"noise": "poisson"},
+        {"noise": "colored"},
+    ],
+)
 def test_params_repeat_a_result(rng, mode):
     noisy = rng.poisson(100 + 5 * signal("Bumps", 1024), (2, 1024))
     first = blupcli.denoise(noisy, channel_axis=0, **mode)
     np.testing.assert_allclose(blupcli.denoise(noisy, channel_axis=0, params=first).values, first.values)
 
 
-@pytest.mark.parametrize(("shape", "cause"), [((64, 64), "is an image"), ((9,), "too deep"), ((3, 64, 64), "3 signals")])
+@pytest.mark.parametrize(
+    ("shape", "cause"), [((64, 64), "is an image"), ((9,), "too deep"), ((3, 64, 64), "3 signals")]
+)
 def test_params_that_do_not_fit_say_so(rng, shape, cause):
     with pytest.raises(blupcli.InputError, match=cause):
         blupcli.denoise(rng.standard_normal(shape), params=blupcli.denoise(rng.standard_normal(4096)))
@@ -86,7 +101,9 @@ def test_wrong_data_is_refused(data):
 def test_best_halves_the_error_on_signals(rng):
     clean = np.repeat([signal(name, 1024) for name in FOUR], 3, axis=0)
     noisy = clean + rng.standard_normal(clean.shape)
-    best, paper = (blupcli.denoise(noisy, channel_axis=0, **mode).values for mode in ({"best": True}, {"ld": True, "jv": True}))
+    best, paper = (
+        blupcli.denoise(noisy, channel_axis=0, **mode).values for mode in ({"best": True}, {"ld": True, "jv": True})
+    )
     assert mse(best, clean) < 0.55 * mse(paper, clean)
 
 

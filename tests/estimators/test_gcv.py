@@ -33,7 +33,9 @@ def test_vector_terms_are_those_of_a_numerical_divergence(rng):
     def shrink(d):
         return d * np.maximum(1 - 2.25 / np.sum(d**2, axis=0), 0)
 
-    freedom = sum(np.sum(shrink(vectors + 1e-7 * unit[:, None])[k] - shrink(vectors)[k]) for k, unit in enumerate(np.eye(3)))
+    freedom = sum(
+        np.sum(shrink(vectors + 1e-7 * unit[:, None])[k] - shrink(vectors)[k]) for k, unit in enumerate(np.eye(3))
+    )
     terms = gcv.band_terms(np.linalg.norm(vectors, axis=0), np.array([1.5]), "blup", members=3)[:, 0]
     np.testing.assert_allclose(terms, [mse(shrink(vectors), vectors), freedom / 1e-7 / 150], rtol=1e-4)
 
@@ -88,7 +90,10 @@ def test_the_report_rebuilds_the_output(rng, rule, boundary, shape):
 
 def test_the_other_selectors_give_their_textbook_thresholds(rng):
     noisy = signal("Blocks", 1024) + 2 * rng.standard_normal(1024)
-    chosen = {s: blupcli.denoise(noisy, select=s, sigma=2, rule="soft", boundary="periodic").signals[0]["threshold"] for s in ("sigma", "universal", "sure")}
+    chosen = {
+        s: blupcli.denoise(noisy, select=s, sigma=2, rule="soft", boundary="periodic").signals[0]["threshold"]
+        for s in ("sigma", "universal", "sure")
+    }
     sizes = abs(np.concatenate(pywt.wavedec(noisy, "sym8", "periodization", 5)[1:]))
 
     def stein(delta):

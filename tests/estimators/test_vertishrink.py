@@ -12,16 +12,23 @@ def test_the_rules_are_equations_19_and_20(rng, method):
     result = blupcli.baseline(runs, method=method, toward=prior, wavelet="db3", boundary="periodic")
     variance = result.signals[0]["noise"]["sigma"] ** 2
     coarse, *details = pywt.wavedec(runs - prior, "db3", "periodization", 3)
-    shares = [6 * variance / np.sum(d**2, axis=0) if method == "vertical" else variance / (6 * d.mean(axis=0) ** 2) for d in details]
+    shares = [
+        6 * variance / np.sum(d**2, axis=0) if method == "vertical" else variance / (6 * d.mean(axis=0) ** 2)
+        for d in details
+    ]
     shrunk = [np.maximum(1 - share, 0) * d.mean(axis=0) for share, d in zip(shares, details, strict=True)]
-    np.testing.assert_allclose(result.values, prior + pywt.waverec([coarse.mean(axis=0), *shrunk], "db3", "periodization"), atol=1e-8)
+    np.testing.assert_allclose(
+        result.values, prior + pywt.waverec([coarse.mean(axis=0), *shrunk], "db3", "periodization"), atol=1e-8
+    )
     assert variance == pytest.approx(1, rel=0.25)
 
 
 def test_the_error_matches_the_paper_and_best_halves_it(rng):
     clean, published = signal("Doppler", 1024), 0.0153
     trials = clean + rng.standard_normal((5, 20, 1024))
-    assert np.mean([mse(blupcli.baseline(runs, boundary="periodic").values, clean) for runs in trials]) == pytest.approx(published, rel=0.2)
+    assert np.mean(
+        [mse(blupcli.baseline(runs, boundary="periodic").values, clean) for runs in trials]
+    ) == pytest.approx(published, rel=0.2)
     assert np.mean([mse(blupcli.baseline(runs, best=True).values, clean) for runs in trials]) < 0.55 * published
 
 
@@ -42,7 +49,10 @@ def test_colour_images_keep_their_type(rng, best):
     assert values.dtype == np.uint8 and mse(values, clean) < 0.3 * mse(runs.mean(axis=0), clean)
 
 
-@pytest.mark.parametrize(("runs", "cause"), [(np.zeros(64), "single run"), (np.zeros((1, 64)), "single run"), ([[1, 2], [1]], "equal length")])
+@pytest.mark.parametrize(
+    ("runs", "cause"),
+    [(np.zeros(64), "single run"), (np.zeros((1, 64)), "single run"), ([[1, 2], [1]], "equal length")],
+)
 def test_what_is_no_set_of_runs_is_refused(runs, cause):
     with pytest.raises(blupcli.InputError, match=cause):
         blupcli.baseline(runs)

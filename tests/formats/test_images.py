@@ -43,7 +43,9 @@ def plus_one(data, target=None):
 
 def test_png_keeps_16_bit_colour_and_alpha():
     deep = PIXELS.astype("u2") * 251
-    np.testing.assert_array_equal(imagecodecs.png_decode(plus_one(imagecodecs.png_encode(deep))[0]), deep + np.array([1, 1, 1, 0]))
+    np.testing.assert_array_equal(
+        imagecodecs.png_decode(plus_one(imagecodecs.png_encode(deep))[0]), deep + np.array([1, 1, 1, 0])
+    )
 
 
 def test_a_png_of_several_strips_reads_back(rng):
@@ -83,30 +85,52 @@ def test_palettes_and_single_bits_are_widened_with_a_warning(format, mode):
 
 STACK = np.stack([GREY.astype("u2") + k for k in range(10)])
 TIFFS = {
-    "ImageJ": tiff(STACK.reshape(5, 2, 40, 56), imagej=True, resolution=(2, 2), metadata={"axes": "TCYX", "unit": "um"}),
+    "ImageJ": tiff(
+        STACK.reshape(5, 2, 40, 56), imagej=True, resolution=(2, 2), metadata={"axes": "TCYX", "unit": "um"}
+    ),
     "ImageJ, one directory": tiff(STACK, imagej=True, truncate=True),
     "OME": tiff(STACK, ome=True, compression="zlib", metadata={"axes": "ZYX", "PhysicalSizeX": 0.1}),
-    "planar": tiff(np.moveaxis(RGB, 2, 0), photometric="rgb", planarconfig="separate", compression="lzw", predictor=True, rowsperstrip=7),
+    "planar": tiff(
+        np.moveaxis(RGB, 2, 0),
+        photometric="rgb",
+        planarconfig="separate",
+        compression="lzw",
+        predictor=True,
+        rowsperstrip=7,
+    ),
     "bands": tiff(np.moveaxis(STACK, 0, 2), photometric="minisblack", planarconfig="contig", compression="packbits"),
-    "tiled floats": tiff(GREY.astype("f4"), tile=(16, 32), compression="zstd", predictor=True, byteorder=">", bigtiff=True),
+    "tiled floats": tiff(
+        GREY.astype("f4"), tile=(16, 32), compression="zstd", predictor=True, byteorder=">", bigtiff=True
+    ),
     "private tag": tiff(GREY.astype("i2"), byteorder=">", compression="zlib", extratags=[(65001, "d", 2, (1.5, 2.5))]),
 }
 
 
 @pytest.mark.parametrize("name", TIFFS)
 def test_tiff_keeps_every_tag(name):
-    with tifffile.TiffFile(io.BytesIO(TIFFS[name])) as before, tifffile.TiffFile(io.BytesIO(plus_one(TIFFS[name])[0])) as after:
+    with (
+        tifffile.TiffFile(io.BytesIO(TIFFS[name])) as before,
+        tifffile.TiffFile(io.BytesIO(plus_one(TIFFS[name])[0])) as after,
+    ):
         np.testing.assert_array_equal(after.asarray(), before.asarray() + 1)
-        tags = [{t.code: repr(t.value) for t in file.pages.first.tags if t.code not in (273, 279, 324, 325)} for file in (before, after)]
+        tags = [
+            {t.code: repr(t.value) for t in file.pages.first.tags if t.code not in (273, 279, 324, 325)}
+            for file in (before, after)
+        ]
         assert tags[0] == tags[1] and after.series[0].axes == before.series[0].axes
 
 
 def test_tiff_pixels_that_need_more_room_get_it(rng):
-    document, noise = read(tiff(np.zeros((3, 40, 56), "u2"), compression="zlib", photometric="minisblack")), rng.integers(0, 9999, (3, 40, 56), "u2")
+    document, noise = (
+        read(tiff(np.zeros((3, 40, 56), "u2"), compression="zlib", photometric="minisblack")),
+        rng.integers(0, 9999, (3, 40, 56), "u2"),
+    )
     np.testing.assert_array_equal(tifffile.imread(io.BytesIO(document.write([noise], None))), noise)
 
 
-@pytest.mark.parametrize("source", [tiff(RGB, compression="jpeg"), saved(RGB, "TIFF", compression="jpeg")], ids=["YCbCr", "shared tables"])
+@pytest.mark.parametrize(
+    "source", [tiff(RGB, compression="jpeg"), saved(RGB, "TIFF", compression="jpeg")], ids=["YCbCr", "shared tables"]
+)
 def test_lossy_tiff_compression_becomes_lossless(source):
     written, warnings = plus_one(source)
     np.testing.assert_array_equal(Image.open(io.BytesIO(written)), tifffile.imread(io.BytesIO(source)) + 1)
@@ -125,7 +149,10 @@ def test_nodata_is_a_gap_and_no_valid_pixel_becomes_it(dtype, nodata):
 
 def test_pnm_keeps_its_header_and_its_maximum():
     header, samples = b"P6\n# camera\n56 40\n1000\n", np.minimum(RGB.astype(">u2") * 5, 1000)
-    assert plus_one(header + samples.astype(">u2").tobytes())[0] == header + np.minimum(samples + 1, 1000).astype(">u2").tobytes()
+    assert (
+        plus_one(header + samples.astype(">u2").tobytes())[0]
+        == header + np.minimum(samples + 1, 1000).astype(">u2").tobytes()
+    )
     assert plus_one(b"P2\n2 2\n255\n1 2\n3 4\n")[0] == b"P2\n2 2\n255\n2 3 4 5\n"
 
 

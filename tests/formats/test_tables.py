@@ -38,7 +38,10 @@ def random_dialect(seed):
         return (datetime(2024, 1, 1) + timedelta(k)).strftime(dated) if dated else str(k)
 
     trailing = pick(["", delimiter])
-    rows = [line([axis(k), *(style.format(v).translate(str.maketrans(",.", thousands)) for v in pair)]) for k, pair in enumerate(VALUES.T)]
+    rows = [
+        line([axis(k), *(style.format(v).translate(str.maketrans(",.", thousands)) for v in pair)])
+        for k, pair in enumerate(VALUES.T)
+    ]
     rows.insert(9, pick(["", "# paused", "  "]))
     head = pick([[], ['Export of run 7, 5" probe', ""], [f"Gain{delimiter}20", f"Rate{delimiter}1000"]])
     header = pick([[line(["t", "température", "b"])], [line(["t", "température", "b"]), line(["s", "°C", "V"])]])
@@ -84,7 +87,17 @@ def test_only_signals_are_taken(rng):
         "adc": rng.integers(510, 514, 60), "meter": rng.random(60).cumsum(),
     }  # fmt: skip
     document = table(",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True)))
-    assert list(roles_of(document).values()) == ["id", "axis", "counter", "flag", "constant", "text", "signal", "signal", "signal"]
+    assert list(roles_of(document).values()) == [
+        "id",
+        "axis",
+        "counter",
+        "flag",
+        "constant",
+        "text",
+        "signal",
+        "signal",
+        "signal",
+    ]
 
 
 def test_x_y_and_z_are_all_signals_unless_one_is_ordered(rng):
@@ -92,7 +105,9 @@ def test_x_y_and_z_are_all_signals_unless_one_is_ordered(rng):
 
 
 def test_pairs_of_columns_have_their_own_axes_and_lengths():
-    lines = [f"{k + 0.1 * (k % 3)},{a}," + (f"{900 - k**1.1},{b}" if k < 25 else ",") for k, (a, b) in enumerate(VALUES.T)]
+    lines = [
+        f"{k + 0.1 * (k % 3)},{a}," + (f"{900 - k**1.1},{b}" if k < 25 else ",") for k, (a, b) in enumerate(VALUES.T)
+    ]
     document = table(*lines)
     assert list(roles_of(document).values()) == ["axis", "signal", "axis", "signal"]
     np.testing.assert_array_equal(document.signals[1].values[:25], VALUES[1, :25])
@@ -119,14 +134,26 @@ def test_an_undeclared_placeholder_is_pointed_out(rng):
     assert "--missing -9999" in table("y", "-9999", *map(str, rng.random(30))).warnings[0]
 
 
-@pytest.mark.parametrize("last", ["40,12.5\n", f"40,{VALUES[0].sum():.2f},{VALUES[1].sum():.2f}\n", "Total,5,6\n", "40,1.25,3"])
+@pytest.mark.parametrize(
+    "last", ["40,12.5\n", f"40,{VALUES[0].sum():.2f},{VALUES[1].sum():.2f}\n", "Total,5,6\n", "40,1.25,3"]
+)
 def test_a_cut_or_total_last_row_is_kept(last):
     document = read("\n".join(["t,a,b", *(f"{k},{a:.2f},{b:.2f}" for k, (a, b) in enumerate(VALUES.T)), last]))
     np.testing.assert_array_equal(values_of(document), VALUES)
     assert document.write(list(VALUES + 1), None).decode().endswith("\n" + last)
 
 
-@pytest.mark.parametrize("head", [["40", "0.5", "#DATA"], ["40,2,1", "t,a,b"], ["x-axis,1,2", "second,Volt,Volt"], ["0,1,2"], [",0,1"], ["sep=,", "t,a,b"]])
+@pytest.mark.parametrize(
+    "head",
+    [
+        ["40", "0.5", "#DATA"],
+        ["40,2,1", "t,a,b"],
+        ["x-axis,1,2", "second,Volt,Volt"],
+        ["0,1,2"],
+        [",0,1"],
+        ["sep=,", "t,a,b"],
+    ],
+)
 def test_numbers_in_a_header_are_not_data(head):
     np.testing.assert_array_equal(values_of(table(*head, *ROWS)), VALUES)
 
@@ -137,14 +164,26 @@ def test_a_repeated_header_continues_the_table_and_a_new_one_ends_it():
     assert "another table" in document.warnings[0]
 
 
-@pytest.mark.parametrize(("spec", "names"), [("2-", ["1", "2-3", "d"]), ("2-3", ["2-3"]), ("2", ["1"]), ("d,2", ["1", "d"]), ("D", ["d"])])
+@pytest.mark.parametrize(
+    ("spec", "names"), [("2-", ["1", "2-3", "d"]), ("2-3", ["2-3"]), ("2", ["1"]), ("d,2", ["1", "d"]), ("D", ["d"])]
+)
 def test_digits_are_positions_and_names_win_over_ranges(spec, names):
-    assert [signal.name for signal in table("t,1,2-3,d", *(f"{row},{row[-1]}" for row in ROWS), columns=spec).signals] == names
+    assert [
+        signal.name for signal in table("t,1,2-3,d", *(f"{row},{row[-1]}" for row in ROWS), columns=spec).signals
+    ] == names
 
 
 def test_groups_and_rows():
-    grouped = table("probe,t,y", *(f"{name},{k},{v}" for k, pair in enumerate(VALUES.T) for name, v in zip("AB", pair, strict=True)), group="probe")
-    in_rows = table("name," + ",".join(map(str, range(400, 440))), *(f"{n}," + ",".join(map(str, v)) for n, v in zip("AB", VALUES, strict=True)), rows=True)
+    grouped = table(
+        "probe,t,y",
+        *(f"{name},{k},{v}" for k, pair in enumerate(VALUES.T) for name, v in zip("AB", pair, strict=True)),
+        group="probe",
+    )
+    in_rows = table(
+        "name," + ",".join(map(str, range(400, 440))),
+        *(f"{n}," + ",".join(map(str, v)) for n, v in zip("AB", VALUES, strict=True)),
+        rows=True,
+    )
     for document in (grouped, in_rows):
         assert [signal.name for signal in document.signals] == ["A", "B"]
         np.testing.assert_array_equal(values_of(document), VALUES)

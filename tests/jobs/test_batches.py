@@ -54,7 +54,9 @@ def test_skip_unchanged_redoes_only_what_changed(blupwave, make_images):
     paths = make_images("in", 3)
 
     def redone(*flags):
-        return statuses(blupwave("denoise", "in", "--out-dir", "out", "--skip-unchanged", "--report", "-", *flags)).count("ok")
+        return statuses(
+            blupwave("denoise", "in", "--out-dir", "out", "--skip-unchanged", "--report", "-", *flags)
+        ).count("ok")
 
     assert [redone(), redone()] == [3, 0]
     paths[0].write_bytes(paths[1].read_bytes())
@@ -84,7 +86,14 @@ def test_the_bytes_do_not_depend_on_jobs(blupwave, make_images):
 
 def test_a_full_disk_leaves_nothing(blupwave, make_images):
     path = make_images("in", 1, side=300)[0]
-    done = blupwave("denoise", path, "-o", "out/x.png", code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)))
+    done = blupwave(
+        "denoise",
+        path,
+        "-o",
+        "out/x.png",
+        code=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+    )
     assert "cannot write" in done.errors and os.listdir("out") == []
 
 
@@ -106,7 +115,9 @@ def test_a_stopped_batch_leaves_whole_files_and_resumes(blupwave, make_images, n
 
 def test_a_dead_worker_fails_one_input(blupwave, make_images):
     make_images("in", 40, side=400)
-    process = subprocess.Popen([*blupwave.command, "denoise", "in", "--out-dir", "out", "--jv", "--jobs", "2"], stderr=subprocess.PIPE)
+    process = subprocess.Popen(
+        [*blupwave.command, "denoise", "in", "--out-dir", "out", "--jv", "--jobs", "2"], stderr=subprocess.PIPE
+    )
     wait_for(lambda: any(Path("out").rglob("*.png")))
     psutil.Process(process.pid).children()[-1].kill()
     errors = process.communicate(timeout=60)[1]
@@ -119,16 +130,36 @@ def test_a_cluster_finishes_the_batch_although_a_worker_is_killed(blupwave, make
     contact = tmp_path / "scheduler.json"
 
     def start(*args):
-        command = [sys.executable, "-m", "dask", *args, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        return subprocess.Popen([*command, "--scheduler-file", contact], cwd=tmp_path / "local", stderr=subprocess.DEVNULL)
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *args,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        return subprocess.Popen(
+            [*command, "--scheduler-file", contact], cwd=tmp_path / "local", stderr=subprocess.DEVNULL
+        )
 
-    processes = [start("scheduler", "--port", "0"), *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))]
+    processes = [
+        start("scheduler", "--port", "0"),
+        *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)),
+    ]
     try:
         wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
         address = json.loads(contact.read_text())["address"]
         with pytest.importorskip("distributed").Client(address) as client:
             client.wait_for_workers(2, timeout=60)
-        processes.append(subprocess.Popen([*blupwave.command, "denoise", "in", "--out-dir", "shared", "--jv", "--scheduler", address], stderr=subprocess.PIPE))
+        processes.append(
+            subprocess.Popen(
+                [*blupwave.command, "denoise", "in", "--out-dir", "shared", "--jv", "--scheduler", address],
+                stderr=subprocess.PIPE,
+            )
+        )
         wait_for(lambda: len(outputs("shared")) >= 4)
         processes[1].kill()
         assert (processes[-1].communicate(timeout=120)[1], processes[-1].returncode) == (b"", 0)

@@ -44,9 +44,13 @@ def test_a_failed_report_follows_the_schema(blupwave):
 
 def test_the_reference_errors_are_true(blupwave):
     blupwave("denoise", SAMPLES / "bumps_noisy.csv", "-o", "out.csv", "--reference", SAMPLES / "bumps_clean.csv")
-    clean, noisy, out = (load_table(path)["value"] for path in (SAMPLES / "bumps_clean.csv", SAMPLES / "bumps_noisy.csv", "out.csv"))
+    clean, noisy, out = (
+        load_table(path)["value"] for path in (SAMPLES / "bumps_clean.csv", SAMPLES / "bumps_noisy.csv", "out.csv")
+    )
     found = report_of("out.csv")["signals"][0]["reference"]
-    assert [found["mse_before"], found["mse_after"]] == pytest.approx([np.mean((v - clean) ** 2) for v in (noisy, out)], rel=1e-4)
+    assert [found["mse_before"], found["mse_after"]] == pytest.approx(
+        [np.mean((v - clean) ** 2) for v in (noisy, out)], rel=1e-4
+    )
     assert 0.85 < found["efficiency"] <= 1
 
 
@@ -57,11 +61,15 @@ def test_a_stored_report_of_schema_1_still_works(blupwave, stored):
     blupwave("denoise", source, "-o", "again.csv", "--params", f"{stored}.json")
     if not report["options"]["best"]:  # That stores its noise model, and not its whole method.
         np.testing.assert_allclose(load_table("again.csv").tolist(), load_table(stored).tolist(), atol=2e-3)
-    assert [entry["noise"]["sigma"] for entry in report_of("again.csv")["signals"]] == [e["noise"]["sigma"] for e in report["signals"]]
+    assert [entry["noise"]["sigma"] for entry in report_of("again.csv")["signals"]] == [
+        e["noise"]["sigma"] for e in report["signals"]
+    ]
 
 
 def test_a_stored_report_of_schema_1_still_lets_a_batch_skip(blupwave):
     shutil.copy(FIXTURES / "schema1_gcv.csv", "out.csv")
     Path("out.csv.json").write_text(json.dumps(report_of(FIXTURES / "schema1_gcv.csv") | {"version": __version__}))
-    done = blupwave("denoise", FIXTURES / "input.csv", "-o", "out.csv", "--ld", "--jv", "--skip-unchanged", "--report", "-")
+    done = blupwave(
+        "denoise", FIXTURES / "input.csv", "-o", "out.csv", "--ld", "--jv", "--skip-unchanged", "--report", "-"
+    )
     assert json.loads(done.stdout)["status"] == "skipped"

@@ -65,7 +65,11 @@ def test_a_detector_s_gain_and_offset_are_found(rng):
     photons = photograph(320) / 8
     result = blupcli.denoise(100 + 4 * rng.poisson(photons).astype("u2"), ld=True)
     found = noise_of(result)
-    assert (found["model"], found["gain"], found["offset"]) == ("poisson", pytest.approx(4, rel=0.12), pytest.approx(100, abs=4))
+    assert (found["model"], found["gain"], found["offset"]) == (
+        "poisson",
+        pytest.approx(4, rel=0.12),
+        pytest.approx(100, abs=4),
+    )
     assert np.mean(result.values - (100 + 4 * photons)) == pytest.approx(0, abs=0.3)
 
 

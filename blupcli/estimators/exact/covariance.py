@@ -22,7 +22,9 @@ def of_errors(points: Array, errors: Array | None, ar1: float | None) -> Operato
     if not ar1:
         return whitener
     scale = 1 / math.sqrt(1 - ar1**2)
-    innovations = sparse.diags_array([np.append(1, np.full(n - 1, scale)), np.full(n - 1, -ar1 * scale)], offsets=[0, -1])
+    innovations = sparse.diags_array(
+        [np.append(1, np.full(n - 1, scale)), np.full(n - 1, -ar1 * scale)], offsets=[0, -1]
+    )
     return innovations @ whitener[np.argsort(points, kind="stable")]
 
 

@@ -25,7 +25,14 @@ REFITS = 6
 
 
 def fit(
-    points: Array, values: Array, targets: Array, options: FitOptions, errors: Array | None, covariance: Any = None, *, name: str
+    points: Array,
+    values: Array,
+    targets: Array,
+    options: FitOptions,
+    errors: Array | None,
+    covariance: Any = None,
+    *,
+    name: str,
 ) -> FitResult:
     """Samples with a gap in `points`, `values` or `errors` are left out; a gap in `targets` gives NaN."""
     known = np.isfinite(points) & np.isfinite(values) & (True if errors is None else np.isfinite(errors))
@@ -122,12 +129,16 @@ class _Solver:
             "df": self.trial.freedom,
             "noise": Noise(self.sigma * scale).describe(),
             "grid": {"start": self.grid.start, "length": self.grid.length, "size": self.grid.size},
-            "trials": [{"smoothness": t.smoothness, "lambda": t.weight, "gcv": t.score * square} for t in self.search.trials],
+            "trials": [
+                {"smoothness": t.smoothness, "lambda": t.weight, "gcv": t.score * square} for t in self.search.trials
+            ],
         }
 
     def _model(self, shift: float) -> Model:
         level = min(self.options.primary_level or 0, self.grid.octaves - 1)
-        return Model(self.grid, self.design, self.options.wavelet or DEFAULT_WAVELET, level, round(shift * self.grid.size))
+        return Model(
+            self.grid, self.design, self.options.wavelet or DEFAULT_WAVELET, level, round(shift * self.grid.size)
+        )
 
     def _solve(self, model: Model, penalties: Array, tolerance: float, start: Array | None = None) -> Array:
         side = model.project(self.whitened[None] / self.sigma)

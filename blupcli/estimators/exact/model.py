@@ -43,7 +43,9 @@ class Grid:
         left = np.floor(positions)
         weights = np.column_stack([1 - (positions - left), positions - left])
         nodes = (left.astype(np.int64)[:, None] + (0, 1)) % self.size
-        return sparse.csr_array((weights.ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 2)), (len(points), self.size))
+        return sparse.csr_array(
+            (weights.ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 2)), (len(points), self.size)
+        )
 
 
 class Model:

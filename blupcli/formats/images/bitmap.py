@@ -29,7 +29,9 @@ def encode_bmp(picture: Picture, metadata: Metadata) -> bytes:
         import imagecodecs
 
         # Pillow writes alpha without the bit masks that tell readers it is there.
-        return bytes(imagecodecs.bmp_encode(np.ascontiguousarray(picture.pixels), ppm=round((metadata.dpi or (96,))[0] / 0.0254)))
+        return bytes(
+            imagecodecs.bmp_encode(np.ascontiguousarray(picture.pixels), ppm=round((metadata.dpi or (96,))[0] / 0.0254))
+        )
     return iio.imwrite("<bytes>", picture.plain, plugin="pillow", extension=".bmp", **pillow.save_options(metadata))
 
 

@@ -39,7 +39,9 @@ def convert(picture: Picture, metadata: Metadata, name: str, warnings: list[str]
         picture = _fitted(picture, target, name.upper(), warnings)
     if name == "jpeg":
         warnings.append("JPEG is lossy, and adds errors of its own")
-    encoded: bytes = getattr(import_module(f"blupcli.formats.images.{target.module}"), target.function)(picture, metadata)
+    encoded: bytes = getattr(import_module(f"blupcli.formats.images.{target.module}"), target.function)(
+        picture, metadata
+    )
     return encoded
 
 

@@ -30,9 +30,11 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     segments = _split(data)[0]
     # The index of further images points to bytes that are not kept.
     kept = [segment for segment in segments if _is_metadata(segment) and not segment[4:].startswith(b"MPF\0")]
-    warnings = ["its embedded extra images, such as a preview or gain map, are not kept"] if any(
-        segment[4:].startswith(b"MPF\0") for segment in segments
-    ) else []
+    warnings = (
+        ["its embedded extra images, such as a preview or gain map, are not kept"]
+        if any(segment[4:].startswith(b"MPF\0") for segment in segments)
+        else []
+    )
     mode, metadata = image.mode, pillow.metadata_of(image)
 
     def rewrite() -> bytes:
@@ -45,7 +47,11 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
 
 
 def encode(picture: Picture, metadata: Metadata) -> bytes:
-    return _save(picture, "RGB" if picture.is_rgb else "L", {"quality": NEW_QUALITY, "subsampling": 0} | pillow.save_options(metadata))
+    return _save(
+        picture,
+        "RGB" if picture.is_rgb else "L",
+        {"quality": NEW_QUALITY, "subsampling": 0} | pillow.save_options(metadata),
+    )
 
 
 def _save(picture: Picture, mode: str, settings: dict[str, Any]) -> bytes:

@@ -14,7 +14,9 @@ from blupcli.options import ReadOptions
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
     file = io.BytesIO(data)
-    read_header = npy_format.read_array_header_1_0 if npy_format.read_magic(file) == (1, 0) else npy_format.read_array_header_2_0
+    read_header = (
+        npy_format.read_array_header_1_0 if npy_format.read_magic(file) == (1, 0) else npy_format.read_array_header_2_0
+    )
     shape, is_fortran, dtype = read_header(file)
     if dtype.kind not in "fiu" or not shape or 0 in shape:
         held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} of shape {shape}"

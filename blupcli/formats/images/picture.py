@@ -48,7 +48,9 @@ class Picture:
         bands = [k for k in range(3 * self.is_rgb, self.pixels.shape[-1]) if k != self.alpha]
         signals = [self._signal(slice(3), self.name)] if self.is_rgb else []
         numbered = len(signals) + len(bands) > 1
-        return signals + [self._signal(k, f"{self.name} band {k + 1}".strip() if numbered else self.name) for k in bands]
+        return signals + [
+            self._signal(k, f"{self.name} band {k + 1}".strip() if numbered else self.name) for k in bands
+        ]
 
     def put(self, values: Iterator[Array]) -> None:
         """Take one array for each signal, within what the format allows."""
@@ -61,7 +63,9 @@ class Picture:
             if self.premultiplied and pixels.dtype.kind == "u":
                 np.minimum(pixels, self._alpha_like(pixels), out=pixels, where=self._alpha_like(pixels) > 0)
             if self.nodata is not None:
-                became_nodata = self._is_nodata(pixels) if signal.missing is None else self._is_nodata(pixels) & ~signal.missing
+                became_nodata = (
+                    self._is_nodata(pixels) if signal.missing is None else self._is_nodata(pixels) & ~signal.missing
+                )
                 pixels[became_nodata] = _beside(pixels[became_nodata])
 
     def _signal(self, samples: slice | int, name: str) -> Signal:
@@ -120,5 +124,7 @@ class ImageFile(Document):
         if len(self.pictures) > 1:
             self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {str(target).upper()}")
         if self.format != "npy":
-            self.warnings.append(f"written as {str(target).upper()}: metadata that the two formats do not share is lost")
+            self.warnings.append(
+                f"written as {str(target).upper()}: metadata that the two formats do not share is lost"
+            )
         return convert(self.pictures[0], self.metadata(), str(target), self.warnings)

@@ -33,4 +33,6 @@ def metadata_of(image: Image.Image) -> Metadata:
 
 def save_options(metadata: Metadata) -> dict[str, Any]:
     exif = metadata.exif and b"Exif\0\0" + metadata.exif.removeprefix(b"Exif\0\0")
-    return {key: value for key, value in (("icc_profile", metadata.icc), ("exif", exif), ("dpi", metadata.dpi)) if value}
+    return {
+        key: value for key, value in (("icc_profile", metadata.icc), ("exif", exif), ("dpi", metadata.dpi)) if value
+    }

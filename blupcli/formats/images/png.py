@@ -45,7 +45,9 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
         warnings.append("it had a transparent colour, and was widened to an alpha channel")
     dropped = _REWRITTEN | (_TIED_TO_LAYOUT if warnings else set())
     before, after = ([chunk for chunk in chunks if chunk[0] not in dropped] for chunks in (before, after))
-    return ImageFile("png", [picture], lambda: _assemble(picture.pixels, before, after), lambda: _metadata(before + after), warnings)
+    return ImageFile(
+        "png", [picture], lambda: _assemble(picture.pixels, before, after), lambda: _metadata(before + after), warnings
+    )
 
 
 def encode(picture: Picture, metadata: Metadata) -> bytes:

@@ -16,7 +16,9 @@ def gather(files: list[ImageFile], paths: tuple[str, ...]) -> tuple[list[Signal]
     if len(files) > 1:
         for file, path in zip(files, paths, strict=True):
             if _layout(file) != _layout(first):
-                raise InputError(f"the run {path} is {_layout(file)} and the first is {_layout(first)}; runs must be alike")
+                raise InputError(
+                    f"the run {path} is {_layout(file)} and the first is {_layout(first)}; runs must be alike"
+                )
         return [_stacked(list(signals)) for signals in zip(*(file.signals for file in files), strict=True)], first
     picture = first.pictures[0]
     if len(first.pictures) > 1 and all(other.pixels.shape == picture.pixels.shape for other in first.pictures):
@@ -26,7 +28,9 @@ def gather(files: list[ImageFile], paths: tuple[str, ...]) -> tuple[list[Signal]
         raise InputError("it holds a single run, and a baseline needs two or more; give a stack or several files")
     one = picture.pixels[0]
     single = replace(picture, pixels=one.astype(float) if one.ndim == 2 and one.dtype.kind != "f" else one.copy())
-    result = ImageFile(first.format, [single], lambda: convert(single, first.metadata(), first.format, []), first.metadata)
+    result = ImageFile(
+        first.format, [single], lambda: convert(single, first.metadata(), first.format, []), first.metadata
+    )
     return picture.signals, result
 
 

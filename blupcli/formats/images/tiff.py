@@ -68,7 +68,10 @@ def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
             colours = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
             picture = Picture(colours.astype(np.uint8)[pixels.astype(int)], is_rgb=True, name=picture.name)
         elif page.bitspersample < 8:
-            picture.pixels, picture.top = picture.pixels.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1)), None
+            picture.pixels, picture.top = (
+                picture.pixels.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1)),
+                None,
+            )
         tags = [page.tags[code].astuple() for code in _PORTABLE_TAGS if code in page.tags]
         settings = {"iccprofile": page.iccprofile, "extratags": tags, "description": page.description.encode() or None}
         if "XResolution" in page.tags:
@@ -93,7 +96,9 @@ def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
         nodata = float(str(page.tags.valueof(_NODATA, "nan")).replace(",", ".").strip("\0 "))
     except ValueError:
         nodata = math.nan
-    is_narrow = pixels.dtype.kind == "u" and isinstance(page.bitspersample, int) and page.bitspersample < 8 * pixels.itemsize
+    is_narrow = (
+        pixels.dtype.kind == "u" and isinstance(page.bitspersample, int) and page.bitspersample < 8 * pixels.itemsize
+    )
     return Picture(
         pixels,
         is_rgb=page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3,
@@ -116,7 +121,12 @@ def _check(level: Any, file_size: int) -> None:
     elif not {"StripByteCounts", "TileByteCounts"} & {tag.name for tag in page.tags}:
         raise ValueError("it does not say where its pixels end")
     else:
-        ends = (sum(segment) for page in level if page for segment in zip(page.dataoffsets, page.databytecounts, strict=True))
+        ends = (
+            sum(segment)
+            for page in level
+            if page
+            for segment in zip(page.dataoffsets, page.databytecounts, strict=True)
+        )
         last = max(ends, default=0)
     if last > file_size:
         raise ValueError("its pixels run past the end of the file")
@@ -139,16 +149,23 @@ def _metadata(page: Any) -> Metadata:
     per_inch = _PER_INCH.get(page.resolutionunit) if "XResolution" in page.tags else None
     dpi = (page.resolution[0] * per_inch, page.resolution[1] * per_inch) if per_inch else None
     orientation = int(page.tags.valueof(_ORIENTATION, 1))
-    exif = b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0%c\0\0\0\0\0\0" % orientation if 1 < orientation < 9 else None
+    exif = (
+        b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0%c\0\0\0\0\0\0" % orientation if 1 < orientation < 9 else None
+    )
     return Metadata(page.iccprofile, exif, dpi)
 
 
 def _write(pages: list[tuple[Picture, dict[str, Any]]]) -> bytes:
     file = io.BytesIO()
-    with tifffile.TiffWriter(file, bigtiff=sum(picture.pixels.nbytes for picture, _ in pages) > 2**32 - 2**25) as writer:
+    with tifffile.TiffWriter(
+        file, bigtiff=sum(picture.pixels.nbytes for picture, _ in pages) > 2**32 - 2**25
+    ) as writer:
         for picture, settings in pages:
             samples = picture.pixels.shape[-1]
-            extras = ["unassalpha" if k == picture.alpha else "unspecified" for k in range(3 if picture.is_rgb else 1, samples)]
+            extras = [
+                "unassalpha" if k == picture.alpha else "unspecified"
+                for k in range(3 if picture.is_rgb else 1, samples)
+            ]
             layout = {"photometric": "rgb" if picture.is_rgb else "minisblack", "extrasamples": extras or None}
             writer.write(picture.plain, **{"planarconfig": "contig" if samples > 1 else None, **layout, **settings})
     return file.getvalue()
@@ -161,7 +178,10 @@ def _refusing_damage() -> Iterator[None]:
 
     def note(record: logging.LogRecord) -> bool:
         message = record.getMessage()
-        if any(sign in message for sign in ("invalid page offset", "corrupted", "invalid offset to first", "failed to reshape")):
+        if any(
+            sign in message
+            for sign in ("invalid page offset", "corrupted", "invalid offset to first", "failed to reshape")
+        ):
             faults.append(message.partition("> ")[2] or message)
         return False
 

@@ -11,7 +11,15 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from blupcli.arrays import Array
 
 _LOSSLESS = (1, 5, 8, 32773, 32946, 34925, 50000)  # None, LZW, Deflate, PackBits, Deflate, LZMA, Zstandard.
-_BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER, _PREDICTOR, _JPEG_TABLES, _SUBSAMPLING = 258, 259, 262, 266, 317, 347, 530
+_BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER, _PREDICTOR, _JPEG_TABLES, _SUBSAMPLING = (
+    258,
+    259,
+    262,
+    266,
+    317,
+    347,
+    530,
+)
 _OFFSETS, _COUNTS = (324, 273), (325, 279)  # Of tiles, or else of strips.
 
 
@@ -78,7 +86,9 @@ def _rewrite_pages(file: io.BytesIO, rewrites: list[tuple[Any, Array]], byteorde
 def _clear_segments(file: io.BytesIO, pages: list[Any]) -> list[list[int]]:
     """Zero the old pixels and return the stretches that they leave free, the last one first."""
     holes: list[list[int]] = []
-    for start, size in sorted(pair for page in pages for pair in zip(page.dataoffsets, page.databytecounts, strict=True)):
+    for start, size in sorted(
+        pair for page in pages for pair in zip(page.dataoffsets, page.databytecounts, strict=True)
+    ):
         if not (start and size):
             continue
         file.seek(start)
@@ -120,7 +130,10 @@ def _encode(page: Any, pixels: Array, byteorder: Any) -> tuple[list[bytes], dict
     encoded = scratch.getvalue()
     with tifffile.TiffFile(io.BytesIO(encoded)) as tiff:
         written = tiff.pages.first
-        segments = [encoded[start : start + size] for start, size in zip(written.dataoffsets, written.databytecounts, strict=True)]
+        segments = [
+            encoded[start : start + size]
+            for start, size in zip(written.dataoffsets, written.databytecounts, strict=True)
+        ]
     changes: dict[int, Any] = {_COMPRESSION: compression, _PREDICTOR: predictor, _FILL_ORDER: 1}
     if _is_packed(page):
         changes[_BITS] = (8 * pixels.itemsize,) * page.samplesperpixel

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from blupcli.arrays import Array, median
+from blupcli.arrays import Array, median, thinned
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.parsing import NUMBER, STAMP
 from blupcli.formats.tables.roles import SIGNAL, Column
 
-_PLACEHOLDERS = [sign * value for sign in (-1, 1) for value in (99.9, 99.99, 999, 999.9, 999.25, 9999, 99999, 9.9e37, 9.91e37)]
+_PLACEHOLDERS = [
+    sign * value for sign in (-1, 1) for value in (99.9, 99.99, 999, 999.9, 999.25, 9999, 99999, 9.9e37, 9.91e37)
+]
 
 
 def about_column(column: Column, encoding: Encoding) -> list[str]:
@@ -15,7 +17,9 @@ def about_column(column: Column, encoding: Encoding) -> list[str]:
         return []
     numbers, strays = column.count(NUMBER), column.cells[column.kinds >= STAMP]
     if column.role == "text" and numbers >= max(16, len(strays) / 4):
-        return [f"{column.name} mixes numbers and text, so it was left alone; name it in --columns, or the text in --missing"]
+        return [
+            f"{column.name} mixes numbers and text, so it was left alone; name it in --columns, or the text in --missing"
+        ]
     if column.role == "text":
         return []
     found = []
@@ -25,7 +29,9 @@ def about_column(column: Column, encoding: Encoding) -> list[str]:
         more = f" and {len(strays) - 1} more cells are" if len(strays) > 1 else " is"
         found.append(f"{column.name}: {example}{more} no number, and was kept as a gap; name such markers in --missing")
     if numbers and (placeholder := _placeholder(column.values)) is not None:
-        found.append(f"{column.name}: {placeholder:g} looks like a mark for missing values; if so, add --missing {placeholder:g}")
+        found.append(
+            f"{column.name}: {placeholder:g} looks like a mark for missing values; if so, add --missing {placeholder:g}"
+        )
     return found
 
 
@@ -37,7 +43,7 @@ def about_axis(name: str, positions: Array) -> str | None:
     if len(moves) < 7:
         return None
     backward = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
-    step = median(moves)
+    step = median(thinned(moves, 1 << 14))
     is_byte_counter = step == 1 and moves.max() in (255, 65535)
     if backward and moves.max() > 4 * step and not is_byte_counter:
         return f"{name} goes back and forth; if the rows hold several signals use --group, and for unsorted samples 'blupwave fit'"

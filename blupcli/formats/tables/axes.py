@@ -26,7 +26,9 @@ class Axis:
         texts = np.full(len(column.cells), b"", object)
         if len(present := np.flatnonzero(column.kinds != BLANK)):
             written = table.axis_texts(column, present).to_pylist()
-            texts[present] = written if table.encoding.name == "utf-8" else [table.encoding.text(t).encode() for t in written]
+            texts[present] = (
+                written if table.encoding.name == "utf-8" else [table.encoding.text(t).encode() for t in written]
+            )
         return cls(column.name, table.positions(column), texts.tolist(), column.is_dated)
 
     def part(self, rows: Array | slice) -> "Axis":
@@ -36,26 +38,37 @@ class Axis:
     def at(self, positions: Array, decimal: str) -> "Axis":
         """The same kind of axis, at other points."""
         if self.is_dated:
-            texts = [text.encode() for text in times.spell(positions, next(filter(None, self.texts)).decode(errors="replace"))]
+            texts = [
+                text.encode()
+                for text in times.spell(positions, next(filter(None, self.texts)).decode(errors="replace"))
+            ]
         else:
             texts = export.spell(positions, decimal, resolution=1e-12)
         return Axis(self.name, positions, texts, self.is_dated)
 
     def from_file(self, data: bytes, decimal: str) -> "Axis":
         """The points in a table's column of the same name, or its axis, or its first column."""
-        lines = [line.strip(' "') for line in encoding.detect(data or b" ", None).decoded(data).splitlines() if line.strip()]
+        lines = [
+            line.strip(' "') for line in encoding.detect(data or b" ", None).decoded(data).splitlines() if line.strip()
+        ]
         if self.is_dated and lines and not any(map(re.compile(r"[;\t|]|,\S").search, lines)):
             # A list of dates has no numbers, so it is no table.
-            positions = times.seconds(dated) if (dated := [line for line in lines if re.search(r"\d", line)]) else np.empty(0)
+            positions = (
+                times.seconds(dated) if (dated := [line for line in lines if re.search(r"\d", line)]) else np.empty(0)
+            )
             points = Axis(self.name, positions, [line.encode() for line in dated], is_dated=True)
         else:
-            table = Table(data, ReadOptions(delimiter=" " if decimal == "," and not re.search(rb"[;\t|]", data) else None))
+            table = Table(
+                data, ReadOptions(delimiter=" " if decimal == "," and not re.search(rb"[;\t|]", data) else None)
+            )
             filled = [column for column in table.columns if column.count(NUMBER, STAMP)]
             named = [c for c in filled if self.name in c.names] + [c for c in filled if c.role == AXIS] + filled
             points = Axis.of_column(table, named[0]) if named else self.at(table.series[0].values, decimal)
             points = points if points.is_dated or table.decimal == decimal else self.at(points.positions, decimal)
         if points.is_dated != self.is_dated or not np.isfinite(points.positions).any():
-            raise InputError(f"it must hold {'dates' if self.is_dated else 'numbers'}, as the axis does; list one to a line")
+            raise InputError(
+                f"it must hold {'dates' if self.is_dated else 'numbers'}, as the axis does; list one to a line"
+            )
         return replace(points, name=self.name)
 
     def matches(self, other: "Axis") -> bool:

@@ -58,12 +58,17 @@ def _survey(parsed: Parsed) -> _Survey | None:
     cells, kinds = parsed.cells, parsed.kinds
 
     def per_row(flags: Array) -> Array:
-        return np.add.reduceat(flags, cells.firsts[:-1], dtype=np.int32)
+        if not flags.any():
+            return np.zeros(len(cells.widths), np.int32)
+        return np.diff(flags.cumsum(dtype=cells.firsts.dtype)[cells.firsts[1:] - 1], prepend=np.int32(0))
 
     numbers, words, stamps = (per_row(kinds == kind) for kind in (NUMBER, TEXT, STAMP))
     if not len(some := thinned(np.flatnonzero(numbers), 4096)):
         return None
-    _, shape_of = np.unique((cells.widths[some].astype(np.int64) << 40) + (words[some].astype(np.int64) << 20) + stamps[some], return_inverse=True)
+    _, shape_of = np.unique(
+        (cells.widths[some].astype(np.int64) << 40) + (words[some].astype(np.int64) << 20) + stamps[some],
+        return_inverse=True,
+    )
     typical = some[shape_of == np.bincount(shape_of, numbers[some] + stamps[some]).argmax()]
     width = int(cells.widths[typical[0]])
     grid = kinds[cells.firsts[thinned(typical, max(64, (1 << 20) // width)), None] + np.arange(width)]
@@ -75,7 +80,9 @@ def _survey(parsed: Parsed) -> _Survey | None:
     expected = np.append(column_kinds, BLANK).astype(np.uint8).take(columns, mode="clip")
     numeric = expected == NUMBER
     numbers = per_row(numeric & (kinds == NUMBER))
-    holds_data = (numbers > 0) | (per_row((numeric & (kinds == MISSING)) | ((expected == STAMP) & (kinds == STAMP))) > 0)
+    holds_data = (numbers > 0) | (
+        per_row((numeric & (kinds == MISSING)) | ((expected == STAMP) & (kinds == STAMP))) > 0
+    )
     strays = per_row(numeric & (kinds >= STAMP))
     # A word that opens a row labels it, unless the data leaves its first columns to such words.
     first = kinds[cells.firsts[:-1]]
@@ -118,6 +125,7 @@ def _join_runs(parsed: Parsed, survey: _Survey) -> Block:
         first -= 1
     while last < len(runs) - 1 and continues(runs[last], runs[last + 1]):
         last += 1
+
     # A few rows of numbers before a header, or after a footer's title, are settings or a summary.
     def is_stub(run: Array, lines: Array) -> bool:
         short = np.count_nonzero(cells.widths[run] >= survey.reach) < 3
@@ -149,7 +157,9 @@ def _trim_start(block: Block, parsed: Parsed, survey: _Survey) -> None:
         start = max(start, whole)
     # Rows of gaps before the first number are data, but a row of units is not.
     lead = rows[:start]
-    is_gap = (cells.widths[lead] >= survey.reach) & np.isin(parsed.kinds[cells.firsts[lead]], (MISSING, survey.kinds[0]))
+    is_gap = (cells.widths[lead] >= survey.reach) & np.isin(
+        parsed.kinds[cells.firsts[lead]], (MISSING, survey.kinds[0])
+    )
     start -= int(np.argmin(np.append(is_gap[::-1], False)))
     block.rows = rows = rows[start:]
     has_header = rows[0] > 0 and survey.has_words[rows[0] - 1] and cells.widths[rows[0] - 1] >= survey.reach
@@ -185,7 +195,9 @@ def _is_cut_short(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
     if cells.ends[last] < len(cells.data) or parsed.kinds[last] != NUMBER:
         return False
     # The file stops inside this cell, or at its very end. Its length and notation tell which.
-    above = [cells.text(cell) for cell in cells.column(recent, cells.widths[rows[-1]] - 1) if parsed.kinds[cell] == NUMBER]
+    above = [
+        cells.text(cell) for cell in cells.column(recent, cells.widths[rows[-1]] - 1) if parsed.kinds[cell] == NUMBER
+    ]
     text = cells.text(last)
     decimals = [len(re.sub(rb"^[-+]?\d*", b"", cell)) for cell in (text, *above)]
     fixed = len(set(decimals[1:])) == 1 and decimals[0] < decimals[1]
@@ -207,7 +219,11 @@ def _is_summary(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
             values = values[np.isfinite(values)]
             # A sum that lies among the values could be chance, unless it is exact.
             tolerance = 0.02 if len(values) and abs(value) > 3 * abs(values).max() else 1e-9
-            totals.append(len(values) >= 3 and abs(value - values.sum()) <= tolerance * abs(value) and (tolerance > 1e-9 or value % 1 != 0))
+            totals.append(
+                len(values) >= 3
+                and abs(value - values.sum()) <= tolerance * abs(value)
+                and (tolerance > 1e-9 or value % 1 != 0)
+            )
     return 2 * sum(totals) >= max(len(totals), 1)
 
 

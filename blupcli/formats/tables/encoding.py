@@ -31,10 +31,14 @@ class Encoding:
         try:
             return data.decode(self.name, "surrogatepass").encode("utf-8", "surrogatepass") if self.is_wide else data
         except UnicodeError:
-            raise InputError(f"its {self.name} text is damaged or cut short; export it again, or set --encoding") from None
+            raise InputError(
+                f"its {self.name} text is damaged or cut short; export it again, or set --encoding"
+            ) from None
 
     def restored(self, data: bytes) -> bytes:
-        return self.mark + (data.decode("utf-8", "surrogatepass").encode(self.name, "surrogatepass") if self.is_wide else data)
+        return self.mark + (
+            data.decode("utf-8", "surrogatepass").encode(self.name, "surrogatepass") if self.is_wide else data
+        )
 
     def decoded(self, data: bytes) -> str:
         return self.text(self.narrowed(data))

@@ -34,7 +34,9 @@ def read_names(cells: Cells, block: Block, width: int, encoding: Encoding, *, sp
 
 def _are_units(texts: list[str]) -> bool:
     filled = [text for text in texts if text]
-    return 2 * sum(bool(_UNIT.fullmatch(text)) for text in filled) >= min(len(filled), 8) or 2 * len(filled) <= len(texts)
+    return 2 * sum(bool(_UNIT.fullmatch(text)) for text in filled) >= min(len(filled), 8) or 2 * len(filled) <= len(
+        texts
+    )
 
 
 def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
@@ -58,7 +60,11 @@ def _pick_item(item: str, names: list[list[str]], flag: str) -> list[int]:
     bounds = re.fullmatch(r"([0-9]*)(-?)([0-9]*)", item)
     if not bounds or not item.strip("-"):
         known = [aliases[0] for aliases in names if aliases]
-        choices = f"it has {', '.join(known[:8])}{', …' * (len(known) > 8)}" if known else "it has no header, so give a number"
+        choices = (
+            f"it has {', '.join(known[:8])}{', …' * (len(known) > 8)}"
+            if known
+            else "it has no header, so give a number"
+        )
         raise InputError(f"{flag}: no column is named '{item}'; {choices}")
     first = int(bounds[1] or 1)
     last = int(bounds[3] or len(names)) if bounds[2] else first

@@ -17,7 +17,9 @@ BLANK, NUMBER, MISSING, STAMP, TEXT = range(5)
 CHUNK = 1 << 16
 MINUS_SIGN = "\N{MINUS SIGN}".encode()
 
-_MARKER = rb"(?i)^([+-]?(nan|inf|infinity|1[.,]#[a-z]+0*)|null|none|nil|n/?a|n\.a\.|nat|<na>|\\N|#[a-z/0]+[!?]?|-+|\?|\.)$"
+_MARKER = (
+    rb"(?i)^([+-]?(nan|inf|infinity|1[.,]#[a-z]+0*)|null|none|nil|n/?a|n\.a\.|nat|<na>|\\N|#[a-z/0]+[!?]?|-+|\?|\.)$"
+)
 _MONTH = rb"(jan|feb|m(a|..)r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
 _STAMP = (
     rb"(?i)^\[?([a-z]{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d+:\d\d|\d{4}[-/]?[qw]?\d\d?$|\d\d?/\d{4}$|\d{8}[t_ ]\d{4}"

@@ -39,11 +39,18 @@ class Column:
 
     @cached_property
     def kinds(self) -> Array:
-        return np.where(self.cells >= 0, self.parsed.kinds[self.cells], BLANK).astype(np.uint8)
+        return self._gather(self.parsed.kinds, BLANK)
 
     @cached_property
     def values(self) -> Array:
-        return np.where(self.cells >= 0, self.parsed.values[self.cells], np.nan)
+        return self._gather(self.parsed.values, np.nan)
+
+    def _gather(self, source: Array, absent: float) -> Array:
+        """A view, where the rows are regular."""
+        steps = np.diff(self.cells)
+        if len(steps) and self.cells.min() >= 0 and steps.min() == steps.max():
+            return source[self.cells[0] : self.cells[-1] + 1 : steps[0]]
+        return np.where(self.cells >= 0, source[self.cells], absent)
 
     def count(self, *kinds: int) -> int:
         return sum(int(np.count_nonzero(self.kinds == kind)) for kind in kinds)
@@ -104,7 +111,9 @@ def _counts(values: Array, whole: bool) -> bool:
         wraps = moves[~regular]
         return bool(regular.mean() > 0.9 or (whole and regular.mean() >= 0.5 and np.ptp(wraps) == 0 and len(wraps) > 2))
     waits = np.diff(np.flatnonzero(steps))
-    return bool(regular.mean() > 0.8 and turns == 0 and np.mean(abs(waits - median(waits)) <= 0.1 * median(waits)) > 0.8)
+    return bool(
+        regular.mean() > 0.8 and turns == 0 and np.mean(abs(waits - median(waits)) <= 0.1 * median(waits)) > 0.8
+    )
 
 
 def _looks_like_ids(column: Column, values: Array) -> bool:
@@ -134,12 +143,18 @@ def _find_axes(columns: list[Column], order: Array | slice) -> None:
         return bool(np.mean(np.diff(column.values[order][:20000]) != 0) > 0.9)
 
     named = [c for c in numeric if c.is_named(_AXIS_NAME) and (c is first_filled or is_ordered(c))]
-    ordered = [c for c in numeric if (c is first_filled or c.role == "counter" or c.is_named(_ORDERED_NAME)) and is_ordered(c)]
+    ordered = [
+        c for c in numeric if (c is first_filled or c.role == "counter" or c.is_named(_ORDERED_NAME)) and is_ordered(c)
+    ]
     candidates = named + dated + [column for column in ordered if is_fine(column)] + ordered
     if not candidates:
         return
     axis = candidates[0]
-    if axis.role == SIGNAL and not axis.is_named(_AXIS_NAME) and all(c.role != SIGNAL for c in numeric if c is not axis):
+    if (
+        axis.role == SIGNAL
+        and not axis.is_named(_AXIS_NAME)
+        and all(c.role != SIGNAL for c in numeric if c is not axis)
+    ):
         axis = candidates[-1]  # The only signal may well rise all the way, beside a counter.
     paired = len(numeric) % 2 == 0 and axis is numeric[0] and all(map(is_ordered, numeric[::2]))
     paired = paired and not any(map(is_ordered, numeric[1::2]))

@@ -22,15 +22,23 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> tuple[list[Signal], A
         sets = {"baseline": [(tables[0], one, one.name) for one in tables[0].series]}
     else:
         if len(counts := sorted({len(table.series) for table in tables})) > 1:
-            raise InputError(f"the files hold from {counts[0]} to {counts[-1]} signals; pick the same in each with --columns")
+            raise InputError(
+                f"the files hold from {counts[0]} to {counts[-1]} signals; pick the same in each with --columns"
+            )
         names = [f"{one.name}_baseline" if counts[0] > 1 else "baseline" for one in tables[0].series]
-        sets = {name: [(t, t.series[k], path) for t, path in zip(tables, paths, strict=True)] for k, name in enumerate(names)}
+        sets = {
+            name: [(t, t.series[k], path) for t, path in zip(tables, paths, strict=True)]
+            for k, name in enumerate(names)
+        }
     everything = [run for runs in sets.values() for run in runs]
     if len(everything) < 2:
         raise InputError("it holds a single run, and a baseline needs two or more; check --columns, --rows or --group")
     lengths = [_length(table, one) for table, one, _ in everything]
     longest, shortest = everything[int(np.argmax(lengths))], everything[int(np.argmin(lengths))]
-    if max(lengths) - min(lengths) > max(2, SHORT_BY * max(lengths)) or len({len(one.values) for _, one, _ in everything}) > 1:
+    if (
+        max(lengths) - min(lengths) > max(2, SHORT_BY * max(lengths))
+        or len({len(one.values) for _, one, _ in everything}) > 1
+    ):
         raise InputError(
             f"the runs differ in length: {longest[2]} has {max(lengths)} samples and {shortest[2]} {min(lengths)}; "
             "trim them, or write NaN where one has no value"

@@ -13,6 +13,7 @@ from blupcli.arrays import Array, spans, thinned
 from blupcli.formats.tables import strings
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.parsing import MINUS_SIGN
+from blupcli.formats.tables.series import Series
 
 # The last digit stands for at most this share of the typical change, so rounding undoes none of it.
 RESOLUTION = 1 / 25
@@ -60,6 +61,16 @@ class Notation:
 
 
 @dataclass(frozen=True)
+class Change:
+    """The cells of one series that get new values."""
+
+    cells: Array
+    values: Array
+    notation: Notation
+    is_aligned: bool
+
+
+@dataclass(frozen=True)
 class Edit:
     """New texts for some spans of the table."""
 
@@ -86,56 +97,70 @@ def notation_of(texts: list[bytes], decimal: str) -> Notation:
     return replace(notation, decimals=max((len(found[1]) for found in fractions if found), default=0))
 
 
-def respell(cells: Cells, chosen: Array, old: Array, new: Array, delimiter: str, decimal: str) -> list[Edit]:
-    """The edits for one signal. Cells whose value is the same keep their bytes."""
-    changed = np.isfinite(old) & (new != old)
+def rewrite(cells: Cells, series: list[Series], values: list[Array], delimiter: str, decimal: str) -> bytes:
+    """The table with new values in its series. Cells whose value is the same keep their bytes."""
+    changes = [change for one, new in zip(series, values, strict=True) if (change := _change(cells, one, new, decimal))]
+
+    def rewrite_part(part: slice) -> bytes | memoryview:
+        edits = [edit for change in changes if (edit := _edit(cells, change, part, delimiter))]
+        # A part runs from the end of the cell before it, so that it holds its first cell's padding.
+        first = int(cells.ends[part.start - 1]) if part.start else 0
+        last = int(cells.ends[part.stop - 1]) if part.stop < len(cells.ends) else len(cells.data)
+        return _splice(cells.data, edits, first, last) if edits else cells.data[first:last]
+
+    return b"".join(threads.each(rewrite_part, spans(len(cells.ends), max(CHUNK, 4096 * len(changes)))))
+
+
+def _change(cells: Cells, series: Series, new: Array, decimal: str) -> Change | None:
+    changed = np.isfinite(series.values) & (new != series.values)
     if not changed.any():
-        return []
-    chosen, changes, new = chosen[changed], (new - old)[changed], new[changed]
-    examples = thinned(chosen, 32)
-    largest = float(abs(changes).max())
-    step = RESOLUTION * largest * math.sqrt(np.mean(np.square(changes / largest)))
-    notation = notation_of([cells.text(cell) for cell in examples], decimal).refined(new, step)
-    aligned = _is_right_aligned(cells, examples)
-
-    def edit(part: slice) -> Edit:
-        starts, ends, texts = cells.starts[chosen[part]], cells.ends[chosen[part]], notation.spell(new[part])
-        if delimiter == decimal:
-            quotes = strings.pick([b'"', b""], cells.codes[starts - 1] == ord('"'))
-            texts = strings.join(quotes, texts, quotes)
-        return _realigned(cells, Edit(starts, ends, texts), delimiter) if aligned else Edit(starts, ends, texts)
-
-    return list(threads.each(edit, spans(len(chosen), CHUNK)))
+        return None
+    kept = slice(None) if changed.all() else changed
+    chosen, moves = series.cells[kept], (new - series.values)[kept]
+    examples, largest = thinned(chosen, 32), float(abs(moves).max())
+    step = RESOLUTION * largest * math.sqrt(np.mean(np.square(moves / largest)))
+    notation = notation_of([cells.text(cell) for cell in examples], decimal).refined(new[kept], step)
+    return Change(chosen, new[kept], notation, _is_right_aligned(cells, examples))
 
 
-def splice(data: bytes, edits: list[Edit]) -> bytes:
-    if not edits:
-        return data
+def _edit(cells: Cells, change: Change, part: slice, delimiter: str) -> Edit | None:
+    inside = slice(*np.searchsorted(change.cells, np.array([part.start, part.stop], change.cells.dtype)))
+    if not len(chosen := change.cells[inside]):
+        return None
+    starts, texts = cells.starts[chosen], change.notation.spell(change.values[inside])
+    if delimiter.encode() == change.notation.decimal:
+        quotes = strings.pick([b'"', b""], cells.codes[starts - 1] == ord('"'))
+        texts = strings.join(quotes, texts, quotes)
+    edit = Edit(starts, cells.ends[chosen], texts)
+    return _realigned(cells, edit, delimiter) if change.is_aligned else edit
+
+
+def _splice(data: bytes, edits: list[Edit], first: int, last: int) -> memoryview:
     starts, ends = np.concatenate([e.starts for e in edits]), np.concatenate([e.ends for e in edits])
-    texts = pa.concat_arrays([edit.texts for edit in edits])
-    edits.clear()
     order = np.argsort(starts, kind="stable")
-
-    def rebuild(part: slice) -> memoryview:
-        chosen = order[part]
-        after = np.append(ends[order[part.start - 1]] if part.start else 0, ends[chosen[:-1]])
-        return strings.concatenated(strings.join(strings.from_spans(data, after, starts[chosen]), strings.take(texts, chosen)))
-
-    return b"".join([*threads.each(rebuild, spans(len(order), CHUNK)), data[ends[order[-1]] :]])
+    between = strings.from_spans(data, np.append(first, ends[order]), np.append(starts[order], last))
+    # The pieces alternate: what lies between, a new text, what lies between.
+    sequence = np.empty(2 * len(order) + 1, np.int64)
+    sequence[0::2], sequence[1::2] = np.arange(len(between)), order + len(between)
+    return strings.concatenated(strings.take(pa.concat_arrays([between, *(e.texts for e in edits)]), sequence))
 
 
 def _is_right_aligned(cells: Cells, examples: Array) -> bool:
     """Padded on the left, and always the same distance from the cell before."""
     examples = examples[examples > 0]
     padded = any(cells.data[max(start - 2, 0) : start] == b"  " for start in cells.starts[examples])
-    return padded and np.ptp(cells.ends[examples] - cells.ends[examples - 1]) == 0
+    return padded and bool(np.ptp(cells.ends[examples] - cells.ends[examples - 1]) == 0)
 
 
 def _realigned(cells: Cells, edit: Edit, delimiter: str) -> Edit:
     """A longer number takes its room from the padding, and a shorter one gives it back."""
     starts, excess = edit.starts.copy(), strings.lengths(edit.texts) - (edit.ends - edit.starts)
     for taken in range(excess.max()):
-        spare = (cells.codes[starts - 1] == ord(" ")) & np.isin(cells.codes[starts - 2], list(f" \n{delimiter}".encode()))
+        spare = (cells.codes[starts - 1] == ord(" ")) & np.isin(
+            cells.codes[starts - 2], list(f" \n{delimiter}".encode())
+        )
         starts -= spare & (excess > taken) & (starts > 1)
     padding = np.maximum(-excess, 0)
-    return Edit(starts, edit.ends, strings.join(strings.pick([b" " * k for k in range(padding.max() + 1)], padding), edit.texts))
+    return Edit(
+        starts, edit.ends, strings.join(strings.pick([b" " * k for k in range(padding.max() + 1)], padding), edit.texts)
+    )

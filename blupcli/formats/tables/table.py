@@ -10,7 +10,20 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import Document, check_size
-from blupcli.formats.tables import advice, block, cells, dialect, encoding, header, parsing, roles, series, spelling, strings, times
+from blupcli.formats.tables import (
+    advice,
+    block,
+    cells,
+    dialect,
+    encoding,
+    header,
+    parsing,
+    roles,
+    series,
+    spelling,
+    strings,
+    times,
+)
 from blupcli.formats.tables.roles import SIGNAL, Column
 from blupcli.options import ReadOptions
 
@@ -26,7 +39,9 @@ class Table(Document):
         self.skipped = data[: line_ends[-1].end()] if line_ends else b""
         self.skipped_lines, data = len(line_ends), data[len(self.skipped) :]
         if len(line_ends) < (options.skip or 0) or not data:
-            raise InputError(f"it has no lines after --skip {options.skip}; skip fewer" if options.skip else dialect.NO_NUMBERS)
+            raise InputError(
+                f"it has no lines after --skip {options.skip}; skip fewer" if options.skip else dialect.NO_NUMBERS
+            )
         self.delimiter, self.decimal = dialect.detect(data, options.delimiter, options.decimal)
         self.cells = cells.split(data, self.delimiter)
         check_size(int(np.count_nonzero(self.cells.ends > self.cells.starts)), options)
@@ -43,7 +58,9 @@ class Table(Document):
         self.series = self._row_series(options) if self.by_rows else self._column_series(options)
         self.signals = [Signal(one.values, one.name, one.place) for one in self.series]
         if found.other_rows:
-            self.warnings.append(f"{found.other_rows} rows of another table in it were left alone; split the file to denoise them")
+            self.warnings.append(
+                f"{found.other_rows} rows of another table in it were left alone; split the file to denoise them"
+            )
 
     def column(self, spec: str, flag: str) -> Column:
         return self.columns[header.pick_one(spec, self.names, flag)]
@@ -105,7 +122,9 @@ class Table(Document):
             "first_line": self.line_of(rows[0]),
             "rows": len(rows),
             "kept_lines": [self.line_of(row) for row in self.block.kept_rows],
-            "columns": [{"column": c.index + 1, "name": c.name, "role": c.role, "reason": c.reason} for c in self.columns],
+            "columns": [
+                {"column": c.index + 1, "name": c.name, "role": c.role, "reason": c.reason} for c in self.columns
+            ],
         }
 
     def write(self, values: list[Array], target: str | None) -> bytes:
@@ -113,12 +132,7 @@ class Table(Document):
             from blupcli.formats.tables.export import as_array
 
             return as_array(self, values, target)
-        edits = [
-            edit
-            for one, new in zip(self.series, values, strict=True)
-            for edit in spelling.respell(self.cells, one.cells, one.values, new, self.delimiter, self.decimal)
-        ]
-        data = spelling.splice(self.cells.data, edits)
+        data = spelling.rewrite(self.cells, self.series, values, self.delimiter, self.decimal)
         if target:
             from blupcli.formats.tables.export import with_delimiter
 
@@ -130,7 +144,9 @@ class Table(Document):
 
     def _column_series(self, options: ReadOptions) -> list[series.Series]:
         rows = self.block.rows
-        self.columns = [Column(index, names, self.parsed, self.cells.column(rows, index)) for index, names in enumerate(self.names)]
+        self.columns = [
+            Column(index, names, self.parsed, self.cells.column(rows, index)) for index, names in enumerate(self.names)
+        ]
         groups = self._groups(self.set_aside(options.group, "--group")) if options.group else None
         if options.axis not in (None, "none"):
             self.set_aside(str(options.axis), "--axis")
@@ -139,7 +155,9 @@ class Table(Document):
         roles.assign(self.columns, order, find_axis=options.axis is None)
         if options.columns is not None:
             self._take_columns(options.columns, fixed)
-        self.warnings += [warning for column in self.columns for warning in advice.about_column(column, self.encoding)][:8]
+        self.warnings += [warning for column in self.columns for warning in advice.about_column(column, self.encoding)][
+            :8
+        ]
         found = series.down_columns(self.columns, groups)
         if len(rows) < 8 and len(found) >= LONG_ROW:
             self.warnings.append("it has few rows and many columns; if each row is a signal, add --rows")
@@ -149,7 +167,9 @@ class Table(Document):
         chosen = set(header.pick(spec, self.names, "--columns")) - {column.index for column in fixed}
         numeric = {index for index in chosen if self.columns[index].count(parsing.NUMBER)}
         if not numeric:
-            raise InputError(f"--columns {spec} picks no column of numbers besides the axis; check the list, or --decimal")
+            raise InputError(
+                f"--columns {spec} picks no column of numbers besides the axis; check the list, or --decimal"
+            )
         for column in self.columns:
             if column.index in numeric:
                 column.role, column.reason = SIGNAL, "named by --columns"
@@ -180,5 +200,7 @@ class Table(Document):
             first.role, first.reason = "id", "it labels or orders the rows"
             self.columns = [first]
         self.fields = fields
-        labels = [self.encoding.text(self.cells.text(cell)) for cell in first.cells] if first.count(parsing.TEXT) else []
+        labels = (
+            [self.encoding.text(self.cells.text(cell)) for cell in first.cells] if first.count(parsing.TEXT) else []
+        )
         return series.along_rows(grid[:, fields], self.parsed.values, labels)

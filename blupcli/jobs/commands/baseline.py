@@ -47,7 +47,9 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     values, target = [result.values for result in results], target_format(task, is_table=is_table)
     warnings = [warning for source in (*documents, *results) for warning in source.warnings]
     if is_table:
-        data = table_runs.write(tables[0], axis, {stack.name: new for stack, new in zip(stacks, values, strict=True)}, target)
+        data = table_runs.write(
+            tables[0], axis, {stack.name: new for stack, new in zip(stacks, values, strict=True)}, target
+        )
     else:
         data = single.write(values, target)
         warnings += single.warnings
@@ -57,7 +59,9 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     def draw(title: str) -> bytes:
         from blupcli.jobs.plots import denoising
 
-        return denoising.draw_baseline(title, stacks, means, results, cleans, (axis.name, axis.positions) if is_table and axis else None)
+        return denoising.draw_baseline(
+            title, stacks, means, results, cleans, (axis.name, axis.positions) if is_table and axis else None
+        )
 
     entries = [entry for result in results for entry in result.signals]
     errors = companions.mean_squared_errors(means, values, cleans) if cleans else None

@@ -32,7 +32,9 @@ def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOption
     """The attached file's values for each signal: by name, else by order, or one for all."""
     document = open_attachment(flag, job, reading)
     # A clean column may be constant or a ramp, and then counts as no signal.
-    spare = [Signal(c.values, c.name) for c in getattr(document, "columns", []) if c.role in ("constant", "counter", "flag")]
+    spare = [
+        Signal(c.values, c.name) for c in getattr(document, "columns", []) if c.role in ("constant", "counter", "flag")
+    ]
     found = document.signals or spare[-1:]
     by_name = {signal.name: signal for signal in spare + found}
     if len({signal.name for signal in signals}) == len(signals) and all(signal.name in by_name for signal in signals):
@@ -41,7 +43,9 @@ def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOption
     have, want = ([signal.values.shape for signal in side] for side in (found, signals))
     if have != want:
         path = job.attachments[flag].path
-        raise InputError(f"--{flag} {path} holds {_sizes(have)}, but {_sizes(want)} would match; give a file of the same layout")
+        raise InputError(
+            f"--{flag} {path} holds {_sizes(have)}, but {_sizes(want)} would match; give a file of the same layout"
+        )
     return [with_gaps_as_nan(signal) for signal in found]
 
 
@@ -56,7 +60,10 @@ def mean_squared_errors(before: list[Array], after: list[Array], cleans: list[Ar
         gaps = np.array([old - clean.astype(float), new - clean.astype(float)]).reshape(2, -1)
         gaps = gaps[:, np.isfinite(gaps).all(axis=0)]
         totals, count = totals + np.square(gaps).sum(axis=1), count + gaps.shape[1]
-    return {key: float(total / count) if count else None for key, total in zip(("mse_before", "mse_after"), totals, strict=True)}
+    return {
+        key: float(total / count) if count else None
+        for key, total in zip(("mse_before", "mse_after"), totals, strict=True)
+    }
 
 
 def dialect_only(reading: ReadOptions) -> ReadOptions:

@@ -17,8 +17,9 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
     done = denoise_signals(signals, job.method, cleans, overwrite=not (is_table or job.plot or cleans))
     before = [companions.with_gaps_as_nan(signal).copy() for signal in signals] if job.plot or cleans else []
+    spacing = document.spacing_warnings()
     data = document.write(done.values, target_format(task, is_table=is_table))
-    warnings = document.warnings + document.spacing_warnings() + done.warnings
+    warnings = document.warnings + spacing + done.warnings
     if not signals:
         warnings.append("no column looks like a signal, so nothing was changed; name one with --columns")
 

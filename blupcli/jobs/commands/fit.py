@@ -23,7 +23,9 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     assert isinstance(options, FitOptions)
     table = reader.read(sources.pop(), job.reading)
     if not isinstance(table, Table) or table.by_rows:
-        raise InputError("fit needs a table with a column of points and a column of values; for even samples use denoise")
+        raise InputError(
+            "fit needs a table with a column of points and a column of values; for even samples use denoise"
+        )
     errors = table.set_aside(job.errors_column, "--errors") if job.errors_column else None
     axis, series = _axis_and_series(table, job)
     targets = _targets(axis, table, job)
@@ -31,7 +33,9 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     for one in series:
         deviations = None if errors is None else errors.values[one.rows]
         try:
-            result = fitting.fit(axis.positions[one.rows], one.values, targets.positions, options, deviations, name=one.name)
+            result = fitting.fit(
+                axis.positions[one.rows], one.values, targets.positions, options, deviations, name=one.name
+            )
         except InputError as error:
             raise InputError(f"{one.name}: {error}") from error
         result.signals[0].update(one.place)
@@ -84,9 +88,14 @@ def _targets(axis: Axis, table: Table, job: Job) -> Axis:
         raise InputError(f"--at {path}: {error}") from error
 
 
-def _errors(series: list[Series], results: list[FitResult], cleans: list[Array], *, at_samples: bool) -> dict[str, float | None]:
+def _errors(
+    series: list[Series], results: list[FitResult], cleans: list[Array], *, at_samples: bool
+) -> dict[str, float | None]:
     curves = [result.values for result in results]
     at_samples = at_samples and all(len(one.values) == len(curves[0]) for one in series)
     measured = companions.mean_squared_errors([one.values for one in series] if at_samples else curves, curves, cleans)
-    inside = [((r.lower <= clean) & (clean <= r.upper))[np.isfinite(clean + r.values)] for r, clean in zip(results, cleans, strict=True)]
+    inside = [
+        ((r.lower <= clean) & (clean <= r.upper))[np.isfinite(clean + r.values)]
+        for r, clean in zip(results, cleans, strict=True)
+    ]
     return measured | {"coverage": float(np.concatenate(inside).mean())} | ({} if at_samples else {"mse_before": None})

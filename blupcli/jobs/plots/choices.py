@@ -37,9 +37,13 @@ def draw(section: Any, entry: Entry, curve: Curve | None) -> None:
 
 def _gcv(axes: Any, entry: Entry, curve: Curve) -> None:
     lines = axes.plot(curve.thresholds, curve.scores, color=RESULT, label="GCV")
-    lines.append(axes.axvline(entry["threshold"], color=CHOICE, linestyle="--", label=f"chosen δ = {entry['threshold']:.3g}"))
+    lines.append(
+        axes.axvline(entry["threshold"], color=CHOICE, linestyle="--", label=f"chosen δ = {entry['threshold']:.3g}")
+    )
     # The score is wild near δ = 0, so the view is set by the basin.
-    basin = curve.scores[np.isfinite(curve.scores) & (curve.thresholds >= min(0.6 * entry["threshold"], curve.thresholds[-9]))]
+    basin = curve.scores[
+        np.isfinite(curve.scores) & (curve.thresholds >= min(0.6 * entry["threshold"], curve.thresholds[-9]))
+    ]
     if len(basin) and (reach := np.quantile(basin, 0.98) - basin.min()) > 0:
         axes.set_ylim(basin.min() - 0.15 * reach, basin.min() + 1.6 * reach)
     title = "One threshold for all levels"
@@ -60,7 +64,13 @@ def _thresholds(axes: Any, entry: Entry) -> None:
     for orientation in dict.fromkeys(band["orientation"] for band in entry["bands"]):
         bands = [band for band in entry["bands"] if band["orientation"] == orientation]
         colour = None if orientation else RESULT
-        axes.plot([band["level"] for band in bands], [band["threshold"] for band in bands], "o-", color=colour, label=orientation)
+        axes.plot(
+            [band["level"] for band in bands],
+            [band["threshold"] for band in bands],
+            "o-",
+            color=colour,
+            label=orientation,
+        )
     if entry["bands"][0]["orientation"]:
         axes.legend(fontsize=8, title="orientation", title_fontsize=8)
     axes.set_ylim(0, 1.1 * max(band["threshold"] for band in entry["bands"]) or 1)
@@ -75,7 +85,9 @@ def _search(axes: Any, entry: Entry) -> None:
         scores[moments.index(item["v"]), levels.index(item["j"])] = item["gcv"]
     top = np.quantile(scores[np.isfinite(scores)], 0.75, method="higher") if np.isfinite(scores).any() else None
     image = axes.imshow(scores, origin="lower", aspect="auto", cmap="viridis_r", vmax=top)
-    axes.plot(levels.index(entry["j"]), moments.index(entry["v"]), "*", color=CHOICE, markersize=14, markeredgecolor="white")
+    axes.plot(
+        levels.index(entry["j"]), moments.index(entry["v"]), "*", color=CHOICE, markersize=14, markeredgecolor="white"
+    )
     axes.set_xticks(range(len(levels)), levels)
     axes.set_yticks(range(len(moments)), moments)
     axes.figure.colorbar(image, ax=axes, label="GCV score", extend="max")
@@ -84,5 +96,10 @@ def _search(axes: Any, entry: Entry) -> None:
 
 
 def _combined(axes: Any, entry: Entry) -> None:
-    axes.bar([part["name"] for part in entry["combined"]], [part["weight"] for part in entry["combined"]], color=INPUT, width=0.6)
+    axes.bar(
+        [part["name"] for part in entry["combined"]],
+        [part["weight"] for part in entry["combined"]],
+        color=INPUT,
+        width=0.6,
+    )
     tidy(axes, "Estimates combined", "", "weight")

@@ -87,9 +87,15 @@ def _signal_panels(section: Any, view: View, input_label: str) -> None:
     panels = section.subplots(3, 1, sharex=True, height_ratios=(2, 2, 1.2))
     panels[1].sharey(panels[0])
     if view.clean is not None:
-        panels[1].plot(*style.envelope(positions, view.clean[:, 0]), color=style.TRUTH, linewidth=0.8, label="reference")
+        panels[1].plot(
+            *style.envelope(positions, view.clean[:, 0]), color=style.TRUTH, linewidth=0.8, label="reference"
+        )
         panels[1].legend(fontsize=8, loc="upper right")
-    rows = ((input_label, view.before, style.INPUT), ("Result", view.after, style.RESULT), ("Removed", view.before - view.after, style.INPUT))
+    rows = (
+        (input_label, view.before, style.INPUT),
+        ("Result", view.after, style.RESULT),
+        ("Removed", view.before - view.after, style.INPUT),
+    )
     for axes, (label, values, colour) in zip(panels, rows, strict=True):
         axes.plot(*style.envelope(positions, values[:, 0]), color=colour, linewidth=1.0 if label == "Result" else 0.6)
         axes.margins(x=0)
@@ -101,10 +107,20 @@ def _image_panels(section: Any, view: View, input_label: str) -> None:
     low, high = np.quantile(known, (0.001, 0.999)) if len(known) else (0, 1)
     removed = view.before - view.after
     reach = 3 * float(np.sqrt(np.nansum(removed**2) / max(len(known), 1)))
-    rows = ((input_label, view.before, low, high), ("Result", view.after, low, high), (f"Removed (±{reach:.3g})", removed, -reach, reach))
+    rows = (
+        (input_label, view.before, low, high),
+        ("Result", view.after, low, high),
+        (f"Removed (±{reach:.3g})", removed, -reach, reach),
+    )
     cropped = max(view.entry["shape"][-2:]) > MOST_PIXELS
     for axes, (label, values, black, white) in zip(section.subplots(1, 3), rows, strict=True):
         shades = np.clip((values - black) / (white - black), 0, 1) if white > black else np.full(values.shape, 0.5)
-        axes.imshow(shades[..., 0] if shades.shape[-1] == 1 else np.nan_to_num(shades), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+        axes.imshow(
+            shades[..., 0] if shades.shape[-1] == 1 else np.nan_to_num(shades),
+            cmap="gray",
+            vmin=0,
+            vmax=1,
+            interpolation="nearest",
+        )
         axes.set_title(label + " (centre)" * cropped, loc="left", fontsize=10)
         axes.set_axis_off()

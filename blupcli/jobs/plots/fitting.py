@@ -33,13 +33,19 @@ def draw(
         dots = {"color": style.INPUT, "marker": ".", "linestyle": "", "markersize": 3}
         panels["c"].plot(shown(points), values, label="samples", **dots)
         band = (shown(positions), result.lower[order], result.upper[order])
-        panels["c"].fill_between(*band, color=style.RESULT, alpha=0.25, linewidth=0, label=f"{100 * confidence:g}% band", zorder=2)
+        panels["c"].fill_between(
+            *band, color=style.RESULT, alpha=0.25, linewidth=0, label=f"{100 * confidence:g}% band", zorder=2
+        )
         panels["c"].plot(shown(positions), result.values[order], color=style.RESULT, label="fit")
         if cleans:
-            panels["c"].plot(shown(positions), cleans[index][order], color=style.TRUTH, linewidth=0.8, label="reference")
+            panels["c"].plot(
+                shown(positions), cleans[index][order], color=style.TRUTH, linewidth=0.8, label="reference"
+            )
         panels["c"].legend(fontsize=8)
         style.tidy(panels["c"], "Samples and fit", targets.name, entry["name"])
-        panels["r"].plot(shown(points), values - np.interp(points, positions, result.values[order], np.nan, np.nan), **dots)
+        panels["r"].plot(
+            shown(points), values - np.interp(points, positions, result.values[order], np.nan, np.nan), **dots
+        )
         style.tidy(panels["r"], "Removed", targets.name, entry["name"])
         _search(panels["g"], entry)
     return style.as_png(figure)

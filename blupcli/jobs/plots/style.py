@@ -25,7 +25,9 @@ def sections(title: str, count: int, height: float) -> tuple[Figure, list[Any]]:
     """A figure with one section for each of the first few signals."""
     shown = min(count, MOST_SIGNALS)
     figure = Figure(figsize=(WIDTH, height * max(shown, 0.2)), layout="constrained")
-    figure.suptitle(plain(title) + (f" (the first {shown} of {count} signals)" if count > shown else ""), fontweight="bold")
+    figure.suptitle(
+        plain(title) + (f" (the first {shown} of {count} signals)" if count > shown else ""), fontweight="bold"
+    )
     return figure, list(figure.subfigures(shown, 1, squeeze=False)[:, 0]) if shown else []
 
 

@@ -1,0 +1,45 @@
+"""Redraw the pictures in docs/images with the command itself."""
+
+import shutil
+import subprocess
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+from common import BLUPWAVE, SAMPLES
+from PIL import Image, ImageDraw, ImageFont
+
+IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
+CROP, ZOOM, CAPTION = (130, 70, 350, 250), 2, 34
+
+
+def run(command: str) -> None:
+    subprocess.run([*BLUPWAVE, *command.split()], check=True)
+
+
+def side_by_side(panels: dict[str, str]) -> Image.Image:
+    width, height = ZOOM * (CROP[2] - CROP[0]), ZOOM * (CROP[3] - CROP[1])
+    sheet = Image.new("L", ((width + 6) * len(panels) - 6, height + CAPTION), "white")
+    for index, (label, path) in enumerate(panels.items()):
+        left = index * (width + 6)
+        sheet.paste(Image.open(path).crop(CROP).resize((width, height), Image.Resampling.NEAREST), (left, CAPTION))
+        ImageDraw.Draw(sheet).text((left + 4, 4), label, font=ImageFont.load_default(22))
+    return sheet
+
+
+def main() -> None:
+    IMAGES.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, chdir(shutil.copytree(SAMPLES, folder, dirs_exist_ok=True)):
+        run("denoise camera_noisy.png --ld --jv -o gcv.png")
+        run("denoise camera_noisy.png --best -o best.png")
+        side_by_side({"Input": "camera_noisy.png", "--ld --jv": "gcv.png", "--best": "best.png"}).save(
+            IMAGES / "modes.png"
+        )
+        run("denoise ecg_noisy.csv --ld --jv --reference ecg_clean.csv --plot -o plot.csv")
+        run("fit uneven.csv --errors error --grid 400 --plot -o fit.csv")
+        for name in ("plot", "fit"):
+            Image.open(f"{name}.csv.plot.png").convert("RGB").quantize(128).save(IMAGES / f"{name}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    main()
