@@ -143,9 +143,11 @@ def _signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:
     values = _numbers(data, name)
     if channel_axis is not None and not (values.ndim > 1 and -values.ndim <= channel_axis < values.ndim):
         raise UsageError(f"channel_axis={channel_axis} does not fit {name} of shape {values.shape}")
-    return Signal(
-        values, channel_axis=channel_axis, missing=np.ma.getmaskarray(data) if hasattr(data, "filled") else None
-    )
+    return Signal(values, channel_axis=channel_axis, missing=_mask(data))
+
+
+def _mask(data: Any) -> Array | None:
+    return np.ma.getmaskarray(data) if hasattr(data, "filled") else None
 
 
 def _floats(data: ArrayLike, name: str) -> Array:
@@ -155,7 +157,8 @@ def _floats(data: ArrayLike, name: str) -> Array:
         values = values.astype("datetime64[us]")
     if values.dtype.kind in "mM":
         values = (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
-    return np.where(np.ma.getmaskarray(data), np.nan, _numbers(values, name).astype(float))
+    floats, mask = _numbers(values, name).astype(float), _mask(data)
+    return floats if mask is None else np.where(mask, np.nan, floats)
 
 
 def _numbers(data: ArrayLike, name: str) -> Array:

@@ -1,5 +1,6 @@
 """Small array helpers that every layer shares."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -66,6 +67,23 @@ def moving_mean(values: Array, width: int, axes: tuple[int, ...]) -> Array:
     return values / width ** len(axes)
 
 
+def window(values: Array, starts: Iterable[int], sizes: Iterable[int]) -> Array:
+    """A view of a box in the last axes."""
+    box: tuple[Any, ...] = (..., *(slice(start, start + size) for start, size in zip(starts, sizes, strict=True)))
+    return values[box]
+
+
+def centre(values: Array, sizes: Sequence[int]) -> Array:
+    """A view of the middle of the last axes, of at most these sizes."""
+    lengths = values.shape[-len(sizes) :]
+    return window(values, (max(length - size, 0) // 2 for length, size in zip(lengths, sizes, strict=True)), sizes)
+
+
+def any_channel(flags: Array) -> Array:
+    """Where a flag is set at any index of the first axis."""
+    return np.asarray(flags.any(axis=0))
+
+
 def sample_tiles(values: Array, ndim: int, side: int, across: int) -> Array:
     """Tiles from an even grid over the last `ndim` axes, stacked along a new axis before those."""
     sides = [min(side, length) for length in values.shape[-ndim:]]
@@ -75,5 +93,5 @@ def sample_tiles(values: Array, ndim: int, side: int, across: int) -> Array:
         # Multiples of 16 keep the phase of JPEG blocks and of the first levels.
         starts.append([int((k + 0.5) * length / count - extent / 2) // 16 * 16 for k in range(count)])
     corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, ndim)
-    tiles = [values[(..., *(slice(a, a + n) for a, n in zip(corner, sides, strict=True)))] for corner in corners]
+    tiles = [window(values, corner, sides) for corner in corners]
     return np.stack(tiles, axis=-ndim - 1)

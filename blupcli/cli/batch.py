@@ -36,7 +36,7 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
         console.detail(f"{path}: passed over, as {reason}")
     if not tasks:
         console.warn(
-            f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, and --include picks other files"
+            f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, --include picks others"
         )
     lines = []
     try:

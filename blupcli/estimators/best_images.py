@@ -6,7 +6,7 @@ each pass removes a part of the noise and gives the next a better pilot and bett
 
 import math
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -48,20 +48,22 @@ def denoise(values: Array, noises: list[Noise]) -> dict[str, float]:
     # A grey picture stored as colour has nothing but rounding errors in its chroma.
     noisy = sigmas > 1e-4 * sigmas.max()
     if not noisy.all():
-        return [denoise(values[k : k + 1], [noises[k]]) for k in np.flatnonzero(noisy)][0]
+        for channel in np.flatnonzero(noisy):
+            combined = denoise(values[channel : channel + 1], [noises[channel]])
+        return combined
     units = sigmas.astype(values.dtype)[:, None, None]
     tiles = list(product(*map(_overlapping, values.shape[1:])))
     removed = np.zeros_like(values)
 
-    def denoise_tile(tile: tuple[slice, slice]) -> Array:
-        part = values[(..., *tile)] / units
+    def denoise_tile(tile: tuple[slice, ...]) -> Array:
+        part = values[:, tile[0], tile[1]] / units
         part = np.array(part - part.mean(axis=(1, 2), keepdims=True), np.float32, order="C")
         fades = (_fade(span, length) for span, length in zip(tile, values.shape[1:], strict=True))
         noise = map(_at_most_the_noise, part - _estimate(part), map(Noise.scaled, noises, 1 / sigmas))
         return np.array(list(noise)) * np.outer(*fades) * units
 
     for tile, part in zip(tiles, threads.each(denoise_tile, tiles, track=True), strict=True):
-        removed[(..., *tile)] += part
+        removed[:, tile[0], tile[1]] += part
     values -= removed
     return {"patch groups" if min(values.shape[1:]) >= SMALLEST else "undecimated wavelets": 1.0}
 
@@ -88,7 +90,7 @@ def _at_most_the_noise(removed: Array, noise: Noise) -> Array:
 def _overlapping(length: int) -> list[slice]:
     count = math.ceil((length - OVERLAP) / (TILE - OVERLAP)) if length > TILE else 1
     edges = np.linspace(0, length - OVERLAP, count + 1).round().astype(int).tolist()
-    return [slice(start, stop + OVERLAP) for start, stop in zip(edges, edges[1:], strict=False)]
+    return [slice(start, stop + OVERLAP) for start, stop in pairwise(edges)]
 
 
 def _fade(span: slice, length: int) -> Array:

@@ -98,7 +98,7 @@ def _window_sums(rows: Array) -> Array:
 
 def _spectrum(noise: Noise, length: int) -> Array:
     """The noise's power at each `rfft` frequency, relative to its variance."""
-    steps = np.arange(1, len(noise.levels) + 2)
+    steps = range(1, len(noise.levels) + 2)
     powers = [(noise.deviation(step, "d") / noise.sigma) ** 2 for step in steps]
     octave = -np.log2(np.maximum(np.fft.rfftfreq(length), 1e-9)) - 0.45
     return np.exp(np.interp(octave, steps, np.log(powers)))

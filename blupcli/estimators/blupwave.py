@@ -51,7 +51,7 @@ def describe(pyramid: Pyramid, recipe: Recipe, kept: list[float]) -> Entry:
     """The basis and the thresholds as the report gives them, coarse to fine."""
     shape = pyramid.shapes[0]
     n = math.prod(shape)
-    bands = [
+    bands: list[Entry] = [
         {"level": octaves(shape) - band.step, "orientation": band.key if len(shape) > 1 else None}
         | _strength(delta, n)
         | {"kept": share}

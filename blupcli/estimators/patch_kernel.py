@@ -152,9 +152,9 @@ def _distances(area: Array, row: int, column: int, side: int, window: Array, out
 def _least(distances: Array, chosen: Array) -> None:
     """The indices of the least distances, by bisection on the cut: counting vectorises, and sorting does not."""
     keys = distances.view(np.int32)  # Non-negative floats order as their bits do.
-    low, high = -1, 0x7F800000
-    while high - low > 1:
-        middle, count = np.int32((low + high) >> 1), np.int32(0)
+    low, high = np.int32(-1), np.int32(0x7F800000)
+    while high > low + 1:
+        middle, count = np.int32((np.int64(low) + high) >> 1), np.int32(0)
         for index in range(len(keys)):
             count = np.int32(count + np.int32(keys[index] <= middle))
         if count == len(chosen):

@@ -65,7 +65,7 @@ class Scorer:
     def unit(self, band: Band | None = None) -> float:
         """What `grid` counts in."""
         noise = self.noise if self.selector == "gcv" else replace(self.noise, yardstick=0.0)
-        return noise.threshold_unit(band and (band.step, band.key))
+        return noise.threshold_unit((band.step, band.key) if band else None)
 
     def terms(self, band: Band, grid: Array) -> Array:
         """The band's part of the score.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, centre
 from blupcli.data import Curve, Entry
 from blupcli.estimators import blupwave
 from blupcli.estimators.basis import Transform
@@ -30,8 +30,7 @@ def with_true_errors(
     That is the least error of any level-independent threshold over the error of the chosen one.
     """
     side = round(MOST_SAMPLES ** (1 / noisy.ndim))
-    centre = tuple(slice(max(0, (length - side) // 2), (length + side) // 2) for length in noisy.shape)
-    noisy, clean = noisy[centre], clean[centre]
+    noisy, clean = (centre(values, [side] * values.ndim) for values in (noisy, clean))
     known = np.isfinite(clean)
     if not known.any():
         return curve, None

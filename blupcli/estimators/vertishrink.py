@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blupcli.arrays import Array, cast
+from blupcli.arrays import Array, any_channel, cast
 from blupcli.data import BLANK_ENTRY, Entry, Result, Signal
 from blupcli.errors import InputError
 from blupcli.estimators import blupwave, gaps, rules
@@ -53,7 +53,7 @@ class _Runs:
         self.source, self.count = runs, len(runs.values)
         self.channel_axis = None if runs.channel_axis is None else runs.channel_axis % runs.values.ndim - 1
         self.prior = 0.0 if prior is None else self._channels_first(prior)
-        self.offsets: list[Array | float] = [0.0] * self.count
+        self.offsets: list[Array] = [np.zeros(1)] * self.count
         self.mean, known = self._average()
         if known.min() < self.count:
             # Runs may sit at different heights, and a gap in one would then put a step into their mean.
@@ -160,7 +160,7 @@ def _noise_levels(runs: _Runs) -> Array:
     """Each channel's σ, from the finest level of all runs."""
     found = []
     for run in runs:
-        missing = np.isnan(run).any(axis=0)
+        missing = any_channel(np.isnan(run))
         if np.count_nonzero(~missing) >= SHORTEST:
             channels = runs.opponent(np.where(missing, runs.mean, run))
             found.append(

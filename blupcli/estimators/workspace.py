@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, cast, median, row_spans, thinned
+from blupcli.arrays import Array, any_channel, cast, median, row_spans, thinned
 from blupcli.estimators import gaps as gap_filling
 from blupcli.estimators.groups import Group, Member
 from blupcli.noise import colour
@@ -25,7 +25,7 @@ class Workspace:
         if any(gaps is not None for gaps in found):
             self.gaps = np.stack([np.zeros(group.shape, bool) if gaps is None else gaps for gaps in found])
             if len(group.shape) == 1:
-                self.kept = gap_filling.positions_to_keep(self.gaps.all(axis=0))
+                self.kept = gap_filling.positions_to_keep(~any_channel(~self.gaps))
                 self.gaps = self.gaps[:, self.kept]
         self.values = self._load()
         self.noises: list[Noise] = []

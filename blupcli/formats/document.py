@@ -1,6 +1,8 @@
 """What every file format offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from blupcli.arrays import Array
@@ -28,6 +30,15 @@ class Document(ABC):
     def axis_of(self, index: int) -> tuple[str, Array] | None:
         """The name and the numbers of the axis that a signal lies on."""
         return None
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The input of a baseline."""
+
+    stacks: list[Signal]  # Each with the runs along its first axis.
+    write: Callable[[list[Array], str | None], bytes]  # As `Document.write`, from one run's worth of values.
+    axis: tuple[str, Array] | None = None
 
 
 def check_size(samples: int, options: ReadOptions) -> None:

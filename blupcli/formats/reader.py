@@ -14,10 +14,11 @@ _IMAGES = (
     (rb"\xff\xd8\xff", "jpeg", "JPEG"),
     (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bitmap", "BMP"),
     (rb"RIFF....WEBP", "bitmap", "WebP"),
-    (rb"P[1-6](?:\s|#[^\n]*\n)+\d+(?:[ \t]|\s*#[^\n]*\n)+\d+\s|P[4-6]\s+\d+\s+\d+\s|P[23]\s+\d+\s+\d+\s+(?:255|65535)\s",
-     "pnm", "PNM"),
+    # A column of numbers may be headed P1 or P2, so a line each for width and height is not enough.
+    (rb"P[1-6](?:\s|#[^\n]*\n)+\d+(?:[ \t]|\s*#[^\n]*\n)+\d+\s", "pnm", "PNM"),
+    (rb"P[2356]\s+\d+\s+\d+\s+(?:255|65535)\s|P4\s+\d+\s+\d+\s+[^\d\s]", "pnm", "PNM"),
     (rb"\x93NUMPY", "npy", "NumPy"),
-)  # fmt: skip
+)
 _REFUSED = (
     (rb"PK\x03\x04", "it is a workbook or a zip archive; export the sheet as CSV, or unpack it"),
     (rb"\xd0\xcf\x11\xe0", "it is an Excel workbook or another Office file; export the sheet as CSV"),

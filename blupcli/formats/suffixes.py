@@ -19,7 +19,10 @@ FORMAT_OF_SUFFIX = {
     ".tsv": "tsv",
 }
 # Well-known formats that we do not write. Any other extension keeps the input's format.
-UNWRITABLE = [".gif", ".heic", ".avif", ".jp2", ".jxl", ".pdf", ".svg", ".xls", ".xlsx", ".ods", ".parquet", ".npz", ".mat", ".h5", ".fits", ".json", ".gz", ".zip"]
+UNWRITABLE = (
+    *(".gif", ".heic", ".avif", ".jp2", ".jxl", ".pdf", ".svg", ".fits"),
+    *(".xls", ".xlsx", ".ods", ".parquet", ".npz", ".mat", ".h5", ".json", ".gz", ".zip"),
+)
 
 
 def suffix_of(path: str) -> str:

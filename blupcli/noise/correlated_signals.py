@@ -76,7 +76,7 @@ def _measure(tiles: Array) -> Levels:
         error = math.hypot(0.02, 0.9 / math.sqrt(len(squares)))
         rows.append((math.sqrt(variance), error, np.mean(squares <= 6.25 * variance), floor))
         tiles = coarse[:, 3:-3]
-    return Levels(*np.reshape(rows, (-1, 4)).T)
+    return Levels(*np.array(rows).reshape(-1, 4).T)
 
 
 def _clipped_variance(squares: Array) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli.arrays import Array, sample_tiles
+from blupcli.arrays import Array, any_channel, sample_tiles
 from blupcli.noise import blocks, colour, correlated_images, correlated_signals, photon, white
 from blupcli.noise.model import Noise, PhotonLaw
 
@@ -45,7 +45,7 @@ def _sample(channels: Array, gaps: Array | None) -> tuple[Array, Array | None]:
             return values[:, None]
         return sample_tiles(values, ndim, *((192, 5) if ndim == 2 else (8192, 8)))
 
-    return tiled(channels), None if gaps is None else tiled(gaps).any(axis=0)
+    return tiled(channels), None if gaps is None else any_channel(tiled(gaps))
 
 
 def _some_planes(volumes: Array) -> range:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from blupcli.arrays import Array, distinct, median, thinned
+from blupcli.arrays import Array, centre, distinct, median, thinned
 from blupcli.noise.model import Noise
 from blupcli.wavelets.transform import split
 
@@ -90,9 +90,8 @@ def _frame_estimates(tiles: Array) -> list[float]:
 
 def _plane_estimates(tiles: Array, sigma: float) -> list[float]:
     """σ from the high frequencies of one patch, where a fine pattern is a few peaks."""
-    rows, columns = (min(length, 128) for length in tiles.shape[1:])
-    top, left = (tiles.shape[1] - rows) // 2, (tiles.shape[2] - columns) // 2
-    patch = tiles[len(tiles) // 2, top : top + rows, left : left + columns]
+    patch = centre(tiles[len(tiles) // 2], (128, 128))
+    rows, columns = patch.shape
     if min(patch.shape) < 32 or median(abs(finest_band(patch[None]))) < 0.5 * MEDIAN_OF_NORMAL * sigma:
         return []  # The patch is too small, or quieter than the rest.
     window = np.outer(np.hanning(rows), np.hanning(columns))

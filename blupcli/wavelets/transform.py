@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pywt
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, centre
 from blupcli.wavelets import blocked
 
 MODES = {"symmetric": "symmetric", "periodic": "periodization", "smooth": "smooth"}
@@ -24,8 +24,7 @@ class Band:
     @property
     def core(self) -> Array:
         """The central `extent` of the coefficients."""
-        lengths = zip(self.values.shape[-len(self.extent) :], self.extent, strict=True)
-        return self.values[(..., *(slice((have - want) // 2, (have + want) // 2) for have, want in lengths))]
+        return centre(self.values, self.extent)
 
 
 @dataclass

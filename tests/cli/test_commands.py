@@ -72,9 +72,22 @@ def test_the_content_picks_the_input_format_and_the_extension_the_output(blupwav
 
 @pytest.mark.parametrize(
     "flags",
-    ["--best --rule blup", "--threshold 1 --ld", "--sigma 1 --noise colored", "--params trace.csv", "--wavelet nope", "--rule firm",
-     "--jobs 0", "-o a.csv --out-dir b", "-o - --report -", "-o - --plot", "-o out.xlsx", "--rows --group t", "--nope"],
-)  # fmt: skip
+    [
+        "--best --rule blup",
+        "--threshold 1 --ld",
+        "--sigma 1 --noise colored",
+        "--params trace.csv",
+        "--wavelet nope",
+        "--rule firm",
+        "--jobs 0",
+        "-o a.csv --out-dir b",
+        "-o - --report -",
+        "-o - --plot",
+        "-o out.xlsx",
+        "--rows --group t",
+        "--nope",
+    ],
+)
 def test_wrong_usage_is_one_line_and_exit_2(blupwave, trace, flags):
     assert blupwave("denoise", "trace.csv", *flags.split(), code=2).errors.count("\n") == 1
     assert os.listdir() == ["trace.csv"]

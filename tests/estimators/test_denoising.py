@@ -84,9 +84,18 @@ def test_params_that_do_not_fit_say_so(rng, shape, cause):
 
 @pytest.mark.parametrize(
     "options",
-    [{"best": True, "ld": True}, {"threshold": 1, "jv": True}, {"sigma": 1, "noise": "poisson"}, {"wavelet": "bior2.2"},
-     {"threshold": float("nan")}, {"sigma": -1}, {"rule": "firm"}, {"primary_level": -1}, {"channel_axis": 1}],
-)  # fmt: skip
+    [
+        {"best": True, "ld": True},
+        {"threshold": 1, "jv": True},
+        {"sigma": 1, "noise": "poisson"},
+        {"wavelet": "bior2.2"},
+        {"threshold": float("nan")},
+        {"sigma": -1},
+        {"rule": "firm"},
+        {"primary_level": -1},
+        {"channel_axis": 1},
+    ],
+)
 def test_wrong_options_are_refused(options):
     with pytest.raises(blupcli.UsageError):
         blupcli.denoise(np.zeros(32), **options)

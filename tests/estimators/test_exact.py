@@ -99,9 +99,15 @@ def test_a_line_without_noise_comes_back(rng, n):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"t": np.ones(60)}, "different points"), ({"errors": 0}, "above 0"), ({"at": [1e6]}, "far outside"),
-     ({"covariance": -np.eye(60)}, "positive definite"), ({"y": [1, 2]}, "one length"), ({"ar1": 1}, "below 1")],
-)  # fmt: skip
+    [
+        ({"t": np.ones(60)}, "different points"),
+        ({"errors": 0}, "above 0"),
+        ({"at": [1e6]}, "far outside"),
+        ({"covariance": -np.eye(60)}, "positive definite"),
+        ({"y": [1, 2]}, "one length"),
+        ({"ar1": 1}, "below 1"),
+    ],
+)
 def test_impossible_requests_say_why(samples, change, cause):
     with pytest.raises(blupcli.BlupwaveError, match=cause):
         blupcli.fit(**{"t": samples[0], "y": samples[1]} | change)

@@ -66,10 +66,20 @@ def test_any_dialect_reads_as_the_tidy_table_and_only_its_signals_change(seed):
 
 @pytest.mark.parametrize(
     ("cell", "new", "written"),
-    [("1.50", 1.2345, "1.23"), ("15", 14.87654, "14.877"), ("1.500E+03", -999.99999, "-1.000E+03"), ("+2.0e-7", 1.25e-7, "+1.25e-7"),
-     ('"1,50"', 1.2345, '"1,23"'), ("(1.50)", -2.0, "(2.00)"), ("1.50-", -2.0, "2.00-"), ("1.5D+02", 50.0, "5.0D+01"),
-     ("12.5 V", 2.5, "2.5 V"), ("$1.50", 2.0, "$2.00"), ("0.50", -0.001, "0.00")],
-)  # fmt: skip
+    [
+        ("1.50", 1.2345, "1.23"),
+        ("15", 14.87654, "14.877"),
+        ("1.500E+03", -999.99999, "-1.000E+03"),
+        ("+2.0e-7", 1.25e-7, "+1.25e-7"),
+        ('"1,50"', 1.2345, '"1,23"'),
+        ("(1.50)", -2.0, "(2.00)"),
+        ("1.50-", -2.0, "2.00-"),
+        ("1.5D+02", 50.0, "5.0D+01"),
+        ("12.5 V", 2.5, "2.5 V"),
+        ("$1.50", 2.0, "$2.00"),
+        ("0.50", -0.001, "0.00"),
+    ],
+)
 def test_new_numbers_are_written_as_the_old_ones(cell, new, written):
     document = table("t,y", *(f"{k},{cell}" for k in range(20)), columns="y")
     assert document.write([np.full(20, new)], None).decode().splitlines()[1] == f"0,{written}"
@@ -82,10 +92,16 @@ def test_aligned_columns_stay_aligned():
 
 def test_only_signals_are_taken(rng):
     columns = {
-        "id": rng.integers(1000, 9999, 60), "when": [f"2024-01-01 10:{k:02}:00" for k in range(60)], "packet": np.arange(60) % 16,
-        "ok": rng.integers(0, 2, 60), "gain": [20] * 60, "site": ['"Lyon, Rhône"'] * 60, "T": rng.normal(20, 1, 60),
-        "adc": rng.integers(510, 514, 60), "meter": rng.random(60).cumsum(),
-    }  # fmt: skip
+        "id": rng.integers(1000, 9999, 60),
+        "when": [f"2024-01-01 10:{k:02}:00" for k in range(60)],
+        "packet": np.arange(60) % 16,
+        "ok": rng.integers(0, 2, 60),
+        "gain": [20] * 60,
+        "site": ['"Lyon, Rhône"'] * 60,
+        "T": rng.normal(20, 1, 60),
+        "adc": rng.integers(510, 514, 60),
+        "meter": rng.random(60).cumsum(),
+    }
     document = table(",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True)))
     assert list(roles_of(document).values()) == [
         "id",
@@ -98,6 +114,12 @@ def test_only_signals_are_taken(rng):
         "signal",
         "signal",
     ]
+
+
+def test_an_unsorted_time_is_the_axis_unless_there_is_a_better_one(rng):
+    rows = [f"{k},{a},{b}" for k, (a, b) in enumerate(rng.random((30, 2)))]
+    assert list(roles_of(table("y,time", *(row.partition(",")[2] for row in rows))).values()) == ["signal", "axis"]
+    assert list(roles_of(table("trial,y,time", *rows)).values()) == ["axis", "signal", "signal"]
 
 
 def test_x_y_and_z_are_all_signals_unless_one_is_ordered(rng):
@@ -152,6 +174,7 @@ def test_a_cut_or_total_last_row_is_kept(last):
         ["0,1,2"],
         [",0,1"],
         ["sep=,", "t,a,b"],
+        ["t,a,b", "-,V,-"],
     ],
 )
 def test_numbers_in_a_header_are_not_data(head):
@@ -208,10 +231,18 @@ def test_a_lone_column_with_decimal_commas_is_settled_by_its_header():
 
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
-    [(b"", {}, "empty"), (b"a,b\nx,y\n", {}, "no column of numbers"), (b"PK\x03\x04....", {}, "workbook"), (bytes(range(256)), {}, "neither"),
-     (b"t\ty\n1\t1,234\n2\t5,678\n", {}, "--decimal"), (b"t,y\n1,2.5\n", {"columns": "z"}, "it has t, y"),
-     (b"t,y\n1,2.5\n", {"columns": "3"}, "1 to 2"), (b"1,2.5\n" * 9, {"max_samples": 10}, "--max-samples"), (b"1\n", {"skip": 5}, "--skip")],
-)  # fmt: skip
+    [
+        (b"", {}, "empty"),
+        (b"a,b\nx,y\n", {}, "no column of numbers"),
+        (b"PK\x03\x04....", {}, "workbook"),
+        (bytes(range(256)), {}, "neither"),
+        (b"t\ty\n1\t1,234\n2\t5,678\n", {}, "--decimal"),
+        (b"t,y\n1,2.5\n", {"columns": "z"}, "it has t, y"),
+        (b"t,y\n1,2.5\n", {"columns": "3"}, "1 to 2"),
+        (b"1,2.5\n" * 9, {"max_samples": 10}, "--max-samples"),
+        (b"1\n", {"skip": 5}, "--skip"),
+    ],
+)
 def test_refusals_name_the_cause(data, options, cause):
     with pytest.raises(InputError, match=cause):
         read(data, **options)

@@ -69,8 +69,16 @@ def test_unsafe_plans_are_refused_before_any_work(blupwave, make_images):
     os.link(first, "hard.png")
     os.symlink(first, "soft.png")
     before = {path: path.read_bytes() for path in Path().rglob("*.*")}
-    for flags in (["-o", first], ["-o", "hard.png"], ["-o", "soft.png"], ["--out-dir", first.parent, "--force"], ["--report", first],
-                  [second, "--out-dir", "clash"], ["--out-dir", second.parent], ["-o", second, "--reference", second]):  # fmt: skip
+    for flags in (
+        ["-o", first],
+        ["-o", "hard.png"],
+        ["-o", "soft.png"],
+        ["--out-dir", first.parent, "--force"],
+        ["--report", first],
+        [second, "--out-dir", "clash"],
+        ["--out-dir", second.parent],
+        ["-o", second, "--reference", second],
+    ):
         assert blupwave("denoise", first, *flags, code=2).errors.count("\n") == 1
     assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
     blupwave("denoise", first, "--out-dir", second.parent, "--force")

@@ -1,5 +1,7 @@
 """BMP and WebP."""
 
+from typing import Any
+
 import imageio.v3 as iio
 import numpy as np
 
@@ -36,5 +38,5 @@ def encode_bmp(picture: Picture, metadata: Metadata) -> bytes:
 
 
 def encode_webp(picture: Picture, metadata: Metadata, xmp: bytes = b"") -> bytes:
-    settings = {"lossless": True, "exact": True, "xmp": xmp} | pillow.save_options(metadata)
+    settings: dict[str, Any] = {"lossless": True, "exact": True, "xmp": xmp} | pillow.save_options(metadata)
     return iio.imwrite("<bytes>", picture.plain, plugin="pillow", extension=".webp", **settings)

@@ -63,7 +63,8 @@ def _save(picture: Picture, mode: str, settings: dict[str, Any]) -> bytes:
 
 def _split(data: bytes) -> tuple[list[bytes], bytes]:
     """The segments before the first scan, and the rest."""
-    segments, position = [], 2
+    segments: list[bytes] = []
+    position = 2
     while True:
         position = data.index(b"\xff", position)
         marker = data[position + 1]

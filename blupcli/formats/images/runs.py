@@ -6,12 +6,12 @@ import numpy as np
 
 from blupcli.data import Signal
 from blupcli.errors import InputError
+from blupcli.formats.document import Runs
 from blupcli.formats.images.convert import convert
 from blupcli.formats.images.picture import ImageFile
 
 
-def gather(files: list[ImageFile], paths: tuple[str, ...]) -> tuple[list[Signal], ImageFile]:
-    """Signals with the runs along their first axis, and a file in the shape of one run for the result."""
+def gather(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
     first = files[0]
     if len(files) > 1:
         for file, path in zip(files, paths, strict=True):
@@ -19,7 +19,8 @@ def gather(files: list[ImageFile], paths: tuple[str, ...]) -> tuple[list[Signal]
                 raise InputError(
                     f"the run {path} is {_layout(file)} and the first is {_layout(first)}; runs must be alike"
                 )
-        return [_stacked(list(signals)) for signals in zip(*(file.signals for file in files), strict=True)], first
+        together = zip(*(file.signals for file in files), strict=True)
+        return Runs([_stacked(list(signals)) for signals in together], first.write)
     picture = first.pictures[0]
     if len(first.pictures) > 1 and all(other.pixels.shape == picture.pixels.shape for other in first.pictures):
         picture = replace(picture, pixels=np.stack([other.pixels for other in first.pictures]), name="")
@@ -28,10 +29,11 @@ def gather(files: list[ImageFile], paths: tuple[str, ...]) -> tuple[list[Signal]
         raise InputError("it holds a single run, and a baseline needs two or more; give a stack or several files")
     one = picture.pixels[0]
     single = replace(picture, pixels=one.astype(float) if one.ndim == 2 and one.dtype.kind != "f" else one.copy())
-    result = ImageFile(
-        first.format, [single], lambda: convert(single, first.metadata(), first.format, []), first.metadata
-    )
-    return picture.signals, result
+
+    def encode() -> bytes:
+        return convert(single, first.metadata(), first.format, [])
+
+    return Runs(picture.signals, ImageFile(first.format, [single], encode, first.metadata, first.warnings).write)
 
 
 def _layout(file: ImageFile) -> str:

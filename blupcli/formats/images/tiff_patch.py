@@ -31,7 +31,7 @@ def storage_warning(page: Any) -> str | None:
     if page.compression not in _LOSSLESS:
         return f"its {getattr(page.compression, 'name', page.compression)} compression was replaced by lossless Deflate"
     if _is_packed(page):
-        return f"it had {page.bitspersample}-bit samples, and was widened to {8 * page.dtype.itemsize} with the same values"
+        return f"it had {page.bitspersample}-bit samples, and was widened to {8 * page.dtype.itemsize}, unscaled"
     return None
 
 

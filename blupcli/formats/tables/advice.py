@@ -18,7 +18,7 @@ def about_column(column: Column, encoding: Encoding) -> list[str]:
     numbers, strays = column.count(NUMBER), column.cells[column.kinds >= STAMP]
     if column.role == "text" and numbers >= max(16, len(strays) / 4):
         return [
-            f"{column.name} mixes numbers and text, so it was left alone; name it in --columns, or the text in --missing"
+            f"{column.name} mixes numbers and text, and was left alone; add it to --columns or the text to --missing"
         ]
     if column.role == "text":
         return []
@@ -46,7 +46,7 @@ def about_axis(name: str, positions: Array) -> str | None:
     step = median(thinned(moves, 1 << 14))
     is_byte_counter = step == 1 and moves.max() in (255, 65535)
     if backward and moves.max() > 4 * step and not is_byte_counter:
-        return f"{name} goes back and forth; if the rows hold several signals use --group, and for unsorted samples 'blupwave fit'"
+        return f"{name} goes back and forth; use --group for several signals, or 'blupwave fit' for unsorted samples"
     # Times that were rounded, or that jitter, stay within a step or two of a straight line.
     drift = abs(positions - np.linspace(positions[0], positions[-1], len(positions))).max()
     ragged = np.mean(abs(moves - step) > 0.4 * step) > 0.05 or moves[moves > 3 * step].sum() > 0.05 * moves.sum()

@@ -10,7 +10,8 @@ from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, 
 
 _COMMENT = re.compile(rb"#|%|!|//|;")
 _SUMMARY = re.compile(
-    rb"(?i)\W*(grand |sub-?)?(totaa?l[es]?|sum(me|a)?|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std|stdev)\W*"
+    rb"(?i)\W*(grand |sub-?)?(totaa?l[es]?|sum(me|a)?|gesamt"
+    rb"|mean|average|avg|median|min(imum)?|max(imum)?|std|stdev)\W*"
 )
 
 
@@ -29,6 +30,7 @@ class _Survey:
     kinds: Array  # Of each column.
     width: int
     numbers: Array  # In each row's number columns.
+    strays: Array  # Words in each row's number columns.
     fits: Array
     has_words: Array
 
@@ -95,54 +97,58 @@ def _survey(parsed: Parsed) -> _Survey | None:
     if column_kinds[0] == TEXT:
         commented = cells.codes.take(cells.starts[cells.firsts[:-1]], mode="clip") == ord("#")
         fits &= ~commented | commented[typical].all()
-    return _Survey(column_kinds, width, numbers, fits, words + stamps > 0)
+    return _Survey(column_kinds, width, numbers, strays, fits, words + stamps > 0)
 
 
 def _join_runs(parsed: Parsed, survey: _Survey) -> Block:
     """The largest run of data rows, with the runs that only a remark or a repeated header cuts off."""
     rows, breaks = np.flatnonzero(survey.fits), np.flatnonzero(survey.has_words & ~survey.fits)
-    runs = np.split(rows, np.flatnonzero(np.diff(np.searchsorted(breaks, rows))) + 1)
-    main = int(np.argmax([survey.numbers[run].sum() for run in runs]))
-    cells = parsed.cells
-
-    def between(before: Array, after: Array) -> Array:
-        return breaks[np.searchsorted(breaks, before[-1]) : np.searchsorted(breaks, after[0])]
-
-    def continues(before: Array, after: Array) -> bool:
-        lines = between(before, after)
-        remarks = [row for row in lines if not _COMMENT.match(cells.text(cells.firsts[row]))]
-        if not remarks:
-            return True
-        above = breaks[: np.searchsorted(breaks, before[0])][-1:]
-        repeats_header = len(above) > 0 and cells.row_texts(above[0]) == cells.row_texts(lines[-1])
-        # Several words across the table's width head a new table; one line with fewer is a remark.
-        words = np.count_nonzero(parsed.kinds[cells.firsts[lines[0]] : cells.firsts[lines[0] + 1]] == TEXT)
-        is_remark = words < max(survey.width, 2) or all(survey.numbers[remarks] > 0)
-        return repeats_header or (is_remark and (len(remarks) == 1 or all(survey.numbers[remarks] > 0)))
-
-    first = last = main
-    while first > 0 and continues(runs[first - 1], runs[first]):
+    breaks_above = np.searchsorted(breaks, rows)
+    cuts = np.flatnonzero(np.diff(breaks_above)) + 1
+    runs = np.split(rows, cuts)
+    # `walls[k]` holds the lines of text above `runs[k]`.
+    walls = np.split(breaks, breaks_above[np.append(0, cuts)])
+    first = last = main = int(np.argmax([survey.numbers[run].sum() for run in runs]))
+    while first > 0 and _is_interruption(parsed, survey, walls[first], walls[:first]):
         first -= 1
-    while last < len(runs) - 1 and continues(runs[last], runs[last + 1]):
+    while last < len(runs) - 1 and _is_interruption(parsed, survey, walls[last + 1], walls[: last + 1]):
         last += 1
-
-    # A few rows of numbers before a header, or after a footer's title, are settings or a summary.
-    def is_stub(run: Array, lines: Array) -> bool:
-        short = np.count_nonzero(cells.widths[run] >= survey.reach) < 3
-        return short and not (np.all(survey.numbers[lines] > 0) and np.all(cells.widths[lines] == survey.width))
-
-    while first < main and is_stub(runs[first], between(runs[first], runs[first + 1])):
+    while first < main and _is_stub(parsed, survey, runs[first], walls[first + 1]):
         first += 1
-    while last > main and is_stub(runs[last], between(runs[last - 1], runs[last])):
+    while last > main and _is_stub(parsed, survey, runs[last], walls[last]):
         last -= 1
+    strays = [row for wall in walls[first + 1 : last + 1] for row in wall if _is_stray_row(parsed, survey, row)]
     rows = np.concatenate(runs[first : last + 1])
-    # One stray word at the start of a row does not drop the row's numbers.
-    strays = [row for row in between(rows[:1], rows[-1:]) if _is_stray_row(parsed, survey, row)]
-    others = sum(len(run) for run in runs[:first] + runs[last + 1 :] if np.sum(cells.widths[run] == survey.width) >= 16)
-    return Block(np.sort(np.append(rows, strays)) if strays else rows, other_rows=others)
+    others = [run for run in runs[:first] + runs[last + 1 :] if np.sum(parsed.cells.widths[run] == survey.width) >= 16]
+    return Block(np.sort(np.append(rows, strays)) if strays else rows, other_rows=sum(map(len, others)))
+
+
+def _is_interruption(parsed: Parsed, survey: _Survey, wall: Array, earlier: list[Array]) -> bool:
+    """Whether the table goes on after these lines: comments, one remark, stray words, or its header again."""
+    cells = parsed.cells
+    remarks = [row for row in wall if not _COMMENT.match(cells.text(cells.firsts[row]))]
+    # An instrument out of range writes the same word on every row; the lines of a footer differ.
+    if len(remarks) > 1 and len({cells.text(cells.firsts[row]) for row in remarks}) == 1:
+        return True
+    if len(remarks) <= 3 and all(survey.numbers[row] > 0 or survey.width == 1 for row in remarks):
+        return True
+    headers = [lines[-1] for lines in (earlier[0], earlier[-1]) if len(lines)]
+    if any(cells.row_texts(row) == cells.row_texts(wall[-1]) for row in headers):
+        return True
+    # Words across the table's whole width head a new table.
+    words = np.count_nonzero(parsed.kinds[cells.firsts[wall[0]] : cells.firsts[wall[0] + 1]] == TEXT)
+    return bool(len(remarks) == 1 and words < survey.width)
+
+
+def _is_stub(parsed: Parsed, survey: _Survey, run: Array, wall: Array) -> bool:
+    """A few rows of numbers before a header, or after a footer's title, are settings or a summary."""
+    widths = parsed.cells.widths
+    cut_by_stray_words = np.all(survey.numbers[wall] > 0) and np.all(widths[wall] == survey.width)
+    return bool(np.count_nonzero(widths[run] >= survey.reach) < 3 and not cut_by_stray_words)
 
 
 def _is_stray_row(parsed: Parsed, survey: _Survey, row: int) -> bool:
+    """One stray word at the start of a row does not drop the row's numbers."""
     label = parsed.cells.text(parsed.cells.firsts[row])
     shaped = parsed.cells.widths[row] == survey.width and (survey.numbers[row] > 0 or survey.width == 1)
     among_data = survey.fits[row - 1] or survey.fits[row + 1]
@@ -160,6 +166,7 @@ def _trim_start(block: Block, parsed: Parsed, survey: _Survey) -> None:
     is_gap = (cells.widths[lead] >= survey.reach) & np.isin(
         parsed.kinds[cells.firsts[lead]], (MISSING, survey.kinds[0])
     )
+    is_gap &= survey.strays[lead] == 0
     start -= int(np.argmin(np.append(is_gap[::-1], False)))
     block.rows = rows = rows[start:]
     has_header = rows[0] > 0 and survey.has_words[rows[0] - 1] and cells.widths[rows[0] - 1] >= survey.reach

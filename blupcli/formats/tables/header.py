@@ -9,8 +9,8 @@ from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.encoding import Encoding
 
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[munµμkMGc]?(s|V|A|W|Hz|m|g|Pa|N|K|Ω|bar|Wh)(/\S+)?|°\w?|deg ?\w?|%\w*|-|1/\w+|dBm?|pp[mb]|rpm|a\.u\."
-    r"|(?i:volts?|amp(ere)?s?|sec(ond)?s?|min|counts?|units?)|[-+]?\d+[.,]\d+"
+    r"[\[(].*[\])]|[munµμkMGc]?(s|V|A|W|Hz|m|g|Pa|N|K|Ω|bar|Wh)(/\S+)?|°\w?|deg ?\w?|%\w*|-|1/\w+"
+    r"|dBm?|pp[mb]|rpm|a\.u\.|(?i:volts?|amp(ere)?s?|sec(ond)?s?|min|counts?|units?)|[-+]?\d+[.,]\d+"
 )
 
 

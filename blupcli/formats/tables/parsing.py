@@ -22,7 +22,8 @@ _MARKER = (
 )
 _MONTH = rb"(jan|feb|m(a|..)r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
 _STAMP = (
-    rb"(?i)^\[?([a-z]{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d+:\d\d|\d{4}[-/]?[qw]?\d\d?$|\d\d?/\d{4}$|\d{8}[t_ ]\d{4}"
+    rb"(?i)^\[?([a-z]{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d+:\d\d"
+    rb"|\d{4}[-/]?[qw]?\d\d?$|\d\d?/\d{4}$|\d{8}[t_ ]\d{4}"
     rb"|\d\d?(st|nd|rd|th)?[-/. ]*%s[-/., ]*\d|%s[-/., ]+\d|\d{4}[- ]%s|\d{4}[^\x00-\x7f]{2,3} ?\d)" % ((_MONTH,) * 3)
 )
 _SPACES = "|".join(" '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}").encode() + b"|\xa0"

@@ -11,12 +11,14 @@ from blupcli.formats.tables.parsing import BLANK, NUMBER, STAMP, TEXT, Parsed
 
 _UNIT = r"\s*([\[(/_ ].*)?"
 _AXIS_NAME = re.compile(
-    r"t|(?i:t[ _]?[\[(/]?[mnuµ]?s[\])]?|(elapsed|rel\w*|unix|epoch)?[ _]?(time|timestamp|datetime|date|zeit|temps|seconds?|millis|epoch)"
+    r"t|(?i:t[ _]?[\[(/]?[mnuµ]?s[\])]?|(elapsed|rel\w*|unix|epoch)?[ _]?"
+    r"(time|timestamp|datetime|date|zeit|temps|seconds?|millis|epoch)"
     rf"{_UNIT}|(wavelength|wave ?number|raman shift|2[ -]?theta|m/z){_UNIT})"
 )
 _ORDERED_NAME = re.compile(rf"(?i)(x|x-axis|freq(uency)?|position|distance|depth|energy|angle|index|sample){_UNIT}")
 _ID_NAME = re.compile(
-    r"(?i)(.*[ _.-])?(id|idx|index|no|nr|num(ber)?|serial|seq(uence)?|counter|frame|packet|code|zip|row|step|trial|run)\.?|#"
+    r"(?i)(.*[ _.-])?(id|idx|index|no|nr|num(ber)?|serial|seq(uence)?|counter"
+    r"|frame|packet|code|zip|row|step|trial|run)\.?|#"
     r"|(?-i:.*[a-z](Id|ID))|year|yr|month|mo|day|hour|minute|second|week|doy"
 )
 _FLAG_NAME = re.compile(r"(?i)(.*[ _.-])?(flags?|status|mode|valid|quality|qc|error|alarm|label|class|marker|event)")
@@ -137,16 +139,22 @@ def _find_axes(columns: list[Column], order: Array | slice) -> None:
     def is_ordered(column: Column) -> bool:
         steps = np.diff(_known(column.values[order])[:20000])
         rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        return rising + falling >= 2 and min(rising, falling) <= 0.02 * len(steps)
+        return bool(rising + falling >= 2 and min(rising, falling) <= 0.02 * len(steps))
 
     def is_fine(column: Column) -> bool:
         return bool(np.mean(np.diff(column.values[order][:20000]) != 0) > 0.9)
 
-    named = [c for c in numeric if c.is_named(_AXIS_NAME) and (c is first_filled or is_ordered(c))]
+    def is_named_axis(column: Column) -> bool:
+        """A column called `time` may be unsorted, unless it is all that was measured."""
+        has_company = any(other.role == SIGNAL for other in numeric if other is not column)
+        return column.is_named(_AXIS_NAME) and (column is first_filled or has_company or is_ordered(column))
+
+    named = list(filter(is_named_axis, numeric))
     ordered = [
         c for c in numeric if (c is first_filled or c.role == "counter" or c.is_named(_ORDERED_NAME)) and is_ordered(c)
     ]
-    candidates = named + dated + [column for column in ordered if is_fine(column)] + ordered
+    certain = [column for column in named if column is first_filled or is_ordered(column)]
+    candidates = certain + dated + [column for column in ordered if is_fine(column)] + ordered + named
     if not candidates:
         return
     axis = candidates[0]
@@ -160,7 +168,9 @@ def _find_axes(columns: list[Column], order: Array | slice) -> None:
     paired = paired and not any(map(is_ordered, numeric[1::2]))
     twins = [c for c in numeric if c.names and c.names[0] == axis.name] + (numeric[::2] if paired else [])
     for column in named + ordered:
-        if column.role == SIGNAL and (column in named or (column is first_filled and not dated)):
+        if column.role == SIGNAL and (
+            (column in named and is_ordered(column)) or (column is first_filled and not dated)
+        ):
             column.role, column.reason = "time", "it orders the rows"
     for column in (axis, *twins):
         column.role, column.reason = AXIS, "it orders the rows"

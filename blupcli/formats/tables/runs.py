@@ -7,6 +7,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
+from blupcli.formats.document import Runs
 from blupcli.formats.tables import export
 from blupcli.formats.tables.axes import Axis
 from blupcli.formats.tables.parsing import BLANK
@@ -16,8 +17,7 @@ from blupcli.formats.tables.table import Table
 SHORT_BY = 0.01  # A run that stops earlier than this share of the longest is short, and has no mere gap.
 
 
-def gather(tables: list[Table], paths: tuple[str, ...]) -> tuple[list[Signal], Axis | None]:
-    """Signals with the runs along their first axis, and the axis that they share."""
+def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
     if len(tables) == 1:
         sets = {"baseline": [(tables[0], one, one.name) for one in tables[0].series]}
     else:
@@ -52,12 +52,13 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> tuple[list[Signal], A
                 "or ignore the axes with --axis none"
             )
     stacks = [Signal(np.stack([one.values for _, one, _ in runs]), name) for name, runs in sets.items()]
-    return stacks, axes[0][0] if axes else _axis_in_header(tables[0])
+    shared = axes[0][0] if axes else _axis_in_header(tables[0])
 
+    def write(baselines: list[Array], target: str | None) -> bytes:
+        first = [shared.as_column(target)] if shared and target != "npy" else []
+        return export.new_table([*first, *zip(sets, baselines, strict=True)], target, tables[0])
 
-def write(like: Table, axis: Axis | None, baselines: dict[str, Array], target: str | None) -> bytes:
-    axes = [axis.as_column(target)] if axis and target != "npy" else []
-    return export.new_table([*axes, *baselines.items()], target, like)
+    return Runs(stacks, write, (shared.name, shared.positions) if shared and not shared.is_dated else None)
 
 
 def _length(table: Table, series: Series) -> int:

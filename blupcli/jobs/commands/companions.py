@@ -66,6 +66,12 @@ def mean_squared_errors(before: list[Array], after: list[Array], cleans: list[Ar
     }
 
 
+def _sizes(shapes: list[tuple[int, ...]]) -> str:
+    if not shapes:
+        return "no signal"
+    return f"{len(shapes)} signal{'s' * (len(shapes) > 1)} of {'×'.join(map(str, shapes[0]))} samples"
+
+
 def dialect_only(reading: ReadOptions) -> ReadOptions:
     """For a file that is written like the input but has other columns."""
     return replace(reading, columns=None, group=None, rows=False, skip=None)

@@ -9,7 +9,7 @@ from blupcli.arrays import Array
 from blupcli.data import Curve, Entry, Result, Signal
 from blupcli.estimators import groups
 from blupcli.estimators.denoising import Denoised
-from blupcli.formats.document import Document
+from blupcli.formats.document import Document, Runs
 from blupcli.jobs.plots import choices, style
 
 MOST_PIXELS = 1024  # A side. A larger image shows its centre, since shrinking it would hide the noise.
@@ -40,19 +40,14 @@ def draw(title: str, document: Document, before: list[Array], done: Denoised, cl
 
 
 def draw_baseline(
-    title: str,
-    stacks: list[Signal],
-    means: list[Array],
-    results: list[Result],
-    cleans: list[Array] | None,
-    axis: tuple[str, Array] | None,
+    title: str, runs: Runs, means: list[Array], results: list[Result], cleans: list[Array] | None
 ) -> bytes:
     views = []
-    for index, (stack, result) in enumerate(zip(stacks, results, strict=True)):
+    for index, (stack, result) in enumerate(zip(runs.stacks, results, strict=True)):
         mean = Signal(means[index], channel_axis=stack.channel_axis)
         group = groups.split(mean, result.values, cleans[index] if cleans else None, volume=True)[0]
-        views.append(_view(group, result.signals[0], None, axis, index))
-    return _figure(title, views, f"Mean of {len(stacks[0].values)} runs")
+        views.append(_view(group, result.signals[0], None, runs.axis, index))
+    return _figure(title, views, f"Mean of {len(runs.stacks[0].values)} runs")
 
 
 def _view(group: groups.Group, entry: Entry, curve: Curve | None, axis: tuple[str, Array] | None, number: int) -> View:
