@@ -15,6 +15,7 @@ from blupcli.wavelets.transform import descend
 MODELLED_LEVELS = 10
 CORRELATIONS = np.arange(-80, 95) / 100  # Of AR(1) noise. A stronger one cannot be told from drift.
 AVERAGES = (2, 3, 4, 5, 6, 8)  # Widths of the moving averages that instruments apply.
+FEWEST_COEFFICIENTS = 24  # In a level that is measured.
 GOOD_FIT = 7  # χ² on the three finest levels.
 
 
@@ -34,8 +35,10 @@ class Levels:
 
 def detect(tiles: Array) -> Noise | None:
     """Correlated noise where the levels clearly show it, and None where the noise looks white."""
+    if _is_level(tiles):
+        return None
     levels = _measure(tiles)
-    if len(levels.deviations) < 3 or levels.deviations.min() == 0:
+    if levels.deviations.min() == 0:
         return None
     uneven = abs(levels.growths[0]) > 0.1 + 3 * math.hypot(*levels.errors[:2])
     everywhere = levels.floors[1] > 0.3 and levels.inliers[:2].min() > 0.85 and levels.inliers[2] > 0.7
@@ -65,8 +68,17 @@ def assume(tiles: Array) -> Noise:
     return (_plateau(levels) if misfit > GOOD_FIT else None) or _noise(fitted)
 
 
+def _is_level(tiles: Array) -> bool:
+    """The quick test that most signals pass: their two finest levels are as alike as white noise's."""
+    if tiles.shape[-1] < 8 * FEWEST_COEFFICIENTS:
+        return True
+    fine, next_ = (np.square(band.core).ravel() for _, (band,) in descend(tiles, "sym8", "symmetric", 2, 1))
+    variances = sorted(map(_clipped_variance, (fine, next_)))
+    return variances[1] < (1.1 + 4 / math.sqrt(len(next_))) * variances[0]
+
+
 def _measure(tiles: Array) -> Levels:
-    depth = min(7, int(math.log2(max(tiles.shape[-1] / 24, 1))))
+    depth = min(7, int(math.log2(max(tiles.shape[-1] / FEWEST_COEFFICIENTS, 1))))
     rows = []
     for coarse, (band,) in descend(tiles, "sym8", "symmetric", depth, 1):
         squares = np.square(band.values[:, 7:-7]).ravel()

@@ -122,6 +122,22 @@ def test_an_unsorted_time_is_the_axis_unless_there_is_a_better_one(rng):
     assert list(roles_of(table("trial,y,time", *rows)).values()) == ["axis", "signal", "signal"]
 
 
+def test_settings_beside_the_data_are_left_alone():
+    settings = ["Points,40", "Interval,0.001", "Source,CH1", "Scale,0.5", "Offset,2", "Probe,10", *[","] * 34]
+    document = table(*(f"{setting},,{row}" for setting, row in zip(settings, ROWS, strict=True)))
+    np.testing.assert_array_equal(values_of(document), VALUES)
+
+
+def test_a_short_first_row_under_a_header_is_data():
+    assert table("t,a,b", f"0,{VALUES[0, 0]}", *ROWS[1:], columns="a").signals[0].values.tolist() == VALUES[0].tolist()
+
+
+@pytest.mark.parametrize("header", ['"Volt (V)" "b"', "Time (s)   Volt (V)   b", "# t  Volt (V)  b"])
+def test_names_between_spaces(header):
+    document = table(header, *(row.replace(",", "  ") for row in ROWS))
+    assert [signal.name for signal in document.signals] == ["Volt (V)", "b"]
+
+
 def test_x_y_and_z_are_all_signals_unless_one_is_ordered(rng):
     assert len(table("x,y,z", *(",".join(map(str, row)) for row in rng.random((30, 3)))).signals) == 3
 
@@ -157,7 +173,7 @@ def test_an_undeclared_placeholder_is_pointed_out(rng):
 
 
 @pytest.mark.parametrize(
-    "last", ["40,12.5\n", f"40,{VALUES[0].sum():.2f},{VALUES[1].sum():.2f}\n", "Total,5,6\n", "40,1.25,3"]
+    "last", ["40,12.5\n", f"40,{VALUES[0].sum():.2f},{VALUES[1].sum():.2f}\n", "Total,5,6\n", ",5,6\n", "40,1.25,3"]
 )
 def test_a_cut_or_total_last_row_is_kept(last):
     document = read("\n".join(["t,a,b", *(f"{k},{a:.2f},{b:.2f}" for k, (a, b) in enumerate(VALUES.T)), last]))
@@ -234,6 +250,8 @@ def test_a_lone_column_with_decimal_commas_is_settled_by_its_header():
     [
         (b"", {}, "empty"),
         (b"a,b\nx,y\n", {}, "no column of numbers"),
+        (b"t;y\n1;987\n2;1.012\n", {}, "--decimal"),
+        (b"We met on 3 days.\n", {}, "no column of numbers"),
         (b"PK\x03\x04....", {}, "workbook"),
         (bytes(range(256)), {}, "neither"),
         (b"t\ty\n1\t1,234\n2\t5,678\n", {}, "--decimal"),

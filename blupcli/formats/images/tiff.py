@@ -25,7 +25,7 @@ _PER_INCH = {2: 1.0, 3: 2.54}
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
-    with _refusing_damage(), tifffile.TiffFile(io.BytesIO(data)) as tiff:
+    with _refusing_damage(), io.BytesIO(data) as file, tifffile.TiffFile(file) as tiff:
         levels = tiff_patch.levels_of(tiff)
         if not levels:
             raise ValueError("it holds no image")
@@ -55,7 +55,8 @@ def _patched_in_place(data: bytes, levels: list[Any], metadata: Metadata) -> Ima
     arrays = {index: level.asarray(maxworkers=1) for index, level in enumerate(levels) if not _is_mask(level)}
     pictures = [_picture(levels[index], array, index if len(arrays) > 1 else None) for index, array in arrays.items()]
     warnings = sorted({warning for index in arrays if (warning := tiff_patch.storage_warning(levels[index].keyframe))})
-    return ImageFile("tiff", pictures, lambda: tiff_patch.patch(data, arrays), lambda: metadata, warnings)
+    file = io.BytesIO(data)  # Once nothing else holds `data`, it is patched without a copy.
+    return ImageFile("tiff", pictures, lambda: tiff_patch.patch(file, arrays), lambda: metadata, warnings)
 
 
 def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:

@@ -1,4 +1,4 @@
-"""Put new pixels into a copy of a TIFF file. Every tag, known or private, then survives as it was."""
+"""Put new pixels into a TIFF file. Every tag, known or private, then survives as it was."""
 
 import io
 import struct
@@ -35,9 +35,9 @@ def storage_warning(page: Any) -> str | None:
     return None
 
 
-def patch(data: bytes, arrays: dict[int, Array]) -> bytes:
+def patch(file: io.BytesIO, arrays: dict[int, Array]) -> bytes:
     """`arrays` has the new pixels of some of `levels_of`, by index."""
-    file = io.BytesIO(data)
+    file.seek(0)
     with tifffile.TiffFile(file) as tiff:
         levels, rewrites = levels_of(tiff), []
         for index, pixels in arrays.items():

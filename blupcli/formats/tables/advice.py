@@ -26,8 +26,10 @@ def about_column(column: Column, encoding: Encoding) -> list[str]:
     if len(strays):
         cells = column.parsed.cells
         example = f"'{encoding.text(cells.text(strays[0]))[:40]}' on line {cells.line_of(strays[0])}"
-        more = f" and {len(strays) - 1} more cells are" if len(strays) > 1 else " is"
-        found.append(f"{column.name}: {example}{more} no number, and was kept as a gap; name such markers in --missing")
+        more = f" (and {len(strays) - 1} more cells)" if len(strays) > 1 else ""
+        found.append(
+            f"{column.name}: {example}{more} is no number, and was kept as a gap; name such markers in --missing"
+        )
     if numbers and (placeholder := _placeholder(column.values)) is not None:
         found.append(
             f"{column.name}: {placeholder:g} looks like a mark for missing values; if so, add --missing {placeholder:g}"

@@ -159,7 +159,7 @@ def _trim_start(block: Block, parsed: Parsed, survey: _Survey) -> None:
     cells, rows = parsed.cells, block.rows
     start = int(np.argmax(survey.numbers[rows] > 0))
     whole = int(np.argmax(cells.widths[rows] >= survey.reach))
-    if whole < 8 or survey.numbers[rows[:whole]].max() < 2:
+    if not _has_header(parsed, survey, rows[0]) and (whole < 8 or survey.numbers[rows[:whole]].max() < 2):
         start = max(start, whole)
     # Rows of gaps before the first number are data, but a row of units is not.
     lead = rows[:start]
@@ -169,9 +169,13 @@ def _trim_start(block: Block, parsed: Parsed, survey: _Survey) -> None:
     is_gap &= survey.strays[lead] == 0
     start -= int(np.argmin(np.append(is_gap[::-1], False)))
     block.rows = rows = rows[start:]
-    has_header = rows[0] > 0 and survey.has_words[rows[0] - 1] and cells.widths[rows[0] - 1] >= survey.reach
+    has_header = _has_header(parsed, survey, rows[0])
     if len(rows) > 1 and not has_header and _is_numeric_header(*(_row_values(parsed, row) for row in rows[:2])):
         block.rows, block.has_numeric_header = rows[1:], True
+
+
+def _has_header(parsed: Parsed, survey: _Survey, row: int) -> bool:
+    return bool(row > 0 and survey.has_words[row - 1] and parsed.cells.widths[row - 1] >= survey.reach)
 
 
 def _is_numeric_header(first: Array, second: Array) -> bool:
@@ -216,6 +220,10 @@ def _is_summary(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
     cells, last = parsed.cells, rows[-1]
     labels = [text for text in cells.row_texts(last) if _SUMMARY.fullmatch(text)]
     if labels and not any(labels[0] in cells.row_texts(row) for row in rows[-16:-1]):
+        return True
+    axis = cells.firsts[rows[-33:-1]]
+    has_axis = np.all(parsed.kinds[axis] == STAMP) or (len(axis) >= 8 and np.all(np.diff(parsed.values[axis]) > 0))
+    if has_axis and parsed.kinds[cells.firsts[last]] == BLANK:
         return True
     totals = []
     for column in np.flatnonzero(survey.kinds[: cells.widths[last]] == NUMBER)[:16]:

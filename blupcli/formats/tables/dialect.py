@@ -77,7 +77,7 @@ def _sample(data: bytes) -> bytes:
 
 def _readings(sample: bytes, delimiter: str, decimal: str | None) -> list[Reading]:
     readings = []
-    for mark in [decimal] if decimal else ".," if b"," in sample else ".":
+    for mark in [decimal] if decimal else ".," if b"," in sample or delimiter == ";" else ".":
         parsed = parsing.parse(cells.split(sample, delimiter), mark)
         if len(rows := block.candidate_rows(parsed)):
             readings.append(Reading(delimiter, mark, parsed, rows))
@@ -123,16 +123,23 @@ def _one_column_or_two(single: Reading, split: Reading) -> Reading:
 
 def _settle_decimal(readings: list[Reading]) -> str:
     point, comma = readings[0], readings[-1]
-    if point.explained != comma.explained or point is comma:
+    if point.explained != comma.explained or len(readings) == 1:
         return max(readings, key=lambda reading: reading.explained).decimal
     # Every mark has exactly three digits after it, so it might separate thousands.
     numbers = point.texts_of(parsing.NUMBER)
-    with_comma = [text for text in numbers if b"," in text]
-    if not with_comma:
-        return "."
-    if point.delimiter == ";" and not any(b"." in text for text in numbers):
-        return ","
+    marked = [text for text in numbers if b"," in text or b"." in text]
+    marks = {mark for mark in ".," if any(mark.encode() in text for text in marked)}
+    usual = {".": point.delimiter != ";" or not _mixes_with_hundreds(point), ",": point.delimiter == ";"}
+    if not marks or (len(marks) == 1 and usual[min(marks)]):
+        return min(marks, default=".")
     raise InputError(
-        f"the comma in '{with_comma[0].decode('latin-1')}' could mark decimals or thousands; "
-        "set --decimal , for decimals or --decimal . for thousands"
+        f"the mark in '{marked[0].decode('latin-1')}' could separate decimals or thousands; "
+        "set the decimal mark with --decimal , or --decimal ."
     )
+
+
+def _mixes_with_hundreds(reading: Reading) -> bool:
+    """Whether a column holds both 987 and 1.012."""
+    table = reading.parsed.cells
+    columns = ([table.text(cell) for cell in table.column(reading.rows, k)] for k in range(min(reading.width, 32)))
+    return any(any(re.fullmatch(rb"-?\d{3}", t) for t in texts) and any(b"." in t for t in texts) for texts in columns)

@@ -21,7 +21,8 @@ def read_names(cells: Cells, block: Block, width: int, encoding: Encoding, *, sp
     for row in range(block.rows[0] - 1, max(block.rows[0] - 8, -1), -1):
         texts = [encoding.text(text).replace('""', '"') for text in cells.row_texts(row)]
         texts[0] = re.sub(r"^(#+|%|//)\s*", "", texts[0])
-        texts = texts[1:] if spaced and not texts[0] else texts
+        if spaced:
+            texts = _aligned_names(cells, row, texts[not texts[0] :], width, encoding)
         if not any(text.strip("-=_ :") for text in texts):
             continue
         if len(texts) < min(filled, width) or (spaced and len(texts) != width) or len(headers) == 3:
@@ -30,6 +31,15 @@ def read_names(cells: Cells, block: Block, width: int, encoding: Encoding, *, sp
     if len(headers) > 1 and _are_units(headers[0]) and sum(map(bool, headers[1])) >= sum(map(bool, headers[0])):
         headers[:2] = headers[1], headers[0]
     return [[header[column] for header in headers if header[column]] for column in range(width)]
+
+
+def _aligned_names(cells: Cells, row: int, words: list[str], width: int, encoding: Encoding) -> list[str]:
+    """Between spaces, a name may be several words, and R gives its row names no heading."""
+    line = encoding.text(cells.data[cells.starts[cells.firsts[row]] : cells.ends[cells.firsts[row + 1] - 1]])
+    if len(words) == width - 1 and '"' in line:
+        return ["", *words]
+    phrases = re.split(r"\s{2,}|\t", line.lstrip("#% "))
+    return phrases if len(words) > width == len(phrases) else words
 
 
 def _are_units(texts: list[str]) -> bool:

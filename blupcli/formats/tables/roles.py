@@ -78,7 +78,9 @@ def _role(column: Column, order: Array | slice) -> tuple[str, str]:
     numbers, words = column.count(NUMBER), column.count(STAMP, TEXT)
     if column.is_dated:
         return "time", "it holds dates or times"
-    if numbers == 0 or numbers < 2 * words:
+    # A few settings may stand beside the data, in columns of their own.
+    is_sidebar = words > 0 and numbers < min(16, len(column.cells) / 4)
+    if numbers == 0 or numbers < 2 * words or is_sidebar:
         return ("text", "it holds text") if words else ("empty", "it holds no values")
     values = _known(column.values[order])
     if values.min() == values.max():
@@ -153,7 +155,7 @@ def _find_axes(columns: list[Column], order: Array | slice) -> None:
     ordered = [
         c for c in numeric if (c is first_filled or c.role == "counter" or c.is_named(_ORDERED_NAME)) and is_ordered(c)
     ]
-    certain = [column for column in named if column is first_filled or is_ordered(column)]
+    certain = [column for column in named if column is first_filled or column.role == "counter" or is_ordered(column)]
     candidates = certain + dated + [column for column in ordered if is_fine(column)] + ordered + named
     if not candidates:
         return

@@ -57,6 +57,8 @@ class Table(Document):
         self.series: list[series.Series] = []
         self.series = self._row_series(options) if self.by_rows else self._column_series(options)
         self.signals = [Signal(one.values, one.name, one.place) for one in self.series]
+        if not self.series and len(found.rows) < 3 and 2 * sum(c.role == "text" for c in self.columns) > width:
+            raise InputError(dialect.NO_NUMBERS)  # Prose with a number in it.
         if found.other_rows:
             self.warnings.append(
                 f"{found.other_rows} rows of another table in it were left alone; split the file to denoise them"
