@@ -29,7 +29,7 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     _check_flags(given)
     job = _job(command, method, given)
     console = Console(quiet=given["quiet"], verbose=given["verbose"])
-    found = discovery.discover(given["inputs"], given["include"], given["out_dir"], TAGS[command])
+    found = discovery.discover(given["inputs"], given["include"], given["out_dir"], given["output"], TAGS[command])
     log = given["report"]
     tasks = plan.make_tasks(found, job, plan.Destination(given["output"], given["out_dir"], log, given["force"]))
     for path, reason in found.passed_over:

@@ -3,6 +3,7 @@
 import gc
 import signal
 import sys
+import warnings
 from types import FrameType
 from typing import NoReturn
 
@@ -41,6 +42,8 @@ for command in (commands.denoise, commands.baseline, commands.fit):
 
 def main() -> NoReturn:
     tune_process()
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")  # The libraries' own are not meant for our users.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     try:

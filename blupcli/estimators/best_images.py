@@ -11,7 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, moving_mean, spans
+from blupcli.arrays import Array, median, moving_mean, spans, thinned
 from blupcli.estimators import patch_kernel
 from blupcli.noise.model import Noise
 from blupcli.wavelets.undecimated import filter_bands
@@ -20,6 +20,7 @@ TILE = 1024  # Memory is bounded by a tile of this side.
 OVERLAP = 48  # Tiles share this many pixels, across which one fades into the next.
 STRIP = 8  # Rows of reference patches that one thread takes at a time.
 PILOT_DEPTH = 4
+BRIGHTEST = 1e5  # In deviations of the noise. Beyond it single precision fails, and pixels are left as they are.
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ def denoise(values: Array, noises: list[Noise]) -> dict[str, float]:
 
     def denoise_tile(tile: tuple[slice, ...]) -> Array:
         part = values[:, tile[0], tile[1]] / units
-        part = np.array(part - part.mean(axis=(1, 2), keepdims=True), np.float32, order="C")
+        part -= np.array([median(thinned(channel, 999)) for channel in part], part.dtype)[:, None, None]
+        part = np.array(part.clip(-BRIGHTEST, BRIGHTEST), np.float32, order="C")
         fades = (_fade(span, length) for span, length in zip(tile, values.shape[1:], strict=True))
         noise = map(_at_most_the_noise, part - _estimate(part), map(Noise.scaled, noises, 1 / sigmas))
         return np.array(list(noise)) * np.outer(*fades) * units

@@ -89,6 +89,8 @@ def _denoise_group(group: Group, options: DenoiseOptions, memories: list[recall.
     noises = [memory.noise for memory in memories if memory.noise] or _find_noises(space, options)
     done.warnings += sorted({noise.doubt for noise in noises} - {""})
     space.enter(noises)
+    if memories:
+        done.warnings += recall.misfit_warnings(space.values[0], noises[0])
     noisy = space.values.copy() if group.members[0].clean is not None else None
     chosen = _shrink(space, options, [memory.recipe for memory in memories] or [None] * len(noises))
     for index, (entry, curve) in enumerate(chosen):

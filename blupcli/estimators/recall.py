@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from blupcli.arrays import Array
 from blupcli.data import Entry
 from blupcli.errors import InputError, UsageError
 from blupcli.estimators.basis import Transform
 from blupcli.estimators.blupwave import Recipe
+from blupcli.noise.identify import identify
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import octaves
@@ -45,6 +47,7 @@ def read(report: dict[str, Any]) -> tuple[DenoiseOptions, list[Memory]]:
         options = DenoiseOptions(
             rule=next((entry["rule"] for entry in entries if entry.get("rule")), None),
             best="best" in methods,
+            noise="white" if report.get("options", {}).get("noise") == "white" else None,
             joint=any("members" in entry for entry in entries),
             volume=any(len(entry["shape"]) == 3 for entry in entries),
         )
@@ -69,6 +72,14 @@ def match(names: list[str], memories: list[Memory]) -> list[Memory]:
             f"but this file has {_listed(names)}; {_ADVICE}"
         )
     return [by_name[name] if name in by_name else spare.pop(0) for name in names]
+
+
+def misfit_warnings(values: Array, recalled: Noise) -> list[str]:
+    """Thresholds from a file with much more or much less noise, or in other units, still apply. Say so."""
+    expected, found = recalled.deviation(1, "d" * values.ndim), identify(values[None], None, "white")[0].sigma
+    if expected / 3 <= found <= 3 * expected:
+        return []
+    return [f"--params was chosen for noise of {expected:.3g} at the finest level, and this has {found:.3g}; {_ADVICE}"]
 
 
 def _listed(names: list[str]) -> str:

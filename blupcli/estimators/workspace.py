@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, any_channel, cast, median, row_spans, thinned
+from blupcli.arrays import Array, any_channel, cast, row_spans, thinned
 from blupcli.estimators import gaps as gap_filling
 from blupcli.estimators.groups import Group, Member
 from blupcli.noise import colour
@@ -49,7 +49,8 @@ class Workspace:
         self.noises = noises
         self._stabilise(self.values)
         # Filter taps cancel a constant only to 12 digits, so a large offset would leak into the details.
-        self.centres = [median(thinned(channel, 999)) for channel in self.values]
+        # The value nearest to zero is taken: no value then grows, and none loses digits.
+        self.centres = [float(np.clip(0, channel.min(), channel.max())) for channel in self.values]
         self._centre_and_mix(self.values)
         if self.gaps is not None:
             gaps = np.broadcast_to(self.gaps.all(axis=0), self.gaps.shape) if self.group.is_colour else self.gaps

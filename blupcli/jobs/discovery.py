@@ -17,19 +17,26 @@ class Found:
     had_folder: bool = False
 
 
-def discover(paths: tuple[str, ...], include: tuple[str, ...], out_dir: str | None, tag: str) -> Found:
+def discover(
+    paths: tuple[str, ...], include: tuple[str, ...], out_dir: str | None, output: str | None, tag: str
+) -> Found:
     """`tag` marks the default output names of this command."""
     found = Found()
     named = {os.path.abspath(path) for path in paths}
     # A shell's `*.png` names last night's outputs too. One that is named without any input is meant.
     has_input = any(not _is_hidden(path) and not _is_own(path) for path in paths)
+
+    def is_from_this_line(path: str) -> bool:
+        is_the_output = output is not None and os.path.abspath(path) == os.path.abspath(output)
+        return is_the_output or _source_of(path) in named or _is_byproduct(path) or f".{tag}." in os.path.basename(path)
+
     for path in paths:
         if path != STREAM and os.path.isdir(path):
             found.had_folder = True
             _walk(path, include, out_dir, found)
         elif has_input and _is_hidden(path):
             found.passed_over.append((path, "it is hidden"))
-        elif has_input and _is_own(path) and (_source_of(path) in named or _is_byproduct(path) or f".{tag}." in path):
+        elif has_input and _is_own(path) and is_from_this_line(path):
             found.passed_over.append((path, "it is an earlier output"))
         else:
             found.files.setdefault(path, os.path.basename(path))

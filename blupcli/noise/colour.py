@@ -15,3 +15,8 @@ def mix(channels: Array, matrix: Array) -> Array:
         part = channels[:, rows]
         part[...] = (weights @ part.reshape(len(part), -1)).reshape(part.shape)
     return channels
+
+
+def opponent(channels: Array) -> Array:
+    """Luma and chroma of three channels; any other number of them as they are."""
+    return mix(channels.copy(), BASIS) if len(channels) == 3 else channels

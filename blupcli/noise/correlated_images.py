@@ -25,6 +25,7 @@ DECAY = 0.38  # Each level's growth is this power of the last one's, as for whit
 class Floors:
     """For each of the three finest levels."""
 
+    regions: int  # That were measured.
     deviations: list[float]  # In the quietest regions.
     spreads: list[float]  # The 30% quantile over the 2% quantile.
     shapes: list[Array]  # Each orientation's share of the deviation.
@@ -48,7 +49,7 @@ def measure_floors(tiles: Array, unusable: Array) -> Floors | None:
     usable = _region_means(unusable, CELL, rows, columns) < 0.1
     if usable.sum() < 4:
         return None
-    floors = Floors([], [], [], [])
+    floors = Floors(int(usable.sum()), [], [], [], [])
     for step, (_, bands) in enumerate(descend(tiles, "sym4", "symmetric", 3, 2), 1):
         squares = [np.square(band.values[:, MARGIN:, MARGIN:]) for band in bands]
         energies = np.array([_region_means(square, CELL >> step, rows, columns)[usable] for square in squares])
@@ -71,11 +72,11 @@ def measure_floors(tiles: Array, unusable: Array) -> Floors | None:
 def is_noise(luma: Floors) -> bool:
     gaussian = luma.kurtoses[1] < 3.45
     tight = luma.spreads[1] < (2.6 if luma.growth > 2.2 else 1.25)
-    return luma.growth > 1.3 and -0.2 < luma.persistence < 0.92 and gaussian and tight
+    return luma.regions >= 20 and 1.3 < luma.growth < 12 and -0.2 < luma.persistence < 0.92 and gaussian and tight
 
 
 def might_be_noise(luma: Floors) -> bool:
-    return luma.growth > 2.2 and luma.spreads[1] < 2 and luma.persistence < 1.05
+    return luma.regions >= 20 and luma.growth > 2.2 and luma.spreads[1] < 2 and luma.persistence < 1.05
 
 
 def describe(luma: Floors, chroma: list[Floors]) -> list[Noise]:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli.arrays import Array, any_channel, sample_tiles
-from blupcli.noise import blocks, colour, correlated_images, correlated_signals, photon, white
+from blupcli.arrays import Array, any_channel, distinct, sample_tiles, thinned
+from blupcli.noise import additive, blocks, colour, photon, white
 from blupcli.noise.model import Noise, PhotonLaw
 
 PHOTON_BOUNDS = {1: (1.5, math.inf), 2: (1.5, 3.0)}
@@ -55,21 +55,25 @@ def _some_planes(volumes: Array) -> range:
 
 def _identify(tiles: Array, gaps: Array | None, model: str) -> list[Noise]:
     if model == "white" and gaps is None:
-        return [white.papers_noise(channel) for channel in _opponent(tiles)]
+        return [white.papers_noise(channel) for channel in colour.opponent(tiles)]
+    if model == "auto" and tiles.ndim == 4 and _has_two_values(tiles):
+        return [
+            Noise(0.0, doubt="it has only two values, as a mask or a dithered picture does, and was left alone")
+        ] * len(tiles)
     # A camera's noise depends on the level too, but by no straight line.
     if model == "colored" or len(tiles) == 3:
-        noises = _additive(tiles, gaps, model)
+        noises = additive.find(tiles, gaps, model)
         if model in ("white", "colored") or noises[0].levels:
             return noises
     measured = [blocks.measure(channel, gaps) for channel in tiles]
     if model != "white" and (laws := _photon_laws(measured, tiles, forced=model == "poisson")):
         stabilised = np.stack([law.stabilise(channel) for law, channel in zip(laws, tiles, strict=True)])
         return _under_laws(stabilised, gaps, laws)
-    return noises if len(tiles) == 3 else _additive(tiles, gaps, model, measured)
+    return noises if len(tiles) == 3 else additive.find(tiles, gaps, model, measured)
 
 
-def _opponent(tiles: Array) -> Array:
-    return colour.mix(tiles.copy(), colour.BASIS) if len(tiles) == 3 else tiles
+def _has_two_values(tiles: Array) -> bool:
+    return len(distinct(thinned(tiles, 256))) <= 2 and len(distinct(tiles)) == 2
 
 
 def _photon_laws(measured: list[blocks.Blocks], tiles: Array, *, forced: bool) -> list[PhotonLaw] | None:
@@ -78,7 +82,7 @@ def _photon_laws(measured: list[blocks.Blocks], tiles: Array, *, forced: bool) -
     found = list(map(photon.find_law, measured, tiles))
     if not lit or not (forced or 2 * sum(map(bool, found)) > lit):
         return None
-    return [law or photon.assumed_law(*pair) for law, *pair in zip(found, measured, tiles, strict=True)]  # type: ignore[arg-type]
+    return [law or photon.assumed_law(one, channel) for law, one, channel in zip(found, measured, tiles, strict=True)]
 
 
 def _under_laws(stabilised: Array, gaps: Array | None, laws: list[PhotonLaw]) -> list[Noise]:
@@ -87,76 +91,10 @@ def _under_laws(stabilised: Array, gaps: Array | None, laws: list[PhotonLaw]) ->
     # One lit channel, or three equal ones, do not spread their noise evenly over luma and chroma.
     moves = np.diff(stabilised).reshape(len(stabilised), -1)
     moves /= np.sqrt(np.mean(moves**2, axis=1, keepdims=True)) + 1e-30
-    sigmas = np.sqrt(np.mean(_opponent(moves) ** 2, axis=1))
+    sigmas = np.sqrt(np.mean(colour.opponent(moves) ** 2, axis=1))
     if len(laws) == 3 and sigmas.min() > 0.3 and all(np.ptp(channel) for channel in stabilised):
         sigmas = np.ones(3)
     noises = [Noise(float(sigma), least=least, most=most, note=note) for sigma in sigmas]
-    if len(laws) == 1 and (correlated := _additive(stabilised, gaps, "auto"))[0].levels:
+    if len(laws) == 1 and (correlated := additive.find(stabilised, gaps, "auto"))[0].levels:
         noises = correlated
     return [replace(noise, law=law) for noise, law in zip(noises, laws, strict=True)]
-
-
-def _additive(tiles: Array, gaps: Array | None, model: str, measured: list[blocks.Blocks] | None = None) -> list[Noise]:
-    """White or correlated noise."""
-    if tiles.ndim == 3:
-        return [_in_signal(tiles[0], model)]
-    channels = _opponent(tiles)
-    measured = measured or [blocks.measure(channel, gaps) for channel in channels]
-    noises = list(map(_white_in_image, channels, measured))
-    quiet = measured[0].quietest(0.2) if len(measured[0]) else measured[0]
-    plainly_white = not len(quiet) or quiet.slow.mean() < 1.2 * quiet.fast.mean()
-    if model == "white" or (model != "colored" and plainly_white):
-        return noises
-    unusable = np.all((tiles == tiles.min()) | (tiles == tiles.max()), axis=0) | _in_flat_runs(channels[0])
-    unusable = unusable if gaps is None else unusable | gaps
-    luma, *others = (correlated_images.measure_floors(channel, unusable) for channel in channels)
-    chroma = [floors for floors in others if floors and floors.deviations[1] > 1e-3 * noises[0].sigma]
-    chroma = chroma if len(chroma) == 2 else []
-    if luma and (model == "colored" or correlated_images.is_noise(luma)):
-        return correlated_images.describe(luma, chroma) + noises[1 + len(chroma) :]
-    if model == "colored":
-        noises[0] = replace(noises[0], doubt="too small or too flat to measure correlated noise; taken as white")
-    elif luma and correlated_images.might_be_noise(luma):
-        doubt = "its fine grain was kept as texture; if it is noise, use --noise colored"
-        noises[0] = replace(noises[0], doubt=doubt)
-    return noises
-
-
-def _in_flat_runs(tiles: Array) -> Array:
-    same = np.diff(tiles, append=np.inf) == 0
-    return same & np.roll(same, 1, -1) & np.roll(same, 2, -1)
-
-
-def _in_signal(tiles: Array, model: str) -> Noise:
-    noise = white.papers_noise(tiles)
-    if noise.note and model != "colored":
-        return noise
-    moving = white.without_flat_stretches(tiles)
-    if model == "colored":
-        return correlated_signals.assume(moving)
-    found = correlated_signals.detect(moving)
-    if found and (found.levels or moving is tiles):
-        return found
-    if moving is not tiles:
-        note = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
-        noise = Noise(white.finest_deviation(moving), least=1.8, note=note)
-    return noise
-
-
-def _white_in_image(tiles: Array, measured: blocks.Blocks) -> Noise:
-    """The papers' noise, unless texture, flat areas or gaps have misled their estimate."""
-    noise = white.papers_noise(tiles)
-    rough = measured[~measured.flat]
-    if len(rough) < 0.02 * len(measured) and not noise.note:
-        return Noise(0.0)  # A drawing.
-    if noise.note or len(rough) < max(32, 0.05 * len(measured)):
-        return noise
-    quiet = blocks.unclipped(rough, tiles).quietest(max(0.1, min(1, 200 / len(rough))))
-    sigma = math.sqrt(quiet.fast.mean())
-    if sigma > 1.1 * noise.sigma and quiet.slow.mean() < 1.5 * quiet.fast.mean():
-        note = "flat, clipped or missing areas have no noise and mislead GCV, so the threshold is bounded"
-        return Noise(sigma, least=1.4, note=note)
-    if noise.sigma > 1.2 * sigma:
-        note = "the finest level holds texture, so only the noise of the quietest regions is removed"
-        return Noise(sigma, most=2.5, note=note)
-    return noise if sigma > 1.1 * noise.sigma else Noise(sigma)

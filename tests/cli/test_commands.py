@@ -138,7 +138,8 @@ def test_baseline_takes_a_stack_or_images(blupwave, rng):
     for k, run in enumerate(runs):
         iio.imwrite(f"shot{k}.png", run)
     blupwave("baseline", "stack.tif")
-    blupwave("baseline", *Path().glob("shot?.png"), "-o", "mean.png")
+    for _ in range(2):  # The second time, the pattern names the output too.
+        blupwave("baseline", *Path().glob("*.png"), "-o", "mean.png")
     np.testing.assert_array_equal(iio.imread("mean.png"), tifffile.imread("stack.baseline.tif"))
     assert mse(iio.imread("mean.png"), clean) < 5
 

@@ -64,8 +64,10 @@ def test_gaps_stay_and_do_not_leak(rng, mode, case):
         np.linspace(0, 1, 300) ** 3,
         np.kron(np.indices((6, 6)).sum(axis=0) % 2, np.full((11, 11), 200.0)),
         np.full(40, np.nan),
+        np.repeat(np.random.default_rng(0).integers(0, 2, 300), 4) * 3.3,
+        np.random.default_rng(0).integers(0, 2, (64, 64)) * 255.0,
     ],
-    ids=["constant", "black", "steps", "square wave", "cubic", "chessboard", "all gaps"],
+    ids=["constant", "black", "steps", "square wave", "cubic", "chessboard", "all gaps", "logic levels", "mask"],
 )
 def test_data_without_noise_comes_back(mode, clean):
     np.testing.assert_allclose(blupcli.denoise(clean, **mode).values, clean, atol=1e-5)
@@ -86,12 +88,24 @@ def test_small_shapes_lose_noise_under_every_model(rng, mode, shape, noise):
     assert mse(blupcli.denoise(noisy, noise=noise, **mode).values, 50) <= 1.05 * mse(noisy, 50)
 
 
+@pytest.mark.parametrize("shape", [(900,), (120, 80)])
+def test_an_undeclared_huge_placeholder_does_no_damage(rng, mode, shape):
+    noisy = rng.normal(20, 1, shape).astype("f4")
+    noisy[len(noisy) // 3 :] = -3.4e38
+    np.testing.assert_allclose(blupcli.denoise(noisy, **mode).values, noisy, atol=5, rtol=1e-6)
+
+
 def test_integer_images_saturate(rng, mode):
     clean = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 255.0))
     noisy = rng.normal(clean, 20).clip(0, 255).astype(np.uint8)
     result = blupcli.denoise(noisy, **mode).values
     assert result.dtype == np.uint8
     assert abs(result - clean).max() < 128
+
+
+def test_a_fine_pattern_is_not_noise(rng, mode):
+    clean = 100 * np.sin(2.5 * np.indices((128, 128)).sum(axis=0))
+    assert mse(blupcli.denoise(clean + rng.standard_normal(clean.shape), **mode).values, clean) < 1.4
 
 
 def test_quantised_flicker_is_smoothed(rng, mode):

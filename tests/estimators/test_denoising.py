@@ -107,6 +107,12 @@ def test_wrong_data_is_refused(data):
         blupcli.denoise(data)
 
 
+def test_params_from_other_units_warn(rng):
+    earlier = blupcli.denoise(rng.standard_normal(512))
+    assert blupcli.denoise(rng.standard_normal(512), params=earlier).warnings == []
+    assert "--params was chosen for" in blupcli.denoise(rng.normal(0, 0.01, 512), params=earlier).warnings[0]
+
+
 def test_best_halves_the_error_on_signals(rng):
     clean = np.repeat([signal(name, 1024) for name in FOUR], 3, axis=0)
     noisy = clean + rng.standard_normal(clean.shape)

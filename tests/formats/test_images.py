@@ -147,6 +147,10 @@ def test_nodata_is_a_gap_and_no_valid_pixel_becomes_it(dtype, nodata):
     np.testing.assert_array_equal(written == pixels[0, 0], pixels == pixels[0, 0])
 
 
+def test_what_follows_a_jpeg_is_kept():
+    assert plus_one(saved(RGB, "JPEG") + b"a motion photo's video")[0].endswith(b"\xff\xd9a motion photo's video")
+
+
 def test_pnm_keeps_its_header_and_its_maximum():
     header, samples = b"P6\n# camera\n56 40\n1000\n", np.minimum(RGB.astype(">u2") * 5, 1000)
     assert (

@@ -12,6 +12,7 @@ from blupcli.formats.images.picture import ImageFile, Metadata, Picture
 from blupcli.options import ReadOptions
 
 NEW_QUALITY = 95
+_END_OF_IMAGE = b"\xff\xd9"
 _START_OF_SCAN, _ADOBE, _COMMENT = 0xDA, 0xEE, 0xFE
 
 
@@ -27,21 +28,16 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     }
     if settings["subsampling"] == -1 and image.mode == "RGB":
         settings["subsampling"] = 0  # One that Pillow cannot write; full chroma loses nothing.
-    segments = _split(data)[0]
-    # The index of further images points to bytes that are not kept.
-    kept = [segment for segment in segments if _is_metadata(segment) and not segment[4:].startswith(b"MPF\0")]
-    warnings = (
-        ["its embedded extra images, such as a preview or gain map, are not kept"]
-        if any(segment[4:].startswith(b"MPF\0") for segment in segments)
-        else []
-    )
+    kept, trailer, warnings = _beside_the_pixels(data)
     mode, metadata = image.mode, pillow.metadata_of(image)
 
     def rewrite() -> bytes:
         if zlib.crc32(pixels.data) == original:
             return data  # Encoding it again could only lose.
         coding, scans = _split(_save(picture, mode, settings))
-        return b"".join([data[:2], *kept, *(segment for segment in coding if not _is_metadata(segment)), scans])
+        return b"".join(
+            [data[:2], *kept, *(segment for segment in coding if not _is_metadata(segment)), scans, trailer]
+        )
 
     return ImageFile("jpeg", [picture], rewrite, lambda: metadata, warnings)
 
@@ -59,6 +55,18 @@ def _save(picture: Picture, mode: str, settings: dict[str, Any]) -> bytes:
     file = io.BytesIO()
     Image.frombytes(mode, (width, height), picture.pixels.tobytes()).save(file, "JPEG", **settings)
     return file.getvalue()
+
+
+def _beside_the_pixels(data: bytes) -> tuple[list[bytes], bytes, list[str]]:
+    """The metadata segments, what a camera appended after the image, and warnings."""
+    segments, scans = _split(data)
+    kept = [segment for segment in segments if _is_metadata(segment)]
+    indexes = [segment for segment in kept if segment[4:].startswith(b"MPF\0")]
+    if not indexes:
+        return kept, scans.partition(_END_OF_IMAGE)[2], []
+    # An index finds further images by offsets that the new pixels would shift.
+    warning = "its embedded extra images, such as a preview or a gain map, are not kept"
+    return [segment for segment in kept if segment not in indexes], b"", [warning]
 
 
 def _split(data: bytes) -> tuple[list[bytes], bytes]:

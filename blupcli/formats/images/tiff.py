@@ -86,9 +86,10 @@ def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
 
 def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
     page = level.keyframe
-    # A reshaped series may have lost its sample axis, but its pages have not.
     axis = level.axes.find("S")
     pixels = np.moveaxis(pixels, axis, -1) if axis >= 0 else pixels[..., None]
+    if {"Y", "X"} <= set(others := level.axes.replace("S", "")):
+        pixels = np.moveaxis(pixels, [others.index("Y"), others.index("X")], [-3, -2])
     samples = pixels.shape[-1]
     extras = list(enumerate(page.extrasamples, samples - len(page.extrasamples))) if axis >= 0 else []
     alpha, kind = next(((k, kind) for k, kind in extras if kind != EXTRASAMPLE.UNSPECIFIED), (None, None))
