@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -127,7 +127,8 @@ def _find_noises(space: Workspace, options: DenoiseOptions) -> list[Noise]:
             if usable
             else [Noise(0.0)] * len(space.values[part])
         )
-    return noises
+    # GCV needs σ only to end its search, and `--best` leans on it throughout.
+    return [replace(noise, sigma=noise.refined or noise.sigma) for noise in noises] if options.best else noises
 
 
 def _shrink(

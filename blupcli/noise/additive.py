@@ -26,7 +26,7 @@ def find(tiles: Array, gaps: Array | None, model: str, measured: list[blocks.Blo
     luma, *others = (correlated_images.measure_floors(channel, unusable) for channel in channels)
     chroma = [floors for floors in others if floors and floors.deviations[1] > 1e-3 * noises[0].sigma]
     chroma = chroma if len(chroma) == 2 else []
-    if luma and (model == "colored" or correlated_images.is_noise(luma)):
+    if luma and (model == "colored" or correlated_images.is_noise(luma, chroma)):
         return correlated_images.describe(luma, chroma) + noises[1 + len(chroma) :]
     if model == "colored":
         noises[0] = replace(noises[0], doubt="too small or too flat to measure correlated noise; taken as white")
@@ -77,4 +77,4 @@ def _white_in_image(tiles: Array, measured: blocks.Blocks) -> Noise:
     if noise.sigma > 1.2 * sigma:
         note = "the finest level holds texture, so only the noise of the quietest regions is removed"
         return Noise(sigma, most=2.5, note=note)
-    return noise if sigma > 1.1 * noise.sigma else Noise(sigma)
+    return noise if sigma > 1.1 * noise.sigma else replace(noise, refined=sigma)

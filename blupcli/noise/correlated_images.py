@@ -69,10 +69,19 @@ def measure_floors(tiles: Array, unusable: Array) -> Floors | None:
     return floors
 
 
-def is_noise(luma: Floors) -> bool:
-    gaussian = luma.kurtoses[1] < 3.45
-    tight = luma.spreads[1] < (2.6 if luma.growth > 2.2 else 1.25)
-    return luma.regions >= 20 and 1.3 < luma.growth < 12 and -0.2 < luma.persistence < 0.92 and gaussian and tight
+def is_noise(luma: Floors, chroma: list[Floors]) -> bool:
+    if luma.regions < 20 or not 1.3 < luma.growth < 12 or luma.persistence < -0.2:
+        return False
+    in_chroma, coarser = (math.hypot(*(one.deviations[k] for one in chroma)) / luma.deviations[k] for k in (1, 2))
+    if chroma and in_chroma < 0.13 and coarser < 0.2:
+        return False  # Texture is nearly all luma. JPEG may have taken the chroma's noise at the finer level.
+    if luma.growth < 2.2:
+        spread, kurtosis, persistence = 1.25, 3.45, 0.92
+    elif in_chroma > 0.17 and min(floors.growth for floors in chroma) > 1.8:
+        spread, kurtosis, persistence = 3.0, 3.8, 1.25  # Grain in the chroma is evidence of its own.
+    else:
+        spread, kurtosis, persistence = 2.6, 3.45, 0.92
+    return luma.spreads[1] < spread and luma.kurtoses[1] < kurtosis and luma.persistence < persistence
 
 
 def might_be_noise(luma: Floors) -> bool:

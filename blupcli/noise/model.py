@@ -46,6 +46,7 @@ class Noise:
     least: float = 0.0
     most: float = math.inf
     yardstick: float = 0.0  # If set, it replaces every band's deviation as that unit.
+    refined: float = 0.0  # If set, a closer estimate of white noise than the papers' `sigma`.
     note: str = ""
     doubt: str = ""  # A warning: more might be noise than is removed.
 
@@ -68,7 +69,13 @@ class Noise:
 
     def scaled(self, factor: float) -> "Noise":
         levels = tuple({key: value * factor for key, value in level.items()} for level in self.levels)
-        return replace(self, sigma=self.sigma * factor, levels=levels, yardstick=self.yardstick * factor)
+        return replace(
+            self,
+            sigma=self.sigma * factor,
+            levels=levels,
+            yardstick=self.yardstick * factor,
+            refined=self.refined * factor,
+        )
 
     def describe(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"model": self.model, "sigma": self.sigma}
