@@ -42,10 +42,7 @@ _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
     switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
     click.option("--params", metavar="REPORT", help="Reuse the choices in an earlier report."),
 )
-@flags.basis(_SHRINKAGE_LEVEL)
-@flags.tables
-@flags.output
-@flags.batches
+@flags.shared(_SHRINKAGE_LEVEL)
 def denoise(**given: Any) -> int:
     """Denoise tables, images and stacks. Only the signal changes; the rest of each file is kept.
 
@@ -76,10 +73,7 @@ def denoise(**given: Any) -> int:
     ),
     click.option("--toward", metavar="PRIOR", help="Shrink toward this file's signal, not toward zero."),
 )
-@flags.basis(_SHRINKAGE_LEVEL)
-@flags.tables
-@flags.output
-@flags.batches
+@flags.shared(_SHRINKAGE_LEVEL)
 def baseline(**given: Any) -> int:
     """Turn many noisy runs into one signal or image.
 
@@ -110,10 +104,7 @@ def baseline(**given: Any) -> int:
     click.option("--smoothness", type=float, metavar="S", help="Fix the smoothness s, above 0.5.  [default: by GCV]"),
     click.option("--lambda", "lambda_", type=float, metavar="L", help="Fix the penalty's weight.  [default: by GCV]"),
 )
-@flags.basis("0")
-@flags.tables
-@flags.output
-@flags.batches
+@flags.shared("0")
 def fit(**given: Any) -> int:
     """Fit a curve, with a band around it, to unsorted, uneven or repeated samples.
 

@@ -128,3 +128,8 @@ batches = section(
     switch("-q", "--quiet", help="Print errors only."),
     switch("-v", "--verbose", help="Print what was chosen and passed over, and tracebacks."),
 )
+
+
+def shared(default_level: str) -> Decorator:
+    """The sections that follow each command's own."""
+    return lambda function: basis(default_level)(tables(output(batches(function))))

@@ -19,7 +19,8 @@ class Destination:
 
 
 def make_tasks(found: Found, job: Job, destination: Destination) -> list[Task]:
-    _check_flags(found, job, destination)
+    _check_destination(found, job, destination)
+    _check_streams(found, job, destination)
     if not found.files:
         return []
     if destination.output is not None:
@@ -37,42 +38,38 @@ def _output_of(path: str, name: str, job: Job, out_dir: str | None) -> str:
     return STREAM if path == STREAM else f"{stem}.{TAGS[job.command]}{suffix}"
 
 
-def _check_flags(found: Found, job: Job, destination: Destination) -> None:
-    output, out_dir, several = destination.output, destination.out_dir, len(found.files) > 1
+def _check_destination(found: Found, job: Job, destination: Destination) -> None:
+    output, out_dir, log = destination.output, destination.out_dir, destination.log
+    if "" in (output, out_dir, log):
+        raise UsageError("an output path is empty; check the variable that gives it")
+    if output and out_dir:
+        raise UsageError("-o and --out-dir both say where the output goes; drop one of them")
+    if out_dir and os.path.exists(out_dir) and not os.path.isdir(out_dir):
+        raise UsageError(f"--out-dir {out_dir} is not a folder; name another")
+    for flag, path in (("-o", output), ("--report", log)):
+        if path and path != STREAM and (os.path.isdir(path) or path.endswith(os.sep)):
+            raise UsageError(f"{flag} {path} is a folder; name a file, or use --out-dir")
+    if output and suffix_of(output) in set(UNWRITABLE) - set(map(suffix_of, found.files)):
+        raise UsageError(f"-o {output}: this format cannot be written; use .csv, .png, .tif or .npy")
+    if job.command == "baseline" and len(found.files) > 1 and not output:
+        raise UsageError("several files make one baseline, which needs a name; add -o")
+    if job.command != "baseline" and output and (len(found.files) > 1 or found.had_folder):
+        raise UsageError("-o names one output, and there are several inputs; use --out-dir")
+
+
+def _check_streams(found: Found, job: Job, destination: Destination) -> None:
     reads_stdin = STREAM in found.files
-    to_stdout = output == STREAM or (reads_stdin and output is None)
-    is_folder = bool(output) and output != STREAM and (os.path.isdir(str(output)) or str(output).endswith(os.sep))
-    faults = {
-        "an output path is empty; check the variable that gives it": "" in (output, out_dir, destination.log),
-        "-o and --out-dir both say where the output goes; drop one of them": output is not None and out_dir is not None,
-        "-o names one output, and there are several inputs; use --out-dir": (
-            output is not None and (several or found.had_folder) and job.command != "baseline"
-        ),
-        "several files make one baseline, which needs a name; add -o": several
-        and job.command == "baseline"
-        and not output,
-        f"-o {output} is a folder; use --out-dir, or name a file": is_folder,
-        f"-o {output}: this format cannot be written; use .csv, .png, .tif or .npy": (
-            suffix_of(output or "") in UNWRITABLE
-            and not any(suffix_of(path) == suffix_of(output or "") for path in found.files)
-        ),
-        f"--out-dir {out_dir} is not a folder; name another": (
-            out_dir is not None and os.path.exists(out_dir) and not os.path.isdir(out_dir)
-        ),
-        f"--report {destination.log} is a folder; name a file": destination.log not in (None, STREAM)
-        and os.path.isdir(str(destination.log)),
-        "standard input cannot be mixed with other inputs; run it on its own": reads_stdin and several,
-        "standard input has no name to keep under --out-dir; use -o": reads_stdin and out_dir is not None,
-        "the output and --report would both go to standard output; give one a path": to_stdout
-        and destination.log == STREAM,
-        "--plot goes beside the output, which is standard output; add -o": to_stdout and job.plot,
-        "--skip-unchanged needs an output file with its report; add -o, or drop --no-report": (
-            job.skip_unchanged and (to_stdout or not job.sidecar)
-        ),
-    }
-    for message, holds in faults.items():
-        if holds:
-            raise UsageError(message)
+    to_stdout = destination.output == STREAM or (reads_stdin and destination.output is None)
+    if reads_stdin and len(found.files) > 1:
+        raise UsageError("standard input cannot be mixed with other inputs; run it on its own")
+    if reads_stdin and destination.out_dir:
+        raise UsageError("standard input has no name to keep under --out-dir; use -o")
+    if to_stdout and destination.log == STREAM:
+        raise UsageError("the output and --report would both go to standard output; give one a path")
+    if to_stdout and job.plot:
+        raise UsageError("--plot goes beside the output, which is standard output; add -o")
+    if job.skip_unchanged and (to_stdout or not job.sidecar):
+        raise UsageError("--skip-unchanged needs an output file with its report; add -o, or drop --no-report")
 
 
 def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None:

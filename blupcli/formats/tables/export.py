@@ -8,41 +8,30 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.tables import cells, spelling, strings
-from blupcli.formats.tables.table import Table
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 
 
-def with_delimiter(table: Table, data: bytes, target: str) -> bytes:
-    """The table with the delimiter that `target` stands for."""
-    delimiter = DELIMITERS[target]
-    if table.delimiter == delimiter or (target == "csv" and table.delimiter != "\t"):
-        return data
-    table.warnings.append(f"written as {target.upper()}: its padding, quotes and line ends are not kept")
-    grid = cells.split(data.rstrip(b"\r\n"), table.delimiter)
-    return _lines([grid.row_texts(row) for row in range(len(grid.widths))], delimiter)
+def with_delimiter(data: bytes, old: str, new: str) -> bytes:
+    grid = cells.split(data.rstrip(b"\r\n"), old)
+    return _lines([grid.row_texts(row) for row in range(len(grid.widths))], new)
 
 
-def as_array(table: Table, values: list[Array], target: str | None) -> bytes:
-    if target != "npy" or len({len(array) for array in values}) != 1:
-        raise InputError(f"this table cannot be written as {target}; give -o a .csv name")
-    table.warnings.append("written as an array of the signals: the other columns and the text are not kept")
-    return array_bytes(values[0] if len(values) == 1 else np.stack(values, axis=0 if table.by_rows else 1))
-
-
-def array_bytes(values: Array) -> bytes:
+def as_array(signals: list[Array], axis: int) -> bytes:
+    """A `.npy` file, with several signals side by side along `axis`."""
     file = io.BytesIO()
-    np.save(file, values, allow_pickle=False)
+    np.save(file, signals[0] if len(signals) == 1 else np.stack(signals, axis), allow_pickle=False)
     return file.getvalue()
 
 
-def new_table(columns: list[tuple[str, Array | list[bytes]]], target: str | None, like: Table | None = None) -> bytes:
+def new_table(
+    columns: list[tuple[str, Array | list[bytes]]], target: str | None, delimiter: str = ",", decimal: str = "."
+) -> bytes:
     """Named columns of numbers or of ready texts, in the dialect of the table they came from."""
     if target == "npy":
-        return array_bytes(np.squeeze(np.stack([part for _, part in columns if not isinstance(part, list)], axis=1)))
+        return as_array([part for _, part in columns if not isinstance(part, list)], axis=1)
     if target not in (None, *DELIMITERS):
         raise InputError(f"a table cannot be written as {target}; give -o a .csv name")
-    delimiter, decimal = (like.delimiter, like.decimal) if like else (",", ".")
     delimiter = DELIMITERS[target] if target else "\t" if delimiter == cells.SPACES and decimal == "," else delimiter
     delimiter = "," if delimiter == cells.SPACES else delimiter
     texts = [part if isinstance(part, list) else spell(part, decimal) for _, part in columns]

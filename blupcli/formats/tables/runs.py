@@ -56,7 +56,9 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
 
     def write(baselines: list[Array], target: str | None) -> bytes:
         first = [shared.as_column(target)] if shared and target != "npy" else []
-        return export.new_table([*first, *zip(sets, baselines, strict=True)], target, tables[0])
+        return export.new_table(
+            [*first, *zip(sets, baselines, strict=True)], target, tables[0].delimiter, tables[0].decimal
+        )
 
     return Runs(stacks, write, (shared.name, shared.positions) if shared and not shared.is_dated else None)
 

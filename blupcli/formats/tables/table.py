@@ -16,32 +16,28 @@ from blupcli.formats.tables import (
     cells,
     dialect,
     encoding,
+    export,
     header,
     parsing,
-    roles,
+    picking,
     series,
     spelling,
     strings,
     times,
 )
-from blupcli.formats.tables.roles import SIGNAL, Column
+from blupcli.formats.tables.roles import Column
 from blupcli.options import ReadOptions
 
 LONG_ROW = 16
+MOST_REMARKS = 8
 DATES_CHECKED = 1000  # Spellings other than ISO 8601 are slow to read.
 
 
 class Table(Document):
     def __init__(self, data: bytes, options: ReadOptions) -> None:
         self.encoding = encoding.detect(data, options.encoding)
-        data = self.encoding.narrowed(data)
-        line_ends = list(islice(re.finditer(rb"\r\n?|\n", data), options.skip or 0))
-        self.skipped = data[: line_ends[-1].end()] if line_ends else b""
-        self.skipped_lines, data = len(line_ends), data[len(self.skipped) :]
-        if len(line_ends) < (options.skip or 0) or not data:
-            raise InputError(
-                f"it has no lines after --skip {options.skip}; skip fewer" if options.skip else dialect.NO_NUMBERS
-            )
+        self.skipped_lines = options.skip or 0
+        self.skipped, data = _split_off(self.encoding.narrowed(data), self.skipped_lines)
         self.delimiter, self.decimal = dialect.detect(data, options.delimiter, options.decimal)
         self.cells = cells.split(data, self.delimiter)
         check_size(int(np.count_nonzero(self.cells.ends > self.cells.starts)), options)
@@ -50,27 +46,21 @@ class Table(Document):
         if found is None:
             raise InputError(dialect.NO_NUMBERS)
         self.block, self.warnings = found, []
-        width = int(self.cells.widths[found.rows].max())
+        widths = self.cells.widths[found.rows]
+        width = int(min(widths.max(), 4 * widths.mean() + 64))  # One endless row must not widen all the others.
         self.names = header.read_names(self.cells, found, width, self.encoding, spaced=self.delimiter == cells.SPACES)
         self.by_rows = options.rows or (len(found.rows) == 1 and width >= LONG_ROW)
         self.columns: list[Column] = []
-        self.series: list[series.Series] = []
         self.series = self._row_series(options) if self.by_rows else self._column_series(options)
         self.signals = [Signal(one.values, one.name, one.place) for one in self.series]
-        if not self.series and len(found.rows) < 3 and 2 * sum(c.role == "text" for c in self.columns) > width:
-            raise InputError(dialect.NO_NUMBERS)  # Prose with a number in it.
         if found.other_rows:
             self.warnings.append(
                 f"{found.other_rows} rows of another table in it were left alone; split the file to denoise them"
             )
 
-    def column(self, spec: str, flag: str) -> Column:
-        return self.columns[header.pick_one(spec, self.names, flag)]
-
     def set_aside(self, spec: str, flag: str, reason: str = "") -> Column:
         """Give a column the role of a flag, and take it out of the signals."""
-        column = self.column(spec, flag)
-        column.role, column.reason = flag.removeprefix("--"), reason or f"named by {flag}"
+        column = picking.claim(self.columns, spec, flag, reason)
         self.series = [one for one in self.series if one.place["column"] != column.index + 1]
         return column
 
@@ -130,15 +120,15 @@ class Table(Document):
         }
 
     def write(self, values: list[Array], target: str | None) -> bytes:
-        if target not in (None, "csv", "tsv"):
-            from blupcli.formats.tables.export import as_array
-
-            return as_array(self, values, target)
+        if target not in (None, *export.DELIMITERS):
+            if target != "npy" or len({len(array) for array in values}) != 1:
+                raise InputError(f"this table cannot be written as {str(target).upper()}; give -o a .csv name")
+            self.warnings.append("written as an array of the signals: the other columns and the text are not kept")
+            return export.as_array(values, axis=0 if self.by_rows else 1)
         data = spelling.rewrite(self.cells, self.series, values, self.delimiter, self.decimal)
-        if target:
-            from blupcli.formats.tables.export import with_delimiter
-
-            data = with_delimiter(self, data, target)
+        if target and (self.delimiter == "\t") != (target == "tsv"):
+            self.warnings.append(f"written as {target.upper()}: its padding, quotes and line ends are not kept")
+            data = export.with_delimiter(data, self.delimiter, export.DELIMITERS[target])
         return self.encoding.restored(self.skipped + data)
 
     def line_of(self, row: int) -> int:
@@ -146,63 +136,30 @@ class Table(Document):
 
     def _column_series(self, options: ReadOptions) -> list[series.Series]:
         rows = self.block.rows
-        self.columns = [
-            Column(index, names, self.parsed, self.cells.column(rows, index)) for index, names in enumerate(self.names)
-        ]
-        groups = self._groups(self.set_aside(options.group, "--group")) if options.group else None
-        if options.axis not in (None, "none"):
-            self.set_aside(str(options.axis), "--axis")
-        fixed = [column for column in self.columns if column.role]
-        order = np.concatenate(list(groups.values())) if groups else slice(None)
-        roles.assign(self.columns, order, find_axis=options.axis is None)
-        if options.columns is not None:
-            self._take_columns(options.columns, fixed)
-        self.warnings += [warning for column in self.columns for warning in advice.about_column(column, self.encoding)][
-            :8
-        ]
+        self.columns = [Column(k, names, self.parsed, self.cells.column(rows, k)) for k, names in enumerate(self.names)]
+        groups = picking.assign_roles(self.columns, options, self.encoding, self.warnings)
+        remarks = [warning for column in self.columns for warning in advice.about_column(column, self.encoding)]
+        self.warnings += remarks[:MOST_REMARKS]
         found = series.down_columns(self.columns, groups)
         if len(rows) < 8 and len(found) >= LONG_ROW:
             self.warnings.append("it has few rows and many columns; if each row is a signal, add --rows")
+        if not found and len(rows) < 3 and 2 * sum(c.role == "text" for c in self.columns) > len(self.columns):
+            raise InputError(dialect.NO_NUMBERS)  # Prose with a number in it.
         return found
 
-    def _take_columns(self, spec: str, fixed: list[Column]) -> None:
-        chosen = set(header.pick(spec, self.names, "--columns")) - {column.index for column in fixed}
-        numeric = {index for index in chosen if self.columns[index].count(parsing.NUMBER)}
-        if not numeric:
-            raise InputError(
-                f"--columns {spec} picks no column of numbers besides the axis; check the list, or --decimal"
-            )
-        for column in self.columns:
-            if column.index in numeric:
-                column.role, column.reason = SIGNAL, "named by --columns"
-            elif column.role == SIGNAL:
-                column.role, column.reason = "unselected", "not named by --columns"
-            elif column.index in chosen and column.role != "empty":
-                self.warnings.append(f"{column.name} holds no numbers, so it was left alone")
-
-    def _groups(self, column: Column) -> dict[str, Array]:
-        present = np.flatnonzero(column.cells >= 0)
-        keys, indices = strings.categories(self.cells.texts(column.cells[present]))
-        members = np.split(present[np.argsort(indices, kind="stable")], np.bincount(indices).cumsum()[:-1])
-        return dict(zip(map(self.encoding.text, keys), members, strict=True))
-
     def _row_series(self, options: ReadOptions) -> list[series.Series]:
-        rows, fields = self.block.rows, np.arange(len(self.names))
-        grid = np.where(fields < self.cells.widths[rows, None], self.cells.firsts[rows, None] + fields, -1)
-        first = Column(0, self.names[0], self.parsed, grid[:, 0])
-        steps = np.diff(first.values)
-        is_label = not first.count(parsing.NUMBER) or (len(rows) >= 4 and bool(np.all(steps > 0) or np.all(steps < 0)))
-        is_label |= self.block.has_numeric_header and not self.names[0]
-        if options.columns is not None:
-            fields = np.array(sorted(header.pick(options.columns, self.names, "--columns")))
-        elif options.axis not in (None, "none"):
-            fields = np.delete(fields, header.pick_one(str(options.axis), self.names, "--axis"))
-        elif is_label and options.axis is None and len(fields) > 1:
-            fields = fields[1:]
-            first.role, first.reason = "id", "it labels or orders the rows"
-            self.columns = [first]
-        self.fields = fields
-        labels = (
-            [self.encoding.text(self.cells.text(cell)) for cell in first.cells] if first.count(parsing.TEXT) else []
-        )
-        return series.along_rows(grid[:, fields], self.parsed.values, labels)
+        rows = self.block.rows
+        first = Column(0, self.names[0], self.parsed, self.cells.column(rows, 0))
+        self.fields = picking.fields_of_rows(first, self.names, self.block, options)
+        self.columns = [first] if first.role else []
+        grid = np.where(self.fields < self.cells.widths[rows, None], self.cells.firsts[rows, None] + self.fields, -1)
+        labelled = first.cells if first.count(parsing.TEXT) else []
+        return series.along_rows(grid, self.parsed.values, [self.encoding.text(self.cells.text(c)) for c in labelled])
+
+
+def _split_off(data: bytes, lines: int) -> tuple[bytes, bytes]:
+    """The lines that `--skip` leaves, and the rest."""
+    ends = [0, *(found.end() for found in islice(re.finditer(rb"\r\n?|\n", data), lines))]
+    if len(ends) <= lines or ends[-1] == len(data):
+        raise InputError(f"it has no lines after --skip {lines}; skip fewer" if lines else dialect.NO_NUMBERS)
+    return data[: ends[-1]], data[ends[-1] :]

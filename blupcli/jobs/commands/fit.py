@@ -10,6 +10,7 @@ from blupcli.formats import reader
 from blupcli.formats.tables import export
 from blupcli.formats.tables.axes import Axis
 from blupcli.formats.tables.parsing import NUMBER, STAMP
+from blupcli.formats.tables.picking import NAMED_BY_COLUMNS
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.table import Table
 from blupcli.jobs.commands import companions
@@ -56,7 +57,8 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     warnings = table.warnings + list(dict.fromkeys(warning for result in results for warning in result.warnings))
     measured = _errors(series, results, cleans, at_samples=targets is axis) if cleans else None
     entries = [result.signals[0] for result in results]
-    return Product(export.new_table(columns, target, table), table.describe(), entries, warnings, draw, measured)
+    data = export.new_table(columns, target, table.delimiter, table.decimal)
+    return Product(data, table.describe(), entries, warnings, draw, measured)
 
 
 def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
@@ -64,7 +66,7 @@ def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
     columns = {one.axis for one in table.series}
     if columns == {None} and job.reading.axis is None:
         spare = [c for c in table.columns if c.count(NUMBER, STAMP) and c.role not in ("group", "errors", "constant")]
-        free = [c for c in spare if c.reason != "named by --columns"]
+        free = [c for c in spare if c.reason != NAMED_BY_COLUMNS]
         if len(spare) > 1 and free:
             columns = {table.set_aside(str(free[0].index + 1), "--axis", "it is the first column of numbers")}
     axes = [Axis.of_column(table, column) for column in sorted(filter(None, columns), key=lambda column: column.index)]

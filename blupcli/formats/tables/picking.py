@@ -1,0 +1,79 @@
+"""Which cells are signals: the table flags first, then detection."""
+
+import unicodedata
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.errors import InputError
+from blupcli.formats.tables import header, roles, strings
+from blupcli.formats.tables.block import Block
+from blupcli.formats.tables.encoding import Encoding
+from blupcli.formats.tables.parsing import NUMBER
+from blupcli.formats.tables.roles import SIGNAL, Column
+from blupcli.options import ReadOptions
+
+NAMED_BY_COLUMNS = "named by --columns"
+
+
+def claim(columns: list[Column], spec: str, flag: str, reason: str = "") -> Column:
+    """Give the column that a flag names that flag's role."""
+    column = columns[header.pick_one(spec, [column.names for column in columns], flag)]
+    column.role, column.reason = flag.removeprefix("--"), reason or f"named by {flag}"
+    return column
+
+
+def assign_roles(
+    columns: list[Column], options: ReadOptions, encoding: Encoding, warnings: list[str]
+) -> dict[str, Array] | None:
+    """Give every column its role. With `--group`, returns each group's rows."""
+    groups = _groups(claim(columns, options.group, "--group"), encoding) if options.group else None
+    if options.axis not in (None, "none"):
+        claim(columns, str(options.axis), "--axis")
+    free = {column.index for column in columns if not column.role}
+    order = np.concatenate(list(groups.values())) if groups else slice(None)
+    roles.assign(columns, order, find_axis=options.axis is None)
+    if options.columns is not None:
+        named = header.pick(options.columns, [column.names for column in columns], "--columns")
+        _take(columns, free.intersection(named), warnings)
+    return groups
+
+
+def fields_of_rows(first: Column, names: list[list[str]], block: Block, options: ReadOptions) -> Array:
+    """The fields that make up each row's signal. The first one may label or order the rows instead."""
+    fields = np.arange(len(names))
+    if options.columns is not None:
+        return np.array(sorted(header.pick(options.columns, names, "--columns")))
+    if options.axis not in (None, "none"):
+        return np.delete(fields, header.pick_one(str(options.axis), names, "--axis"))
+    steps = np.diff(first.values)
+    is_ordered = len(steps) >= 3 and bool(np.all(steps > 0) or np.all(steps < 0))
+    is_corner = block.has_numeric_header and not names[0]
+    if options.axis is None and len(fields) > 1 and (is_ordered or is_corner or not first.count(NUMBER)):
+        first.role, first.reason = "id", "it labels or orders the rows"
+        return fields[1:]
+    return fields
+
+
+def _take(columns: list[Column], chosen: set[int], warnings: list[str]) -> None:
+    numeric = {index for index in chosen if columns[index].count(NUMBER)}
+    if not numeric:
+        raise InputError("--columns picks no column of numbers besides the axis; check the list, or --decimal")
+    for column in columns:
+        if column.index in numeric:
+            column.role, column.reason = SIGNAL, NAMED_BY_COLUMNS
+        elif column.role == SIGNAL:
+            column.role, column.reason = "unselected", f"not {NAMED_BY_COLUMNS}"
+        elif column.index in chosen and column.role != "empty":
+            warnings.append(f"{column.name} holds no numbers, so it was left alone")
+
+
+def _groups(column: Column, encoding: Encoding) -> dict[str, Array]:
+    present = np.flatnonzero(column.cells >= 0)
+    keys, indices = strings.categories(column.parsed.cells.texts(column.cells[present]))
+    members = np.split(present[np.argsort(indices, kind="stable")], np.bincount(indices).cumsum()[:-1])
+    groups: dict[str, list[Array]] = {}
+    for key, rows in zip(keys, members, strict=True):
+        # One label may be spelled with combining accents in some rows.
+        groups.setdefault(unicodedata.normalize("NFC", encoding.text(key)), []).append(rows)
+    return {key: np.sort(np.concatenate(parts)) for key, parts in groups.items()}
