@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blupcli.arrays import Array, thinned
+from blupcli.arrays import Array
 from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
+from blupcli.formats.tables.survey import Survey, survey_rows
 
 _COMMENT = re.compile(rb"#|%|!|//|;")
 _SUMMARY = re.compile(
@@ -23,32 +24,9 @@ class Block:
     has_numeric_header: bool = False
 
 
-@dataclass(frozen=True)
-class _Survey:
-    """The commonest shape of a row with numbers, and how each row compares with it."""
-
-    kinds: Array  # Of each column.
-    width: int
-    numbers: Array  # In each row's number columns.
-    strays: Array  # Words in each row's number columns.
-    fits: Array
-    has_words: Array
-
-    @property
-    def reach(self) -> int:
-        """The cells that a row needs to hold every number column."""
-        return int(np.flatnonzero(self.kinds == NUMBER)[-1]) + 1
-
-
-def candidate_rows(parsed: Parsed) -> Array:
-    """Rows of the commonest shape with numbers, wherever they stand."""
-    survey = _survey(parsed)
-    return np.flatnonzero(survey.fits & (survey.numbers > 0)) if survey else np.empty(0, int)
-
-
 def find(parsed: Parsed) -> Block | None:
-    survey = _survey(parsed)
-    if not survey or not np.any(survey.fits & (survey.numbers > 0)):
+    survey = survey_rows(parsed)
+    if not survey:
         return None
     block = _join_runs(parsed, survey)
     _trim_start(block, parsed, survey)
@@ -56,51 +34,7 @@ def find(parsed: Parsed) -> Block | None:
     return block
 
 
-def _survey(parsed: Parsed) -> _Survey | None:
-    cells, kinds = parsed.cells, parsed.kinds
-
-    def per_row(flags: Array) -> Array:
-        if not flags.any():
-            return np.zeros(len(cells.widths), np.int32)
-        return np.diff(flags.cumsum(dtype=cells.firsts.dtype)[cells.firsts[1:] - 1], prepend=np.int32(0))
-
-    numbers, words, stamps = (per_row(kinds == kind) for kind in (NUMBER, TEXT, STAMP))
-    if not len(some := thinned(np.flatnonzero(numbers), 4096)):
-        return None
-    _, shape_of = np.unique(
-        (cells.widths[some].astype(np.int64) << 40) + (words[some].astype(np.int64) << 20) + stamps[some],
-        return_inverse=True,
-    )
-    typical = some[shape_of == np.bincount(shape_of, numbers[some] + stamps[some]).argmax()]
-    width = int(cells.widths[typical[0]])
-    grid = kinds[cells.firsts[thinned(typical, max(64, (1 << 20) // width)), None] + np.arange(width)]
-    votes = np.array([np.count_nonzero(grid == kind, axis=0) for kind in (NUMBER, STAMP, TEXT)])
-    column_kinds = np.where(votes.any(axis=0), np.array([NUMBER, STAMP, TEXT])[votes.argmax(axis=0)], BLANK)
-    if NUMBER not in column_kinds:
-        return None
-    columns = np.arange(len(kinds), dtype=cells.firsts.dtype) - np.repeat(cells.firsts[:-1], cells.widths)
-    expected = np.append(column_kinds, BLANK).astype(np.uint8).take(columns, mode="clip")
-    numeric = expected == NUMBER
-    numbers = per_row(numeric & (kinds == NUMBER))
-    holds_data = (numbers > 0) | (
-        per_row((numeric & (kinds == MISSING)) | ((expected == STAMP) & (kinds == STAMP))) > 0
-    )
-    strays = per_row(numeric & (kinds >= STAMP))
-    # A word that opens a row labels it, unless the data leaves its first columns to such words.
-    first = kinds[cells.firsts[:-1]]
-    open_to_words = column_kinds[0] == TEXT or np.all(column_kinds[:2] == BLANK)
-    labelled = (first == TEXT) & ~open_to_words
-    few_strays = (2 * strays <= np.count_nonzero((column_kinds == NUMBER) | (column_kinds == STAMP))) & (
-        (strays == 0) | (cells.widths >= width - 1)
-    )
-    fits = holds_data & few_strays & ~labelled
-    if column_kinds[0] == TEXT:
-        commented = cells.codes.take(cells.starts[cells.firsts[:-1]], mode="clip") == ord("#")
-        fits &= ~commented | commented[typical].all()
-    return _Survey(column_kinds, width, numbers, strays, fits, words + stamps > 0)
-
-
-def _join_runs(parsed: Parsed, survey: _Survey) -> Block:
+def _join_runs(parsed: Parsed, survey: Survey) -> Block:
     """The largest run of data rows, with the runs that only a remark or a repeated header cuts off."""
     rows, breaks = np.flatnonzero(survey.fits), np.flatnonzero(survey.has_words & ~survey.fits)
     breaks_above = np.searchsorted(breaks, rows)
@@ -123,7 +57,7 @@ def _join_runs(parsed: Parsed, survey: _Survey) -> Block:
     return Block(np.sort(np.append(rows, strays)) if strays else rows, other_rows=sum(map(len, others)))
 
 
-def _is_interruption(parsed: Parsed, survey: _Survey, wall: Array, earlier: list[Array]) -> bool:
+def _is_interruption(parsed: Parsed, survey: Survey, wall: Array, earlier: list[Array]) -> bool:
     """Whether the table goes on after these lines: comments, one remark, stray words, or its header again."""
     cells = parsed.cells
     remarks = [row for row in wall if not _COMMENT.match(cells.text(cells.firsts[row]))]
@@ -140,14 +74,14 @@ def _is_interruption(parsed: Parsed, survey: _Survey, wall: Array, earlier: list
     return bool(len(remarks) == 1 and words < survey.width)
 
 
-def _is_stub(parsed: Parsed, survey: _Survey, run: Array, wall: Array) -> bool:
+def _is_stub(parsed: Parsed, survey: Survey, run: Array, wall: Array) -> bool:
     """A few rows of numbers before a header, or after a footer's title, are settings or a summary."""
     widths = parsed.cells.widths
     cut_by_stray_words = np.all(survey.numbers[wall] > 0) and np.all(widths[wall] == survey.width)
     return bool(np.count_nonzero(widths[run] >= survey.reach) < 3 and not cut_by_stray_words)
 
 
-def _is_stray_row(parsed: Parsed, survey: _Survey, row: int) -> bool:
+def _is_stray_row(parsed: Parsed, survey: Survey, row: int) -> bool:
     """One stray word at the start of a row does not drop the row's numbers."""
     label = parsed.cells.text(parsed.cells.firsts[row])
     shaped = parsed.cells.widths[row] == survey.width and (survey.numbers[row] > 0 or survey.width == 1)
@@ -155,7 +89,7 @@ def _is_stray_row(parsed: Parsed, survey: _Survey, row: int) -> bool:
     return bool(shaped and among_data and not _COMMENT.match(label) and not _SUMMARY.fullmatch(label))
 
 
-def _trim_start(block: Block, parsed: Parsed, survey: _Survey) -> None:
+def _trim_start(block: Block, parsed: Parsed, survey: Survey) -> None:
     cells, rows = parsed.cells, block.rows
     start = int(np.argmax(survey.numbers[rows] > 0))
     whole = int(np.argmax(cells.widths[rows] >= survey.reach))
@@ -174,7 +108,7 @@ def _trim_start(block: Block, parsed: Parsed, survey: _Survey) -> None:
         block.rows, block.has_numeric_header = rows[1:], True
 
 
-def _has_header(parsed: Parsed, survey: _Survey, row: int) -> bool:
+def _has_header(parsed: Parsed, survey: Survey, row: int) -> bool:
     return bool(row > 0 and survey.has_words[row - 1] and parsed.cells.widths[row - 1] >= survey.reach)
 
 
@@ -189,7 +123,7 @@ def _is_numeric_header(first: Array, second: Array) -> bool:
     return bool(counts and (len(names) > 1 or not second[0] > first[0]))
 
 
-def _trim_end(block: Block, parsed: Parsed, survey: _Survey) -> None:
+def _trim_end(block: Block, parsed: Parsed, survey: Survey) -> None:
     while len(block.rows) > 3 and len(block.kept_rows) < 8:
         rows = block.rows
         if not ((not block.kept_rows and _is_cut_short(parsed, survey, rows)) or _is_summary(parsed, survey, rows)):
@@ -198,7 +132,7 @@ def _trim_end(block: Block, parsed: Parsed, survey: _Survey) -> None:
         block.rows = rows[:-1]
 
 
-def _is_cut_short(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
+def _is_cut_short(parsed: Parsed, survey: Survey, rows: Array) -> bool:
     cells, recent = parsed.cells, rows[-65:-1]
     if cells.widths[rows[-1]] < min(cells.widths[recent].min(), survey.width):
         return True
@@ -216,7 +150,7 @@ def _is_cut_short(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
     return fixed or (len(above) >= 16 and len(text.lstrip(b"+-")) < shortest - 1)
 
 
-def _is_summary(parsed: Parsed, survey: _Survey, rows: Array) -> bool:
+def _is_summary(parsed: Parsed, survey: Survey, rows: Array) -> bool:
     cells, last = parsed.cells, rows[-1]
     labels = [text for text in cells.row_texts(last) if _SUMMARY.fullmatch(text)]
     if labels and not any(labels[0] in cells.row_texts(row) for row in rows[-16:-1]):

@@ -7,8 +7,9 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError
-from blupcli.formats.tables import block, cells, parsing
+from blupcli.formats.tables import cells, parsing
 from blupcli.formats.tables.cells import SPACES
+from blupcli.formats.tables.survey import survey_rows
 
 DELIMITERS = "\t;|,"  # On a tie, the first wins.
 SAMPLE = 1 << 15
@@ -79,8 +80,8 @@ def _readings(sample: bytes, delimiter: str, decimal: str | None) -> list[Readin
     readings = []
     for mark in [decimal] if decimal else ".," if b"," in sample or delimiter == ";" else ".":
         parsed = parsing.parse(cells.split(sample, delimiter), mark)
-        if len(rows := block.candidate_rows(parsed)):
-            readings.append(Reading(delimiter, mark, parsed, rows))
+        if survey := survey_rows(parsed):
+            readings.append(Reading(delimiter, mark, parsed, survey.candidates))
     return readings
 
 

@@ -153,7 +153,7 @@ class Table(Document):
         self.fields = picking.fields_of_rows(first, self.names, self.block, options)
         self.columns = [first] if first.role else []
         grid = np.where(self.fields < self.cells.widths[rows, None], self.cells.firsts[rows, None] + self.fields, -1)
-        labelled = first.cells if first.count(parsing.TEXT) else []
+        labelled = first.cells.tolist() if first.count(parsing.TEXT) else []
         return series.along_rows(grid, self.parsed.values, [self.encoding.text(self.cells.text(c)) for c in labelled])
 
 
