@@ -124,7 +124,10 @@ def _shrink(runs: _Runs, options: BaselineOptions) -> tuple[Array, list[Entry], 
             runs.opponent(channels - centre), transform.wavelet, transform.boundary, transform.depth, len(shape)
         )
 
-    sigmas, pyramid = _noise_levels(runs), transformed(runs.mean)
+    by_run, pyramid = _noise_levels(runs), transformed(runs.mean)
+    sigmas = np.hypot.reduce(by_run, axis=0) / math.sqrt(len(by_run))
+    is_uneven = by_run[:, 0].max() > 4 * by_run[:, 0].min() > 0
+    warnings = ["some runs are far noisier than others, but all count the same; check their units"] * bool(is_uneven)
     units = np.where(sigmas > 0, sigmas, 1).reshape(-1, *[1] * len(shape))
     # Both rules are the blup rule with δ = 1 on a suitably scaled size.
     if method == "common":
@@ -153,11 +156,11 @@ def _shrink(runs: _Runs, options: BaselineOptions) -> tuple[Array, list[Entry], 
         )
         for k, (sigma, delta) in enumerate(zip(sigmas.tolist(), deltas.tolist(), strict=True))
     ]
-    return runs.mean - (colour.mix(removed, colour.BASIS.T) if runs.is_colour else removed), entries, []
+    return runs.mean - (colour.mix(removed, colour.BASIS.T) if runs.is_colour else removed), entries, warnings
 
 
 def _noise_levels(runs: _Runs) -> Array:
-    """Each channel's σ, from the finest level of all runs."""
+    """σ from the finest level, by run and channel."""
     found = []
     for run in runs:
         missing = any_channel(np.isnan(run))
@@ -166,4 +169,4 @@ def _noise_levels(runs: _Runs) -> Array:
             found.append(
                 [identify(one[None], missing[None] if missing.any() else None, "white")[0].sigma for one in channels]
             )
-    return np.hypot.reduce(found, axis=0) / math.sqrt(len(found)) if found else np.zeros(len(runs.mean))
+    return np.array(found) if found else np.zeros((1, len(runs.mean)))

@@ -32,6 +32,10 @@ def test_the_error_matches_the_paper_and_best_halves_it(rng):
     assert np.mean([mse(blupcli.baseline(runs, best=True).values, clean) for runs in trials]) < 0.55 * published
 
 
+def test_runs_in_other_units_are_pointed_out(rng):
+    assert "units" in blupcli.baseline(rng.standard_normal((3, 256)) * [[1], [1], [1000]]).warnings[0]
+
+
 def test_a_gap_in_one_run_is_covered_even_if_the_runs_sit_at_different_heights(rng):
     clean = signal("HeaviSine", 512)
     runs = clean + np.array([[-30], [0], [10], [20]]) + rng.standard_normal((4, 512))

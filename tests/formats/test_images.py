@@ -151,6 +151,12 @@ def test_what_follows_a_jpeg_is_kept():
     assert plus_one(saved(RGB, "JPEG") + b"a motion photo's video")[0].endswith(b"\xff\xd9a motion photo's video")
 
 
+@pytest.mark.parametrize("pixels", [RGB[:, :55], PIXELS])
+def test_bmp_keeps_every_byte_but_the_colours(pixels):
+    expected = pixels + np.array([1, 1, 1, 0], "u1")[: pixels.shape[-1]]
+    assert plus_one(saved(pixels, "BMP"))[0] == saved(expected, "BMP")
+
+
 def test_pnm_keeps_its_header_and_its_maximum():
     header, samples = b"P6\n# camera\n56 40\n1000\n", np.minimum(RGB.astype(">u2") * 5, 1000)
     assert (

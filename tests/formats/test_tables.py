@@ -234,6 +234,7 @@ def test_an_uneven_axis_is_pointed_out_and_rounded_times_are_not(rng):
         return table("t,y", *(f"{t},{rng.random()}" for t in axis)).spacing_warnings()
 
     assert "blupwave fit" in warnings(np.sort(rng.random(200)))[0]
+    assert "blupwave fit" in warnings(rng.random(200))[0]
     assert warnings(np.round(np.arange(200) / 3, 1)) == warnings(np.arange(200) // 5) == []
 
 

@@ -11,6 +11,7 @@ from blupcli.formats.images.picture import ImageFile, Metadata, Picture
 from blupcli.options import ReadOptions
 
 _WIDER_MODES = {"1": "L", "P": "RGB"}
+_PLAIN_BMP = (b"\x18\0\0\0\0\0", b"\x20\0\0\0\0\0")  # 24 or 32 bits a pixel, uncompressed.
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
@@ -21,9 +22,22 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     picture = Picture.of_channels(np.array(image.convert(wider) if wider else image))
     metadata, xmp = pillow.metadata_of(image), image.info.get("xmp", b"")
     warnings = ["it had a palette or 1-bit samples, and was widened to 8 bits a sample"] if wider else []
+    if image.format == "BMP" and image.mode == "RGB" and data[28:34] in _PLAIN_BMP:
+        return ImageFile("bmp", [picture], lambda: _patched_bmp(data, picture), lambda: metadata)
     if image.format == "BMP":
         return ImageFile("bmp", [picture], lambda: encode_bmp(picture, metadata), lambda: metadata, warnings)
     return ImageFile("webp", [picture], lambda: encode_webp(picture, metadata, xmp), lambda: metadata, warnings)
+
+
+def _patched_bmp(data: bytes, picture: Picture) -> bytes:
+    """This keeps the header, and a fourth byte that some programs read as alpha."""
+    height, width, _ = picture.pixels.shape
+    file, size = bytearray(data), data[28] // 8
+    strides = ((width * size + 3) // 4 * 4, size, 1)
+    stored = np.ndarray((height, width, 3), np.uint8, file, int.from_bytes(data[10:14], "little"), strides)
+    is_top_down = int.from_bytes(data[22:26], "little", signed=True) < 0
+    stored[...] = picture.pixels[:: 1 if is_top_down else -1, :, ::-1]
+    return bytes(file)
 
 
 def encode_bmp(picture: Picture, metadata: Metadata) -> bytes:

@@ -47,7 +47,8 @@ def about_axis(name: str, positions: Array) -> str | None:
     backward = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
     step = median(thinned(moves, 1 << 14))
     is_byte_counter = step == 1 and moves.max() in (255, 65535)
-    if backward and moves.max() > 4 * step and not is_byte_counter:
+    is_shuffled = np.count_nonzero(np.diff(steps > 0)) > len(steps) / 4
+    if backward and (is_shuffled or moves.max() > 4 * step) and not is_byte_counter:
         return f"{name} goes back and forth; use --group for several signals, or 'blupwave fit' for unsorted samples"
     # Times that were rounded, or that jitter, stay within a step or two of a straight line.
     drift = abs(positions - np.linspace(positions[0], positions[-1], len(positions))).max()

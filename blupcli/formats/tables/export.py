@@ -36,8 +36,6 @@ def new_table(
     delimiter = "," if delimiter == cells.SPACES else delimiter
     texts = [part if isinstance(part, list) else spell(part, decimal) for _, part in columns]
     names = [name.replace('"', '""').encode("utf-8", "replace") for name, _ in columns]
-    # A spreadsheet would run a name that starts like a formula.
-    names = [b"'" + name if re.match(rb"[=@]|[-+]\D", name) else name for name in names]
     return _lines([names, *map(list, zip(*texts, strict=True))], delimiter)
 
 
