@@ -1,8 +1,10 @@
 """Threads for array work. Callers cut the work the same way for any thread count, so results match."""
 
 import os
+import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -31,7 +33,8 @@ def limit(threads: int, progress: Callable[[int, int], None] | None = None) -> I
     """Use at most this many threads, and tell `progress` (done, total) of tracked work."""
     budget, listener = _budget.set(threads), _progress.set(progress)
     try:
-        yield
+        with serial_blas():
+            yield
     finally:
         _budget.reset(budget)
         _progress.reset(listener)
@@ -72,12 +75,42 @@ def run_all(work: Callable[[Item], object], items: Iterable[Item]) -> None:
 def _on_threads(work: Callable[[Item], Outcome], items: list[Item], threads: int) -> Iterator[Outcome]:
     from concurrent.futures import ThreadPoolExecutor
 
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+    with serial_blas(), ThreadPoolExecutor(threads) as pool:
         yield from pool.map(work, items)
 
 
+class _SerialBlas:
+    """Keeps BLAS on one thread while anyone is inside: it rounds differently when it splits a product."""
+
+    def __init__(self) -> None:
+        self.is_preset = False  # The command sets that up before BLAS loads, and spares the search for it.
+        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
+        self._limited: set[tuple[bool, bool]] = set()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            self._users += 1
+            # NumPy and SciPy each bring a BLAS, and either may have loaded since the first user came in.
+            loaded = ("numpy" in sys.modules, "scipy.linalg" in sys.modules)
+            if not self.is_preset and loaded not in self._limited:
+                self._limited.add(loaded)
+                self._limits.enter_context(_blas_libraries(loaded).limit(limits=1))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limited.clear()
+                    self._limits.close()
+
+
+serial_blas = _SerialBlas()
+
+
 @cache
-def _blas() -> Any:
+def _blas_libraries(_loaded: tuple[bool, bool]) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

@@ -43,6 +43,7 @@ STRENGTH = 0.88  # Of the noise in the predictor. A pilot is too smooth, so it u
 SMALLEST = patch_kernel.SEARCH + max(one.side for one in PASSES)
 
 
+@threads.serial_blas()
 def denoise(values: Array, noises: list[Noise]) -> dict[str, float]:
     """Denoise one channel, or luma and chroma, in place. Returns what the estimate consists of."""
     sigmas = np.array([_white_equivalent(noise) for noise in noises])

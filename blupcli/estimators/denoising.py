@@ -30,6 +30,7 @@ class Denoised:
     warnings: list[str] = field(default_factory=list)
 
 
+@threads.serial_blas()
 def denoise_signals(
     signals: list[Signal], options: DenoiseOptions, cleans: list[Array] | None = None, *, overwrite: bool = False
 ) -> Denoised:

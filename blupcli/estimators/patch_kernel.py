@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
+import scipy.linalg  # noqa: F401  # Numba multiplies with its BLAS, which must be loaded before it can be limited.
 
 from blupcli.arrays import Array
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from blupcli import threads
 from blupcli.arrays import Array, any_channel, cast
 from blupcli.data import BLANK_ENTRY, Entry, Result, Signal
 from blupcli.errors import InputError
@@ -17,6 +18,7 @@ from blupcli.options import BaselineOptions, DenoiseOptions
 from blupcli.wavelets.transform import decompose
 
 
+@threads.serial_blas()
 def baseline(runs: Signal, options: BaselineOptions, prior: Array | None = None) -> Result:
     """The runs lie along the first axis. The result is NaN where every run has a gap.
 
