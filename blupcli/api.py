@@ -12,6 +12,7 @@ from blupcli.arrays import Array
 from blupcli.data import FitResult, Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions
+from blupcli.stored import read_params
 
 Boundary = Literal["symmetric", "periodic", "smooth"]
 
@@ -48,7 +49,7 @@ def denoise(
     >>> denoise(np.full(64, 2.5), ld=True).values[:2]
     array([2.5, 2.5])
     """
-    from blupcli.estimators.denoising import denoise_signals
+    from blupcli.pipeline.denoising import denoise_signals
 
     options = DenoiseOptions(
         wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
@@ -82,13 +83,13 @@ def baseline(
     >>> baseline([[1.0] * 16, [3.0] * 16]).values[:2]
     array([2., 2.])
     """
-    from blupcli.estimators import vertishrink
+    from blupcli.pipeline.baseline import baseline_of
 
     options = BaselineOptions(wavelet, primary_level, boundary, method, best)
     signal = _signal(runs, "runs", channel_axis)
     if channel_axis is not None and channel_axis % signal.values.ndim == 0:
         raise UsageError("the first axis holds the runs, so it cannot be channel_axis")
-    return vertishrink.baseline(signal, options, None if toward is None else _floats(toward, "toward"))
+    return baseline_of(signal, options, None if toward is None else _floats(toward, "toward"))
 
 
 def fit(
@@ -179,6 +180,4 @@ def _report_of(params: Result | dict[str, Any] | str | os.PathLike[str] | None) 
         return {"signals": params.signals}
     if params is None or isinstance(params, dict):
         return params
-    from blupcli.jobs.report import read_params
-
     return read_params(os.fspath(params))

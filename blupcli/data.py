@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from blupcli.arrays import Array
 
 Entry: TypeAlias = dict[str, Any]  # One item of a report's `signals`.
+Facts: TypeAlias = dict[str, Any]  # What one step of the pipeline found, as the report gives it.
 # Every entry has these keys; they are null where its method gives them no meaning.
 BLANK_ENTRY: Entry = dict.fromkeys(
     ("method", "rule", "wavelet", "boundary", "depth", "j", "v", "lambda", "threshold", "gcv", "noise", "bands")

@@ -74,7 +74,7 @@ def _check_flags(given: dict[str, Any]) -> None:
 
 def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
     if isinstance(method, DenoiseOptions) and method.params is not None:
-        from blupcli.estimators import recall
+        from blupcli.pipeline import recall
 
         recall.read(method.params)  # A bad report is wrong usage, not a fault of every input.
     attachments = {flag: _attachment(flag, given[flag]) for flag in _ATTACHING_FLAGS if given.get(flag) is not None}

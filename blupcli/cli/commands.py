@@ -8,7 +8,6 @@ from blupcli.cli import flags
 from blupcli.cli.batch import run, take
 from blupcli.cli.flags import SectionedCommand, section, switch
 from blupcli.errors import UsageError
-from blupcli.jobs.report import read_params
 from blupcli.options import (
     BASELINE_METHODS,
     NOISE_MODELS,
@@ -18,6 +17,7 @@ from blupcli.options import (
     DenoiseOptions,
     FitOptions,
 )
+from blupcli.stored import read_params
 
 _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
 

@@ -1,1 +1,1 @@
-"""Arrays in; arrays and the chosen parameters out. No files and no printing."""
+"""The mathematics only: whitened arrays in; estimates and the chosen parameters out."""

@@ -1,174 +1,43 @@
-"""`baseline`: one signal or image from many noisy runs of it (VERTISHRINK, equations 19 and 20)."""
+"""VERTISHRINK, equations 19 and 20: the mean of many runs, shrunk by what the runs confirm."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
-from blupcli import threads
-from blupcli.arrays import Array, any_channel, cast
-from blupcli.data import BLANK_ENTRY, Entry, Result, Signal
-from blupcli.errors import InputError
-from blupcli.estimators import blupwave, gaps, rules
-from blupcli.estimators.basis import SHORTEST, default_transform, level_warnings
-from blupcli.noise import colour
-from blupcli.noise.identify import identify
+from blupcli.arrays import Array
+from blupcli.data import Entry
+from blupcli.estimators.basis import Transform
+from blupcli.estimators.shrinkage import blupwave, rules
 from blupcli.noise.model import Noise
-from blupcli.options import BaselineOptions, DenoiseOptions
-from blupcli.wavelets.transform import decompose
+from blupcli.wavelets.transform import Pyramid, decompose
 
 
-@threads.serial_blas()
-def baseline(runs: Signal, options: BaselineOptions, prior: Array | None = None) -> Result:
-    """The runs lie along the first axis. The result is NaN where every run has a gap.
+def removed_from_mean(
+    mean: Array, runs: Iterable[Array], count: int, sigmas: Array, transform: Transform, method: str
+) -> tuple[Array, list[Entry]]:
+    """Arrays have a first axis of channels, and `sigmas` is each channel's noise in one run."""
 
-    It has the runs' type, except that integer signals become floats.
-    """
-    if runs.values.ndim - (runs.channel_axis is not None) < 2 or len(runs.values) < 2:
-        raise InputError("it holds a single run, and a baseline needs two or more; for one run use 'blupwave denoise'")
-    if prior is not None and (prior.shape != runs.values.shape[1:] or not np.isfinite(prior).all()):
-        raise InputError(
-            f"--toward needs one whole run of shape {runs.values.shape[1:]}, not {prior.shape} or with gaps"
-        )
-    stack = _Runs(runs, prior)
-    shape = stack.mean.shape[1:]
-    if len(shape) > 3:
-        raise InputError(f"each run has {len(shape)} axes, and at most 3 can be transformed; split the file")
-    entries = [
-        {"name": name, "n": math.prod(shape), "shape": list(shape), "runs": stack.count} | BLANK_ENTRY
-        for name in stack.names
-    ]
-    warnings = level_warnings(shape, options)
-    if min(shape) < SHORTEST or stack.unknown.all():
-        estimate, entries = stack.mean, [entry | {"method": "none"} for entry in entries]
-        warnings.append(f"too short to denoise (under {SHORTEST} samples along an axis), so this is the runs' mean")
-    else:
-        estimate, chosen, more = _best(stack) if options.best else _shrink(stack, options)
-        entries, warnings = [entry | choice for entry, choice in zip(entries, chosen, strict=True)], warnings + more
-    return Result(stack.restore(estimate), entries, warnings)
+    def transformed(channels: Array) -> Pyramid:
+        return decompose(channels, transform.wavelet, transform.boundary, transform.depth, mean.ndim - 1)
 
-
-class _Runs:
-    """The runs less the prior, one at a time as floats with a first axis of channels."""
-
-    def __init__(self, runs: Signal, prior: Array | None) -> None:
-        self.source, self.count = runs, len(runs.values)
-        self.channel_axis = None if runs.channel_axis is None else runs.channel_axis % runs.values.ndim - 1
-        self.prior = 0.0 if prior is None else self._channels_first(prior)
-        self.offsets: list[Array] = [np.zeros(1)] * self.count
-        self.mean, known = self._average()
-        if known.min() < self.count:
-            # Runs may sit at different heights, and a gap in one would then put a step into their mean.
-            for _ in range(3):
-                self.offsets = [self._offset(run) for run in self]
-                self.mean, known = self._average()
-        self.unknown = known == 0
-        for channel, unknown in zip(self.mean, self.unknown, strict=True):
-            gaps.interpolate(channel, unknown)
-        self.is_colour = len(self.mean) == 3 and self.mean.ndim > 2
-        several = (
-            [f"channel {k + 1}" for k in range(len(self.mean))] if len(self.mean) > 1 else [runs.name or "baseline"]
-        )
-        self.names = list(colour.NAMES) if self.is_colour else several
-
-    def __iter__(self) -> Iterator[Array]:
-        for index, values in enumerate(self.source.values):
-            known = (
-                np.isfinite(values)
-                if self.source.missing is None
-                else np.isfinite(values) & ~self.source.missing[index]
-            )
-            yield self._channels_first(np.where(known, values, np.nan)) - self.prior
-
-    def opponent(self, channels: Array) -> Array:
-        return colour.mix(channels.copy(), colour.BASIS) if self.is_colour else channels.copy()
-
-    def restore(self, estimate: Array) -> Array:
-        values = np.where(self.unknown, np.nan, estimate + self.prior)
-        values = values[0] if self.channel_axis is None else np.moveaxis(values, 0, self.channel_axis)
-        first = self.source.values[0]
-        if first.dtype.kind != "f" and estimate.ndim == 2:
-            return values
-        # Pixels that no run knows keep the first run's nodata value.
-        return np.where(np.isnan(values), first, cast(np.nan_to_num(values), first.dtype))
-
-    def _channels_first(self, values: Array) -> Array:
-        return np.array(values[None] if self.channel_axis is None else np.moveaxis(values, self.channel_axis, 0), float)
-
-    def _offset(self, run: Array) -> Array:
-        axes, known = tuple(range(1, run.ndim)), np.isfinite(run)
-        return np.nansum(run - self.mean, axes, keepdims=True) / np.maximum(known.sum(axes, keepdims=True), 1)
-
-    def _average(self) -> tuple[Array, Array]:
-        total, known = np.zeros(1), np.zeros(1, int)
-        for run, offset in zip(self, self.offsets, strict=True):
-            total, known = total + np.nan_to_num(run - offset), known + np.isfinite(run)
-        return total / np.maximum(known, 1) + np.mean(self.offsets, axis=0), known
-
-
-def _best(runs: _Runs) -> tuple[Array, list[Entry], list[str]]:
-    """Where runs are true repeats, their mean holds all there is to know."""
-    from blupcli.estimators.denoising import denoise_signals
-
-    mean = Signal(np.where(runs.unknown, np.nan, runs.mean), channel_axis=0)
-    done = denoise_signals([mean], DenoiseOptions(best=True, volume=runs.mean.ndim == 4))
-    chosen = [{key: entry.get(key) for key in ("method", "noise", "combined")} for entry in done.entries]
-    return done.values[0], chosen[: len(runs.mean)], done.warnings
-
-
-def _shrink(runs: _Runs, options: BaselineOptions) -> tuple[Array, list[Entry], list[str]]:
-    shape, method = runs.mean.shape[1:], options.method or "vertical"
-    transform = default_transform(shape, options)
-    centre = runs.mean.mean(axis=tuple(range(1, runs.mean.ndim)), keepdims=True)
-
-    def transformed(channels: Array) -> blupwave.Pyramid:
-        return decompose(
-            runs.opponent(channels - centre), transform.wavelet, transform.boundary, transform.depth, len(shape)
-        )
-
-    by_run, pyramid = _noise_levels(runs), transformed(runs.mean)
-    sigmas = np.hypot.reduce(by_run, axis=0) / math.sqrt(len(by_run))
-    is_uneven = by_run[:, 0].max() > 4 * by_run[:, 0].min() > 0
-    warnings = ["some runs are far noisier than others, but all count the same; check their units"] * bool(is_uneven)
-    units = np.where(sigmas > 0, sigmas, 1).reshape(-1, *[1] * len(shape))
+    pyramid = transformed(mean)
+    units = np.where(sigmas > 0, sigmas, 1).reshape(-1, *[1] * (mean.ndim - 1))
     # Both rules are the blup rule with δ = 1 on a suitably scaled size.
     if method == "common":
-        energies, deltas = (
-            [runs.count * (band.values / units) ** 2 for band in pyramid.bands],
-            sigmas / math.sqrt(runs.count),
-        )
+        energies, deltas = [count * (band.values / units) ** 2 for band in pyramid.bands], sigmas / math.sqrt(count)
     else:
-        energies, deltas = [np.zeros_like(band.values) for band in pyramid.bands], sigmas * math.sqrt(runs.count)
-        generator = np.random.default_rng(0)
-        for run, offset in zip(runs, runs.offsets, strict=True):
-            if (missing := np.isnan(run)).any():
-                run[missing] = (runs.mean + offset + units * generator.standard_normal(run.shape))[missing]
+        energies, deltas = [np.zeros_like(band.values) for band in pyramid.bands], sigmas * math.sqrt(count)
+        for run in runs:
             for energy, band in zip(energies, transformed(run).bands, strict=True):
-                energy += (band.values / units) ** 2 / runs.count
+                energy += (band.values / units) ** 2 / count
     for energy, band in zip(energies, pyramid.bands, strict=True):
         band.values[...] *= rules.blup(np.sqrt(energy), 1.0) * (sigmas > 0).reshape(units.shape)
     pyramid.coarse[...] = 0
-    removed = pyramid.reconstruct()
-    entries = [
-        {"method": method, "rule": "blup", "noise": Noise(sigma).describe()}
-        | blupwave.describe(
-            pyramid,
-            blupwave.Recipe(transform, delta, [delta] * len(energies)),
-            [float(np.mean(e[k] > 1)) for e in energies],
-        )
-        for k, (sigma, delta) in enumerate(zip(sigmas.tolist(), deltas.tolist(), strict=True))
-    ]
-    return runs.mean - (colour.mix(removed, colour.BASIS.T) if runs.is_colour else removed), entries, warnings
-
-
-def _noise_levels(runs: _Runs) -> Array:
-    """σ from the finest level, by run and channel."""
-    found = []
-    for run in runs:
-        missing = any_channel(np.isnan(run))
-        if np.count_nonzero(~missing) >= SHORTEST:
-            channels = runs.opponent(np.where(missing, runs.mean, run))
-            found.append(
-                [identify(one[None], missing[None] if missing.any() else None, "white")[0].sigma for one in channels]
-            )
-    return np.array(found) if found else np.zeros((1, len(runs.mean)))
+    entries = []
+    for channel, (sigma, delta) in enumerate(zip(sigmas.tolist(), deltas.tolist(), strict=True)):
+        recipe = blupwave.Recipe(transform, delta, [delta] * len(energies))
+        kept = [float(np.mean(energy[channel] > 1)) for energy in energies]
+        chosen = {"method": method, "rule": "blup", "noise": Noise(sigma).describe()}
+        entries.append(chosen | blupwave.describe(pyramid, recipe, kept))
+    return pyramid.reconstruct(), entries

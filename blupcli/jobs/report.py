@@ -7,10 +7,8 @@ import re
 from typing import Any
 
 from blupcli import __version__
-from blupcli.errors import UsageError
 from blupcli.jobs.task import REPORT_SUFFIX, Job, Task
-
-SCHEMA = 1
+from blupcli.stored import SCHEMA, load
 
 
 def digest(data: bytes) -> str:
@@ -65,26 +63,6 @@ def starts_like_ours(path: str) -> bool:
     except OSError:
         return False
     return bool(re.match(rb'\{\s*"schema": ?\d+,\s*"version": ?"[^"]*",\s*"command"', head))
-
-
-def load(path: str) -> dict[str, Any] | None:
-    try:
-        with open(path, "rb") as file:
-            report = json.load(file)
-    except (OSError, ValueError, RecursionError):
-        return None
-    return report if isinstance(report, dict) and {"schema", "version", "command", "signals"} <= set(report) else None
-
-
-def read_params(path: str) -> dict[str, Any]:
-    report = load(path)
-    if report is None:
-        raise UsageError(
-            f"--params {path}: no blupwave report can be read there; give the .json beside an earlier output"
-        )
-    if report["schema"] != SCHEMA:
-        raise UsageError(f"--params {path}: its schema {report['schema']} is from a later blupwave; upgrade to use it")
-    return report
 
 
 def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:

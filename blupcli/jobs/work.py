@@ -1,16 +1,15 @@
 """Do one task, from reading its inputs to writing its files. A fault becomes a failed report."""
 
 import os
-import sys
 import traceback
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 from blupcli import threads
-from blupcli.errors import BlupwaveError, InputError
-from blupcli.formats.suffixes import FORMAT_OF_SUFFIX, suffix_of
+from blupcli.errors import BlupwaveError
 from blupcli.jobs import plan, report, writing
+from blupcli.jobs.sources import read_file
 from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, Job, Outcome, Product, Task
 
 
@@ -33,25 +32,6 @@ def maker(command: str) -> Callable[[list[bytes], Task, Job], Product]:
     """Importing it loads NumPy and the estimators."""
     make: Callable[[list[bytes], Task, Job], Product] = import_module(f"blupcli.jobs.commands.{command}").make
     return make
-
-
-def read_file(path: str, job: Job, role: str = "it") -> bytes:
-    try:
-        if path == STREAM:
-            return sys.stdin.buffer.read() if sys.stdin else b""
-        with open(job.locate(path), "rb") as file:
-            return file.read()
-    except OSError as error:
-        raise InputError(f"{role} cannot be read: {error.strerror}; check the path and its permissions") from error
-
-
-def target_format(task: Task, *, is_table: bool) -> str | None:
-    """The format that `-o` asks for, or None for the input's own."""
-    source, suffix = suffix_of(task.inputs[0]), suffix_of(task.output)
-    # A .csv name is used for tables in every dialect, so it asks for commas only in place of .tsv.
-    if not task.converts or (is_table and suffix in (".csv", ".tsv") and (suffix == ".tsv") == (source == ".tsv")):
-        return None
-    return FORMAT_OF_SUFFIX.get(suffix)
 
 
 def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:

@@ -4,7 +4,7 @@ import pywt
 from helpers import FOUR, mse, signal
 
 import blupcli
-from blupcli.estimators import gcv
+from blupcli.estimators.shrinkage import gcv
 
 PAPER = {"noise": "white", "boundary": "periodic"}
 RULES = {

@@ -7,7 +7,8 @@ import numpy as np
 
 from blupcli.errors import InputError
 from blupcli.formats.images import pillow
-from blupcli.formats.images.picture import ImageFile, Metadata, Picture
+from blupcli.formats.images.image_file import ImageFile
+from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
 
 _WIDER_MODES = {"1": "L", "P": "RGB"}

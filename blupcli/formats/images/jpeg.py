@@ -8,7 +8,8 @@ import numpy as np
 from PIL import Image, JpegImagePlugin
 
 from blupcli.formats.images import pillow
-from blupcli.formats.images.picture import ImageFile, Metadata, Picture
+from blupcli.formats.images.image_file import ImageFile
+from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
 
 NEW_QUALITY = 95

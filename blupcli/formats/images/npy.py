@@ -8,7 +8,8 @@ from numpy.lib import format as npy_format
 
 from blupcli.errors import InputError
 from blupcli.formats.document import check_size
-from blupcli.formats.images.picture import ImageFile, Metadata, Picture
+from blupcli.formats.images.image_file import ImageFile
+from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
 
 

@@ -1,7 +1,7 @@
-"""Pixels, what their samples mean, and the document that most image formats share."""
+"""Pixels, and what their samples mean."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Signal
-from blupcli.formats.document import Document
 
 
 @dataclass(frozen=True)
@@ -95,36 +94,3 @@ def _beside(nodata: Array) -> Array:
     if nodata.dtype.kind == "f":
         return np.where(nodata == 0, np.finfo(nodata.dtype).tiny, nodata * (1 - max(2e-5, np.finfo(nodata.dtype).eps)))
     return np.where(nodata == np.iinfo(nodata.dtype).max, nodata - 1, nodata + 1)
-
-
-@dataclass
-class ImageFile(Document):
-    format: str
-    pictures: list[Picture]
-    encode: Callable[[], bytes]  # The file in its own format, with the pictures as they are now.
-    metadata: Callable[[], Metadata] = Metadata
-    warnings: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.signals = [signal for picture in self.pictures for signal in picture.signals]
-
-    def describe(self) -> dict[str, Any]:
-        pixels = self.pictures[0].plain
-        kind = "array" if self.format == "npy" else "image"
-        return {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
-
-    def write(self, values: list[Array], target: str | None) -> bytes:
-        remaining = iter(values)
-        for picture in self.pictures:
-            picture.put(remaining)
-        if target in (None, self.format):
-            return self.encode()
-        from blupcli.formats.images.convert import convert
-
-        if len(self.pictures) > 1:
-            self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {str(target).upper()}")
-        if self.format != "npy":
-            self.warnings.append(
-                f"written as {str(target).upper()}: metadata that the two formats do not share is lost"
-            )
-        return convert(self.pictures[0], self.metadata(), str(target), self.warnings)

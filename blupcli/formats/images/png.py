@@ -13,7 +13,8 @@ from blupcli import threads
 from blupcli.arrays import Array, row_spans
 from blupcli.errors import InputError
 from blupcli.formats.document import check_size
-from blupcli.formats.images.picture import ImageFile, Metadata, Picture
+from blupcli.formats.images.image_file import ImageFile
+from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
 
 Chunk: TypeAlias = tuple[bytes, bytes]

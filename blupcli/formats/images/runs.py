@@ -8,7 +8,7 @@ from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import Runs
 from blupcli.formats.images.convert import convert
-from blupcli.formats.images.picture import ImageFile
+from blupcli.formats.images.image_file import ImageFile
 
 
 def gather(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:

@@ -15,7 +15,8 @@ from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.document import check_size
 from blupcli.formats.images import tiff_patch
-from blupcli.formats.images.picture import ImageFile, Metadata, Picture
+from blupcli.formats.images.image_file import ImageFile
+from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
 
 _ORIENTATION, _NODATA = 274, 42113

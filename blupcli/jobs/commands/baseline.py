@@ -8,13 +8,13 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
-from blupcli.estimators import vertishrink
 from blupcli.formats import reader
 from blupcli.formats.document import Document, Runs
 from blupcli.jobs.commands import companions
+from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
-from blupcli.jobs.work import target_format
 from blupcli.options import BaselineOptions
+from blupcli.pipeline.baseline import baseline_of
 
 
 def make(sources: list[bytes], task: Task, job: Job) -> Product:
@@ -25,8 +25,7 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     runs = _gather(documents, task.inputs, is_table=is_table)
     priors, cleans = (_attached(flag, job, runs) for flag in ("toward", "reference"))
     results = [
-        vertishrink.baseline(stack, job.method, priors[index] if priors else None)
-        for index, stack in enumerate(runs.stacks)
+        baseline_of(stack, job.method, priors[index] if priors else None) for index, stack in enumerate(runs.stacks)
     ]
     values = [result.values for result in results]
     data = runs.write(values, target_format(task, is_table=is_table))

@@ -9,8 +9,8 @@ from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats import reader
 from blupcli.formats.document import Document
+from blupcli.jobs.sources import read_file
 from blupcli.jobs.task import Job
-from blupcli.jobs.work import read_file
 from blupcli.options import ReadOptions
 
 

@@ -1,11 +1,11 @@
 """`denoise`: the same file with new values in its signals."""
 
-from blupcli.estimators.denoising import denoise_signals
 from blupcli.formats import reader
 from blupcli.jobs.commands import companions
+from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
-from blupcli.jobs.work import target_format
 from blupcli.options import DenoiseOptions
+from blupcli.pipeline.denoising import denoise_signals
 
 
 def make(sources: list[bytes], task: Task, job: Job) -> Product:

@@ -14,8 +14,8 @@ from blupcli.formats.tables.picking import NAMED_BY_COLUMNS
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.table import Table
 from blupcli.jobs.commands import companions
+from blupcli.jobs.sources import read_file, target_format
 from blupcli.jobs.task import Job, Product, Task
-from blupcli.jobs.work import read_file, target_format
 from blupcli.options import FitOptions
 
 

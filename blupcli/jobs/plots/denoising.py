@@ -7,10 +7,10 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Curve, Entry, Result, Signal
-from blupcli.estimators import groups
-from blupcli.estimators.denoising import Denoised
 from blupcli.formats.document import Document, Runs
 from blupcli.jobs.plots import choices, style
+from blupcli.pipeline import groups
+from blupcli.pipeline.denoising import Denoised
 
 MOST_PIXELS = 1024  # A side. A larger image shows its centre, since shrinking it would hide the noise.
 

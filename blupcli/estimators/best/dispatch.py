@@ -1,4 +1,4 @@
-"""`--best`: the same BLUP factor as the rest, with a better estimate of the variances."""
+"""`--best` for an array of any number of axes."""
 
 import numpy as np
 
@@ -31,16 +31,16 @@ def shrink_related(values: Array, noise: Noise) -> Entry:
 
 
 def _signal(values: Array, noises: list[Noise]) -> dict[str, float]:
-    from blupcli.estimators import best_signals
+    from blupcli.estimators.best import signals
 
-    values[0], combined = best_signals.denoise(values[0], noises[0])
+    values[0], combined = signals.denoise(values[0], noises[0])
     return combined
 
 
 def _image(values: Array, noises: list[Noise]) -> dict[str, float]:
-    from blupcli.estimators import best_images
+    from blupcli.estimators.best import images
 
-    return best_images.denoise(values, noises)
+    return images.denoise(values, noises)
 
 
 def _volume(values: Array, noises: list[Noise]) -> dict[str, float]:

@@ -67,10 +67,10 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
     return groups
 
 
-def merge(groups: list[Group]) -> Group:
-    """One group of everything, for `--joint`."""
+def joined(groups: list[Group]) -> list[Group]:
+    """The groups as `--joint` takes them: of one size, and a channel each unless there is only one."""
     if len(groups) == 1:
-        return groups[0]
+        return groups
     if len(shapes := sorted({group.shape for group in groups})) > 1:
         sizes = " and ".join("×".join(map(str, shape)) for shape in shapes[:2])
         raise InputError(f"--joint needs signals of one size, not {sizes}; pick matching ones with --columns")
@@ -79,7 +79,7 @@ def merge(groups: list[Group]) -> Group:
     for channel, name in enumerate(colour.NAMES, 1):
         if any(group.is_colour for group in groups):
             members = [replace(member, name=member.name.replace(name, f"channel {channel}")) for member in members]
-    return Group(members)
+    return [Group([member]) for member in members]
 
 
 def _transformed_axes(shape: tuple[int, ...], volume: bool) -> list[int]:

@@ -6,16 +6,29 @@ import numpy as np
 
 from blupcli.arrays import Array, centre
 from blupcli.data import Curve, Entry
-from blupcli.estimators import blupwave
 from blupcli.estimators.basis import Transform
+from blupcli.estimators.shrinkage import blupwave
+from blupcli.noise import colour
 from blupcli.noise.model import Noise
+from blupcli.pipeline.groups import Group
 
 MOST_SAMPLES = 1 << 20  # The error curve of a larger array is that of its centre.
 POINTS = 32
 
 
-def errors(before: Array, after: Array, known: Array) -> Entry:
-    """Mean squared errors, from the differences to the clean values."""
+def errors(group: Group) -> list[Entry]:
+    """Each entry's mean squared errors, before and after."""
+    members = group.members
+    truths = np.array([member.clean for member in members], float)
+    known = np.isfinite(truths) & [np.ones(m.source.shape, bool) if (g := m.gaps()) is None else ~g for m in members]
+    before = np.where(known, np.array([member.source for member in members], float) - truths, 0)
+    after = np.where(known, np.array([member.target for member in members], float) - truths, 0)
+    if group.is_colour:
+        before, after = colour.mix(before, colour.BASIS), colour.mix(after, colour.BASIS)
+    return list(map(_mean_squares, before, after, known))
+
+
+def _mean_squares(before: Array, after: Array, known: Array) -> Entry:
     if not known.any():
         return {"mse_before": None, "mse_after": None}
     means = [float(np.mean(np.square(gap[known], dtype=float))) for gap in (before, after)]

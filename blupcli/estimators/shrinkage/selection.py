@@ -14,8 +14,8 @@ import numpy as np
 from blupcli import threads
 from blupcli.arrays import Array, sample_tiles, thinned
 from blupcli.data import Curve
-from blupcli.estimators import gcv, rules
 from blupcli.estimators.basis import Transform, default_transform
+from blupcli.estimators.shrinkage import gcv, rules
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import Band, decompose, octaves

@@ -6,7 +6,7 @@ from helpers import FOUR, mse, photograph, signal, waves
 
 import blupcli
 from blupcli import api, threads
-from blupcli.estimators import best_images
+from blupcli.estimators.best import images as best_images
 
 
 def test_the_docstring_examples_hold():

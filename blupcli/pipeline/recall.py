@@ -8,7 +8,7 @@ from blupcli.arrays import Array
 from blupcli.data import Entry
 from blupcli.errors import InputError, UsageError
 from blupcli.estimators.basis import Transform
-from blupcli.estimators.blupwave import Recipe
+from blupcli.estimators.shrinkage.blupwave import Recipe
 from blupcli.noise.identify import identify
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions

@@ -4,7 +4,8 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Curve, Entry
-from blupcli.estimators import best, blupwave
+from blupcli.estimators.best import dispatch as best
+from blupcli.estimators.shrinkage import blupwave
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import decompose

@@ -1,13 +1,39 @@
-"""Stand-ins for missing samples. They are never written back."""
+"""Missing samples are filled in from their neighbours. The filling is never written back."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from blupcli.arrays import Array, moving_mean
-from blupcli.estimators import blupwave
-from blupcli.estimators.basis import Transform
-from blupcli.noise.model import Noise
+from blupcli.data import Facts
+from blupcli.pipeline.work import Work
 
 LONGEST_BRIDGE = 32
+
+
+def find(work: Work) -> Facts | None:
+    return None if work.gaps is None else {}
+
+
+@contextmanager
+def applied(work: Work, _: Facts) -> Iterator[None]:
+    assert work.gaps is not None
+    whole, gaps = work.values, work.gaps
+    kept: Array | slice = slice(None)
+    if len(work.shape) == 1:
+        # Signals that are shrunk together must keep the same rows.
+        others = [other.source_gaps for other in work.companions if other is not work]
+        if all(other is not None for other in others):
+            kept = positions_to_keep(np.all(np.array([gaps, *others]), axis=(0, 1)))
+        work.values, work.gaps = whole[:, kept], gaps[:, kept]
+        work.clean = None if work.clean is None else work.clean[:, kept]
+    for channel, channel_gaps in zip(work.values, work.gaps, strict=True):
+        interpolate(channel, channel_gaps)
+    yield
+    if len(work.shape) == 1:
+        whole[:, kept] = work.values
+        work.values, work.gaps = whole, gaps
 
 
 def positions_to_keep(gaps: Array) -> Array:
@@ -39,20 +65,6 @@ def interpolate(values: Array, gaps: Array) -> None:
         for axis, length in enumerate(values.shape):
             coarse = coarse.take(np.arange(length) // 2, axis)
         values[gaps] = moving_mean(coarse, 3, tuple(range(values.ndim)))[gaps]
-
-
-def disguise(values: Array, gaps: Array, noise: Noise) -> None:
-    """Make interpolated gaps look like data, in place: a smooth estimate plus seeded noise.
-
-    GCV and SURE count on every sample being noisy, and quiet stand-ins would lower their thresholds.
-    """
-    if noise.sigma == 0 or not gaps.any():
-        return
-    transform = Transform("sym4", "symmetric", 3)
-    for _ in range(4):
-        values[gaps] -= blupwave.removed_at(values[None], noise, transform, "blup", 3 * noise.threshold_unit())[0][gaps]
-    finest = noise.deviation(1, "d" * values.ndim)
-    values[gaps] += finest * np.random.default_rng(0).standard_normal(np.count_nonzero(gaps))
 
 
 def _halved(values: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 
 from blupcli.arrays import Array, row_spans
 from blupcli.data import Curve, Entry
-from blupcli.estimators import rules, selection
 from blupcli.estimators.basis import Transform, default_transform
+from blupcli.estimators.shrinkage import rules, selection
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import Pyramid, decompose, octaves

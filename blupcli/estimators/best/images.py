@@ -12,7 +12,7 @@ import numpy as np
 
 from blupcli import threads
 from blupcli.arrays import Array, median, moving_mean, spans, thinned
-from blupcli.estimators import patch_kernel
+from blupcli.estimators.best import patch_kernel
 from blupcli.noise.model import Noise
 from blupcli.wavelets.undecimated import filter_bands
 

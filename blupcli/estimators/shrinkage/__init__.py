@@ -1,0 +1,1 @@
+"""BLUPWAVE: shrinkage of wavelet coefficients, with thresholds chosen by GCV."""

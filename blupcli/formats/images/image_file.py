@@ -1,0 +1,41 @@
+"""The document that the image formats share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from blupcli.arrays import Array
+from blupcli.formats.document import Document
+from blupcli.formats.images.convert import convert
+from blupcli.formats.images.picture import Metadata, Picture
+
+
+@dataclass
+class ImageFile(Document):
+    format: str
+    pictures: list[Picture]
+    encode: Callable[[], bytes]  # The file in its own format, with the pictures as they are now.
+    metadata: Callable[[], Metadata] = Metadata
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.signals = [signal for picture in self.pictures for signal in picture.signals]
+
+    def describe(self) -> dict[str, Any]:
+        pixels = self.pictures[0].plain
+        kind = "array" if self.format == "npy" else "image"
+        return {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
+
+    def write(self, values: list[Array], target: str | None) -> bytes:
+        remaining = iter(values)
+        for picture in self.pictures:
+            picture.put(remaining)
+        if target in (None, self.format):
+            return self.encode()
+        if len(self.pictures) > 1:
+            self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {str(target).upper()}")
+        if self.format != "npy":
+            self.warnings.append(
+                f"written as {str(target).upper()}: metadata that the two formats do not share is lost"
+            )
+        return convert(self.pictures[0], self.metadata(), str(target), self.warnings)

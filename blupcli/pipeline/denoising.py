@@ -1,0 +1,170 @@
+"""`denoise`, from arrays to arrays: find the noise, make it white, shrink, and say what was chosen."""
+
+import math
+from collections import defaultdict
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from blupcli import threads
+from blupcli.arrays import Array
+from blupcli.data import BLANK_ENTRY, Curve, Entry, Signal
+from blupcli.estimators.basis import SHORTEST, level_warnings
+from blupcli.estimators.best import dispatch as best
+from blupcli.estimators.shrinkage import blupwave, joint
+from blupcli.noise.identify import identify
+from blupcli.noise.model import Noise
+from blupcli.options import DenoiseOptions
+from blupcli.pipeline import groups, recall, steps, truth
+from blupcli.pipeline.groups import Group
+from blupcli.pipeline.work import Work
+
+THREADED_FROM = 1 << 15
+
+
+@dataclass
+class Denoised:
+    values: list[Array] = field(default_factory=list)  # One for each signal.
+    entries: list[Entry] = field(default_factory=list)  # One for each channel of each plane.
+    curves: list[Curve | None] = field(default_factory=list)  # One for each entry.
+    warnings: list[str] = field(default_factory=list)
+
+
+@threads.serial_blas()
+def denoise_signals(
+    signals: list[Signal], options: DenoiseOptions, cleans: list[Array] | None = None, *, overwrite: bool = False
+) -> Denoised:
+    """Each result has its signal's type. With `overwrite`, it is the signal's own array."""
+    memories: list[recall.Memory] = []
+    if options.params is not None:
+        options, memories = recall.read(options.params)
+    done = Denoised([signal.values if overwrite else signal.values.copy() for signal in signals])
+    parts = [
+        group
+        for index, signal in enumerate(signals)
+        for group in groups.split(signal, done.values[index], cleans[index] if cleans else None, volume=options.volume)
+    ]
+    if not parts:
+        return done
+    parts = groups.joined(parts) if options.joint else parts
+    members = [member for group in parts for member in group.members]
+    matched = recall.match([member.name for member in members], memories) if memories else []
+    remembered = {id(member): memory for member, memory in zip(members, matched, strict=False)}
+
+    batches = [parts] if options.joint else [[group] for group in parts]
+
+    def denoise_batch(batch: list[Group]) -> Denoised:
+        recalled = [[remembered[id(m)] for m in group.members] if memories else [] for group in batch]
+        return _denoise_together(batch, options, recalled)
+
+    # Threads would only queue for the interpreter on short signals. `--best` threads its own tiles.
+    size = math.prod(parts[0].shape)
+    threaded = size >= THREADED_FROM and not (options.best and size > 1 << 18)
+    names_by_warning: dict[str, list[str]] = defaultdict(list)
+    for part in threads.each(denoise_batch, batches, track=True) if threaded else map(denoise_batch, batches):
+        done.entries += part.entries
+        done.curves += part.curves
+        for warning in part.warnings:
+            names_by_warning[warning].append(part.entries[0]["name"])
+    done.warnings = [_about(names, len(batches)) + warning for warning, names in names_by_warning.items()]
+    if options.joint and len(members) == 1:
+        done.warnings.append("--joint had only one signal to work with")
+    return done
+
+
+def _about(names: list[str], total: int) -> str:
+    if len(names) == total:
+        return ""
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more: " if len(names) > 3 else ": ")
+
+
+def _denoise_together(batch: list[Group], options: DenoiseOptions, memories: list[list[recall.Memory]]) -> Denoised:
+    """One group, or with `--joint` all of them."""
+    works = [Work(group, options) for group in batch]
+    for work in works:
+        work.companions = works
+    with ExitStack() as way_back:
+        for work in works:
+            steps.enter(steps.BEFORE_NOISE, work, way_back)
+        entries = [_first_entry(work, channel) for work in works for channel in range(len(work.values))]
+        done, shape = Denoised(entries=entries, curves=[None] * len(entries)), works[0].shape
+        if min(shape) < SHORTEST or max(work.known_samples for work in works) < SHORTEST:
+            done.warnings = [f"too short to denoise (under {SHORTEST} samples along an axis), so it was left as it is"]
+            return done
+        done.warnings += level_warnings(shape, options)
+        if options.volume and len(shape) < 3:
+            done.warnings.append(f"--volume needs a stack of {SHORTEST} planes or more, so it had no effect")
+        for work, recalled in zip(works, memories, strict=True):
+            _whiten(work, recalled, way_back)
+        _estimate(works, [memory for recalled in memories for memory in recalled], done)
+    for work in works:
+        done.warnings += [warning for warning in work.warnings if warning not in done.warnings]
+        if work.is_changed:
+            work.store()
+    if works[0].clean is not None:
+        errors = [found for work in works for found in truth.errors(work.group)]
+        for entry, found in zip(entries, errors, strict=True):
+            entry["reference"] = found | {"efficiency": None} | entry.get("reference", {})
+    return done
+
+
+def _first_entry(work: Work, channel: int) -> Entry:
+    member = work.group.members[channel]
+    entry = {"name": member.name, **member.place, "n": math.prod(work.shape), "shape": list(work.shape)}
+    if work.source_gaps is not None and (missing := int(np.count_nonzero(work.source_gaps[channel]))):
+        entry["missing"] = missing
+    return entry | BLANK_ENTRY | {"method": "none"}
+
+
+def _whiten(work: Work, memories: list[recall.Memory], way_back: ExitStack) -> None:
+    for memory in memories:
+        memory.check(work.shape)
+    work.noises = [memory.noise for memory in memories if memory.noise] or _find_noises(work)
+    work.warnings += sorted({noise.doubt for noise in work.noises} - {""})
+    steps.enter(steps.AFTER_NOISE, work, way_back)
+    if memories:
+        work.warnings += recall.misfit_warnings(work.values[0], work.noises[0])
+
+
+def _find_noises(work: Work) -> list[Noise]:
+    options, count = work.options, len(work.values)
+    if options.sigma is not None:
+        return [Noise(float(options.sigma))] * count
+    if work.gaps is not None and np.count_nonzero(~work.gaps.any(axis=0)) < SHORTEST:
+        return [Noise(0.0)] * count
+    noises = identify(work.values, work.gaps, options.noise_model)
+    # GCV needs σ only to end its search, and `--best` leans on it throughout.
+    return [replace(noise, sigma=noise.refined or noise.sigma) for noise in noises] if options.best else noises
+
+
+def _estimate(works: list[Work], memories: list[recall.Memory], done: Denoised) -> None:
+    """Shrink the works' values in place, and complete their entries."""
+    first, noises = works[0], [noise for work in works for noise in work.noises]
+    values = first.values if len(works) == 1 else np.concatenate([work.values for work in works])
+    noisy = None if first.clean is None else values.copy()
+    recipes = [memory.recipe for memory in memories] or [None] * len(noises)
+    for index, (entry, curve) in enumerate(_shrink(values, noises, first, recipes)):
+        if curve and entry["method"] == "blupwave" and noisy is not None and first.clean is not None:
+            curve, efficiency = truth.with_true_errors(curve, entry, noisy[index], first.clean[index], noises[index])
+            entry = entry | {"reference": {"efficiency": efficiency}}
+        done.entries[index] |= entry | {"noise": noises[index].describe()}
+        done.curves[index] = curve
+    removes_something = any(map(_removes_something, done.entries))
+    for work, estimate in zip(works, np.split(values, len(works)), strict=True):
+        work.values, work.is_changed = estimate, work.is_changed or removes_something
+
+
+def _shrink(
+    values: Array, noises: list[Noise], first: Work, recipes: list[blupwave.Recipe | None]
+) -> list[tuple[Entry, Curve | None]]:
+    options = first.options
+    if options.joint and len(values) > 1 and not (options.best and first.group.is_colour):
+        return [joint.shrink(values, noises, options, recipes[0])] * len(values)
+    if options.best:
+        return [(best.shrink(values, noises), None)] * len(values)
+    return [blupwave.shrink(values[k : k + 1], noises[k], options, recipes[k]) for k in range(len(values))]
+
+
+def _removes_something(entry: Entry) -> bool:
+    return any(band["threshold"] for band in entry["bands"]) if entry["bands"] else entry["noise"]["sigma"] > 0

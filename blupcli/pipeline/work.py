@@ -1,0 +1,90 @@
+"""A group's samples on their way through the steps."""
+
+import math
+
+import numpy as np
+
+from blupcli.arrays import Array, cast, row_spans, thinned
+from blupcli.errors import InputError
+from blupcli.noise.model import Noise
+from blupcli.options import DenoiseOptions
+from blupcli.pipeline.groups import Group
+
+# Single precision is twice as fast, and its squares are safe between these magnitudes.
+SINGLE_RANGE = (1e-12, 1e12)
+
+
+class Work:
+    """`values`, `gaps` and `clean` have a first axis of channels: one, or red, green and blue."""
+
+    def __init__(self, group: Group, options: DenoiseOptions) -> None:
+        self.group, self.options = group, options
+        found = [member.gaps() for member in group.members]
+        self.gaps: Array | None = None
+        if any(gaps is not None for gaps in found):
+            self.gaps = np.stack([np.zeros(group.shape, bool) if gaps is None else gaps for gaps in found])
+        self.source_gaps = self.gaps  # Steps may shorten `gaps`, or add to them.
+        self.values = self._load()
+        self.clean = self._load_clean()  # `--reference`, which takes the same way.
+        self.companions: list[Work] = [self]  # With `--joint`, all that are shrunk together.
+        self.noises: list[Noise] = []
+        self.warnings: list[str] = []
+        self.is_changed = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape[1:]
+
+    @property
+    def arrays(self) -> list[Array]:
+        """What a change of units or basis applies to."""
+        return [self.values] if self.clean is None else [self.values, self.clean]
+
+    @property
+    def known_samples(self) -> int:
+        """In the channel that has the most."""
+        missing = 0 if self.gaps is None else min(map(np.count_nonzero, self.gaps))
+        return math.prod(self.shape) - int(missing)
+
+    def known_source(self, channel: int) -> Array:
+        """A channel as it was given, without its gaps."""
+        source = self.group.members[channel].source
+        return source if self.source_gaps is None else source[~self.source_gaps[channel]]
+
+    def store(self) -> None:
+        """Put the known samples into the members' targets."""
+        if not np.isfinite(self.values.sum(dtype=float)):
+            raise InputError("its values are too large to work with; mark placeholders with --missing, or rescale")
+        for index, (member, channel) in enumerate(zip(self.group.members, self.values, strict=True)):
+            if _is_constant(self.known_source(index)):  # Such as an unused channel, which mixing has given some noise.
+                continue
+            for rows in row_spans(channel, 1 << 16):
+                stored = cast(channel[rows], member.target.dtype)
+                if self.source_gaps is not None:
+                    stored = np.where(self.source_gaps[index, rows], member.target[rows], stored)
+                member.target[rows] = stored
+
+    def _load(self) -> Array:
+        sources = [member.source for member in self.group.members]
+        single = len(self.group.shape) > 1 and all(np.can_cast(source.dtype, "f4") for source in sources)
+        values = np.empty((len(sources), *sources[0].shape), "f4" if single else "f8")
+        with np.errstate(invalid="ignore"):  # Signalling NaNs.
+            np.stack(sources, out=values, casting="unsafe")
+        if self.gaps is not None:
+            values[self.gaps] = 0
+        if single and values.size and sources[0].dtype.kind == "f":
+            magnitude = max(-values.min(), values.max())
+            return values if SINGLE_RANGE[0] < magnitude < SINGLE_RANGE[1] else values.astype("f8")
+        return values
+
+    def _load_clean(self) -> Array | None:
+        if self.group.members[0].clean is None:
+            return None
+        clean = np.array([member.clean for member in self.group.members], self.values.dtype)
+        if self.gaps is not None:
+            clean[self.gaps] = np.nan
+        return clean
+
+
+def _is_constant(values: Array) -> bool:
+    return not values.size or all(np.all(part == values.flat[0]) for part in (thinned(values, 64), values))
