@@ -30,11 +30,13 @@ def denoise(
     boundary: Boundary | None = None,
     select: Literal["gcv", "sure", "universal", "sigma"] | None = None,
     threshold: float | None = None,
-    noise: Literal["auto", "white", "colored", "poisson"] | None = None,
+    noise: Literal["auto", "white", "colored", "poisson", "speckle"] | None = None,
     sigma: float | None = None,
     joint: bool = False,
     volume: bool = False,
     params: Result | dict[str, Any] | str | os.PathLike[str] | None = None,
+    strength: float | None = None,
+    errors: ArrayLike | None = None,
 ) -> Result:
     """Denoise a signal, an image or a stack of images (Lu, Huang and Lin, 2002).
 
@@ -42,6 +44,7 @@ def denoise(
 
     `channel_axis` names an axis that holds separate signals or an image's channels; three channels
     of an image are red, green and blue. `params` is an earlier result, a report, or a report's path.
+    `errors` is each sample's standard error, up to a factor.
 
     The values come back in the shape, units and type of `data`. Integer images are rounded and
     saturate; integer signals become floats, since rounding would put noise back.
@@ -53,14 +56,16 @@ def denoise(
 
     options = DenoiseOptions(
         wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
-        _report_of(params),
+        _report_of(params), strength,
     )  # fmt: skip
     signal = _signal(data, "data", channel_axis)
     if signal.values.dtype.kind != "f" and signal.values.ndim - (channel_axis is not None) == 1:
         signal = replace(signal, values=signal.values.astype(float))
+    if errors is not None:
+        signal = replace(signal, errors=_errors_like(signal, errors))
     done = denoise_signals([signal], options)
     values = done.values[0] if signal.missing is None else np.ma.array(done.values[0], mask=signal.missing.copy())
-    return Result(values, done.entries, done.warnings)
+    return Result(values, done.entries, done.warnings, hints=done.hints)
 
 
 def baseline(
@@ -145,6 +150,13 @@ def _signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:
     if channel_axis is not None and not (values.ndim > 1 and -values.ndim <= channel_axis < values.ndim):
         raise UsageError(f"channel_axis={channel_axis} does not fit {name} of shape {values.shape}")
     return Signal(values, channel_axis=channel_axis, missing=_mask(data))
+
+
+def _errors_like(signal: Signal, errors: ArrayLike) -> Array:
+    deviations = _floats(errors, "errors")
+    if deviations.shape != signal.values.shape or deviations.ndim - (signal.channel_axis is not None) != 1:
+        raise InputError(f"errors go with signals, in their shape {signal.values.shape}; not {deviations.shape}")
+    return deviations
 
 
 def _mask(data: Any) -> Array | None:

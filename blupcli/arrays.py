@@ -29,6 +29,17 @@ def median(values: Array) -> float:
     return quantile(values, 0.5)
 
 
+def norm(values: Array) -> float:
+    """The root of the sum of squares, whatever the units."""
+    values = values.ravel()
+    with np.errstate(over="ignore", under="ignore"):
+        plain = float(np.sqrt(values @ values))
+    if 1e-15 < plain < 1e15 or not values.any():
+        return plain
+    largest = float(abs(values).max())
+    return largest * float(np.linalg.norm(values / largest))
+
+
 def thinned(values: Array, most: int) -> Array:
     """At most about `most` of the values, evenly spread, as a vector."""
     step = values.size // most

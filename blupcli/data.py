@@ -22,6 +22,7 @@ class Signal:
     place: dict[str, Any] = field(default_factory=dict)  # Where in the file: its column, row or group.
     channel_axis: int | None = None
     missing: Array | None = None  # More gaps, in the shape of `values`.
+    errors: Array | None = None  # Each sample's standard error, up to a factor.
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Result:
     values: Array
     signals: list[Entry]
     warnings: list[str]
+    hints: list[str] = field(default_factory=list, kw_only=True)  # What another keyword would remove.
 
 
 @dataclass(frozen=True)

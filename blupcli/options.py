@@ -10,7 +10,7 @@ from blupcli.errors import UsageError
 RULES = ("blup", "soft", "hard")
 BOUNDARIES = ("symmetric", "periodic", "smooth")
 SELECTORS = ("gcv", "sure", "universal", "sigma")
-NOISE_MODELS = ("auto", "white", "colored", "poisson")
+NOISE_MODELS = ("auto", "white", "colored", "poisson", "speckle")
 BASELINE_METHODS = ("vertical", "common")
 DEFAULT_WAVELET = "sym8"
 DEFAULT_MAX_SAMPLES = 1 << 30
@@ -70,6 +70,7 @@ class DenoiseOptions(Basis):
     joint: bool = False
     volume: bool = False
     params: dict[str, Any] | None = None  # An earlier report.
+    strength: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,6 +79,8 @@ class DenoiseOptions(Basis):
         self._one_of("noise", NOISE_MODELS)
         self._within("threshold", 0, closed=True)
         self._within("sigma", 0)
+        self._within("strength", 0)
+        self._excludes("strength", ("threshold", "sigma"), "it scales the noise that is measured")
         others = [field.name for field in fields(self) if field.name != "params"]
         self._excludes("params", others, "the report sets the whole method")
         picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold")

@@ -77,6 +77,7 @@ def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, gi
         from blupcli.pipeline import recall
 
         recall.read(method.params)  # A bad report is wrong usage, not a fault of every input.
+        given = given | {"errors": method.params.get("options", {}).get("errors")}
     attachments = {flag: _attachment(flag, given[flag]) for flag in _ATTACHING_FLAGS if given.get(flag) is not None}
     switches = {"sidecar": not given["no_report"], "plot": given["plot"], "skip_unchanged": given["skip_unchanged"]}
     return Job(command, method, take(ReadOptions, given), attachments, given.get("errors"), **switches)

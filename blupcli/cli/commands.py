@@ -38,6 +38,8 @@ _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
         "--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"
     ),
     click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
+    click.option("--strength", type=float, metavar="S", help="Under 1 keeps more, over 1 removes more.  [default: 1]"),
+    click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error, up to a factor."),
     switch("--joint", help="Let related signals borrow strength from each other."),
     switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
     click.option("--params", metavar="REPORT", help="Reuse the choices in an earlier report."),
@@ -57,6 +59,10 @@ def denoise(**given: Any) -> int:
       blupwave denoise scans/ --out-dir out --skip-unchanged
     """
     params = given["params"]
+    if params is not None and given["errors"] is not None:
+        raise UsageError(
+            "--params cannot be combined with --errors: the report sets the whole method; drop one of them"
+        )
     method = take(DenoiseOptions, given | {"params": None if params is None else read_params(params)})
     return run("denoise", method, given)
 

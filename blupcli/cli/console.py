@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from typing import Any
 
+from blupcli.cli.summary import described, is_untouched
 from blupcli.errors import InputError
 from blupcli.jobs.task import STREAM, Outcome
 
@@ -46,6 +47,7 @@ class Console:
         self.statuses: Counter[str] = Counter()
         self.started = time.monotonic()
         self.last: dict[str, Any] = {}
+        self.untouched = 0
         self.bar: Any = None
 
     def warn(self, message: str) -> None:
@@ -79,9 +81,13 @@ class Console:
         elif report["status"] == "skipped":
             self.detail(f"{name}: unchanged, so skipped")
         else:
+            self.untouched += is_untouched(report)
             for warning in report["warnings"]:
                 self.warn(f"{name}: {warning}")
-            self.detail(_described(report))
+            self.detail(described(report))
+            for hint in report["hints"] if self.is_watched or self.verbose else ():
+                if hint not in report["warnings"]:
+                    say("hint", f"{name}: {hint}")
 
     def close(self) -> None:
         if self.bar is not None:
@@ -91,24 +97,12 @@ class Console:
         if not (self.is_watched or self.verbose) or not self.statuses:
             return
         if self.statuses == {"ok": 1} and not self.verbose:
-            say("", _described(self.last))
+            say("", described(self.last))
         elif self.statuses.total() > 1 or "skipped" in self.statuses:
             counts = ", ".join(
                 f"{self.statuses[s]} {s.replace('ok', 'done')}"
                 for s in ("ok", "skipped", "failed")
                 if s in self.statuses
             )
-            say("", f"{counts} in {time.monotonic() - self.started:.1f} s")
-
-
-def _described(report: dict[str, Any]) -> str:
-    facts, entries = [], report["signals"]
-    if entries and (noise := entries[0]["noise"]):
-        facts.append(f"{noise['model']} noise, sigma {noise['sigma']:.3g}")
-    if entries and entries[0]["wavelet"]:
-        facts.append(f"lambda {entries[0]['lambda']:.3g}, j {entries[0]['j']}, v {entries[0]['v']}")
-    if len(entries) > 1:
-        facts[-1:] = [f"{''.join(facts[-1:])} for {entries[0]['name']}, of {len(entries)} signals".strip()]
-    if (errors := report.get("reference")) and None not in errors.values():
-        facts.append(f"error {errors['mse_before']:.3g} -> {errors['mse_after']:.3g}")
-    return f"{report['input']['path']} -> {report['output']['path']}" + (f" ({'; '.join(facts)})" if facts else "")
+            untouched = f"; nothing was removed from {self.untouched}" * bool(self.untouched)
+            say("", f"{counts} in {time.monotonic() - self.started:.1f} s{untouched}")

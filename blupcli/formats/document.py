@@ -23,6 +23,10 @@ class Document(ABC):
     def write(self, values: list[Array], target: str | None) -> bytes:
         """The file with one new array for each signal, in the `target` format or else its own."""
 
+    def weigh_by(self, column: str) -> None:
+        """Give the signals the standard errors in this column."""
+        raise InputError("--errors names a column, and this is no table of columns; drop the flag")
+
     def spacing_warnings(self) -> list[str]:
         """Where its samples are clearly not equally spaced."""
         return []

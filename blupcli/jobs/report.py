@@ -32,6 +32,7 @@ def blank(task: Task, job: Job) -> dict[str, Any]:
         "options": job.options(),
         "signals": [],
         "warnings": [],
+        "hints": [],
     }
 
 
@@ -72,7 +73,9 @@ def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
         inputs = [file["sha256"] for file in report["input"].get("files", [report["input"]])]
         # An attached file counts by its content, wherever it now is.
         options = {
-            key: value["sha256"] if isinstance(value, dict) else value for key, value in report["options"].items()
+            key: value["sha256"] if isinstance(value, dict) else value
+            for key, value in report["options"].items()
+            if value is not None and value is not False  # A flag that a report does not know was not given.
         }
         return json.dumps([report["schema"], report["version"], report["command"], inputs, options], sort_keys=True)
 

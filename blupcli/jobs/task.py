@@ -43,7 +43,7 @@ class Job:
         if isinstance(self.method, DenoiseOptions) and self.method.params is None:
             options["noise"] = self.method.noise_model
             options["rule"] = None if self.method.best else self.method.rule or "blup"
-        if self.command == "fit":
+        if self.command != "baseline":
             options["errors"] = self.errors_column
         del options["max_samples"]
         return (
@@ -70,6 +70,7 @@ class Product:
     warnings: list[str]
     draw: Callable[[str], bytes]  # The plot, given its title.
     errors: dict[str, float | None] | None = None  # Against the reference.
+    hints: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
         product = make(sources, task, job)
     draft["input"] |= product.description
     draft |= {"status": "ok", "output": {"path": task.output, "sha256": report.digest(product.data)}}
-    draft |= {"signals": product.entries, "warnings": product.warnings}
+    draft |= {"signals": product.entries, "warnings": product.warnings, "hints": product.hints}
     if product.errors is not None:
         draft["reference"] = {"path": job.attachments["reference"].path, **product.errors}
     contents = {

@@ -1,1 +1,1 @@
-"""What noise an array has, and how to make it white."""
+"""Measurements only. Noise is law(level) × envelope(position) × white noise through a filter."""

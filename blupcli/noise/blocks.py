@@ -1,15 +1,18 @@
-"""Local spectra: the level, the texture and the noise of each small block of an array."""
+"""Small blocks of an array: where each is, its level, and its energy at slow and fast frequencies."""
 
-from dataclasses import dataclass
-from functools import cache, reduce
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import Array, quantile
+from blupcli.wavelets.transform import descend
 
-SIDES = {1: 16, 2: 8}
-ENOUGH = 3000  # With fewer blocks than this, they overlap.
+SIDE = 8  # Of an image's blocks, in pixels.
+LENGTH = 16  # Of a signal's blocks, in samples.
+ENOUGH = 3000  # With fewer blocks than this, an image's overlap.
+SYM8_DELAY = (3, 5)  # Coefficients that the two finest levels have before the first sample.
 
 
 @dataclass(frozen=True)
@@ -19,43 +22,63 @@ class Blocks:
     level: Array
     slow: Array  # Mean square of the low frequencies, where signal shows first.
     fast: Array  # Mean square of the high frequencies.
-    flat: Array  # Whether it holds a run of equal values, as padding and drawings do and noise does not.
+    flat: Array  # Whether most values repeat, as in padding and drawings.
+    place: Array  # Its centre along each axis, from 0 to 1.
+    overlap: int = 1  # Blocks that share each sample.
 
     def __len__(self) -> int:
         return len(self.level)
 
     def __getitem__(self, chosen: Array) -> "Blocks":
-        return Blocks(self.level[chosen], self.slow[chosen], self.fast[chosen], self.flat[chosen])
+        return replace(
+            self, **{name: getattr(self, name)[chosen] for name in ("level", "slow", "fast", "flat", "place")}
+        )
+
+    @property
+    def ndim(self) -> int:
+        return int(self.place.shape[1])
 
     def quietest(self, share: float) -> "Blocks":
         """Chosen by `slow` alone, so that their `fast` stays an unbiased estimate."""
         return self[self.slow <= quantile(self.slow, share)]
 
 
-@cache
-def cosine_basis(size: int) -> Array:
-    """The orthonormal DCT-II, one frequency a row."""
-    basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
-    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+def of_signal(values: Array, places: Array | None, octave: int) -> Blocks:
+    """`fast` is wavelet level `octave`, and `slow` the next. `places` is each sample's, if they are uneven."""
+    length = LENGTH << (octave - 1)
+    count = len(values) // length
+    samples = values[: count * length].reshape(count, length)
+    energies = []
+    for step, (_, (band,)) in enumerate(descend(values, "sym8", "symmetric", octave + 1, 1), 1):
+        if step >= octave:
+            coefficients = band.values[SYM8_DELAY[step > 1] :][: count * length >> step]
+            energies.append(np.square(coefficients).reshape(count, length >> step).mean(axis=1))
+    middles = np.arange(count) * length + length // 2
+    place = middles / len(values) if places is None else places[middles]
+    return Blocks(samples.mean(axis=1), energies[1], energies[0], _repeats(samples), place[:, None])
 
 
-def measure(tiles: Array, gaps: Array | None = None) -> Blocks:
-    """The blocks of a stack of tiles. Those that are mostly filled-in gaps are left out."""
-    ndim = tiles.ndim - 1
-    side = min(SIDES[ndim], *tiles.shape[1:])
-    stride = side if tiles.size >= ENOUGH * side**ndim else side // 2
-    samples = _cut(tiles, side, stride)
-    basis, weights = _spectrum(side, ndim)
+def of_image(tiles: Array, gaps: Array | None = None, places: Array | None = None) -> Blocks:
+    """The blocks of a stack of tiles, without those that are mostly filled-in gaps.
+
+    `places` has each tile's first row and column, then its height and width, as shares of the image.
+    """
+    stride = SIDE if tiles.size >= ENOUGH * SIDE**2 else SIDE // 2
+    samples = _cut(tiles, stride)
+    basis, weights = _spectrum()
     # Without the first sample, rounding errors do not grow with the level.
     energies = np.square((samples - samples[:, :1]) @ basis.T.astype(tiles.dtype)) @ weights.astype(tiles.dtype)
-    repeats = np.count_nonzero(samples[:, 1:] == samples[:, :-1], axis=1)
-    blocks = Blocks(samples.mean(axis=1), energies[:, 0], energies[:, 1], repeats > 0.5 * samples.shape[1])
+    middles = [(np.arange(0, length - SIDE + 1, stride) + SIDE / 2) / length for length in tiles.shape[1:]]
+    within = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1).reshape(-1, 2)
+    places = np.tile([0.0, 0, 1, 1], (len(tiles), 1)) if places is None else places
+    place = (places[:, None, :2] + places[:, None, 2:] * within).reshape(-1, 2)
+    levels = samples @ np.full(SIDE**2, SIDE**-2, tiles.dtype)
+    blocks = Blocks(levels, energies[:, 0], energies[:, 1], _repeats(samples), place, (SIDE // stride) ** 2)
     if gaps is None:
         return blocks
-    known = 1 - _cut(gaps, side, stride).mean(axis=1)
+    known = 1 - _cut(gaps, stride).mean(axis=1)
     share = np.maximum(known, 0.1)
-    blocks = Blocks(blocks.level, blocks.slow / share, blocks.fast / share, blocks.flat)
-    return blocks[known >= 0.8 * quantile(known, 0.99)]
+    return replace(blocks, slow=blocks.slow / share, fast=blocks.fast / share)[known >= 0.8 * quantile(known, 0.99)]
 
 
 def unclipped(blocks: Blocks, tiles: Array, *, below: bool = True) -> Blocks:
@@ -67,20 +90,24 @@ def unclipped(blocks: Blocks, tiles: Array, *, below: bool = True) -> Blocks:
     for limit in [tiles.max(), tiles.min()] if below else [tiles.max()]:
         if np.count_nonzero(tiles == limit) > 4 + tiles.size / 1000:
             clear &= abs(blocks.level - limit) > margin
-    return blocks[clear] if clear.mean() > 0.05 else blocks
+    return blocks[clear] if 0.05 < clear.mean() < 1 else blocks
 
 
-def _cut(tiles: Array, side: int, stride: int) -> Array:
-    ndim = tiles.ndim - 1
-    windows = sliding_window_view(tiles, (side,) * ndim, tuple(range(1, tiles.ndim)))  # type: ignore[call-overload]
-    return windows[(slice(None), *[slice(None, None, stride)] * ndim)].reshape(-1, side**ndim)
+def _repeats(samples: Array) -> Array:
+    return np.asarray((samples[:, 1:] == samples[:, :-1]).sum(axis=1, dtype=np.int16) > 0.5 * samples.shape[1])
+
+
+def _cut(tiles: Array, stride: int) -> Array:
+    windows = sliding_window_view(tiles, (SIDE, SIDE), (1, 2))  # type: ignore[call-overload]
+    return np.asarray(windows[:, ::stride, ::stride].reshape(-1, SIDE**2))
 
 
 @cache
-def _spectrum(side: int, ndim: int) -> tuple[Array, Array]:
-    """The block's basis, and the weights that average its slow and its fast frequencies."""
-    basis = reduce(np.kron, [cosine_basis(side)] * ndim)
-    frequency = np.indices((side,) * ndim).sum(axis=0).ravel()
+def _spectrum() -> tuple[Array, Array]:
+    """A block's orthonormal cosine basis, and the weights that average its slow and its fast frequencies."""
+    cosines = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
+    cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
+    frequency = np.indices((SIDE, SIDE)).sum(axis=0).ravel()
     # A slope fills the lowest frequency, and says nothing of texture.
-    slow, fast = (frequency > 1) & (frequency < ndim * side // 2), frequency >= ndim * side // 2
-    return basis, np.stack([slow / slow.sum(), fast / fast.sum()], axis=1)
+    slow, fast = (frequency > 1) & (frequency < SIDE), frequency >= SIDE
+    return np.kron(cosines, cosines), np.stack([slow / slow.sum(), fast / fast.sum()], axis=1)

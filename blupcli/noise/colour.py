@@ -20,3 +20,11 @@ def mix(channels: Array, matrix: Array) -> Array:
 def opponent(channels: Array) -> Array:
     """Luma and chroma of three channels; any other number of them as they are."""
     return mix(channels.copy(), BASIS) if len(channels) == 3 else channels
+
+
+def balanced_basis(balance: Array) -> Array:
+    """Luma and chroma of channels that are first divided by `balance`. Grey detail still has no chroma."""
+    if np.all(balance == 1):
+        return BASIS
+    axes, sizes = np.linalg.qr(np.column_stack([1 / balance, BASIS[1], BASIS[2]]))
+    return np.asarray((axes * np.sign(np.diag(sizes))).T / balance)

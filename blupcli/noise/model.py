@@ -4,55 +4,35 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from blupcli.arrays import Array
-
-_DARKEST = math.sqrt(1.5)  # What a count of zero becomes.
-
-
-@dataclass(frozen=True)
-class PhotonLaw:
-    """Noise whose variance is gain × (level − offset)."""
-
-    gain: float
-    offset: float
-
-    def stabilise(self, values: Array) -> Array:
-        """The generalised Anscombe transform, after which the noise has deviation 1.
-
-        Below the offset it goes on as its tangent, so that no value is lost.
-        """
-        counts = (values - self.offset) / self.gain
-        return 2 * np.sqrt(np.maximum(counts, 0) + 0.375) + np.minimum(counts, 0) * (2 / _DARKEST)
-
-    def restore(self, means: Array) -> Array:
-        """The level at which `stabilise` has these means (Mäkitalo and Foi's closed form)."""
-        lit = np.maximum(means, _DARKEST)
-        bias = (_DARKEST / 4 + (-11 / 8 + 5 * _DARKEST / 8 / lit) / lit) / lit - 0.125
-        counts = lit * lit / 4 + bias + (means - lit) * (_DARKEST / 2)
-        return counts * self.gain + self.offset
+from blupcli.noise import envelopes, laws
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Deviations are in the units that get transformed: stabilised ones if there is a `law`."""
+    """Deviations are in the units that get transformed: stabilised ones if there is a `law`.
+
+    A colour image's k-th `law` and `balance` belong to its k-th channel as given; the rest, to luma or chroma.
+    """
 
     sigma: float
     # Correlated noise: each band's deviation, finest level first. The last level stands for coarser ones.
     levels: tuple[dict[str, float], ...] = ()
-    law: PhotonLaw | None = None
+    law: laws.Law | None = None
+    envelope: envelopes.Envelope | None = None
+    balance: float = 1.0  # What a colour channel is divided by, to bring the three to equal noise.
     # Where GCV's assumptions fail, the range of δ in units of a band's deviation, and why.
     least: float = 0.0
     most: float = math.inf
     yardstick: float = 0.0  # If set, it replaces every band's deviation as that unit.
     refined: float = 0.0  # If set, a closer estimate of white noise than the papers' `sigma`.
+    is_plain: bool = False  # Whether many of an image's regions show this correlated noise, and not just the quietest.
     note: str = ""
-    doubt: str = ""  # A warning: more might be noise than is removed.
+    doubt: str = ""  # A warning that more might be noise than is removed.
+    hint: str = ""  # A weaker one.
 
     @property
     def model(self) -> str:
-        return "poisson" if self.law else "colored" if self.levels else "white"
+        return self.law.model if self.law else "colored" if self.levels else "white"
 
     def deviation(self, step: int, key: str) -> float:
         """Of the noise in one band. A volume's planes are taken to be independent."""
@@ -80,7 +60,11 @@ class Noise:
     def describe(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"model": self.model, "sigma": self.sigma}
         if self.law:
-            facts |= {"gain": self.law.gain, "offset": self.law.offset}
+            facts |= self.law.describe()
+        if self.envelope:
+            facts["envelope"] = self.envelope.describe()
+        if self.balance != 1:
+            facts["balance"] = self.balance
         if self.levels:
             facts["levels"] = list(self.levels)
         if self.yardstick:
@@ -92,6 +76,11 @@ class Noise:
 
     @classmethod
     def from_description(cls, facts: dict[str, Any]) -> "Noise":
-        law = PhotonLaw(float(facts["gain"]), float(facts["offset"])) if facts["model"] == "poisson" else None
+        envelope = envelopes.from_description(facts["envelope"]) if "envelope" in facts else None
         levels = tuple({key: float(value) for key, value in level.items()} for level in facts.get("levels", ()))
-        return cls(float(facts["sigma"]), levels, law, yardstick=float(facts.get("yardstick", 0)))
+        sigma, balance = float(facts["sigma"]), float(facts.get("balance", 1))
+        sizes = [sigma, *(value for level in levels for value in level.values())]
+        if not (all(0 <= size < math.inf for size in sizes) and 0 < balance < math.inf):
+            raise ValueError("its noise is impossible")
+        yardstick = float(facts.get("yardstick", 0))
+        return cls(sigma, levels, laws.from_description(facts), envelope, balance, yardstick=yardstick)

@@ -10,6 +10,7 @@ from blupcli.noise.model import Noise
 from blupcli.wavelets.transform import split
 
 MEDIAN_OF_NORMAL = 0.6745  # Of its absolute value.
+CLEARLY_LOWER = 1.25  # Two estimates of one σ differ by less than this factor, plus what chance adds.
 FRAMES = (32, 64, 256, 4096)
 
 
@@ -23,9 +24,8 @@ def finest_deviation(tiles: Array) -> float:
     """Signal can only inflate an estimate, so a clearly lower one from the spectrum wins."""
     finest = finest_band(tiles)
     sigma = median(abs(thinned(finest, 1 << 15))) / MEDIAN_OF_NORMAL
-    clearly = 1.25 + 4 / math.sqrt(finest.size)
-    estimates = _plane_estimates(tiles, sigma) if tiles.ndim == 3 else _frame_estimates(tiles)
-    least = min(estimates, default=sigma)
+    clearly = CLEARLY_LOWER + 4 / math.sqrt(finest.size)
+    least = min(_plane_estimates(tiles, sigma), default=sigma) if tiles.ndim == 3 else tone_free_deviation(tiles)
     return least if sigma > clearly * least else sigma
 
 
@@ -75,7 +75,7 @@ def _is_irregular(intervals: Array) -> bool:
     return len(distinct(intervals)) > 3
 
 
-def _frame_estimates(tiles: Array) -> list[float]:
+def tone_free_deviation(tiles: Array) -> float:
     """σ from the upper half of windowed spectra: long frames dodge tones, short ones chirps."""
     length = tiles.shape[-1]
     estimates = []
@@ -85,7 +85,7 @@ def _frame_estimates(tiles: Array) -> list[float]:
         window = np.hanning(frame + 2)[1:-1]
         spectra = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * window)
         estimates.append(_floor_of_spectrum(spectra[:, frame // 4 : -1]) / math.sqrt(np.sum(window**2)))
-    return estimates
+    return min(estimates, default=math.inf)
 
 
 def _plane_estimates(tiles: Array, sigma: float) -> list[float]:

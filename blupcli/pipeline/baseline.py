@@ -12,7 +12,7 @@ from blupcli.errors import InputError
 from blupcli.estimators import vertishrink
 from blupcli.estimators.basis import SHORTEST, default_transform, level_warnings
 from blupcli.noise import colour
-from blupcli.noise.identify import identify
+from blupcli.noise.measure import measure
 from blupcli.options import BaselineOptions, DenoiseOptions
 from blupcli.pipeline.denoising import denoise_signals
 from blupcli.pipeline.steps import gaps
@@ -142,6 +142,6 @@ def _noise_levels(runs: _Runs) -> Array:
         if np.count_nonzero(~missing) >= SHORTEST:
             channels = runs.opponent(np.where(missing, runs.mean, run))
             found.append(
-                [identify(one[None], missing[None] if missing.any() else None, "white")[0].sigma for one in channels]
+                [measure(one[None], missing[None] if missing.any() else None, "white")[0].sigma for one in channels]
             )
     return np.array(found) if found else np.zeros((1, len(runs.mean)))

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from blupcli.data import BLANK_ENTRY, Curve, Entry, Signal
 from blupcli.estimators.basis import SHORTEST, level_warnings
 from blupcli.estimators.best import dispatch as best
 from blupcli.estimators.shrinkage import blupwave, joint
-from blupcli.noise.identify import identify
+from blupcli.noise import likeness
+from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline import groups, recall, steps, truth
@@ -29,6 +31,7 @@ class Denoised:
     entries: list[Entry] = field(default_factory=list)  # One for each channel of each plane.
     curves: list[Curve | None] = field(default_factory=list)  # One for each entry.
     warnings: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
 
 
 @threads.serial_blas()
@@ -61,13 +64,23 @@ def denoise_signals(
     # Threads would only queue for the interpreter on short signals. `--best` threads its own tiles.
     size = math.prod(parts[0].shape)
     threaded = size >= THREADED_FROM and not (options.best and size > 1 << 18)
+    # A plane that leads is done before those that may take its model.
+    rounds = [list(same) for _, same in groupby(batches, lambda batch: batch[0].leads)]
     names_by_warning: dict[str, list[str]] = defaultdict(list)
-    for part in threads.each(denoise_batch, batches, track=True) if threaded else map(denoise_batch, batches):
-        done.entries += part.entries
-        done.curves += part.curves
-        for warning in part.warnings:
-            names_by_warning[warning].append(part.entries[0]["name"])
+    names_by_hint: dict[str, list[str]] = defaultdict(list)
+    for round_ in rounds:
+        for part in (
+            threads.each(denoise_batch, round_, track=len(rounds) == 1) if threaded else map(denoise_batch, round_)
+        ):
+            done.entries += part.entries
+            done.curves += part.curves
+            for remarks, names in ((part.warnings, names_by_warning), (part.hints, names_by_hint)):
+                for remark in remarks:
+                    names[remark].append(part.entries[0]["name"])
+        if len(rounds) > 1:
+            threads.report(len(done.entries), len(members))
     done.warnings = [_about(names, len(batches)) + warning for warning, names in names_by_warning.items()]
+    done.hints = [_about(names, len(batches)) + hint for hint, names in names_by_hint.items()]
     if options.joint and len(members) == 1:
         done.warnings.append("--joint had only one signal to work with")
     return done
@@ -85,8 +98,8 @@ def _denoise_together(batch: list[Group], options: DenoiseOptions, memories: lis
     for work in works:
         work.companions = works
     with ExitStack() as way_back:
-        for work in works:
-            steps.enter(steps.BEFORE_NOISE, work, way_back)
+        for work, recalled in zip(works, memories, strict=True):
+            steps.enter(steps.BEFORE_NOISE, work, way_back, recalled[0].steps if recalled else None)
         entries = [_first_entry(work, channel) for work in works for channel in range(len(work.values))]
         done, shape = Denoised(entries=entries, curves=[None] * len(entries)), works[0].shape
         if min(shape) < SHORTEST or max(work.known_samples for work in works) < SHORTEST:
@@ -100,8 +113,12 @@ def _denoise_together(batch: list[Group], options: DenoiseOptions, memories: lis
         _estimate(works, [memory for recalled in memories for memory in recalled], done)
     for work in works:
         done.warnings += [warning for warning in work.warnings if warning not in done.warnings]
-        if work.is_changed:
-            work.store()
+        done.hints += [hint for hint in work.hints if hint not in done.hints]
+    changes = [
+        (work, size) for work in works for size in (work.store() if work.is_changed else [0.0] * len(work.values))
+    ]
+    for entry, (work, size) in zip(entries, changes, strict=True):
+        entry |= {"removed": size, "steps": work.steps} | ({"strength": options.strength} if options.strength else {})
     if works[0].clean is not None:
         errors = [found for work in works for found in truth.errors(work.group)]
         for entry, found in zip(entries, errors, strict=True):
@@ -114,7 +131,7 @@ def _first_entry(work: Work, channel: int) -> Entry:
     entry = {"name": member.name, **member.place, "n": math.prod(work.shape), "shape": list(work.shape)}
     if work.source_gaps is not None and (missing := int(np.count_nonzero(work.source_gaps[channel]))):
         entry["missing"] = missing
-    return entry | BLANK_ENTRY | {"method": "none"}
+    return entry | BLANK_ENTRY | {"method": "none", "removed": 0.0, "steps": []}
 
 
 def _whiten(work: Work, memories: list[recall.Memory], way_back: ExitStack) -> None:
@@ -122,7 +139,8 @@ def _whiten(work: Work, memories: list[recall.Memory], way_back: ExitStack) -> N
         memory.check(work.shape)
     work.noises = [memory.noise for memory in memories if memory.noise] or _find_noises(work)
     work.warnings += sorted({noise.doubt for noise in work.noises} - {""})
-    steps.enter(steps.AFTER_NOISE, work, way_back)
+    work.hints += sorted({noise.hint or noise.doubt for noise in work.noises if "use --" in noise.hint + noise.doubt})
+    steps.enter(steps.AFTER_NOISE, work, way_back, memories[0].steps if memories else None)
     if memories:
         work.warnings += recall.misfit_warnings(work.values[0], work.noises[0])
 
@@ -133,9 +151,21 @@ def _find_noises(work: Work) -> list[Noise]:
         return [Noise(float(options.sigma))] * count
     if work.gaps is not None and np.count_nonzero(~work.gaps.any(axis=0)) < SHORTEST:
         return [Noise(0.0)] * count
-    noises = identify(work.values, work.gaps, options.noise_model)
+    noises = _shared_noises(work) if options.noise_model != "white" else measure(work.values, work.gaps, "white")
     # GCV needs σ only to end its search, and `--best` leans on it throughout.
     return [replace(noise, sigma=noise.refined or noise.sigma) for noise in noises] if options.best else noises
+
+
+def _shared_noises(work: Work) -> list[Noise]:
+    models = work.group.models
+    if models is None or work.gaps is not None:
+        return measure(work.values, work.gaps, work.options.noise_model)
+    marks = likeness.marks_of(work.values)
+    if not (noises := models.find(marks)):
+        noises = measure(work.values, None, work.options.noise_model)
+        if work.group.leads:
+            models.add(marks, noises)
+    return noises
 
 
 def _estimate(works: list[Work], memories: list[recall.Memory], done: Denoised) -> None:
@@ -162,7 +192,7 @@ def _shrink(
     if options.joint and len(values) > 1 and not (options.best and first.group.is_colour):
         return [joint.shrink(values, noises, options, recipes[0])] * len(values)
     if options.best:
-        return [(best.shrink(values, noises), None)] * len(values)
+        return [(best.shrink(values, noises, options.strength or 1), None)] * len(values)
     return [blupwave.shrink(values[k : k + 1], noises[k], options, recipes[k]) for k in range(len(values))]
 
 

@@ -10,6 +10,9 @@ from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST
 from blupcli.noise import colour
+from blupcli.noise.likeness import Models
+
+LEADS_EVERY = 16  # Planes.
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,15 @@ class Member:
     target: Array
     missing: Array | None
     clean: Array | None
+    errors: Array | None
 
     def gaps(self) -> Array | None:
         gaps = ~np.isfinite(self.source) if self.source.dtype.kind == "f" else self.missing
         if gaps is not None and self.missing is not None:
             gaps = gaps | self.missing
+        if self.errors is not None:  # A sample of unknown precision is left as it is.
+            unknown = ~(np.isfinite(self.errors) & (self.errors > 0))
+            gaps = unknown if gaps is None else gaps | unknown
         return gaps if gaps is not None and gaps.any() else None
 
 
@@ -34,6 +41,8 @@ class Member:
 class Group:
     members: list[Member]
     is_colour: bool = False
+    models: Models | None = None  # Shared by one channel's planes.
+    leads: bool = False  # Whether later planes may take this one's model.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,7 +51,7 @@ class Group:
 
 def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Group]:
     """A group for each plane, or for each of its channels unless those are red, green and blue."""
-    views = [signal.values, target, signal.missing, clean]
+    views = [signal.values, target, signal.missing, clean, signal.errors]
     axis = signal.channel_axis
     shape = signal.values.shape if axis is None else np.moveaxis(signal.values, axis, -1).shape[:-1]
     transformed = _transformed_axes(shape, volume)
@@ -54,6 +63,8 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
     views = [None if view is None else arranged(view) for view in views]
     *planes, channels = arranged(target).shape[: len(order) - len(transformed)]
     is_colour = channels == 3 and len(transformed) > 1
+    is_stack = len(transformed) == 2 and bool(np.prod(planes) > 1)
+    models = [Models() if is_stack else None for _ in range(channels)]
     groups = []
     for number, plane in enumerate(np.ndindex(*planes), 1):
         members = []
@@ -63,7 +74,9 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
             name = " ".join(filter(None, words)) or ("signal", "grey", "volume")[len(transformed) - 1]
             parts: list[Any] = [None if view is None else view[(*plane, channel)] for view in views]
             members.append(Member(name, signal.place, *parts))
-        groups += [Group(members, is_colour=True)] if is_colour else [Group([member]) for member in members]
+        leads = is_stack and number % LEADS_EVERY == 1
+        sets = [members] if is_colour else [[member] for member in members]
+        groups += [Group(one, is_colour, shared, leads) for one, shared in zip(sets, models, strict=False)]
     return groups
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from blupcli.arrays import Array
-from blupcli.data import Entry
+from blupcli.data import Entry, Facts
 from blupcli.errors import InputError, UsageError
 from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage.blupwave import Recipe
-from blupcli.noise.identify import identify
+from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import octaves
@@ -26,6 +26,7 @@ class Memory:
     ndim: int
     noise: Noise | None
     recipe: Recipe | None
+    steps: list[Facts]
 
     def check(self, shape: tuple[int, ...]) -> None:
         if self.noise is None:
@@ -49,6 +50,7 @@ def read(report: dict[str, Any]) -> tuple[DenoiseOptions, list[Memory]]:
             best="best" in methods,
             noise="white" if report.get("options", {}).get("noise") == "white" else None,
             joint=any("members" in entry for entry in entries),
+            strength=entries[0].get("strength") if "best" in methods else None,
             volume=any(len(entry["shape"]) == 3 for entry in entries),
         )
         return options, [_memory(entry) for entry in entries]
@@ -76,7 +78,7 @@ def match(names: list[str], memories: list[Memory]) -> list[Memory]:
 
 def misfit_warnings(values: Array, recalled: Noise) -> list[str]:
     """Thresholds from a file with much more or much less noise, or in other units, still apply. Say so."""
-    expected, found = recalled.deviation(1, "d" * values.ndim), identify(values[None], None, "white")[0].sigma
+    expected, found = recalled.deviation(1, "d" * values.ndim), measure(values[None], None, "white")[0].sigma
     if expected / 3 <= found <= 3 * expected:
         return []
     return [f"--params was chosen for noise of {expected:.3g} at the finest level, and this has {found:.3g}; {_ADVICE}"]
@@ -89,13 +91,14 @@ def _listed(names: list[str]) -> str:
 def _memory(entry: Entry) -> Memory:
     ndim = len(entry["shape"])
     noise = None if entry["method"] == "none" else Noise.from_description(entry["noise"])
-    if ndim not in _KINDS or (noise and not (0 <= noise.sigma < math.inf and (not noise.law or noise.law.gain > 0))):
-        raise ValueError("its shape or noise is impossible")
+    if ndim not in _KINDS:
+        raise ValueError("its shape is impossible")
+    steps = [dict(facts) | {"step": str(facts["step"])} for facts in entry.get("steps", [])]
     if entry["method"] in ("none", "best"):
-        return Memory(entry["name"], ndim, noise, None)
+        return Memory(entry["name"], ndim, noise, None, steps)
     DenoiseOptions(wavelet=str(entry["wavelet"]), boundary=str(entry["boundary"]))  # Checks the names.
     transform = Transform(entry["wavelet"], entry["boundary"], int(entry["depth"]))
     bands = [float(band["threshold"]) for band in sorted(entry["bands"], key=lambda band: -band["level"])]
     if not bands or len(bands) != transform.depth * (2**ndim - 1) or not all(0 <= delta < math.inf for delta in bands):
         raise ValueError("its bands do not match its depth")
-    return Memory(entry["name"], ndim, noise, Recipe(transform, float(entry["threshold"]), bands))
+    return Memory(entry["name"], ndim, noise, Recipe(transform, float(entry["threshold"]), bands), steps)

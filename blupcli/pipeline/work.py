@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, cast, row_spans, thinned
+from blupcli.arrays import Array, cast, norm, row_spans, thinned
+from blupcli.data import Facts
 from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
@@ -26,9 +27,12 @@ class Work:
         self.source_gaps = self.gaps  # Steps may shorten `gaps`, or add to them.
         self.values = self._load()
         self.clean = self._load_clean()  # `--reference`, which takes the same way.
+        self.errors = group.members[0].errors
         self.companions: list[Work] = [self]  # With `--joint`, all that are shrunk together.
         self.noises: list[Noise] = []
         self.warnings: list[str] = []
+        self.hints: list[str] = []
+        self.steps: list[Facts] = []  # Those that were applied, in order.
         self.is_changed = False
 
     @property
@@ -51,18 +55,26 @@ class Work:
         source = self.group.members[channel].source
         return source if self.source_gaps is None else source[~self.source_gaps[channel]]
 
-    def store(self) -> None:
-        """Put the known samples into the members' targets."""
+    def store(self) -> list[float]:
+        """Put the known samples into the members' targets. Returns the root mean square of each channel's change."""
         if not np.isfinite(self.values.sum(dtype=float)):
             raise InputError("its values are too large to work with; mark placeholders with --missing, or rescale")
-        for index, (member, channel) in enumerate(zip(self.group.members, self.values, strict=True)):
-            if _is_constant(self.known_source(index)):  # Such as an unused channel, which mixing has given some noise.
-                continue
-            for rows in row_spans(channel, 1 << 16):
-                stored = cast(channel[rows], member.target.dtype)
-                if self.source_gaps is not None:
-                    stored = np.where(self.source_gaps[index, rows], member.target[rows], stored)
-                member.target[rows] = stored
+        return list(map(self._store_channel, range(len(self.values))))
+
+    def _store_channel(self, index: int) -> float:
+        member, channel, known = self.group.members[index], self.values[index], self.known_source(index)
+        if _is_constant(known):  # Such as an unused channel, which mixing has given some noise.
+            return 0.0
+        norms = []
+        for rows in row_spans(channel, 1 << 16):
+            stored = cast(channel[rows], member.target.dtype)
+            change = np.subtract(stored, member.source[rows], dtype=channel.dtype)
+            if self.source_gaps is not None:
+                stored = np.where(self.source_gaps[index, rows], member.target[rows], stored)
+                change[self.source_gaps[index, rows]] = 0
+            member.target[rows] = stored
+            norms.append(norm(change))
+        return math.hypot(*norms) / math.sqrt(known.size)
 
     def _load(self) -> Array:
         sources = [member.source for member in self.group.members]

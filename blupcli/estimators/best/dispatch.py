@@ -9,15 +9,15 @@ from blupcli.noise.model import Noise
 SLAB = 16  # Planes of a volume that are taken together.
 
 
-def shrink(values: Array, noises: list[Noise]) -> Entry:
+def shrink(values: Array, noises: list[Noise], strength: float) -> Entry:
     """Denoise in place. The first axis holds one channel, or an image's luma and chroma."""
     combined: dict[str, float] = {}
     if any(noise.sigma for noise in noises):
-        combined = {1: _signal, 2: _image, 3: _volume}[values.ndim - 1](values, noises)
+        combined = {1: _signal, 2: _image, 3: _volume}[values.ndim - 1](values, noises, strength)
     return {"method": "best", "combined": [{"name": name, "weight": round(w, 4)} for name, w in combined.items()]}
 
 
-def shrink_related(values: Array, noise: Noise) -> Entry:
+def shrink_related(values: Array, noise: Noise, strength: float) -> Entry:
     """Denoise the signals or planes along the first axis in place. All have this noise.
 
     Their principal components gather what they share into a few, and leave the noise as it is.
@@ -25,27 +25,27 @@ def shrink_related(values: Array, noise: Noise) -> Entry:
     rows = values.reshape(len(values), -1).astype(float) / noise.sigma
     axes = np.linalg.eigh(rows @ rows.T)[1]
     components = (axes.T @ rows).reshape(-1, 1, *values.shape[1:])
-    entries = [shrink(component, [noise.scaled(1 / noise.sigma)]) for component in components]
+    entries = [shrink(component, [noise.scaled(1 / noise.sigma)], strength) for component in components]
     values[...] = (axes @ components.reshape(len(values), -1)).reshape(values.shape) * noise.sigma
     return entries[-1]
 
 
-def _signal(values: Array, noises: list[Noise]) -> dict[str, float]:
+def _signal(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
     from blupcli.estimators.best import signals
 
-    values[0], combined = signals.denoise(values[0], noises[0])
+    values[0], combined = signals.denoise(values[0], noises[0].scaled(strength))
     return combined
 
 
-def _image(values: Array, noises: list[Noise]) -> dict[str, float]:
+def _image(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
     from blupcli.estimators.best import images
 
-    return images.denoise(values, noises)
+    return images.denoise(values, noises, strength)
 
 
-def _volume(values: Array, noises: list[Noise]) -> dict[str, float]:
+def _volume(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
     depth = values.shape[1]
     for channel, noise in zip(values, noises, strict=True):
         for slab in spans(depth, -(-depth // -(-depth // SLAB))) if noise.sigma else ():
-            entry = shrink_related(channel[slab], noise)
+            entry = shrink_related(channel[slab], noise, strength)
     return {part["name"]: part["weight"] for part in entry["combined"]}

@@ -5,6 +5,7 @@ each pass removes a part of the noise and gives the next a better pilot and bett
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from blupcli import threads
 from blupcli.arrays import Array, median, moving_mean, spans, thinned
-from blupcli.estimators.best import patch_kernel
+from blupcli.estimators.best import patch_kernel, scales
 from blupcli.noise.model import Noise
 from blupcli.wavelets.undecimated import filter_bands
 
@@ -44,50 +45,36 @@ SMALLEST = patch_kernel.SEARCH + max(one.side for one in PASSES)
 
 
 @threads.serial_blas()
-def denoise(values: Array, noises: list[Noise]) -> dict[str, float]:
+def denoise(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
     """Denoise one channel, or luma and chroma, in place. Returns what the estimate consists of."""
-    sigmas = np.array([_white_equivalent(noise) for noise in noises])
+    sigmas = np.array([noise.sigma for noise in noises])
     # A grey picture stored as colour has nothing but rounding errors in its chroma.
     noisy = sigmas > 1e-4 * sigmas.max()
     if not noisy.all():
         for channel in np.flatnonzero(noisy):
-            combined = denoise(values[channel : channel + 1], [noises[channel]])
+            combined = denoise(values[channel : channel + 1], [noises[channel]], strength)
         return combined
     units = sigmas.astype(values.dtype)[:, None, None]
+    # Detectors add a little correlation to the noise of their photons.
+    unit_noises = [noise.scaled((1.05 if noise.law and not noise.levels else 1) / noise.sigma) for noise in noises]
     tiles = list(product(*map(_overlapping, values.shape[1:])))
-    removed = np.zeros_like(values)
+    removed, weights = np.zeros_like(values), defaultdict[int, float](float)
 
-    def denoise_tile(tile: tuple[slice, ...]) -> Array:
+    def denoise_tile(tile: tuple[slice, ...]) -> tuple[Array, dict[int, float]]:
         part = values[:, tile[0], tile[1]] / units
         part -= np.array([median(thinned(channel, 999)) for channel in part], part.dtype)[:, None, None]
         part = np.array(part.clip(-BRIGHTEST, BRIGHTEST), np.float32, order="C")
         fades = (_fade(span, length) for span, length in zip(tile, values.shape[1:], strict=True))
-        noise = map(_at_most_the_noise, part - _estimate(part), map(Noise.scaled, noises, 1 / sigmas))
-        return np.array(list(noise)) * np.outer(*fades) * units
+        noise, sizes = scales.removed(part, unit_noises, strength, _estimate)
+        return noise * np.outer(*fades) * units, sizes
 
-    for tile, part in zip(tiles, threads.each(denoise_tile, tiles, track=True), strict=True):
+    for tile, (part, sizes) in zip(tiles, threads.each(denoise_tile, tiles, track=True), strict=True):
         removed[:, tile[0], tile[1]] += part
+        for halvings, weight in sizes.items():
+            weights[halvings] += weight / len(tiles)
     values -= removed
-    return {"patch groups" if min(values.shape[1:]) >= SMALLEST else "undecimated wavelets": 1.0}
-
-
-def _white_equivalent(noise: Noise) -> float:
-    """Correlated noise does about as much harm to a patch as white noise at its second level's deviation."""
-    if not noise.levels:
-        return noise.sigma * (1.05 if noise.law else 1)  # Detectors add a little correlation.
-    return 1.15 * noise.yardstick or 1.1 * max(noise.deviation(2, "ad"), noise.deviation(2, "da"))
-
-
-def _at_most_the_noise(removed: Array, noise: Noise) -> Array:
-    """Correlated noise is weak in the fine bands. Where more than that was removed, it was texture."""
-    if not noise.levels or noise.yardstick:  # A camera's noise varies too much over the picture to tell.
-        return removed
-
-    def excess(bands: Array, step: int, key: str) -> Array:
-        limit = (1.25 * noise.deviation(step, key)) ** 2
-        return np.asarray(bands[0] * (1 - limit / moving_mean(bands[0] ** 2, 9, (0, 1)).clip(limit)))
-
-    return removed - filter_bands(removed[None], "sym4", 2, excess)
+    name = "patch groups" if min(values.shape[1:]) >= SMALLEST else "undecimated wavelets"
+    return {name + f" at 1/{1 << k} size" * bool(k): weight for k, weight in sorted(weights.items()) if weight}
 
 
 def _overlapping(length: int) -> list[slice]:
@@ -108,6 +95,7 @@ def _fade(span: slice, length: int) -> Array:
 
 
 def _estimate(noisy: Array) -> Array:
+    noisy = np.ascontiguousarray(noisy, np.float32)
     pilot = np.stack(list(threads.each(_pilot, noisy)))
     if min(noisy.shape[1:]) < SMALLEST:
         return pilot

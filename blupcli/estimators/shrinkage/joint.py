@@ -23,7 +23,7 @@ def shrink(
     whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
     estimate = whitened.copy()
     entry, curve = (
-        (best.shrink_related(estimate, UNIT_NOISE), None)
+        (best.shrink_related(estimate, UNIT_NOISE, options.strength or 1), None)
         if options.best
         else blupwave.shrink(estimate, UNIT_NOISE, options, recipe)
     )

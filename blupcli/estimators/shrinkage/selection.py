@@ -22,6 +22,7 @@ from blupcli.wavelets.transform import Band, decompose, octaves
 
 SYMMLETS = range(4, 11)
 SEARCH_SAMPLES = 1 << 20  # The (j, v) search of a larger array runs on tiles.
+CORRELATED_DEPTH = 3
 THREADED_FROM = 1 << 17
 BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients.
 
@@ -128,10 +129,11 @@ def choose_thresholds(bands: list[Band], scorer: Scorer) -> Thresholds:
     total = np.sum(terms, axis=0)
     common = scorer.pick(total, depth)
     picks = scorer.pick_each(bands, terms, common) if scorer.options.ld else [common] * len(bands)
+    strength = scorer.options.strength or 1  # GCV does not depend on σ, so this scales what it picked.
     applied = np.sum([band[:, [pick]] for band, pick in zip(terms, picks, strict=True)], axis=0)
     return Thresholds(
-        common=float(grid[common]) * scorer.unit(),
-        bands=[float(grid[pick]) * scorer.unit(band) for band, pick in zip(bands, picks, strict=True)],
+        common=strength * float(grid[common]) * scorer.unit(),
+        bands=[strength * float(grid[pick]) * scorer.unit(band) for band, pick in zip(bands, picks, strict=True)],
         score=float(scorer.in_data_units(gcv.scores(applied, scorer.share(depth))[0])),
         curve=Curve(grid * scorer.unit(), scorer.in_data_units(gcv.scores(total, scorer.share(depth)))),
     )
@@ -168,7 +170,8 @@ def search_transforms(values: Array, scorer: Scorer) -> tuple[Transform, list[di
             total += sum(scorer.terms(band, grid) for band in bands if band.step == depth)
             score = gcv.scores(total, scorer.share(depth))[scorer.pick(total, depth)]
             found.append((float(score), Transform(wavelet, default.boundary, depth)))
-        return found[-1:] if fixed else found
+        # Correlated noise is mostly at coarser levels, which a shallow transform would keep whole.
+        return found[-1:] if fixed else found[min(CORRELATED_DEPTH, deepest) - 1 if scorer.noise.levels else 0 :]
 
     wavelets = [options.wavelet] if options.wavelet else [f"sym{v}" for v in SYMMLETS]
     scored = [pair for pairs in scorer.map(score_depths, wavelets) for pair in pairs]

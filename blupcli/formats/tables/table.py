@@ -64,6 +64,17 @@ class Table(Document):
         self.series = [one for one in self.series if one.place["column"] != column.index + 1]
         return column
 
+    def weigh_by(self, column: str) -> None:
+        if self.by_rows:
+            return super().weigh_by(column)
+        errors = self.set_aside(column, "--errors").values
+        if not np.any(errors > 0):
+            raise InputError(f"--errors {column} holds no positive number; name the column of standard errors")
+        self.signals = [Signal(one.values, one.name, one.place, errors=errors[one.rows]) for one in self.series]
+        if unknown := sum(np.count_nonzero(np.isfinite(one.values) & ~(errors[one.rows] > 0)) for one in self.series):
+            self.warnings.append(f"{unknown} samples have no positive error in {column}, and were left as they are")
+        return None
+
     def positions(self, axis: Column, most: int | None = None) -> Array:
         """An axis as numbers, with dates in seconds. Dates that are slow to read stop after `most` rows."""
         if not axis.is_dated:

@@ -11,6 +11,8 @@ from blupcli.pipeline.denoising import denoise_signals
 def make(sources: list[bytes], task: Task, job: Job) -> Product:
     assert isinstance(job.method, DenoiseOptions)
     document = reader.read(sources.pop(), job.reading)
+    if job.errors_column is not None:
+        document.weigh_by(job.errors_column)
     description, signals = document.describe(), document.signals
     is_table = description["kind"] == "table"
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
@@ -29,4 +31,4 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
         return denoising.draw(title, document, before, done, cleans)
 
     errors = companions.mean_squared_errors(before, done.values, cleans) if cleans else None
-    return Product(data, description, done.entries, warnings, draw, errors)
+    return Product(data, description, done.entries, warnings, draw, errors, done.hints)

@@ -8,7 +8,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.data import Curve, Entry, Result, Signal
 from blupcli.formats.document import Document, Runs
-from blupcli.jobs.plots import choices, style
+from blupcli.jobs.plots import choices, noise, style
 from blupcli.pipeline import groups
 from blupcli.pipeline.denoising import Denoised
 
@@ -68,11 +68,16 @@ def _view(group: groups.Group, entry: Entry, curve: Curve | None, axis: tuple[st
 
 
 def _figure(title: str, views: list[View], input_label: str) -> bytes:
-    figure, sections = style.sections(title, len(views), 8)
+    figure, sections = style.sections(title, len(views), 10)
     for section, view in zip(sections, views, strict=False):
         section.suptitle(choices.summary(view.entry), fontsize=11)
-        top, bottom = section.subfigures(2, 1, height_ratios=(5, 3))
+        top, middle, bottom = section.subfigures(3, 1, height_ratios=(5, 2.2, 2.8))
         (_signal_panels if view.before.ndim == 2 else _image_panels)(top, view, input_label)
+        panels = noise.panels(view.entry, view.before)
+        for axes, panel in zip(
+            middle.subplots(1, len(panels), squeeze=False)[0] if panels else [], panels, strict=True
+        ):
+            panel(axes)
         choices.draw(bottom, view.entry, view.curve)
     return style.as_png(figure)
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from blupcli.data import Facts
 from blupcli.noise import colour
 from blupcli.pipeline.work import Work
@@ -14,7 +16,9 @@ def find(work: Work) -> Facts | None:
 
 @contextmanager
 def applied(work: Work, _: Facts) -> Iterator[None]:
+    """The channels are brought to equal noise first, or the loudest one's would leak into the others."""
+    basis = colour.balanced_basis(np.array([noise.balance for noise in work.noises]))
     for values in work.arrays:
-        colour.mix(values, colour.BASIS)
+        colour.mix(values, basis)
     yield
-    colour.mix(work.values, colour.BASIS.T)
+    colour.mix(work.values, basis.T if basis is colour.BASIS else np.linalg.inv(basis))

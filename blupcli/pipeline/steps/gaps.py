@@ -28,6 +28,9 @@ def applied(work: Work, _: Facts) -> Iterator[None]:
             kept = positions_to_keep(np.all(np.array([gaps, *others]), axis=(0, 1)))
         work.values, work.gaps = whole[:, kept], gaps[:, kept]
         work.clean = None if work.clean is None else work.clean[:, kept]
+        if work.errors is not None:
+            work.errors = np.array(work.errors[kept], float)
+            interpolate(work.errors, work.gaps[0])
     for channel, channel_gaps in zip(work.values, work.gaps, strict=True):
         interpolate(channel, channel_gaps)
     yield

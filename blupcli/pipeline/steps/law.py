@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from blupcli.arrays import row_spans
+import numpy as np
+
+from blupcli.arrays import Array, row_spans
 from blupcli.data import Facts
+from blupcli.noise.laws import CurvedLaw
 from blupcli.pipeline.work import Work
 
 
@@ -15,6 +18,7 @@ def find(work: Work) -> Facts | None:
 @contextmanager
 def applied(work: Work, _: Facts) -> Iterator[None]:
     laws = {channel: noise.law for channel, noise in enumerate(work.noises) if noise.law}
+    given = {channel: work.values[channel].copy() for channel, law in laws.items() if isinstance(law, CurvedLaw)}
     for channel, law in laws.items():
         for values in work.arrays:
             for rows in row_spans(values[channel]):
@@ -23,3 +27,17 @@ def applied(work: Work, _: Facts) -> Iterator[None]:
     for channel, law in laws.items():
         for rows in row_spans(work.values[channel], 1 << 16):
             work.values[channel, rows] = law.restore(work.values[channel, rows])
+        if isinstance(law, CurvedLaw):
+            _unbias(work.values[channel], given[channel], law, None if work.gaps is None else work.gaps[channel])
+
+
+def _unbias(estimate: Array, given: Array, law: CurvedLaw, gaps: Array | None) -> None:
+    """The shape of the bias follows from the law. Its size depends on the noise's tails, so it is fitted."""
+    shape, deviation = law.bias_shape(estimate), law.deviation(estimate)
+    # Where the bias has one sign, as in speckle, the total says how large it is.
+    weights = (
+        np.ones_like(shape) if law.model == "speckle" and shape.min() >= 0 else shape * (law.floor / deviation) ** 2
+    )
+    weights = weights if gaps is None else np.where(gaps, 0, weights)
+    if total := np.sum(weights * shape, dtype=float):
+        estimate += shape * (np.sum(weights * (given - estimate), dtype=float) / total)

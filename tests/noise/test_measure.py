@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.stats import poisson
 
 import blupcli
-from blupcli.noise.model import PhotonLaw
+from blupcli.noise.laws import PhotonLaw
 
 
 def noise_of(result):
@@ -39,10 +39,10 @@ def test_a_camera_s_noise_is_told_from_texture(rng, mode):
 
 
 @pytest.mark.parametrize("sigma", [5, 40])
-def test_white_noise_that_is_clipped_stays_white(rng, sigma):
+def test_white_noise_that_is_clipped_is_removed_as_well_as_by_the_papers(rng, sigma):
     noisy = rng.normal(pywt.data.camera(), sigma).round().clip(0, 255).astype("u1")
-    found = noise_of(blupcli.denoise(noisy))
-    assert (found["model"], found["sigma"]) == ("white", pytest.approx(sigma, rel=0.18))
+    auto, white = (mse(blupcli.denoise(noisy, noise=model).values, pywt.data.camera()) for model in ("auto", "white"))
+    assert auto < 1.05 * white
 
 
 @pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}])

@@ -1,0 +1,99 @@
+"""`--best` for one tile of an image: whiten its noise, and work at the sizes at which it has detail.
+
+Cropping the cosine transform halves an image and keeps white noise white. Where the finest octave holds
+only noise, patches would match that noise and draw scratches, so they are sought at half size.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.fft import dctn, idctn
+
+from blupcli.arrays import Array, moving_mean
+from blupcli.noise.model import Noise
+from blupcli.wavelets.responses import cascade
+from blupcli.wavelets.transform import descend
+
+SMALLEST_HALVED = 48  # Pixels a side.
+SOFT = (0.08, 0.42)  # The second octave's signal over its noise, between which half size gives way to full size.
+# Bands are taken to have at least this share of the noise at low frequencies: whitening a weaker one would only
+# amplify its texture. A camera has smoothed its finest bands, so there it is a share of the yardstick.
+WEAKEST, WEAKEST_IN_CAMERAS = 0.5, 1.25
+FLOOR_TO_TYPICAL = 1.1  # Correlated noise is measured in the quietest regions.
+DRIFT = 1.1  # Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
+CLEAR_DETAIL = 2.5  # The local energy, over the noise's, from which an empty octave keeps what it has.
+
+
+def removed(
+    noisy: Array, noises: list[Noise], strength: float, estimate: Callable[[Array], Array]
+) -> tuple[Array, dict[int, float]]:
+    """The noise in a tile, and the weight of each halving. `estimate` denoises channels of unit white noise."""
+    if not any(noise.levels for noise in noises):
+        units = np.array([noise.sigma for noise in noises], noisy.dtype)[:, None, None]
+        if _sharpness(noisy / units) == 1:
+            return noisy - estimate(noisy / (strength * units)) * (strength * units), {0: 1.0}
+    spectra = np.stack([_deviations(noise, noisy.shape[1:]) for noise in noises])
+    low = np.sqrt(np.mean(spectra[_lower_half(spectra)] ** 2, axis=(1, 2), keepdims=True))
+    yardsticks = np.array([noise.yardstick for noise in noises], np.float32)[:, None, None]
+    spectra = np.maximum(spectra, np.maximum(WEAKEST * low, WEAKEST_IN_CAMERAS * yardsticks))
+    cosines, weights = _removed_cosines(dctn(noisy, axes=(1, 2), norm="ortho") / spectra, strength, estimate)
+    return idctn(cosines * spectra, axes=(1, 2), norm="ortho"), weights
+
+
+def _lower_half(cosines: Array) -> tuple[slice, ...]:
+    return np.s_[:, : cosines.shape[1] // 2, : cosines.shape[2] // 2]
+
+
+def _removed_cosines(
+    cosines: Array, strength: float, estimate: Callable[[Array], Array]
+) -> tuple[Array, dict[int, float]]:
+    white, half = idctn(cosines, axes=(1, 2), norm="ortho"), _lower_half(cosines)
+    sharp = _sharpness(white)
+    found, weights = np.zeros_like(cosines), {0: sharp}
+    if sharp > 0:
+        found += sharp * dctn(white - strength * estimate(white / strength), axes=(1, 2), norm="ortho")
+    if sharp < 1:
+        soft = _without_clear_detail(cosines.copy(), half, strength)
+        soft[half], deeper = _removed_cosines(cosines[half], strength * DRIFT, estimate)
+        found += (1 - sharp) * soft
+        weights |= {halvings + 1: (1 - sharp) * weight for halvings, weight in deeper.items()}
+    return found, weights
+
+
+def _sharpness(white: Array) -> float:
+    """From 0 to 1, by the signal in the finest octave. The next octave, with several times as much, shows it better."""
+    if min(white.shape[1:]) < SMALLEST_HALVED:
+        return 1.0
+    excess = []
+    for _, bands in descend(white[0], "sym4", "symmetric", 2, 2):
+        energies = moving_mean(np.mean([np.square(band.core) for band in bands], axis=0), 5, (0, 1))
+        excess.append(float(np.mean((energies - 1.3).clip(0, 8))))
+    # An excess that both have alike is noise that was underestimated, up to a point.
+    return float(np.interp(excess[1] - min(excess[0], SOFT[1]) + max(excess[0] - SOFT[1], 0), SOFT, (0, 1)))
+
+
+def _without_clear_detail(cosines: Array, half: tuple[slice, ...], strength: float) -> Array:
+    """The finest octave, less the few places where it clearly holds more than noise."""
+    cosines[half] = 0
+    octave = idctn(cosines, axes=(1, 2), norm="ortho")
+    limit = CLEAR_DETAIL * 0.75 * strength**2  # The octave has three quarters of the frequencies.
+    octave *= limit / moving_mean(octave**2, 5, (1, 2)).clip(limit)
+    return np.asarray(dctn(octave, axes=(1, 2), norm="ortho"))
+
+
+def _deviations(noise: Noise, shape: tuple[int, ...]) -> Array:
+    """The noise at each cosine frequency: the bands' logs, weighed by their shares of that frequency."""
+    if not noise.levels:
+        return np.full(shape, noise.sigma, np.float32)
+    depth = len(noise.levels)
+    down, across = (
+        np.array(
+            [abs(np.array(pair)[:, :n]) ** 2 / 2**step for step, pair in enumerate(cascade("sym4", depth, 2 * n), 1)]
+        )
+        for n in shape
+    )
+    logs = np.log([[[1, level["ad"]], [level["da"], level["dd"]]] for level in noise.levels])
+    logs[-1, 0, 0] = logs[-1, 1, 1]
+    return np.exp(down.reshape(-1, shape[0]).T @ (logs @ across).reshape(-1, shape[1])).astype(np.float32) * (
+        1 if noise.yardstick else FLOOR_TO_TYPICAL
+    )

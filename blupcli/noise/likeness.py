@@ -1,0 +1,33 @@
+"""Planes of a stack whose noise looks the same share one model of it, so that the stack does not flicker."""
+
+import numpy as np
+
+from blupcli.arrays import Array, centre, quantile
+from blupcli.noise import blocks
+from blupcli.noise.model import Noise
+
+SIDE = 512  # Of the part of a plane that is compared.
+TOLERANCE = 0.12  # In log energy, so 6% of the deviation.
+MOST_MODELS = 16
+
+
+class Models:
+    """The noise of some planes, each with the marks by which another plane can be matched to it."""
+
+    def __init__(self) -> None:
+        self._known: list[tuple[Array, list[Noise]]] = []
+
+    def find(self, marks: Array) -> list[Noise] | None:
+        return next((noises for known, noises in self._known if np.all(abs(known - marks) < TOLERANCE)), None)
+
+    def add(self, marks: Array, noises: list[Noise]) -> None:
+        self._known = [*self._known[1 - MOST_MODELS :], (marks, noises)]
+
+
+def marks_of(channels: Array) -> Array:
+    """The log energies of the quiet, the typical and the loud blocks. NaN matches nothing."""
+    found = []
+    for channel in centre(channels, (SIDE, SIDE)):
+        measured = blocks.of_image(channel[None].astype(float))
+        found += [quantile(measured.slow, 0.2), *(quantile(measured.fast, share) for share in (0.2, 0.5, 0.85))]
+    return np.log(np.where(np.array(found) > 0, found, np.nan))
