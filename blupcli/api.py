@@ -1,12 +1,13 @@
 """The public functions. Keywords are named as the command's flags, and no argument is altered."""
 
 import os
+import warnings
 from dataclasses import replace
 from datetime import date
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from blupcli.arrays import Array
 from blupcli.data import FitResult, Result, Signal
@@ -37,6 +38,8 @@ def denoise(
     params: Result | dict[str, Any] | str | os.PathLike[str] | None = None,
     strength: float | None = None,
     errors: ArrayLike | None = None,
+    period: float | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Result:
     """Denoise a signal, an image or a stack of images (Lu, Huang and Lin, 2002).
 
@@ -44,7 +47,7 @@ def denoise(
 
     `channel_axis` names an axis that holds separate signals or an image's channels; three channels
     of an image are red, green and blue. `params` is an earlier result, a report, or a report's path.
-    `errors` is each sample's standard error, up to a factor.
+    A DataFrame is a set of columns. `errors` is each sample's standard error, up to a factor.
 
     The values come back in the shape, units and type of `data`. Integer images are rounded and
     saturate; integer signals become floats, since rounding would put noise back.
@@ -56,14 +59,19 @@ def denoise(
 
     options = DenoiseOptions(
         wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
-        _report_of(params), strength,
+        _report_of(params), strength=strength, period=period, dtype=None if dtype is None else np.dtype(dtype).name,
     )  # fmt: skip
-    signal = _signal(data, "data", channel_axis)
-    if signal.values.dtype.kind != "f" and signal.values.ndim - (channel_axis is not None) == 1:
+    signal = replace(_signal(data, "data", channel_axis), may_be_table=True)
+    if channel_axis is None and signal.values.ndim == 2 and hasattr(data, "columns"):
+        signal = replace(signal, channel_axis=1, channel_names=tuple(map(str, data.columns)))
+    if signal.values.dtype.kind != "f" and signal.values.ndim - (signal.channel_axis is not None) == 1:
         signal = replace(signal, values=signal.values.astype(float))
     if errors is not None:
         signal = replace(signal, errors=_errors_like(signal, errors))
     done = denoise_signals([signal], options)
+    if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] in (3, 4):
+        done.warnings.append("its shape is that of a colour image; if it is one, pass channel_axis=-1")
+        warnings.warn(done.warnings[-1], stacklevel=2)
     values = done.values[0] if signal.missing is None else np.ma.array(done.values[0], mask=signal.missing.copy())
     return Result(values, done.entries, done.warnings, hints=done.hints)
 

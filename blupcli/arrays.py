@@ -64,6 +64,18 @@ def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     return np.rint(values).clip(limits.min, top).astype(dtype)
 
 
+def converted(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Any numbers as `dtype`, never rescaled. Gaps stay gaps."""
+    if np.can_cast(values.dtype, dtype):
+        return values.astype(dtype)
+    floats = values.astype(float)
+    return (
+        np.where(np.isinf(floats), floats, cast(floats, dtype)).astype(dtype)
+        if dtype.kind == "f"
+        else cast(floats, dtype)
+    )
+
+
 def moving_mean(values: Array, width: int, axes: tuple[int, ...]) -> Array:
     """The mean over an odd, centred window along each of `axes`, mirrored at the ends."""
     for axis in axes:

@@ -11,6 +11,8 @@ RULES = ("blup", "soft", "hard")
 BOUNDARIES = ("symmetric", "periodic", "smooth")
 SELECTORS = ("gcv", "sure", "universal", "sigma")
 NOISE_MODELS = ("auto", "white", "colored", "poisson", "speckle")
+DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "int64", "float16", "float32", "float64")
+BESIDE_PARAMS = ("period", "dtype")  # These are about the data, and not the method.
 BASELINE_METHODS = ("vertical", "common")
 DEFAULT_WAVELET = "sym8"
 DEFAULT_MAX_SAMPLES = 1 << 30
@@ -71,6 +73,8 @@ class DenoiseOptions(Basis):
     volume: bool = False
     params: dict[str, Any] | None = None  # An earlier report.
     strength: float | None = None
+    period: float | None = None
+    dtype: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,8 +84,10 @@ class DenoiseOptions(Basis):
         self._within("threshold", 0, closed=True)
         self._within("sigma", 0)
         self._within("strength", 0)
+        self._within("period", 0)
+        self._one_of("dtype", DTYPES)
         self._excludes("strength", ("threshold", "sigma"), "it scales the noise that is measured")
-        others = [field.name for field in fields(self) if field.name != "params"]
+        others = [field.name for field in fields(self) if field.name not in ("params", *BESIDE_PARAMS)]
         self._excludes("params", others, "the report sets the whole method")
         picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold")
         self._excludes("best", picks, "it picks its own rule, bases and thresholds")
@@ -128,7 +134,7 @@ class FitOptions(Basis):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read a file. All but `max_samples` are about tables."""
+    """How to read a file. All but `max_samples` and `channel_axis` are about tables."""
 
     columns: str | None = None
     axis: str | None = None
@@ -140,6 +146,7 @@ class ReadOptions:
     encoding: str | None = None
     skip: int | None = None
     max_samples: int = DEFAULT_MAX_SAMPLES
+    channel_axis: int | None = None
 
     def __post_init__(self) -> None:
         if self.rows and self.group:

@@ -10,6 +10,7 @@ from blupcli.cli.flags import SectionedCommand, section, switch
 from blupcli.errors import UsageError
 from blupcli.options import (
     BASELINE_METHODS,
+    DTYPES,
     NOISE_MODELS,
     RULES,
     SELECTORS,
@@ -43,6 +44,16 @@ _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
     switch("--joint", help="Let related signals borrow strength from each other."),
     switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
     click.option("--params", metavar="REPORT", help="Reuse the choices in an earlier report."),
+)
+@section(
+    "Artefacts and values",
+    click.option("--period", type=float, metavar="P", help="The values wrap at P.  [default: 360 or 2 pi, if they do]"),
+    click.option(
+        "--dtype",
+        type=click.Choice(DTYPES),
+        metavar="TYPE",
+        help="The output's type, such as float32. Values are never rescaled.",
+    ),
 )
 @flags.shared(_SHRINKAGE_LEVEL)
 def denoise(**given: Any) -> int:

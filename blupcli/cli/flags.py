@@ -87,6 +87,13 @@ tables = section(
     click.option("--skip", type=click.IntRange(0), metavar="N", help="Leave the first N lines as they are."),
 )
 
+arrays = section(
+    "Arrays",
+    click.option(
+        "--channel-axis", type=int, metavar="N", help="The axis that holds separate signals or channels, from 0."
+    ),
+)
+
 output = section(
     "Output",
     click.option(
@@ -132,4 +139,4 @@ batches = section(
 
 def shared(default_level: str) -> Decorator:
     """The sections that follow each command's own."""
-    return lambda function: basis(default_level)(tables(output(batches(function))))
+    return lambda function: basis(default_level)(tables(arrays(output(batches(function)))))

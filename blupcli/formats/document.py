@@ -23,6 +23,9 @@ class Document(ABC):
     def write(self, values: list[Array], target: str | None) -> bytes:
         """The file with one new array for each signal, in the `target` format or else its own."""
 
+    def narrow_to_measurements(self) -> None:  # noqa: B027
+        """Keep only the signals that may be changed in place: those that are noisy measurements."""
+
     def weigh_by(self, column: str) -> None:
         """Give the signals the standard errors in this column."""
         raise InputError("--errors names a column, and this is no table of columns; drop the flag")

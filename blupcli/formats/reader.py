@@ -61,6 +61,8 @@ def _read_image(data: bytes, options: ReadOptions, module: str, name: str) -> Do
         raise
     except Exception as error:  # Codecs raise every kind of error on damaged data.
         raise InputError(f"this {name} file is damaged or cut short ({error}); copy or export it again") from error
-    if options != ReadOptions(max_samples=options.max_samples):
+    if options.channel_axis is not None and module != "npy":
+        document.warnings.append("--channel-axis is for .npy files, and was ignored: this format names its own axes")
+    if options != ReadOptions(max_samples=options.max_samples, channel_axis=options.channel_axis):
         document.warnings.append("the table flags do not apply to it, and were ignored")
     return document

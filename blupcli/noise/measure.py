@@ -59,11 +59,25 @@ def _in_signal(sample: Sample, model: str) -> Noise:
         factors = (
             found.envelope.over(values.shape) if sample.places is None else found.envelope.at(sample.places[:, None])
         )
+        if not _is_broadband(levelled, factors):
+            return _signal_spectrum(values, model)
         levelled = envelopes.levelled(levelled, factors)
     noise = _signal_spectrum(levelled, model)
     if noise.most < math.inf and model not in LAW_MODELS:
         return _signal_spectrum(values, model)  # What varies in size is the signal's own roughness.
+    if found.law and not (found.envelope or noise.levels) and noise.sigma < 1:
+        noise = replace(noise, sigma=1.0, refined=max(noise.sigma, LEAST_STABILISED))  # Sparse counts lower a median.
     return _under(found, noise, 1, doubt)
+
+
+def _is_broadband(values: Array, factors: Array) -> bool:
+    """Noise that grows does so at every frequency. A chirp that enters the finest levels fills only a few."""
+    steps, logs = np.diff(values), np.log(factors[1:])
+    is_loud = logs > (logs.min() + logs.max()) / 2
+    loud, quiet = (white.tone_free_deviation(signal_tiles(steps[part])) for part in (is_loud, ~is_loud))
+    if not (0 < quiet < math.inf and 0 < loud < math.inf):
+        return True
+    return math.log(loud / quiet) > 0.5 * (median(logs[is_loud]) - median(logs[~is_loud]))
 
 
 def _signal_spectrum(values: Array, model: str, *, rough: bool = False) -> Noise:

@@ -9,8 +9,9 @@ from itertools import groupby
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array
+from blupcli.arrays import Array, converted
 from blupcli.data import BLANK_ENTRY, Curve, Entry, Signal
+from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST, level_warnings
 from blupcli.estimators.best import dispatch as best
 from blupcli.estimators.shrinkage import blupwave, joint
@@ -18,10 +19,12 @@ from blupcli.noise import likeness
 from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline import groups, recall, steps, truth
+from blupcli.ordering import MOST_COLUMNS
+from blupcli.pipeline import groups, layout, order, recall, steps, truth
 from blupcli.pipeline.groups import Group
 from blupcli.pipeline.work import Work
 
+MISLEADING_SHARE = 0.02  # Of samples without noise.
 THREADED_FROM = 1 << 15
 
 
@@ -32,6 +35,7 @@ class Denoised:
     curves: list[Curve | None] = field(default_factory=list)  # One for each entry.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+    signals: list[Signal] = field(default_factory=list)  # As they were taken.
 
 
 @threads.serial_blas()
@@ -41,8 +45,12 @@ def denoise_signals(
     """Each result has its signal's type. With `overwrite`, it is the signal's own array."""
     memories: list[recall.Memory] = []
     if options.params is not None:
-        options, memories = recall.read(options.params)
-    done = Denoised([signal.values if overwrite else signal.values.copy() for signal in signals])
+        options, memories = recall.read(options)
+    is_guarded = any(memory.is_guarded for memory in memories) if memories else options.noise != "white"
+    if is_guarded and not (memories and memories[0].ndim > 1):
+        signals = [layout.as_columns(signal, len(memories)) for signal in signals]
+    done = Denoised(signals=signals)
+    done.values = [_target(signal, options.dtype, done.warnings, overwrite=overwrite) for signal in signals]
     parts = [
         group
         for index, signal in enumerate(signals)
@@ -59,7 +67,10 @@ def denoise_signals(
 
     def denoise_batch(batch: list[Group]) -> Denoised:
         recalled = [[remembered[id(m)] for m in group.members] if memories else [] for group in batch]
-        return _denoise_together(batch, options, recalled)
+        return _denoise_together([Work(group, options, is_guarded=is_guarded) for group in batch], recalled)
+
+    in_rows = is_guarded and 1 < len(members) <= MOST_COLUMNS and all(len(group.shape) == 1 for group in parts)
+    sources = [member.source.copy() if overwrite else member.source for member in members] if in_rows else []
 
     # Threads would only queue for the interpreter on short signals. `--best` threads its own tiles.
     size = math.prod(parts[0].shape)
@@ -79,11 +90,25 @@ def denoise_signals(
                     names[remark].append(part.entries[0]["name"])
         if len(rounds) > 1:
             threads.report(len(done.entries), len(members))
-    done.warnings = [_about(names, len(batches)) + warning for warning, names in names_by_warning.items()]
+    if in_rows:
+        order.restore(members, sources, done.entries)
+    done.warnings += [_about(names, len(batches)) + warning for warning, names in names_by_warning.items()]
     done.hints = [_about(names, len(batches)) + hint for hint, names in names_by_hint.items()]
     if options.joint and len(members) == 1:
         done.warnings.append("--joint had only one signal to work with")
     return done
+
+
+def _target(signal: Signal, dtype: str | None, warnings: list[str], *, overwrite: bool) -> Array:
+    values = signal.values
+    if dtype is None or values.dtype == dtype:
+        return values if overwrite else values.copy()
+    if np.dtype(dtype).kind != "f":
+        if not np.isfinite(values).all():
+            raise InputError(f"it has gaps, which {dtype} cannot hold; give --dtype a floating type")
+        if values.min() < np.iinfo(dtype).min - 0.5 or values.max() > np.iinfo(dtype).max + 0.5:
+            warnings.append(f"some values lie beyond what {dtype} holds, and were limited to its range")
+    return converted(values, np.dtype(dtype))
 
 
 def _about(names: list[str], total: int) -> str:
@@ -92,14 +117,14 @@ def _about(names: list[str], total: int) -> str:
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more: " if len(names) > 3 else ": ")
 
 
-def _denoise_together(batch: list[Group], options: DenoiseOptions, memories: list[list[recall.Memory]]) -> Denoised:
+def _denoise_together(works: list[Work], memories: list[list[recall.Memory]]) -> Denoised:
     """One group, or with `--joint` all of them."""
-    works = [Work(group, options) for group in batch]
+    options = works[0].options
     for work in works:
-        work.companions = works
+        work.companions_gaps = [other.source_gaps for other in works if other is not work]
     with ExitStack() as way_back:
-        for work, recalled in zip(works, memories, strict=True):
-            steps.enter(steps.BEFORE_NOISE, work, way_back, recalled[0].steps if recalled else None)
+        for work in works:
+            steps.enter(steps.BEFORE_NOISE, work, way_back)
         entries = [_first_entry(work, channel) for work in works for channel in range(len(work.values))]
         done, shape = Denoised(entries=entries, curves=[None] * len(entries)), works[0].shape
         if min(shape) < SHORTEST or max(work.known_samples for work in works) < SHORTEST:
@@ -111,14 +136,13 @@ def _denoise_together(batch: list[Group], options: DenoiseOptions, memories: lis
         for work, recalled in zip(works, memories, strict=True):
             _whiten(work, recalled, way_back)
         _estimate(works, [memory for recalled in memories for memory in recalled], done)
-    for work in works:
-        done.warnings += [warning for warning in work.warnings if warning not in done.warnings]
-        done.hints += [hint for hint in work.hints if hint not in done.hints]
     changes = [
         (work, size) for work in works for size in (work.store() if work.is_changed else [0.0] * len(work.values))
     ]
     for entry, (work, size) in zip(entries, changes, strict=True):
         entry |= {"removed": size, "steps": work.steps} | ({"strength": options.strength} if options.strength else {})
+    done.warnings = list(dict.fromkeys(done.warnings + [warning for work in works for warning in work.warnings]))
+    done.hints = list(dict.fromkeys(hint for work in works for hint in work.hints))
     if works[0].clean is not None:
         errors = [found for work in works for found in truth.errors(work.group)]
         for entry, found in zip(entries, errors, strict=True):
@@ -140,7 +164,7 @@ def _whiten(work: Work, memories: list[recall.Memory], way_back: ExitStack) -> N
     work.noises = [memory.noise for memory in memories if memory.noise] or _find_noises(work)
     work.warnings += sorted({noise.doubt for noise in work.noises} - {""})
     work.hints += sorted({noise.hint or noise.doubt for noise in work.noises if "use --" in noise.hint + noise.doubt})
-    steps.enter(steps.AFTER_NOISE, work, way_back, memories[0].steps if memories else None)
+    steps.enter(steps.AFTER_NOISE, work, way_back)
     if memories:
         work.warnings += recall.misfit_warnings(work.values[0], work.noises[0])
 
@@ -148,6 +172,9 @@ def _whiten(work: Work, memories: list[recall.Memory], way_back: ExitStack) -> N
 def _find_noises(work: Work) -> list[Noise]:
     options, count = work.options, len(work.values)
     if options.sigma is not None:
+        if any(found is not None and found.mean() > MISLEADING_SHARE for found in work.plateaus):
+            note = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
+            return [Noise(float(options.sigma), least=1.5, note=note)] * count
         return [Noise(float(options.sigma))] * count
     if work.gaps is not None and np.count_nonzero(~work.gaps.any(axis=0)) < SHORTEST:
         return [Noise(0.0)] * count

@@ -21,6 +21,7 @@ class Member:
 
     name: str
     place: dict[str, Any]
+    is_whole: bool
     source: Array
     target: Array
     missing: Array | None
@@ -71,9 +72,10 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
         for channel in range(channels):
             words = [signal.name, f"plane {number}" if np.prod(planes) > 1 else ""]
             words.append(colour.NAMES[channel] if is_colour else f"channel {channel + 1}" if channels > 1 else "")
+            words[-1] = signal.channel_names[channel] if signal.channel_names else words[-1]
             name = " ".join(filter(None, words)) or ("signal", "grey", "volume")[len(transformed) - 1]
             parts: list[Any] = [None if view is None else view[(*plane, channel)] for view in views]
-            members.append(Member(name, signal.place, *parts))
+            members.append(Member(name, signal.place, signal.is_whole, *parts))
         leads = is_stack and number % LEADS_EVERY == 1
         sets = [members] if is_colour else [[member] for member in members]
         groups += [Group(one, is_colour, shared, leads) for one, shared in zip(sets, models, strict=False)]

@@ -1,8 +1,7 @@
 """`--params`: turn an earlier report's entries back into choices."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 from blupcli.arrays import Array
 from blupcli.data import Entry, Facts
@@ -11,7 +10,7 @@ from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage.blupwave import Recipe
 from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
-from blupcli.options import DenoiseOptions
+from blupcli.options import BESIDE_PARAMS, DenoiseOptions
 from blupcli.wavelets.transform import octaves
 
 _KINDS = {1: "a signal", 2: "an image", 3: "a volume"}
@@ -28,6 +27,11 @@ class Memory:
     recipe: Recipe | None
     steps: list[Facts]
 
+    @property
+    def is_guarded(self) -> bool:
+        """Not under `--noise white`, nor in version 0.1.0."""
+        return any(facts["step"] == "limits" for facts in self.steps)
+
     def check(self, shape: tuple[int, ...]) -> None:
         if self.noise is None:
             raise InputError(f"--params holds no choices for '{self.name}', which was left as it was; {_ADVICE}")
@@ -38,14 +42,17 @@ class Memory:
             raise InputError(f"--params goes {depth} levels deep, too deep for {size} samples; {_ADVICE}")
 
 
-def read(report: dict[str, Any]) -> tuple[DenoiseOptions, list[Memory]]:
+def read(given: DenoiseOptions) -> tuple[DenoiseOptions, list[Memory]]:
     """The options that still apply, and each signal's choices."""
+    report = given.params or {}
     try:
         entries = report["signals"]
         if report.get("command", "denoise") != "denoise" or not entries:
             raise ValueError("it holds no choices of a finished denoise")
         methods = {entry["method"] for entry in entries}
+        steps = {facts["step"]: facts for entry in entries for facts in entry.get("steps", [])}
         options = DenoiseOptions(
+            period=steps["angles"]["period"] if steps.get("angles", {}).get("given") else None,
             rule=next((entry["rule"] for entry in entries if entry.get("rule")), None),
             best="best" in methods,
             noise="white" if report.get("options", {}).get("noise") == "white" else None,
@@ -53,8 +60,9 @@ def read(report: dict[str, Any]) -> tuple[DenoiseOptions, list[Memory]]:
             strength=entries[0].get("strength") if "best" in methods else None,
             volume=any(len(entry["shape"]) == 3 for entry in entries),
         )
-        return options, [_memory(entry) for entry in entries]
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        beside = {name: value for name in BESIDE_PARAMS if (value := getattr(given, name))}
+        return replace(options, **beside), [_memory(entry) for entry in entries]
+    except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)
         raise UsageError(f"--params: not a usable report ({cause}); give the .json beside an earlier output") from None
 

@@ -13,13 +13,16 @@ from blupcli.pipeline.groups import Group
 
 # Single precision is twice as fast, and its squares are safe between these magnitudes.
 SINGLE_RANGE = (1e-12, 1e12)
+ROUNDING_SHARE = 0.015  # Of the total above the least value. A shift by more than this is warned of.
 
 
 class Work:
     """`values`, `gaps` and `clean` have a first axis of channels: one, or red, green and blue."""
 
-    def __init__(self, group: Group, options: DenoiseOptions) -> None:
+    def __init__(self, group: Group, options: DenoiseOptions, *, is_guarded: bool) -> None:
         self.group, self.options = group, options
+        self.is_guarded = is_guarded  # Whether what was true of the input must stay true.
+        self.plateaus: list[Array | None] = []
         found = [member.gaps() for member in group.members]
         self.gaps: Array | None = None
         if any(gaps is not None for gaps in found):
@@ -28,7 +31,7 @@ class Work:
         self.values = self._load()
         self.clean = self._load_clean()  # `--reference`, which takes the same way.
         self.errors = group.members[0].errors
-        self.companions: list[Work] = [self]  # With `--joint`, all that are shrunk together.
+        self.companions_gaps: list[Array | None] = []  # With `--joint`, those of the others that are shrunk with it.
         self.noises: list[Noise] = []
         self.warnings: list[str] = []
         self.hints: list[str] = []
@@ -65,15 +68,27 @@ class Work:
         member, channel, known = self.group.members[index], self.values[index], self.known_source(index)
         if _is_constant(known):  # Such as an unused channel, which mixing has given some noise.
             return 0.0
-        norms = []
+        norms, rounded = [], 0.0
+        is_rounded = member.is_whole or member.target.dtype.kind != "f"
+        # Rounding moves a value by half a unit at most, which only a dim signal's total can feel.
+        light = float(np.mean(thinned(known, 1 << 14), dtype=float)) - float(thinned(known, 1 << 14).min())
+        is_dim = is_rounded and light * ROUNDING_SHARE < 0.5
         for rows in row_spans(channel, 1 << 16):
-            stored = cast(channel[rows], member.target.dtype)
-            change = np.subtract(stored, member.source[rows], dtype=channel.dtype)
+            stored = cast(np.rint(channel[rows]) if member.is_whole else channel[rows], member.target.dtype)
+            change = np.subtract(stored, member.source[rows], dtype=channel.dtype, casting="unsafe")
             if self.source_gaps is not None:
                 stored = np.where(self.source_gaps[index, rows], member.target[rows], stored)
                 change[self.source_gaps[index, rows]] = 0
+            if is_dim:
+                lost = stored - channel[rows]
+                rounded += float(lost.sum(where=True if self.source_gaps is None else ~self.source_gaps[index, rows]))
             member.target[rows] = stored
             norms.append(norm(change))
+        if abs(shift := rounded / known.size) > ROUNDING_SHARE * light > 0:
+            remedy = "without the header's declaration it gains decimals" if member.is_whole else "add --dtype float32"
+            self.warnings.append(
+                f"rounding to whole numbers {'adds to' if shift > 0 else 'takes from'} its total; {remedy}"
+            )
         return math.hypot(*norms) / math.sqrt(known.size)
 
     def _load(self) -> Array:

@@ -75,7 +75,9 @@ def test_errors_match_the_paper(rng, name, published):
 @pytest.mark.parametrize("shape", [(333,), (45, 70), (17, 20, 24)])
 def test_the_report_rebuilds_the_output(rng, rule, boundary, shape):
     noisy = 5 * np.sin(np.indices(shape).sum(axis=0) / 5) + rng.standard_normal(shape)
-    result = blupcli.denoise(noisy, rule=rule, boundary=boundary, ld=True, jv=True, volume=len(shape) == 3)
+    result = blupcli.denoise(
+        noisy, rule=rule, boundary=boundary, ld=True, jv=True, noise="white", volume=len(shape) == 3
+    )
     entry, mode = result.signals[0], boundary.replace("periodic", "periodization")
     coefficients = pywt.wavedecn(noisy, entry["wavelet"], mode, entry["depth"])
     for band in entry["bands"]:

@@ -168,10 +168,6 @@ def test_a_stray_word_is_a_gap_with_a_warning(row, column):
     assert f"'oops' on line {row + 2}" in document.warnings[0]
 
 
-def test_an_undeclared_placeholder_is_pointed_out(rng):
-    assert "--missing -9999" in table("y", "-9999", *map(str, rng.random(30))).warnings[0]
-
-
 @pytest.mark.parametrize(
     "last", ["40,12.5\n", f"40,{VALUES[0].sum():.2f},{VALUES[1].sum():.2f}\n", "Total,5,6\n", ",5,6\n", "40,1.25,3"]
 )

@@ -115,3 +115,9 @@ def test_best_beats_a_blur_on_a_soft_scene(rng):
     result = blupcli.denoise(noisy, best=True)
     assert mse(result.values, clean) < min(mse(gaussian_filter(noisy, width), clean) for width in (2, 3, 4))
     assert all("size" in part["name"] for part in result.signals[0]["combined"])
+
+
+@pytest.mark.parametrize("name", ["LinChirp", "WernerSorrows", "HypChirps"])
+def test_a_chirp_is_not_noise_that_grows(rng, name):
+    clean = signal(name, N)
+    assert mse(blupcli.denoise(rng.normal(clean), best=True).values, clean) < 1

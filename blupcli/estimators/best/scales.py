@@ -15,12 +15,16 @@ from blupcli.wavelets.responses import cascade
 from blupcli.wavelets.transform import descend
 
 SMALLEST_HALVED = 48  # Pixels a side.
-SOFT = (0.08, 0.42)  # The second octave's signal over its noise, between which half size gives way to full size.
+# The second octave's signal over its noise, between which half size gives way to full size. Patches cope well
+# with noise that is plainly white. Any other is known less exactly, and they would keep what is left of it.
+SOFT_IN_WHITE, SOFT = (0.02, 0.12), (0.08, 0.42)
 # Bands are taken to have at least this share of the noise at low frequencies: whitening a weaker one would only
 # amplify its texture. A camera has smoothed its finest bands, so there it is a share of the yardstick.
 WEAKEST, WEAKEST_IN_CAMERAS = 0.5, 1.25
 FLOOR_TO_TYPICAL = 1.1  # Correlated noise is measured in the quietest regions.
-DRIFT = 1.1  # Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
+DRIFT = (
+    1.12  # Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
+)
 CLEAR_DETAIL = 2.5  # The local energy, over the noise's, from which an empty octave keeps what it has.
 
 
@@ -28,15 +32,19 @@ def removed(
     noisy: Array, noises: list[Noise], strength: float, estimate: Callable[[Array], Array]
 ) -> tuple[Array, dict[int, float]]:
     """The noise in a tile, and the weight of each halving. `estimate` denoises channels of unit white noise."""
+    is_white = not any(noise.levels or noise.law or noise.envelope for noise in noises)
+    limits, drift = (SOFT_IN_WHITE, 1.0) if is_white else (SOFT, DRIFT)
     if not any(noise.levels for noise in noises):
         units = np.array([noise.sigma for noise in noises], noisy.dtype)[:, None, None]
-        if _sharpness(noisy / units) == 1:
+        if _sharpness(noisy / units, limits) == 1:
             return noisy - estimate(noisy / (strength * units)) * (strength * units), {0: 1.0}
     spectra = np.stack([_deviations(noise, noisy.shape[1:]) for noise in noises])
     low = np.sqrt(np.mean(spectra[_lower_half(spectra)] ** 2, axis=(1, 2), keepdims=True))
     yardsticks = np.array([noise.yardstick for noise in noises], np.float32)[:, None, None]
     spectra = np.maximum(spectra, np.maximum(WEAKEST * low, WEAKEST_IN_CAMERAS * yardsticks))
-    cosines, weights = _removed_cosines(dctn(noisy, axes=(1, 2), norm="ortho") / spectra, strength, estimate)
+    cosines, weights = _removed_cosines(
+        dctn(noisy, axes=(1, 2), norm="ortho") / spectra, strength, estimate, limits, drift
+    )
     return idctn(cosines * spectra, axes=(1, 2), norm="ortho"), weights
 
 
@@ -45,22 +53,22 @@ def _lower_half(cosines: Array) -> tuple[slice, ...]:
 
 
 def _removed_cosines(
-    cosines: Array, strength: float, estimate: Callable[[Array], Array]
+    cosines: Array, strength: float, estimate: Callable[[Array], Array], limits: tuple[float, float], drift: float
 ) -> tuple[Array, dict[int, float]]:
     white, half = idctn(cosines, axes=(1, 2), norm="ortho"), _lower_half(cosines)
-    sharp = _sharpness(white)
+    sharp = _sharpness(white, limits)
     found, weights = np.zeros_like(cosines), {0: sharp}
     if sharp > 0:
         found += sharp * dctn(white - strength * estimate(white / strength), axes=(1, 2), norm="ortho")
     if sharp < 1:
         soft = _without_clear_detail(cosines.copy(), half, strength)
-        soft[half], deeper = _removed_cosines(cosines[half], strength * DRIFT, estimate)
+        soft[half], deeper = _removed_cosines(cosines[half], strength * drift, estimate, limits, drift)
         found += (1 - sharp) * soft
         weights |= {halvings + 1: (1 - sharp) * weight for halvings, weight in deeper.items()}
     return found, weights
 
 
-def _sharpness(white: Array) -> float:
+def _sharpness(white: Array, limits: tuple[float, float]) -> float:
     """From 0 to 1, by the signal in the finest octave. The next octave, with several times as much, shows it better."""
     if min(white.shape[1:]) < SMALLEST_HALVED:
         return 1.0
@@ -69,7 +77,7 @@ def _sharpness(white: Array) -> float:
         energies = moving_mean(np.mean([np.square(band.core) for band in bands], axis=0), 5, (0, 1))
         excess.append(float(np.mean((energies - 1.3).clip(0, 8))))
     # An excess that both have alike is noise that was underestimated, up to a point.
-    return float(np.interp(excess[1] - min(excess[0], SOFT[1]) + max(excess[0] - SOFT[1], 0), SOFT, (0, 1)))
+    return float(np.interp(excess[1] - min(excess[0], SOFT[1]) + max(excess[0] - SOFT[1], 0), limits, (0, 1)))
 
 
 def _without_clear_detail(cosines: Array, half: tuple[slice, ...], strength: float) -> Array:

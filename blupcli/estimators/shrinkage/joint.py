@@ -11,6 +11,7 @@ from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import decompose
 
 UNIT_NOISE = Noise(1.0)
+BOUNDED_NOISE = Noise(1.0, least=1.0)  # Flat stretches, and noise that the signals share, lead GCV to δ = 0.
 
 
 def shrink(
@@ -25,7 +26,7 @@ def shrink(
     entry, curve = (
         (best.shrink_related(estimate, UNIT_NOISE, options.strength or 1), None)
         if options.best
-        else blupwave.shrink(estimate, UNIT_NOISE, options, recipe)
+        else blupwave.shrink(estimate, UNIT_NOISE if options.noise == "white" else BOUNDED_NOISE, options, recipe)
     )
     for index, removed in zip(noisy, whitened - estimate, strict=True):
         values[index] -= _recoloured(removed, noises[index], 1)

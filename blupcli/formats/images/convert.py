@@ -45,6 +45,13 @@ def convert(picture: Picture, metadata: Metadata, name: str, warnings: list[str]
     return encoded
 
 
+def check_holds(name: str, dtype: np.dtype[np.generic]) -> None:
+    """`--dtype` is never met by scaling."""
+    bits = TARGETS[name].bits if name in TARGETS else None
+    if bits and (dtype.kind != "u" or 8 * dtype.itemsize > bits):
+        raise InputError(f"{name.upper()} cannot hold --dtype {dtype.name}; give -o a .tif name")
+
+
 def _as_table(values: Array, name: str) -> bytes:
     from blupcli.formats.tables.export import new_table
 

@@ -26,14 +26,29 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     header, order = data[: file.tell()], "F" if is_fortran else "C"
     values = np.frombuffer(data, dtype, math.prod(shape), len(header)).reshape(shape, order=order)  # type: ignore[call-overload]
     values = values.astype(dtype.newbyteorder("="))
-    if len(shape) >= 3 and shape[-1] in (3, 4):
+    axis, trailer = options.channel_axis, data[len(header) + values.nbytes :]
+    if axis is not None:
+        if len(shape) < 2 or not -len(shape) <= axis < len(shape):
+            raise InputError(f"--channel-axis {axis} does not fit its shape {shape}; axes count from 0")
+        picture = Picture(np.moveaxis(values, axis, -1), is_rgb=len(shape) > 2 and shape[axis] == 3)
+    elif len(shape) >= 3 and shape[-1] in (3, 4):
         # As image libraries lay out colour. A fourth band may be alpha or data, so it goes on its own.
         picture = Picture(values, is_rgb=True, alpha=3 if shape[-1] == 4 and dtype == np.uint8 else None)
     elif len(shape) >= 3 and shape[-1] < 8 <= min(shape[-3:-1]):
         picture = Picture(values)
     else:
-        picture = Picture(values[..., None])
-    return ImageFile("npy", [picture], lambda: header + values.astype(dtype, copy=False).tobytes(order))
+        picture = Picture(values[..., None], may_be_table=True)
+
+    def encode_anew(pictures: list[Picture]) -> bytes:
+        pixels = pictures[0].pixels if axis is None else np.moveaxis(pictures[0].pixels, -1, axis)
+        return encode(Picture(pixels.reshape(*shape, 1)), Metadata()) + trailer
+
+    return ImageFile(
+        "npy",
+        [picture],
+        lambda: header + values.astype(dtype, copy=False).tobytes(order) + trailer,
+        encode_anew=encode_anew,
+    )
 
 
 def encode(picture: Picture, _: Metadata) -> bytes:

@@ -1,13 +1,13 @@
 """Pixels, and what their samples mean."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, converted
 from blupcli.data import Signal
 
 
@@ -29,6 +29,7 @@ class Picture:
     nodata: float | None = None
     top: int | None = None  # The largest valid value, where the type holds more.
     name: str = ""
+    may_be_table: bool = False
 
     @classmethod
     def of_channels(cls, pixels: Array, **facts: Any) -> "Picture":
@@ -50,6 +51,9 @@ class Picture:
         return signals + [
             self._signal(k, f"{self.name} band {k + 1}".strip() if numbered else self.name) for k in bands
         ]
+
+    def as_type(self, dtype: np.dtype[Any]) -> "Picture":
+        return replace(self, pixels=converted(self.pixels, dtype), top=None)
 
     def put(self, values: Iterator[Array]) -> None:
         """Take one array for each signal, within what the format allows."""
@@ -74,7 +78,13 @@ class Picture:
             # The colour under full transparency is arbitrary, and must not bleed.
             hidden = self._alpha_like(pixels) == 0
             missing = hidden if missing is None else missing | hidden
-        return Signal(pixels, name, channel_axis=-1 if isinstance(samples, slice) else None, missing=missing)
+        return Signal(
+            pixels,
+            name,
+            channel_axis=-1 if isinstance(samples, slice) else None,
+            missing=missing,
+            may_be_table=self.may_be_table,
+        )
 
     def _alpha_like(self, pixels: Array) -> Array:
         alpha = self.pixels[..., self.alpha or 0]

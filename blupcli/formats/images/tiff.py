@@ -3,6 +3,7 @@
 import io
 import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -21,7 +22,26 @@ from blupcli.options import ReadOptions
 
 _ORIENTATION, _NODATA = 274, 42113
 # Tags that say nothing of how the pixels are stored: text, orientation, XMP, ICC and GeoTIFF.
-_PORTABLE_TAGS = (269, 271, 272, 274, 285, 306, 315, 316, 700, 33432, 33550, 33922, 34264, 34735, 34736, 34737, 42112)
+_PORTABLE_TAGS = (
+    269,
+    271,
+    272,
+    274,
+    285,
+    306,
+    315,
+    316,
+    700,
+    33432,
+    33550,
+    33922,
+    34264,
+    34735,
+    34736,
+    34737,
+    42112,
+    _NODATA,
+)
 _PER_INCH = {2: 1.0, 3: 2.54}
 
 
@@ -57,7 +77,13 @@ def _patched_in_place(data: bytes, levels: list[Any], metadata: Metadata) -> Ima
     pictures = [_picture(levels[index], array, index if len(arrays) > 1 else None) for index, array in arrays.items()]
     warnings = sorted({warning for index in arrays if (warning := tiff_patch.storage_warning(levels[index].keyframe))})
     file = io.BytesIO(data)  # Once nothing else holds `data`, it is patched without a copy.
-    return ImageFile("tiff", pictures, lambda: tiff_patch.patch(file, arrays), lambda: metadata, warnings)
+    settings = [_portable(levels[index]) for index in arrays]
+
+    def encode_anew(retyped: list[Picture]) -> bytes:
+        warnings.append("it was written anew for its new type: private tags, tiles and compression are not kept")
+        return _write([(picture, _for_type(kept, picture)) for picture, kept in zip(retyped, settings, strict=True)])
+
+    return ImageFile("tiff", pictures, lambda: tiff_patch.patch(file, arrays), lambda: metadata, warnings, encode_anew)
 
 
 def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
@@ -74,15 +100,30 @@ def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
                 picture.pixels.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1)),
                 None,
             )
-        tags = [page.tags[code].astuple() for code in _PORTABLE_TAGS if code in page.tags]
-        settings = {"iccprofile": page.iccprofile, "extratags": tags, "description": page.description.encode() or None}
-        if "XResolution" in page.tags:
-            settings |= {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
-        if page.photometric == PHOTOMETRIC.MINISWHITE:
-            settings["photometric"] = "miniswhite"
-        pages.append((picture, settings | {"metadata": None}))
+        pages.append((picture, _portable(level)))
     warnings = ["it had a palette or under 8 bits a sample, and was widened to 8; private tags are not kept"]
     return ImageFile("tiff", [picture for picture, _ in pages], lambda: _write(pages), lambda: metadata, warnings)
+
+
+def _portable(level: Any) -> dict[str, Any]:
+    """The settings with which tifffile writes the same metadata again."""
+    page = level.keyframe
+    tags = [page.tags[code].astuple() for code in _PORTABLE_TAGS if code in page.tags]
+    settings = {"iccprofile": page.iccprofile, "extratags": tags, "description": page.description.encode() or None}
+    if "XResolution" in page.tags:
+        settings |= {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
+    if page.photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.SEPARATED):
+        settings |= {"photometric": page.photometric, "extrasamples": page.extrasamples or None}
+    if page.samplesperpixel > 1 and page.planarconfig == tifffile.PLANARCONFIG.SEPARATE:
+        settings["planarconfig"] = "separate"
+    return settings | {"metadata": None}
+
+
+def _for_type(settings: dict[str, Any], picture: Picture) -> dict[str, Any]:
+    """OME's description names the type."""
+    name = {"float32": "float", "float64": "double"}.get(picture.pixels.dtype.name, picture.pixels.dtype.name)
+    description = re.sub(rb'(<Pixels\b[^>]*?\bType=")\w+', rb"\g<1>" + name.encode(), settings["description"] or b"")
+    return settings | {"description": re.sub(rb' SignificantBits="\d+"', b"", description) or None}
 
 
 def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
@@ -170,7 +211,8 @@ def _write(pages: list[tuple[Picture, dict[str, Any]]]) -> bytes:
                 for k in range(3 if picture.is_rgb else 1, samples)
             ]
             layout = {"photometric": "rgb" if picture.is_rgb else "minisblack", "extrasamples": extras or None}
-            writer.write(picture.plain, **{"planarconfig": "contig" if samples > 1 else None, **layout, **settings})
+            pixels = np.moveaxis(picture.pixels, -1, -3) if "planarconfig" in settings else picture.plain
+            writer.write(pixels, **{"planarconfig": "contig" if samples > 1 else None, **layout, **settings})
     return file.getvalue()
 
 

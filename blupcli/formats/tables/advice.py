@@ -3,13 +3,9 @@
 import numpy as np
 
 from blupcli.arrays import Array, median, thinned
+from blupcli.formats.tables.columns import SIGNAL, Column
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.parsing import NUMBER, STAMP
-from blupcli.formats.tables.roles import SIGNAL, Column
-
-_PLACEHOLDERS = [
-    sign * value for sign in (-1, 1) for value in (99.9, 99.99, 999, 999.9, 999.25, 9999, 99999, 9.9e37, 9.91e37)
-]
 
 
 def about_column(column: Column, encoding: Encoding) -> list[str]:
@@ -29,10 +25,6 @@ def about_column(column: Column, encoding: Encoding) -> list[str]:
         more = f" (and {len(strays) - 1} more cells)" if len(strays) > 1 else ""
         found.append(
             f"{column.name}: {example}{more} is no number, and was kept as a gap; name such markers in --missing"
-        )
-    if numbers and (placeholder := _placeholder(column.values)) is not None:
-        found.append(
-            f"{column.name}: {placeholder:g} looks like a mark for missing values; if so, add --missing {placeholder:g}"
         )
     return found
 
@@ -55,14 +47,4 @@ def about_axis(name: str, positions: Array) -> str | None:
     ragged = np.mean(abs(moves - step) > 0.4 * step) > 0.05 or moves[moves > 3 * step].sum() > 0.05 * moves.sum()
     if not backward and ragged and drift > 2 * step:
         return f"{name} is unevenly spaced, but the rows were taken as even; 'blupwave fit' uses their true positions"
-    return None
-
-
-def _placeholder(values: Array) -> float | None:
-    """An extreme value from the usual list, far from all the others."""
-    for extreme in (np.nanmin(values), np.nanmax(values)):
-        if extreme in _PLACEHOLDERS:
-            others = values[np.isfinite(values) & (values != extreme)]
-            if len(others) and abs(others - extreme).min() > np.ptp(others):
-                return float(extreme)
     return None

@@ -8,8 +8,8 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.tables import encoding, export, times
+from blupcli.formats.tables.columns import AXIS, Column
 from blupcli.formats.tables.parsing import BLANK, NUMBER, STAMP
-from blupcli.formats.tables.roles import AXIS, Column
 from blupcli.formats.tables.table import Table
 from blupcli.options import ReadOptions
 

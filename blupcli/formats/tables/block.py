@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, thinned
 from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
 from blupcli.formats.tables.survey import Survey, survey_rows
 
+MOST_NUMERIC_TITLES = 3  # Lines.
 _COMMENT = re.compile(rb"#|%|!|//|;")
 _SUMMARY = re.compile(
     rb"(?i)\W*(grand |sub-?)?(totaa?l[es]?|sum(me|a)?|gesamt"
@@ -90,22 +91,41 @@ def _is_stray_row(parsed: Parsed, survey: Survey, row: int) -> bool:
 
 
 def _trim_start(block: Block, parsed: Parsed, survey: Survey) -> None:
-    cells, rows = parsed.cells, block.rows
-    start = int(np.argmax(survey.numbers[rows] > 0))
-    whole = int(np.argmax(cells.widths[rows] >= survey.reach))
+    rows = block.rows[_first_data_row(parsed, survey, block.rows) :]
+    if len(rows) > 1 and not _has_header(parsed, survey, rows[0]):
+        block.has_numeric_header = _is_numeric_header(*(_row_values(parsed, row) for row in rows[:2]))
+        rows = rows[int(block.has_numeric_header) :]
+        for _ in range(MOST_NUMERIC_TITLES):
+            rows = rows[int(_stands_apart(parsed, survey, rows)) :]
+    block.rows = rows
+
+
+def _first_data_row(parsed: Parsed, survey: Survey, rows: Array) -> int:
+    is_whole = parsed.cells.widths[rows] >= survey.reach
+    start, whole = int(np.argmax(survey.numbers[rows] > 0)), int(np.argmax(is_whole))
     if not _has_header(parsed, survey, rows[0]) and (whole < 8 or survey.numbers[rows[:whole]].max() < 2):
         start = max(start, whole)
     # Rows of gaps before the first number are data, but a row of units is not.
-    lead = rows[:start]
-    is_gap = (cells.widths[lead] >= survey.reach) & np.isin(
-        parsed.kinds[cells.firsts[lead]], (MISSING, survey.kinds[0])
-    )
-    is_gap &= survey.strays[lead] == 0
-    start -= int(np.argmin(np.append(is_gap[::-1], False)))
-    block.rows = rows = rows[start:]
-    has_header = _has_header(parsed, survey, rows[0])
-    if len(rows) > 1 and not has_header and _is_numeric_header(*(_row_values(parsed, row) for row in rows[:2])):
-        block.rows, block.has_numeric_header = rows[1:], True
+    while start and is_whole[start - 1] and _is_row_of_gaps(parsed, survey, rows[start - 1]):
+        start -= 1
+    return start
+
+
+def _is_row_of_gaps(parsed: Parsed, survey: Survey, row: int) -> bool:
+    return survey.strays[row] == 0 and parsed.kinds[parsed.cells.firsts[row]] in (MISSING, survey.kinds[0])
+
+
+def _stands_apart(parsed: Parsed, survey: Survey, rows: Array) -> bool:
+    """A header of numbers, such as a station and its codes, lies far outside the columns under it."""
+    if len(rows) < 16:
+        return False
+    some, apart = np.append(rows[:64], thinned(rows[1:], 512)), []
+    for column in np.flatnonzero(survey.kinds == NUMBER)[:32]:
+        cells = parsed.cells.column(some, column)
+        first, rest = parsed.values[cells[0]], parsed.values[cells[1:][cells[1:] >= 0]]
+        low, high = np.fmin.reduce(rest, initial=np.inf), np.fmax.reduce(rest, initial=-np.inf)
+        apart.append(bool(max(low - first, first - high) > high - low))
+    return sum(apart) >= 2 and (apart[0] or 2 * sum(apart) > len(apart))
 
 
 def _has_header(parsed: Parsed, survey: Survey, row: int) -> bool:

@@ -8,9 +8,9 @@ from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.tables import header, roles, strings
 from blupcli.formats.tables.block import Block
+from blupcli.formats.tables.columns import SIGNAL, Column
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.parsing import NUMBER
-from blupcli.formats.tables.roles import SIGNAL, Column
 from blupcli.options import ReadOptions
 
 NAMED_BY_COLUMNS = "named by --columns"
@@ -23,6 +23,11 @@ def claim(columns: list[Column], spec: str, flag: str, reason: str = "") -> Colu
     return column
 
 
+def in_groups(groups: dict[str, Array] | None) -> Array | slice:
+    """An order of the rows that puts each group's together."""
+    return np.concatenate(list(groups.values())) if groups else slice(None)
+
+
 def assign_roles(
     columns: list[Column], options: ReadOptions, encoding: Encoding, warnings: list[str]
 ) -> dict[str, Array] | None:
@@ -31,8 +36,7 @@ def assign_roles(
     if options.axis not in (None, "none"):
         claim(columns, str(options.axis), "--axis")
     free = {column.index for column in columns if not column.role}
-    order = np.concatenate(list(groups.values())) if groups else slice(None)
-    roles.assign(columns, order, find_axis=options.axis is None)
+    roles.assign(columns, in_groups(groups), find_axis=options.axis is None)
     if options.columns is not None:
         named = header.pick(options.columns, [column.names for column in columns], "--columns")
         _take(columns, free.intersection(named), warnings)

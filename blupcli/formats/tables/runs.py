@@ -26,8 +26,9 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
                 f"the files hold from {counts[0]} to {counts[-1]} signals; pick the same in each with --columns"
             )
         names = [f"{one.name}_baseline" if counts[0] > 1 else "baseline" for one in tables[0].series]
+        paired = [_paired(table, tables[0], path) for table, path in zip(tables, paths, strict=True)]
         sets = {
-            name: [(t, t.series[k], path) for t, path in zip(tables, paths, strict=True)]
+            name: [(t, series[k], path) for t, series, path in zip(tables, paired, paths, strict=True)]
             for k, name in enumerate(names)
         }
     everything = [run for runs in sets.values() for run in runs]
@@ -61,6 +62,17 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
         )
 
     return Runs(stacks, write, (shared.name, shared.positions) if shared and not shared.is_dated else None)
+
+
+def _paired(table: Table, first: Table, path: str) -> list[Series]:
+    """The table's signals in the order of the first table's: by name, and the others as they come."""
+    wanted, by_name = [one.name for one in first.series], {one.name: one for one in table.series}
+    if len(by_name) < len(table.series) or len(set(wanted)) < len(wanted):
+        return table.series
+    others = [one for one in table.series if one.name not in wanted]
+    if others and len(wanted) > 1:
+        table.warnings.append(f"{path} has no column {next(n for n in wanted if n not in by_name)}; paired by position")
+    return [by_name[name] if name in by_name else others.pop(0) for name in wanted]
 
 
 def _length(table: Table, series: Series) -> int:

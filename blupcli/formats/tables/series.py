@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.formats.tables.roles import AXIS, SIGNAL, Column
+from blupcli.formats.tables.columns import AXIS, SIGNAL, Column
 
 
 @dataclass(frozen=True)
@@ -51,3 +51,12 @@ def along_rows(cells: Array, values: Array, labels: list[str]) -> list[Series]:
         )
         for index, row in enumerate(cells)
     ]
+
+
+def in_line_order(columns: list[Column], last_cells: Array) -> Series:
+    """One series that is wrapped over these fields. `last_cells` are those of a short last line."""
+    cells = np.column_stack([column.cells for column in columns]).ravel()
+    values = np.column_stack([column.values for column in columns]).ravel()
+    values = np.append(values[cells >= 0], columns[0].parsed.values[last_cells])
+    place = {"column": columns[0].index + 1}
+    return Series("values", place, np.append(cells[cells >= 0], last_cells), values, None, slice(None))

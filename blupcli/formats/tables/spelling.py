@@ -14,6 +14,7 @@ from blupcli.formats.tables import strings
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.parsing import MINUS_SIGN
 from blupcli.formats.tables.series import Series
+from blupcli.ordering import ordered_pairs
 
 # The last digit stands for at most this share of the typical change, so rounding undoes none of it.
 RESOLUTION = 1 / 25
@@ -97,9 +98,17 @@ def notation_of(texts: list[bytes], decimal: str) -> Notation:
     return replace(notation, decimals=max((len(found[1]) for found in fractions if found), default=0))
 
 
+def has_only_integers(cells: Cells, series: Series) -> bool:
+    known = np.isfinite(series.values)
+    spelled = (cells.text(cell).lstrip(b"+-") for cell in thinned(series.cells[known], 32))
+    return all(map(bytes.isdigit, spelled)) and not np.any(series.values[known] % 1)
+
+
 def rewrite(cells: Cells, series: list[Series], values: list[Array], delimiter: str, decimal: str) -> bytes:
     """The table with new values in its series. Cells whose value is the same keep their bytes."""
-    changes = [change for one, new in zip(series, values, strict=True) if (change := _change(cells, one, new, decimal))]
+    found = [_change(cells, one, new, decimal) for one, new in zip(series, values, strict=True)]
+    _share_digits(found, series, values)
+    changes = [_inside(change, one) for change, one in zip(found, series, strict=True) if change]
 
     def rewrite_part(part: slice) -> bytes | memoryview:
         edits = [edit for change in changes if (edit := _edit(cells, change, part, delimiter))]
@@ -119,8 +128,31 @@ def _change(cells: Cells, series: Series, new: Array, decimal: str) -> Change | 
     chosen, moves = series.cells[kept], (new - series.values)[kept]
     examples, largest = thinned(chosen, 32), float(abs(moves).max())
     step = RESOLUTION * largest * math.sqrt(np.mean(np.square(moves / largest)))
-    notation = notation_of([cells.text(cell) for cell in examples], decimal).refined(new[kept], step)
+    notation = notation_of([cells.text(cell) for cell in examples], decimal)
+    if np.any(new[kept][:16] % 1) or np.any(new[kept] % 1) or notation.exponent:
+        notation = notation.refined(new[kept], step)
     return Change(chosen, new[kept], notation, _is_right_aligned(cells, examples))
+
+
+def _share_digits(changes: list[Change | None], series: list[Series], values: list[Array]) -> None:
+    """Rounding to different digits could swap two columns that are in order and nearly touch."""
+    for pair in 2 * ordered_pairs([one.values for one in series], [one.place for one in series]):
+        low, high = changes[pair[0]], changes[pair[1]]
+        if low and high:
+            fewest, most = sorted((low.notation.decimals, high.notation.decimals))
+            if np.any(values[pair[1]] - values[pair[0]] < 10.0**-fewest):
+                for index, change in zip(pair, (low, high), strict=True):
+                    changes[index] = replace(change, notation=replace(change.notation, decimals=most))
+
+
+def _inside(change: Change, series: Series) -> Change:
+    """Rounding does not take a value that is within the column's range out of it."""
+    low, high, scale = np.fmin.reduce(series.values), np.fmax.reduce(series.values), 10.0**change.notation.decimals
+    if change.notation.exponent or not low <= change.values.min() <= change.values.max() <= high:
+        return change
+    # The slack is for limits that are on the grid, but for the error of the product.
+    inner = np.ceil(low * scale - 1e-6) / scale, np.floor(high * scale + 1e-6) / scale
+    return replace(change, values=change.values.clip(*inner))
 
 
 def _edit(cells: Cells, change: Change, part: slice, delimiter: str) -> Edit | None:
@@ -149,7 +181,9 @@ def _is_right_aligned(cells: Cells, examples: Array) -> bool:
     """Padded on the left, and always the same distance from the cell before."""
     examples = examples[examples > 0]
     padded = any(cells.data[max(start - 2, 0) : start] == b"  " for start in cells.starts[examples])
-    return padded and bool(np.ptp(cells.ends[examples] - cells.ends[examples - 1]) == 0)
+    # The first field of a line also counts the line end before it.
+    widths = cells.ends[examples] - cells.ends[examples - 1]
+    return padded and bool(np.ptp(widths) == 0 or (np.ptp(widths) <= 2 and np.mean(widths == widths.min()) > 0.6))
 
 
 def _realigned(cells: Cells, edit: Edit, delimiter: str) -> Edit:

@@ -18,17 +18,21 @@ from blupcli.formats.tables import (
     encoding,
     export,
     header,
+    marks,
+    measurements,
     parsing,
     picking,
     series,
+    shape,
     spelling,
     strings,
     times,
 )
-from blupcli.formats.tables.roles import Column
+from blupcli.formats.tables.columns import SIGNAL, Column
 from blupcli.options import ReadOptions
 
 LONG_ROW = 16
+PREAMBLE = 1 << 16  # Bytes above the data that are searched for declarations.
 MOST_REMARKS = 8
 DATES_CHECKED = 1000  # Spellings other than ISO 8601 are slow to read.
 
@@ -46,13 +50,19 @@ class Table(Document):
         if found is None:
             raise InputError(dialect.NO_NUMBERS)
         self.block, self.warnings = found, []
+        if options.columns is None and not options.rows:
+            shape.refuse_lookalikes(self.parsed, found)
+        self.preamble = (self.skipped + data[: self.cells.starts[self.cells.firsts[found.rows[0]]]])[-PREAMBLE:]
+        self.errors: Array | None = None
+        self.groups: dict[str, Array] | None = None
         widths = self.cells.widths[found.rows]
         width = int(min(widths.max(), 4 * widths.mean() + 64))  # One endless row must not widen all the others.
         self.names = header.read_names(self.cells, found, width, self.encoding, spaced=self.delimiter == cells.SPACES)
         self.by_rows = options.rows or (len(found.rows) == 1 and width >= LONG_ROW)
         self.columns: list[Column] = []
         self.series = self._row_series(options) if self.by_rows else self._column_series(options)
-        self.signals = [Signal(one.values, one.name, one.place) for one in self.series]
+        self.layout = "rows" if self.by_rows else "columns"
+        self.signals = self._signals()
         if found.other_rows:
             self.warnings.append(
                 f"{found.other_rows} rows of another table in it were left alone; split the file to denoise them"
@@ -64,13 +74,27 @@ class Table(Document):
         self.series = [one for one in self.series if one.place["column"] != column.index + 1]
         return column
 
+    def narrow_to_measurements(self) -> None:
+        if self.by_rows:
+            return
+        free = [c for c in self.columns if c.role == SIGNAL and c.reason != picking.NAMED_BY_COLUMNS]
+        if self._is_wrapped(free):
+            short = [self.cells.firsts[row : row + 2] for row in self.block.kept_rows[:1] if self._ends_a_line(row)]
+            last_cells = np.arange(*short[0])[free[0].index :] if short else np.empty(0, int)
+            self.layout, self.series = "wrapped", [series.in_line_order(free, last_cells)]
+        else:
+            measurements.spare(self.columns, picking.in_groups(self.groups), free)
+            self.series = series.down_columns(self.columns, self.groups)
+        self.signals = self._signals()
+
     def weigh_by(self, column: str) -> None:
         if self.by_rows:
             return super().weigh_by(column)
         errors = self.set_aside(column, "--errors").values
         if not np.any(errors > 0):
             raise InputError(f"--errors {column} holds no positive number; name the column of standard errors")
-        self.signals = [Signal(one.values, one.name, one.place, errors=errors[one.rows]) for one in self.series]
+        self.errors = errors
+        self.signals = self._signals()
         if unknown := sum(np.count_nonzero(np.isfinite(one.values) & ~(errors[one.rows] > 0)) for one in self.series):
             self.warnings.append(f"{unknown} samples have no positive error in {column}, and were left as they are")
         return None
@@ -121,12 +145,14 @@ class Table(Document):
             "encoding": self.encoding.name,
             "delimiter": self.delimiter,
             "decimal": self.decimal,
-            "layout": "rows" if self.by_rows else "columns",
+            "layout": self.layout,
             "first_line": self.line_of(rows[0]),
             "rows": len(rows),
             "kept_lines": [self.line_of(row) for row in self.block.kept_rows],
             "columns": [
-                {"column": c.index + 1, "name": c.name, "role": c.role, "reason": c.reason} for c in self.columns
+                {"column": c.index + 1, "name": c.name, "role": c.role, "reason": c.reason}
+                | ({"marks": c.marks} if c.marks else {})
+                for c in self.columns
             ],
         }
 
@@ -145,10 +171,37 @@ class Table(Document):
     def line_of(self, row: int) -> int:
         return self.skipped_lines + self.cells.line_of(self.cells.firsts[row])
 
+    def _signals(self) -> list[Signal]:
+        declared = marks.declares_whole_numbers(self.preamble)
+        return [
+            Signal(
+                one.values,
+                one.name,
+                one.place,
+                errors=None if self.errors is None else self.errors[one.rows],
+                is_whole=declared and spelling.has_only_integers(self.cells, one),
+            )
+            for one in self.series
+        ]
+
+    def _is_wrapped(self, free: list[Column]) -> bool:
+        """Fields side by side, with no names of their own, that hold one series."""
+        if len(free) < 2 or self.groups or self.errors is not None or free[-1].index - free[0].index >= len(free):
+            return False
+        is_named = len({column.names[0] for column in free if column.names}) == len(free)
+        return not is_named and shape.is_one_series(np.column_stack([column.values[:20000] for column in free]))
+
+    def _ends_a_line(self, row: int) -> bool:
+        return bool(self.cells.data[self.cells.ends[self.cells.firsts[row + 1] - 1] :].strip(b" "))
+
     def _column_series(self, options: ReadOptions) -> list[series.Series]:
         rows = self.block.rows
         self.columns = [Column(k, names, self.parsed, self.cells.column(rows, k)) for k, names in enumerate(self.names)]
-        groups = picking.assign_roles(self.columns, options, self.encoding, self.warnings)
+        declared = marks.declared(self.preamble)
+        for column in self.columns:
+            for mark in marks.find(column.values, declared):
+                column.mark(mark)
+        self.groups = groups = picking.assign_roles(self.columns, options, self.encoding, self.warnings)
         remarks = [warning for column in self.columns for warning in advice.about_column(column, self.encoding)]
         self.warnings += remarks[:MOST_REMARKS]
         found = series.down_columns(self.columns, groups)
@@ -165,6 +218,8 @@ class Table(Document):
         self.columns = [first] if first.role else []
         grid = np.where(self.fields < self.cells.widths[rows, None], self.cells.firsts[rows, None] + self.fields, -1)
         labelled = first.cells.tolist() if first.count(parsing.TEXT) else []
+        for mark in marks.find(self.parsed.values[grid], marks.declared(self.preamble)):
+            self.parsed.values[self.parsed.values == mark] = np.nan
         return series.along_rows(grid, self.parsed.values, [self.encoding.text(self.cells.text(c)) for c in labelled])
 
 

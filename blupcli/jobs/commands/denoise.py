@@ -1,5 +1,7 @@
 """`denoise`: the same file with new values in its signals."""
 
+from dataclasses import replace
+
 from blupcli.formats import reader
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
@@ -13,11 +15,16 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     document = reader.read(sources.pop(), job.reading)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)
+    document.narrow_to_measurements()
     description, signals = document.describe(), document.signals
     is_table = description["kind"] == "table"
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
     # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
-    done = denoise_signals(signals, job.method, cleans, overwrite=not (is_table or job.plot or cleans))
+    method = job.method
+    if is_table and method.dtype:
+        method = replace(method, dtype=None)
+        document.warnings.append("--dtype is for images and arrays, and was ignored")
+    done = denoise_signals(signals, method, cleans, overwrite=not (is_table or job.plot or cleans))
     before = [companions.with_gaps_as_nan(signal).copy() for signal in signals] if job.plot or cleans else []
     spacing = document.spacing_warnings()
     data = document.write(done.values, target_format(task, is_table=is_table))

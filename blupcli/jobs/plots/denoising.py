@@ -30,7 +30,7 @@ class View:
 def draw(title: str, document: Document, before: list[Array], done: Denoised, cleans: list[Array] | None) -> bytes:
     views: list[View] = []
     first = 0
-    for index, signal in enumerate(document.signals):
+    for index, signal in enumerate(done.signals):
         is_volume = len(done.entries[first]["shape"]) == 3
         noisy = Signal(before[index], channel_axis=signal.channel_axis)
         for group in groups.split(noisy, done.values[index], cleans[index] if cleans else None, volume=is_volume):

@@ -1,4 +1,4 @@
-"""Counts do not come back negative."""
+"""Counts do not come back negative. Reports of version 0.1.0 have this in place of `limits`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from blupcli.pipeline.work import Work
 
 def find(work: Work) -> Facts | None:
     is_signed = work.group.members[0].target.dtype.kind != "u"
-    return {} if is_signed and work.options.noise_model != "white" else None
+    return {} if is_signed and not work.is_guarded and work.options.noise_model != "white" else None
 
 
 @contextmanager

@@ -23,7 +23,7 @@ def applied(work: Work, _: Facts) -> Iterator[None]:
     kept: Array | slice = slice(None)
     if len(work.shape) == 1:
         # Signals that are shrunk together must keep the same rows.
-        others = [other.source_gaps for other in work.companions if other is not work]
+        others = work.companions_gaps
         if all(other is not None for other in others):
             kept = positions_to_keep(np.all(np.array([gaps, *others]), axis=(0, 1)))
         work.values, work.gaps = whole[:, kept], gaps[:, kept]

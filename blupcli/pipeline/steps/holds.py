@@ -19,9 +19,10 @@ TURNING_SHARE = 0.25  # Of the updates. Noise turns round at two in three; a swe
 def find(work: Work) -> Facts | None:
     if (
         len(work.shape) > 1
-        or len(work.companions) > 1
+        or work.companions_gaps
         or work.errors is not None
         or work.options.noise_model == "white"
+        or not work.is_guarded
     ):
         return None
     values = work.values[0]

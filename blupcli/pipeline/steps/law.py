@@ -10,6 +10,8 @@ from blupcli.data import Facts
 from blupcli.noise.laws import CurvedLaw
 from blupcli.pipeline.work import Work
 
+MOST_BIAS = 0.1
+
 
 def find(work: Work) -> Facts | None:
     return {} if any(noise.law for noise in work.noises) else None
@@ -19,6 +21,8 @@ def find(work: Work) -> Facts | None:
 def applied(work: Work, _: Facts) -> Iterator[None]:
     laws = {channel: noise.law for channel, noise in enumerate(work.noises) if noise.law}
     given = {channel: work.values[channel].copy() for channel, law in laws.items() if isinstance(law, CurvedLaw)}
+    known = [True] * len(work.values) if work.gaps is None else ~work.gaps
+    totals = [float(np.sum(values, dtype=float, where=mask)) for values, mask in zip(work.values, known, strict=True)]
     for channel, law in laws.items():
         for values in work.arrays:
             for rows in row_spans(values[channel]):
@@ -29,6 +33,15 @@ def applied(work: Work, _: Facts) -> Iterator[None]:
             work.values[channel, rows] = law.restore(work.values[channel, rows])
         if isinstance(law, CurvedLaw):
             _unbias(work.values[channel], given[channel], law, None if work.gaps is None else work.gaps[channel])
+        elif work.is_guarded:
+            _keep_total(work.values[channel], totals[channel], law.offset, known[channel])
+
+
+def _keep_total(estimate: Array, total: float, offset: float, known: Array | bool) -> None:
+    """In dim light the inverse is a few percent off, as the estimate is not quite the mean that it expects."""
+    dark = offset * (estimate.size if known is True else np.count_nonzero(known))
+    if (light := float(np.sum(estimate, dtype=float, where=known)) - dark) > 0:
+        estimate += (estimate - offset) * float(np.clip((total - dark) / light - 1, -MOST_BIAS, MOST_BIAS))
 
 
 def _unbias(estimate: Array, given: Array, law: CurvedLaw, gaps: Array | None) -> None:

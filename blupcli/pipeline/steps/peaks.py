@@ -17,7 +17,7 @@ WINDOW = 9
 
 def find(work: Work) -> Facts | None:
     law = work.noises[0].law
-    if law is None or len(work.shape) > 1 or work.options.best:
+    if law is None or len(work.shape) > 1 or work.options.best or not work.is_guarded:
         return None
     return {"deviation": quantile(law.deviation(thinned(work.values[0], 4096)), ORDINARY_SHARE)}
 

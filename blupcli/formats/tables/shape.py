@@ -1,0 +1,76 @@
+"""Know a table from what only looks like one."""
+
+import re
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.errors import InputError
+from blupcli.formats.tables.block import Block
+from blupcli.formats.tables.parsing import NUMBER, Parsed
+
+FEWEST_LINES = 16  # Of numbers outside the table, or of a wrapped series.
+NUMERIC_SHARE = 0.35  # Of digits, in a line that is mostly numbers in some coding.
+LONGEST_RECORD = 16  # In lines.
+
+
+def refuse_lookalikes(parsed: Parsed, block: Block) -> None:
+    cells, rows = parsed.cells, block.rows
+    first, last = int(cells.starts[cells.firsts[rows[0]]]), int(cells.ends[cells.firsts[rows[-1] + 1] - 1])
+    if 2 * (last - first) < len(cells.data):
+        outside = [size for line in (cells.data[:first] + cells.data[last:]).splitlines() if (size := _digits(line))]
+        if len(outside) >= FEWEST_LINES and sum(outside) > 1.5 * len(re.sub(rb"\D", b"", cells.data[first:last])):
+            raise InputError(
+                "most of its numbers are outside the table that was found, or in another coding; "
+                "export them as plain columns, or split the file, or pick that table's signals with --columns"
+            )
+    if _are_settings(parsed, rows):
+        raise InputError("it holds settings, a name and a value to a line, and no table; export the data as CSV")
+    if _wraps_records(parsed, rows):
+        raise InputError(
+            "each of its records runs over several lines, so its columns mix different quantities; "
+            "export it with one line for each record"
+        )
+
+
+def is_one_series(grid: Array) -> bool:
+    """Whether the lines of these fields follow on from each other.
+
+    The rise along a line then foretells the next line, and the step to that is like any other.
+    """
+    grid = grid[np.isfinite(grid).all(axis=1)][:20000]
+    if len(grid) < FEWEST_LINES or grid.shape[1] < 2:
+        return False
+    beside, onward = np.mean(np.diff(grid) ** 2), np.mean((grid[1:, 0] - grid[:-1, -1]) ** 2)
+    half, means = grid.shape[1] // 2, grid.mean(axis=1)
+    along = (grid[1:-1, -half:] - grid[1:-1, :half]).mean(axis=1) / (grid.shape[1] - half)
+    down = (means[2:] - means[:-2]) / (2 * grid.shape[1])
+    if not (onward < 2 * beside and along.any() and down.any()):
+        return False
+    agreement = along @ down / np.sqrt((along @ along) * (down @ down))
+    return bool(agreement > min(5 / np.sqrt(len(along)), 0.9) and 0.5 < along @ down / (down @ down) < 2.5)
+
+
+def _digits(line: bytes) -> int:
+    count = len(re.sub(rb"\D", b"", line))
+    return count if count > NUMERIC_SHARE * len(line.replace(b" ", b"")) else 0
+
+
+def _are_settings(parsed: Parsed, rows: Array) -> bool:
+    if len(rows) > 500:
+        return False
+    lines = [b" ".join(parsed.cells.row_texts(row)) for row in rows]
+    keys = [found[1] for line in lines if (found := re.match(rb"(\W*[A-Za-z][^=:]*)(=|: )", line))]
+    return len({re.sub(rb"\d", b"", key) for key in keys}) > 0.7 * len(rows)
+
+
+def _wraps_records(parsed: Parsed, rows: Array) -> bool:
+    """Lines whose lengths repeat in a cycle. A log with a slow last column does that too, but has an axis."""
+    widths, firsts = parsed.cells.widths[rows[:2000]], parsed.cells.firsts[rows[:2000]]
+    if np.mean(widths == np.bincount(widths).argmax()) > 0.95 or np.any(parsed.kinds[firsts] != NUMBER):
+        return False
+    steps = np.diff(parsed.values[firsts])
+    if min(np.mean(steps > 0), np.mean(steps < 0)) < 0.05:
+        return False
+    periods = range(2, min(LONGEST_RECORD, len(widths) // 3) + 1)
+    return any(np.all(widths[period:-1] == widths[: -period - 1]) for period in periods)

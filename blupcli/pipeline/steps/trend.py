@@ -1,0 +1,50 @@
+"""A mirror turns a steep end into a corner, which shrinkage rounds off. So the ends' slopes are taken out first."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Facts
+from blupcli.pipeline.work import Work
+
+LENGTHS = (64, 32, 16, 8)  # Of the end that a line is fitted to: the longest that is straight.
+STEEP = {1: 0.08, 2: 0.5}  # In deviations a sample, by number of axes. An image's ends are rarely as straight.
+STRAIGHT, CERTAIN = 1.25, 4  # In standard errors: the residual, and the slope.
+
+
+def find(work: Work) -> Facts | None:
+    options, noise = work.options, work.noises[0]
+    if not work.is_guarded or len(work.shape) > 2 or options.boundary not in (None, "symmetric") or not noise.sigma:
+        return None
+    if options.wavelet in ("haar", "db1", "db2", "sym2", "coif1"):  # These would see the parabola that is taken out.
+        return None
+    slopes = []
+    for axis in range(len(work.shape)):
+        lines = work.values[0].swapaxes(0, axis)
+        slopes.append([_slope(lines, noise.sigma), -_slope(lines[::-1], noise.sigma)])
+    return {"slopes": slopes} if np.any(slopes) else None
+
+
+@contextmanager
+def applied(work: Work, facts: Facts) -> Iterator[None]:
+    """Of the signal, or of an image's luma."""
+    trend = np.zeros(())
+    for (first, last), length in zip(facts["slopes"], work.shape, strict=True):
+        trend = np.add.outer(trend, np.linspace(first, last, length).cumsum())
+    for values in work.arrays:
+        values[0] -= trend
+    yield
+    work.values[0] += trend
+
+
+def _slope(lines: Array, sigma: float) -> float:
+    for length in (length for length in LENGTHS if 2 * length <= len(lines)):
+        end, places = lines[:length].reshape(length, -1) / sigma, np.arange(length) - (length - 1) / 2
+        end = end - end.mean(axis=0)
+        slope = float(places @ end.mean(axis=1) / (places @ places))
+        if np.mean((end - slope * places[:, None]) ** 2) < STRAIGHT**2:
+            return slope * sigma if abs(slope) > max(STEEP[lines.ndim], CERTAIN / math.sqrt(places @ places)) else 0.0
+    return 0.0

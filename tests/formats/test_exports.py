@@ -1,0 +1,120 @@
+"""What real exports hold besides their measurements."""
+
+import numpy as np
+import pytest
+from helpers import load_table, mse, read, report_of, signal, write_table
+
+from blupcli import InputError
+
+N = 600
+
+
+def measured(**columns):
+    lines = [",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))]
+    document = read("\n".join(lines) + "\n")
+    document.narrow_to_measurements()
+    return {column["name"]: column["role"] for column in document.describe()["columns"]}
+
+
+def test_companions_are_known_by_their_values_alone(rng):
+    errors = np.exp(2 * np.sin(np.arange(N) / 50))
+    roles = measured(
+        t=np.arange(N),
+        a=rng.exponential(1, N).cumsum(),
+        b=np.concatenate([rng.exponential(1, N // 6).cumsum() for _ in range(6)]),
+        c=-np.maximum.accumulate(rng.normal(np.arange(N), 9)),
+        d=rng.integers(0, 65536, N),
+        e=np.repeat(rng.choice([20.5, 25, 37], N // 20), 20),
+        f=rng.choice([0, 1, 2, 9, 99], N),
+        g=rng.normal(50, errors),
+        h=errors,
+    )
+    assert list(roles.values()) == ["axis", *["running"] * 3, "code", "setting", "code", "signal", "errors"]
+
+
+def test_measurements_with_misleading_names_or_values_stay_signals(rng):
+    slow = 70 + np.sin(np.arange(N) / 90)
+    roles = measured(
+        t=np.arange(N),
+        hr=rng.normal(slow, 2).round().astype(int),
+        weight=rng.normal(slow, 0.1),
+        position_error=rng.normal(0, 1, N),
+        coarse=rng.normal(2 * slow, 0.3).round().astype(int),
+        climbing=rng.normal(np.arange(N), 2),
+        counts=rng.poisson(3, N),
+    )
+    assert set(list(roles.values())[1:]) == {"signal"}
+
+
+def test_columns_overrides_and_the_report_gives_the_reason(blupwave, rng):
+    write_table("a.csv", t=np.arange(N), meter=rng.uniform(1, 2, N).cumsum(), y=rng.normal(size=N))
+    blupwave("denoise", "a.csv", "-o", "b.csv")
+    assert "only rises" in report_of("b.csv")["input"]["columns"][1]["reason"]
+    np.testing.assert_array_equal(load_table("b.csv")["meter"], load_table("a.csv")["meter"])
+    blupwave("denoise", "a.csv", "-o", "b.csv", "--columns", "meter")
+    assert report_of("b.csv")["signals"][0]["removed"] > 0
+
+
+@pytest.mark.parametrize(
+    ("head", "mark", "share"),
+    [
+        ("", "-9999", 0.002),
+        ("", "-7999.0", 0.8),
+        ("", "99.00", 0.8),
+        ("", "-999.25", 0.1),
+        ("NULL. -12 : null\n", "-12", 0.1),
+    ],
+)
+def test_plain_and_declared_marks_are_gaps(rng, head, mark, share):
+    is_mark = rng.permutation(N) < share * N
+    cells = np.where(is_mark, mark, rng.normal(5, 3, N).round(2).astype(str))
+    document = read(head + "t y\n" + "".join(f"{k} {cell}\n" for k, cell in enumerate(cells)))
+    np.testing.assert_array_equal(np.isnan(document.signals[0].values), is_mark)
+
+
+def test_a_value_of_99_among_its_like_is_data(rng):
+    values = rng.normal(95, 3, N).round().clip(max=99)
+    assert not np.isnan(read("\n".join(map(str, ["y", *values]))).signals[0].values).any()
+
+
+def test_a_header_of_numbers_is_not_data(rng):
+    document = read("94255 2018 1000\n" + "".join(f"1 {k} {y:.2f}\n" for k, y in enumerate(rng.normal(size=N))))
+    assert document.describe()["first_line"] == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("".join(f"##{key}= {k}.5\n" for k, key in enumerate("ABCDEFGH")), "settings"),
+        ("1 2.5\n2 3.5\n3 1.5\n##XYDATA\n" + "".join(f"44{k}H225J3R{k}1Mm2rK0k9\n" for k in range(99)), "outside"),
+        ("".join(f"{k}.5\n{k % 7}.1 9.2 3.3\n700.4 {k % 5}.5 6.6\n" for k in range(100, 130)), "several lines"),
+    ],
+)
+def test_what_only_looks_like_a_table_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize("header", ["counts", "counts, format (8I8)"])
+def test_a_wrapped_series_is_read_in_line_order(blupwave, rng, header):
+    clean = 100 + 5 * signal("Doppler", 4099)
+    noisy = rng.normal(clean, 5).round()
+    lines = ["".join(f"{value:12.0f}" for value in noisy[at : at + 8]) for at in range(0, 4099, 8)]
+    done = blupwave("denoise", "-", "--ld", input="\n".join([f"# {header}", *lines, ""]).encode())
+    body = done.stdout.decode().partition("\n")[2]
+    assert mse(np.array(body.split(), float), clean) < 0.1 * 25
+    assert ("." in body) == (header == "counts")
+
+
+def test_repeated_runs_are_not_one_wrapped_series(rng):
+    runs = rng.normal(signal("Doppler", 512), 1, (8, 512))
+    document = read("\n".join(" ".join(map(str, row)) for row in runs.T.round(3)))
+    document.narrow_to_measurements()
+    assert len(document.signals) == 8
+
+
+def test_baseline_pairs_columns_by_name(blupwave, rng):
+    write_table("1.csv", t=np.arange(99), a=rng.normal(0, 1, 99), b=rng.normal(100, 1, 99))
+    write_table("2.csv", t=np.arange(99), b=rng.normal(100, 1, 99), a=rng.normal(0, 1, 99))
+    blupwave("baseline", "1.csv", "2.csv", "-o", "both.csv")
+    assert abs(load_table("both.csv")["a_baseline"]).max() < 3
