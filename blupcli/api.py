@@ -40,6 +40,10 @@ def denoise(
     errors: ArrayLike | None = None,
     period: float | None = None,
     dtype: DTypeLike | None = None,
+    despike: bool = False,
+    hum: float | Literal["auto"] | None = None,
+    rate: float | None = None,
+    destripe: bool = False,
 ) -> Result:
     """Denoise a signal, an image or a stack of images (Lu, Huang and Lin, 2002).
 
@@ -60,6 +64,7 @@ def denoise(
     options = DenoiseOptions(
         wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
         _report_of(params), strength=strength, period=period, dtype=None if dtype is None else np.dtype(dtype).name,
+        despike=despike, hum=hum, rate=rate, destripe=destripe,
     )  # fmt: skip
     signal = replace(_signal(data, "data", channel_axis), may_be_table=True)
     if channel_axis is None and signal.values.ndim == 2 and hasattr(data, "columns"):
@@ -86,6 +91,7 @@ def baseline(
     wavelet: str | None = None,
     primary_level: int | None = None,
     boundary: Boundary | None = None,
+    despike: bool = False,
 ) -> Result:
     """One signal or image from many noisy runs of it, along the first axis (VERTISHRINK).
 
@@ -98,7 +104,7 @@ def baseline(
     """
     from blupcli.pipeline.baseline import baseline_of
 
-    options = BaselineOptions(wavelet, primary_level, boundary, method, best)
+    options = BaselineOptions(wavelet, primary_level, boundary, method, best, despike)
     signal = _signal(runs, "runs", channel_axis)
     if channel_axis is not None and channel_axis % signal.values.ndim == 0:
         raise UsageError("the first axis holds the runs, so it cannot be channel_axis")
@@ -121,6 +127,7 @@ def fit(
     wavelet: str | None = None,
     primary_level: int | None = None,
     boundary: Boundary | None = None,
+    despike: bool = False,
 ) -> FitResult:
     """A curve through samples `y` at unsorted, uneven or repeated points `t` (Huang and Lu, 2000).
 
@@ -135,8 +142,9 @@ def fit(
     array([5.])
     """
     from blupcli.estimators.exact import fitting
+    from blupcli.pipeline.fitting import fit_of
 
-    options = FitOptions(wavelet, primary_level, boundary, linear, grid, ar1, confidence, smoothness, lambda_)
+    options = FitOptions(wavelet, primary_level, boundary, linear, grid, ar1, confidence, smoothness, lambda_, despike)
     if at is not None and grid is not None:
         raise UsageError("at and grid both give the points to predict; drop one of them")
     if covariance is not None and (errors is not None or ar1 is not None):
@@ -150,7 +158,7 @@ def fit(
             f"t, y and errors must be vectors of one length; t has shape {points.shape} and y {values.shape}"
         )
     targets = fitting.even_points(points, grid) if grid else points if at is None else _floats(np.ravel(at), "at")
-    return fitting.fit(points, values, targets, options, deviations, covariance, name="signal")
+    return fit_of(points, values, targets, options, deviations, covariance, name="signal")
 
 
 def _signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:

@@ -12,7 +12,14 @@ BOUNDARIES = ("symmetric", "periodic", "smooth")
 SELECTORS = ("gcv", "sure", "universal", "sigma")
 NOISE_MODELS = ("auto", "white", "colored", "poisson", "speckle")
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "int64", "float16", "float32", "float64")
-BESIDE_PARAMS = ("period", "dtype")  # These are about the data, and not the method.
+BESIDE_PARAMS = (
+    "period",
+    "dtype",
+    "despike",
+    "hum",
+    "rate",
+    "destripe",
+)  # These are about the data, and not the method.
 BASELINE_METHODS = ("vertical", "common")
 DEFAULT_WAVELET = "sym8"
 DEFAULT_MAX_SAMPLES = 1 << 30
@@ -75,6 +82,10 @@ class DenoiseOptions(Basis):
     strength: float | None = None
     period: float | None = None
     dtype: str | None = None
+    despike: bool = False
+    hum: float | str | None = None  # A frequency, or "auto".
+    rate: float | None = None
+    destripe: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,6 +96,11 @@ class DenoiseOptions(Basis):
         self._within("sigma", 0)
         self._within("strength", 0)
         self._within("period", 0)
+        self._within("rate", 0)
+        if isinstance(self.hum, str):
+            self._one_of("hum", ("auto",))
+        else:
+            self._within("hum", 0)
         self._one_of("dtype", DTYPES)
         self._excludes("strength", ("threshold", "sigma"), "it scales the noise that is measured")
         others = [field.name for field in fields(self) if field.name not in ("params", *BESIDE_PARAMS)]
@@ -107,6 +123,7 @@ class DenoiseOptions(Basis):
 class BaselineOptions(Basis):
     method: str | None = None
     best: bool = False
+    despike: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -122,6 +139,7 @@ class FitOptions(Basis):
     confidence: float = 0.95
     smoothness: float | None = None
     lambda_: float | None = None
+    despike: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

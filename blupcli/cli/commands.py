@@ -23,6 +23,13 @@ from blupcli.stored import read_params
 _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
 
 
+def _frequency(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        return text if text in (None, "auto") else float(str(text))
+    except ValueError:
+        raise click.BadParameter("give a frequency such as 50, or auto") from None
+
+
 @click.command(cls=SectionedCommand, short_help="Give back the same files with less noise.")
 @flags.inputs
 @section(
@@ -47,6 +54,12 @@ _SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
 )
 @section(
     "Artefacts and values",
+    switch("--despike", help="Remove cosmic rays, hot and dead pixels and glitches."),
+    click.option(
+        "--hum", metavar="HZ|auto", callback=_frequency, help="Remove mains hum and its harmonics; auto is 50 or 60."
+    ),
+    click.option("--rate", type=float, metavar="HZ", help="Samples a second, where the time axis does not tell."),
+    switch("--destripe", help="Remove the offsets of an image's rows and columns."),
     click.option("--period", type=float, metavar="P", help="The values wrap at P.  [default: 360 or 2 pi, if they do]"),
     click.option(
         "--dtype",
@@ -89,6 +102,7 @@ def denoise(**given: Any) -> int:
         help="Judge a coefficient by its energy in all runs, or by its mean.  [default: vertical]",
     ),
     click.option("--toward", metavar="PRIOR", help="Shrink toward this file's signal, not toward zero."),
+    switch("--despike", help="Leave out the spikes that the other runs do not have."),
 )
 @flags.shared(_SHRINKAGE_LEVEL)
 def baseline(**given: Any) -> int:
@@ -117,6 +131,7 @@ def baseline(**given: Any) -> int:
     click.option(
         "--ar1", type=float, metavar="RHO", help="The correlation between the errors of neighbouring samples."
     ),
+    switch("--despike", help="Leave out samples that stand alone, far from their neighbours."),
     click.option("--confidence", type=float, default=0.95, show_default=True, help="The band's pointwise coverage."),
     click.option("--smoothness", type=float, metavar="S", help="Fix the smoothness s, above 0.5.  [default: by GCV]"),
     click.option("--lambda", "lambda_", type=float, metavar="L", help="Fix the penalty's weight.  [default: by GCV]"),

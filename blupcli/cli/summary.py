@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from blupcli.remarks import artefacts
+
 _LAWS = {
     "poisson": "photon noise",
     "speckle": "noise in proportion to the level",
@@ -28,6 +30,7 @@ def is_untouched(report: dict[str, Any]) -> bool:
 
 def _facts(entry: dict[str, Any]) -> list[str]:
     facts = [_noise(entry["noise"])] if entry["noise"] else []
+    facts += artefacts(entry)
     if entry["wavelet"]:
         facts.append(f"lambda {entry['lambda']:.3g}, j {entry['j']}, v {entry['v']}")
     if entry.get("removed"):

@@ -34,6 +34,10 @@ class Document(ABC):
         """Where its samples are clearly not equally spaced."""
         return []
 
+    def rate_of(self, index: int) -> float | None:
+        """A signal's samples a second, if a time axis tells."""
+        return None
+
     def axis_of(self, index: int) -> tuple[str, Array] | None:
         """The name and the numbers of the axis that a signal lies on."""
         return None

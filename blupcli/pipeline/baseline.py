@@ -14,6 +14,7 @@ from blupcli.estimators.basis import SHORTEST, default_transform, level_warnings
 from blupcli.noise import colour
 from blupcli.noise.measure import measure
 from blupcli.options import BaselineOptions, DenoiseOptions
+from blupcli.pipeline import outliers
 from blupcli.pipeline.denoising import denoise_signals
 from blupcli.pipeline.steps import gaps
 
@@ -30,12 +31,16 @@ def baseline_of(runs: Signal, options: BaselineOptions, prior: Array | None = No
         raise InputError(
             f"--toward needs one whole run of shape {runs.values.shape[1:]}, not {prior.shape} or with gaps"
         )
+    steps = {}
+    if options.despike:
+        runs, facts = outliers.in_runs(runs)
+        steps["steps"] = [facts]
     stack = _Runs(runs, prior)
     shape = stack.mean.shape[1:]
     if len(shape) > 3:
         raise InputError(f"each run has {len(shape)} axes, and at most 3 can be transformed; split the file")
     entries = [
-        {"name": name, "n": math.prod(shape), "shape": list(shape), "runs": stack.count} | BLANK_ENTRY
+        {"name": name, "n": math.prod(shape), "shape": list(shape), "runs": stack.count} | BLANK_ENTRY | steps
         for name in stack.names
     ]
     warnings = level_warnings(shape, options)

@@ -25,6 +25,7 @@ from blupcli.pipeline.groups import Group
 from blupcli.pipeline.work import Work
 
 MISLEADING_SHARE = 0.02  # Of samples without noise.
+MOST_HINTED = 32
 THREADED_FROM = 1 << 15
 
 
@@ -65,9 +66,14 @@ def denoise_signals(
 
     batches = [parts] if options.joint else [[group] for group in parts]
 
+    hinted = set(map(id, parts[:: 1 if len(parts) <= MOST_HINTED else len(parts) // 2]))
+
     def denoise_batch(batch: list[Group]) -> Denoised:
         recalled = [[remembered[id(m)] for m in group.members] if memories else [] for group in batch]
-        return _denoise_together([Work(group, options, is_guarded=is_guarded) for group in batch], recalled)
+        works = [Work(group, options, is_guarded=is_guarded) for group in batch]
+        for work in works:
+            work.may_hint = id(work.group) in hinted
+        return _denoise_together(works, recalled)
 
     in_rows = is_guarded and 1 < len(members) <= MOST_COLUMNS and all(len(group.shape) == 1 for group in parts)
     sources = [member.source.copy() if overwrite else member.source for member in members] if in_rows else []

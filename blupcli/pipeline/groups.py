@@ -22,6 +22,7 @@ class Member:
     name: str
     place: dict[str, Any]
     is_whole: bool
+    rate: float | None
     source: Array
     target: Array
     missing: Array | None
@@ -75,7 +76,7 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
             words[-1] = signal.channel_names[channel] if signal.channel_names else words[-1]
             name = " ".join(filter(None, words)) or ("signal", "grey", "volume")[len(transformed) - 1]
             parts: list[Any] = [None if view is None else view[(*plane, channel)] for view in views]
-            members.append(Member(name, signal.place, signal.is_whole, *parts))
+            members.append(Member(name, signal.place, signal.is_whole, signal.rate, *parts))
         leads = is_stack and number % LEADS_EVERY == 1
         sets = [members] if is_colour else [[member] for member in members]
         groups += [Group(one, is_colour, shared, leads) for one, shared in zip(sets, models, strict=False)]

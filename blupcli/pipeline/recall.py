@@ -52,6 +52,10 @@ def read(given: DenoiseOptions) -> tuple[DenoiseOptions, list[Memory]]:
         methods = {entry["method"] for entry in entries}
         steps = {facts["step"]: facts for entry in entries for facts in entry.get("steps", [])}
         options = DenoiseOptions(
+            despike="spikes" in steps,
+            destripe="stripes" in steps,
+            hum=steps.get("hum", {}).get("asked"),
+            rate=report["options"].get("rate") if "options" in report else steps.get("hum", {}).get("rate"),
             period=steps["angles"]["period"] if steps.get("angles", {}).get("given") else None,
             rule=next((entry["rule"] for entry in entries if entry.get("rule")), None),
             best="best" in methods,

@@ -22,6 +22,8 @@ class Work:
     def __init__(self, group: Group, options: DenoiseOptions, *, is_guarded: bool) -> None:
         self.group, self.options = group, options
         self.is_guarded = is_guarded  # Whether what was true of the input must stay true.
+        self.may_hint = False  # A few groups are enough to search for artefacts that no flag named.
+        self.positions: Array | None = None  # Of a signal's samples, while its long gaps are closed.
         self.plateaus: list[Array | None] = []
         found = [member.gaps() for member in group.members]
         self.gaps: Array | None = None

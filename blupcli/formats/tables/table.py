@@ -22,6 +22,7 @@ from blupcli.formats.tables import (
     measurements,
     parsing,
     picking,
+    rates,
     series,
     shape,
     spelling,
@@ -54,6 +55,7 @@ class Table(Document):
             shape.refuse_lookalikes(self.parsed, found)
         self.preamble = (self.skipped + data[: self.cells.starts[self.cells.firsts[found.rows[0]]]])[-PREAMBLE:]
         self.errors: Array | None = None
+        self._times: dict[tuple[int, int | None], Array] = {}
         self.groups: dict[str, Array] | None = None
         widths = self.cells.widths[found.rows]
         width = int(min(widths.max(), 4 * widths.mean() + 64))  # One endless row must not widen all the others.
@@ -103,6 +105,11 @@ class Table(Document):
         """An axis as numbers, with dates in seconds. Dates that are slow to read stop after `most` rows."""
         if not axis.is_dated:
             return axis.values
+        if (axis.index, most) not in self._times:
+            self._times[axis.index, most] = self._seconds(axis, most)
+        return self._times[axis.index, most]
+
+    def _seconds(self, axis: Column, most: int | None) -> Array:
         dated = np.flatnonzero(axis.kinds == parsing.STAMP)
         positions = np.full(len(axis.cells), np.nan)
         texts = self.axis_texts(axis, dated)
@@ -132,6 +139,17 @@ class Table(Document):
             spans = {id(one.rows) if "group" in one.place else 0: one.rows for one in self.series if one.axis is axis}
             found |= dict.fromkeys(advice.about_axis(axis.name, positions[rows]) for rows in spans.values())
         return sorted(filter(None, found))
+
+    def rate_of(self, index: int) -> float | None:
+        one = self.series[index]
+        if one.axis is None:
+            return None
+        try:
+            positions = self.positions(one.axis, DATES_CHECKED)[one.rows]
+        except InputError:
+            return None
+        unit = 1.0 if one.axis.is_dated else rates.seconds_in_unit(one.axis.names)
+        return rates.rate_of(positions, unit, one.axis.name)
 
     def axis_of(self, index: int) -> tuple[str, Array] | None:
         one = self.series[index]

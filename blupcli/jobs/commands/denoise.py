@@ -7,7 +7,7 @@ from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline.denoising import denoise_signals
+from blupcli.pipeline.denoising import MOST_HINTED, denoise_signals
 
 
 def make(sources: list[bytes], task: Task, job: Job) -> Product:
@@ -17,6 +17,8 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
         document.weigh_by(job.errors_column)
     document.narrow_to_measurements()
     description, signals = document.describe(), document.signals
+    if job.method.hum or len(signals) <= MOST_HINTED:
+        signals = [replace(signal, rate=document.rate_of(index)) for index, signal in enumerate(signals)]
     is_table = description["kind"] == "table"
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
     # Working in place saves a copy of a large stack, when nothing needs the input afterwards.

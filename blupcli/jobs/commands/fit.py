@@ -17,6 +17,7 @@ from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import read_file, target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import FitOptions
+from blupcli.pipeline.fitting import fit_of
 
 
 def make(sources: list[bytes], task: Task, job: Job) -> Product:
@@ -34,9 +35,7 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     for one in series:
         deviations = None if errors is None else errors.values[one.rows]
         try:
-            result = fitting.fit(
-                axis.positions[one.rows], one.values, targets.positions, options, deviations, name=one.name
-            )
+            result = fit_of(axis.positions[one.rows], one.values, targets.positions, options, deviations, name=one.name)
         except InputError as error:
             raise InputError(f"{one.name}: {error}") from error
         result.signals[0].update(one.place)

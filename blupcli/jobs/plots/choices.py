@@ -8,6 +8,7 @@ import numpy as np
 
 from blupcli.data import Curve, Entry
 from blupcli.jobs.plots.style import CHOICE, INPUT, RESULT, TRUTH, plain, tidy
+from blupcli.remarks import artefacts
 
 
 def summary(entry: Entry) -> str:
@@ -15,6 +16,7 @@ def summary(entry: Entry) -> str:
     facts = [f"{noise['model']} noise, σ = {noise['sigma']:.3g}" if noise else "left as it is"]
     if entry["wavelet"]:
         facts.append(f"{entry['wavelet']}, j = {entry['j']}, λ = {entry['lambda']:.3g}")
+    facts += artefacts(entry)
     errors = entry.get("reference") or {}
     if errors.get("mse_after") is not None:
         facts.append(f"error {errors['mse_before']:.3g} → {errors['mse_after']:.3g}")

@@ -100,6 +100,14 @@ def _signal_panels(section: Any, view: View, input_label: str) -> None:
         axes.plot(*style.envelope(positions, values[:, 0]), color=colour, linewidth=1.0 if label == "Result" else 0.6)
         axes.margins(x=0)
         style.tidy(axes, label, name if axes is panels[-1] else "", view.entry["name"])
+    if len(spikes := _spikes(view.entry)):
+        panels[0].plot(positions[spikes[:, 0]], view.before[spikes[:, 0], 0], "x", color=style.CHOICE)
+
+
+def _spikes(entry: Entry) -> Array:
+    """Those of one signal or plane; a baseline's lie in its runs."""
+    found = [facts["places"] for facts in entry.get("steps", []) if facts["step"] == "spikes" and "runs" not in entry]
+    return np.array(found[0] if found else [], int)
 
 
 def _image_panels(section: Any, view: View, input_label: str) -> None:
@@ -124,3 +132,5 @@ def _image_panels(section: Any, view: View, input_label: str) -> None:
         )
         axes.set_title(label + " (centre)" * cropped, loc="left", fontsize=10)
         axes.set_axis_off()
+        if values is view.before and not cropped and (spikes := _spikes(view.entry)).shape[1:] == (2,):
+            axes.plot(spikes[:, 1], spikes[:, 0], "o", color=style.CHOICE, markerfacecolor="none", markersize=5)

@@ -19,19 +19,22 @@ from blupcli.pipeline.steps import (
     envelope,
     gaps,
     holds,
+    hum,
     law,
     limits,
     masks,
     peaks,
     plateaus,
+    spikes,
     stand_ins,
+    stripes,
     tails,
     trend,
     weights,
 )
 from blupcli.pipeline.work import Work
 
-BEFORE_NOISE = (plateaus, limits, counts, angles, gaps, holds, weights)
+BEFORE_NOISE = (plateaus, limits, counts, angles, hum, gaps, stripes, spikes, holds, weights)
 AFTER_NOISE = (masks, peaks, law, tails, envelope, centre, colour, trend, stand_ins)
 
 

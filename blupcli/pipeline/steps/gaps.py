@@ -26,6 +26,7 @@ def applied(work: Work, _: Facts) -> Iterator[None]:
         others = work.companions_gaps
         if all(other is not None for other in others):
             kept = positions_to_keep(np.all(np.array([gaps, *others]), axis=(0, 1)))
+        work.positions = None if isinstance(kept, slice) else kept
         work.values, work.gaps = whole[:, kept], gaps[:, kept]
         work.clean = None if work.clean is None else work.clean[:, kept]
         if work.errors is not None:

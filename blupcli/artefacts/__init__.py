@@ -1,0 +1,1 @@
+"""Find spikes, hum and stripes in plain arrays. The pipeline's steps take them out."""

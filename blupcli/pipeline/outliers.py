@@ -1,0 +1,36 @@
+"""`--despike` for `baseline` and `fit`, where a spike is left out and not replaced."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.artefacts import spikes
+from blupcli.data import Facts, Signal
+from blupcli.pipeline.steps.gaps import interpolate
+
+
+def in_runs(runs: Signal) -> tuple[Signal, Facts]:
+    """With its spikes as gaps. A narrow peak that most runs have is no spike."""
+    gaps = ~np.isfinite(runs.values) if runs.missing is None else runs.missing | ~np.isfinite(runs.values)
+    values, found = runs.values.astype(float), np.zeros(gaps.shape, bool)
+    axis = runs.channel_axis
+    views = [array[None] if axis is None else np.moveaxis(array, axis, 0) for array in (values, gaps, found)]
+    for channel, channel_gaps, channel_found in zip(*views, strict=True):
+        for run, run_gaps in zip(channel, channel_gaps, strict=True):
+            interpolate(run, run_gaps)
+        channel -= channel.mean(axis=tuple(range(1, channel.ndim)), keepdims=True)
+        typical = np.median(channel, axis=0)
+        for run, run_found in zip(channel, channel_found, strict=True):
+            run_found[...] = spikes.remove(run - typical)
+            if len(channel) == 2:  # Their difference does not say whose spike it is.
+                run_found &= spikes.remove(run.copy())
+    return replace(runs, missing=gaps | found), {"step": "spikes"} | spikes.describe(found & ~gaps)
+
+
+def in_samples(points: Array, values: Array) -> tuple[Array, Facts]:
+    """The values with NaN for those that stand alone among their neighbours."""
+    known = np.flatnonzero(np.isfinite(points) & np.isfinite(values))
+    order, found = known[np.argsort(points[known], kind="stable")], np.zeros(len(values), bool)
+    found[order] = spikes.remove(values[order])
+    return np.where(found, np.nan, values), {"step": "spikes"} | spikes.describe(found)

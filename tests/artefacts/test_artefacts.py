@@ -1,0 +1,109 @@
+"""Each flag removes its artefact, costs next to nothing without it, and is hinted at."""
+
+import numpy as np
+import pytest
+from helpers import load_table, mse, photograph, report_of, signal, write_table
+
+import blupcli
+
+T = np.arange(6000) / 500
+MODES = pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}], ids=str)
+
+
+def facts(result, name):
+    return next(step for step in result.signals[0]["steps"] if step["step"] == name)
+
+
+def check(clean, noisy, spoilt, flags, mode, most):
+    """Returns the result on the spoilt data."""
+    plain, unflagged = blupcli.denoise(noisy, **mode), blupcli.denoise(spoilt, rate=500)
+    result = blupcli.denoise(spoilt, **flags, **mode)
+    assert mse(result.values, clean) < most * mse(plain.values, clean)
+    assert mse(blupcli.denoise(noisy, **flags, **mode).values, clean) < 1.12 * mse(plain.values, clean)
+    assert f"--{next(iter(flags))}" in " ".join(unflagged.hints) and not plain.hints
+    np.testing.assert_allclose(blupcli.denoise(spoilt, params=result).values, result.values, atol=1e-6)
+    return result
+
+
+@MODES
+def test_spikes_up_and_down_one_and_two_wide(rng, mode):
+    clean = signal("HeaviSine", 6000)
+    noisy, spikes = rng.normal(clean), np.zeros(6000)
+    spikes[[0, 700, 701, 2500, 4000, 4001, 5999]] = 30, 40, 25, -20, -50, -50, 30
+    result = check(clean, noisy, noisy + spikes, {"despike": True}, mode, 1.2)
+    assert np.ravel(facts(result, "spikes")["places"]).tolist() == np.flatnonzero(spikes).tolist()
+
+
+@MODES
+def test_hot_and_dead_pixels(rng, mode):
+    clean = photograph(192)
+    noisy, hit = rng.normal(clean, 8), rng.random(clean.shape) < 0.003
+    check(clean, noisy, noisy + hit * rng.choice([-300, 300], clean.shape), {"despike": True}, mode, 1.2)
+
+
+def test_salt_and_pepper_in_colour(rng):
+    clean = photograph(128)[..., None] * [1, 0.9, 0.7]
+    noisy = np.where(rng.random(clean.shape) < 0.05, rng.choice([0, 255], clean.shape), rng.normal(clean, 4))
+    assert mse(blupcli.denoise(noisy, channel_axis=-1, despike=True).values, clean) < 0.12 * mse(noisy, clean)
+
+
+def test_narrow_peaks_and_stars_stay(rng):
+    line = 5000 * np.exp(-((np.arange(400) % 100 - 50.3) ** 2) / 3)
+    for clean in (100 + line, 100 + np.outer(line, line) / 5000):
+        out = blupcli.denoise(rng.poisson(clean).astype(float), despike=True, ld=True).values
+        assert out[clean > 4000] == pytest.approx(clean[clean > 4000], rel=0.07)
+
+
+@MODES
+@pytest.mark.parametrize("hertz", [50, 60])
+def test_drifting_hum_with_harmonics(rng, mode, hertz):
+    clean, phase = signal("Bumps", 6000), 2 * np.pi * (hertz + 0.1) * T + 0.5 * np.sin(T / 2)
+    noisy, hum = rng.normal(clean, 0.3), (2 + 0.3 * np.sin(T / 2)) * np.sin(phase) + 0.5 * np.cos(3 * phase)
+    found = facts(check(clean, noisy, noisy + hum, {"hum": "auto", "rate": 500}, mode, 1.3), "hum")
+    assert found["frequency"] == pytest.approx(hertz + 0.1, abs=0.03)
+    assert {h["harmonic"]: h["amplitude"] for h in found["harmonics"]} == pytest.approx({1: 2, 3: 0.5}, rel=0.1)
+
+
+@pytest.mark.parametrize(("name", "unit"), [("time (s)", 1), ("t_ms", 1e3), ("Time [µs]", 1e6), ("time", 1)])
+def test_the_rate_comes_from_the_axis_across_a_gap(blupwave, rng, name, unit):
+    values = rng.normal(np.sin(2 * np.pi * 50 * T), 0.1)
+    values[1000:1113] = np.nan
+    write_table("a.csv", **{name: T * unit}, y=values)
+    blupwave("denoise", "a.csv", "-o", "b.csv", "--hum", 50, "--plot")
+    assert np.nanstd(load_table("b.csv")["y"]) < 0.04
+    assert [s["rate"] for s in report_of("b.csv")["signals"][0]["steps"] if "rate" in s] == [pytest.approx(500)]
+
+
+def test_hum_without_a_rate_is_an_error(blupwave, trace):
+    assert "--rate" in blupwave("denoise", "trace.csv", "--hum", "auto", code=1).errors
+
+
+@MODES
+def test_stripes_both_ways(rng, mode):
+    clean = photograph(192)
+    noisy = rng.normal(clean, 8)
+    spoilt = noisy + rng.normal(0, 6, 192) + rng.normal(0, 3, (192, 1))
+    found = facts(check(clean, noisy, spoilt, {"destripe": True}, mode, 1.5), "stripes")
+    assert (found["columns"], found["rows"]) == pytest.approx((6, 3), rel=0.3)
+
+
+def test_an_edge_down_the_whole_image_is_no_stripe(rng):
+    clean = np.tile(np.where(np.arange(128) < 60, 50.0, 150), (128, 1))
+    out = blupcli.denoise(rng.normal(clean, 3) + rng.normal(0, 3, 128), destripe=True).values
+    assert np.mean(out[:, 61] - out[:, 58]) == pytest.approx(100, abs=5)
+
+
+def test_baseline_drops_one_run_s_spike_and_keeps_what_all_have(rng):
+    runs = rng.normal(0, 1, (6, 512))
+    runs[:, 100] += 80
+    runs[2, 300] += 500
+    out = blupcli.baseline(runs, despike=True).values
+    assert out[100] > 70 and abs(out[300]) < 2
+
+
+def test_fit_leaves_outliers_out(rng):
+    t = rng.random(300)
+    y = rng.normal(np.sin(6 * t), 0.1)
+    y[:4] += 9
+    result = blupcli.fit(t, y, despike=True)
+    assert mse(result.values, np.sin(6 * t)) < 0.002 and facts(result, "spikes")["count"] == 4
