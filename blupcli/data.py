@@ -23,6 +23,8 @@ class Signal:
     channel_axis: int | None = None
     missing: Array | None = None  # More gaps, in the shape of `values`.
     errors: Array | None = None  # Each sample's standard error, up to a factor.
+    scale: tuple[float, float] = (1.0, 0.0)  # A value stands for itself times the first, plus the second.
+    nodata: float | None = None  # More gaps, which no other sample may become.
     rate: float | None = None  # Samples a second.
     is_whole: bool = False  # Whether floats must stay whole numbers.
     may_be_table: bool = False  # Whether two axes could be rows and columns, and not an image's.

@@ -17,13 +17,17 @@ def ordered_pairs(columns: list[Array], places: list[dict[str, Any]]) -> list[tu
     heads, pairs = [column[:32] for column in columns], []
     for second in range(len(columns)):
         for first in range(max(second - REACH, 0), second):
-            if len(columns[first]) != len(columns[second]) or places[first].get("group") != places[second].get("group"):
+            if len(columns[first]) != len(columns[second]) or _rows(places[first]) != _rows(places[second]):
                 continue
             for low, high in ((first, second), (second, first)):
                 if not np.any(heads[low] > heads[high]) and _stays_below(columns[low], columns[high]):
                     pairs.append((low, high))
                     break
     return pairs
+
+
+def _rows(place: dict[str, Any]) -> tuple[Any, Any]:
+    return place.get("sheet"), place.get("group")
 
 
 def _stays_below(low: Array, high: Array) -> bool:

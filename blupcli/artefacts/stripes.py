@@ -32,7 +32,7 @@ class Steps:
         """The correlation between the parts' fast changes, with edges and single lines held down."""
         fast = np.diff(self.by_part)
         limit = 3 * median(abs(fast)) / 0.6745
-        fast = fast.clip(-limit, limit)
+        fast = fast.clip(-limit, limit) / (limit or 1)
         products = fast @ fast.T
         return float((products.sum() / np.trace(products) - 1) / (PARTS - 1)) if limit else 0.0
 

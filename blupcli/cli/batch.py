@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ from blupcli import threads
 from blupcli.cli.console import Console, emit
 from blupcli.errors import UsageError
 from blupcli.jobs import discovery, plan, report, work, writing
+from blupcli.jobs.log import Log
 from blupcli.jobs.task import STREAM, TAGS, Attachment, Job, Outcome, Task
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
 
@@ -38,7 +39,10 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
         console.warn(
             f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, --include picks others"
         )
-    lines = []
+    for lack, path in found.warnings.items():
+        console.warn(f"{path}: it and its like were passed over, as {lack}")
+    job = replace(job, has_several_inputs=len(found.files) > 1)
+    kept = Log(log, tasks, job) if log not in (None, STREAM) else None
     try:
         with closing(_outcomes(tasks, job, given, console)) as outcomes:
             for outcome in outcomes:
@@ -47,15 +51,15 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
                     emit(outcome.stdout)
                 if log == STREAM:
                     emit(report.as_line(outcome.report))
-                elif log:
-                    lines.append((outcome.report["input"]["path"], report.as_line(outcome.report)))
+                elif kept:
+                    kept.add(outcome.report)
                 if len(tasks) > 1:
                     console.progress(console.statuses.total(), len(tasks), "file")
     finally:
         console.close()
         writing.sweep({os.path.dirname(task.output) for task in tasks if task.output != STREAM})
-    if log not in (None, STREAM):
-        writing.write_together({log: b"".join(line for _, line in sorted(lines))})
+        if kept:
+            kept.write()
     console.summarise()
     return int("failed" in console.statuses)
 

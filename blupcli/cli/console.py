@@ -18,6 +18,8 @@ def say(level: str, message: str) -> None:
 
 def emit(data: bytes) -> None:
     """Write to standard output. A reader that has gone is no fault."""
+    if sys.stdout is None:
+        raise InputError("standard output is closed; name a file with -o")
     try:
         remaining = memoryview(data)
         while remaining:

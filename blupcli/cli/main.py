@@ -1,6 +1,7 @@
 """The entry point, and the one place where errors and signals become exit codes."""
 
 import gc
+import os
 import signal
 import sys
 import warnings
@@ -61,6 +62,10 @@ def main() -> NoReturn:
     except BlupwaveError as error:
         say("error", str(error))
         code = error.exit_code
+    except SystemExit as stop:
+        if stop.code == 128 + signal.SIGINT and os.name == "posix" and any(map(os.isatty, (1, 2))):
+            signal.raise_signal(signal.SIGINT)  # A shell goes on with its script after any ordinary exit.
+        raise
     gc.freeze()  # The collection at exit would only walk the libraries' objects.
     sys.exit(code)
 

@@ -8,7 +8,8 @@ from typing import Any
 from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
-from blupcli.options import ReadOptions
+from blupcli.formats.mapped import Source
+from blupcli.options import DEFAULT_MAX_SAMPLES, ReadOptions
 
 
 class Document(ABC):
@@ -20,8 +21,12 @@ class Document(ABC):
         """For the report's `input`: its `kind`, its `format` and how it was read."""
 
     @abstractmethod
-    def write(self, values: list[Array], target: str | None) -> bytes:
+    def write(self, values: list[Array], target: str | None) -> Source:
         """The file with one new array for each signal, in the `target` format or else its own."""
+
+    def as_table(self) -> "Document":
+        """For the commands that write a new table: a workbook's sheet, and otherwise itself."""
+        return self
 
     def narrow_to_measurements(self) -> None:  # noqa: B027
         """Keep only the signals that may be changed in place: those that are noisy measurements."""
@@ -48,11 +53,13 @@ class Runs:
     """The input of a baseline."""
 
     stacks: list[Signal]  # Each with the runs along its first axis.
-    write: Callable[[list[Array], str | None], bytes]  # As `Document.write`, from one run's worth of values.
+    write: Callable[[list[Array], str | None], Source]  # As `Document.write`, from one run's worth of values.
     axis: tuple[str, Array] | None = None
 
 
-def check_size(samples: int, options: ReadOptions) -> None:
+def check_size(samples: int, options: ReadOptions, held: int | None = None) -> None:
+    """The default limit counts what is `held` in memory at once, where that is less than the whole."""
+    samples = held if held is not None and options.max_samples == DEFAULT_MAX_SAMPLES else samples
     if samples > options.max_samples:
         raise InputError(
             f"it holds {samples:,} samples, over the limit of {options.max_samples:,}; "

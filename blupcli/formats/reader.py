@@ -4,32 +4,18 @@ import re
 from importlib import import_module
 
 from blupcli.errors import BlupwaveError, InputError
+from blupcli.formats import registry
 from blupcli.formats.document import Document
+from blupcli.formats.mapped import Mapped, Source
 from blupcli.options import ReadOptions
 
-# Each pattern of first bytes, with the module under `images` that reads it and the format's name.
-_IMAGES = (
-    (rb"\x89PNG", "png", "PNG"),
-    (rb"II[*+]\0|MM\0[*+]", "tiff", "TIFF"),
-    (rb"\xff\xd8\xff", "jpeg", "JPEG"),
-    (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "bitmap", "BMP"),
-    (rb"RIFF....WEBP", "bitmap", "WebP"),
-    # A column of numbers may be headed P1 or P2, so a line each for width and height is not enough.
-    (rb"P[1-6](?:\s|#[^\n]*\n)+\d+(?:[ \t]|\s*#[^\n]*\n)+\d+\s", "pnm", "PNM"),
-    (rb"P[2356]\s+\d+\s+\d+\s+(?:255|65535)\s|P4\s+\d+\s+\d+\s+[^\d\s]", "pnm", "PNM"),
-    (rb"\x93NUMPY", "npy", "NumPy"),
-)
+_DICOM = rb".{128}DICM"  # Its preamble may be a TIFF's, whose rewriting would break it.
 _REFUSED = (
-    (rb"PK\x03\x04", "it is a workbook or a zip archive; export the sheet as CSV, or unpack it"),
-    (rb"\xd0\xcf\x11\xe0", "it is an Excel workbook or another Office file; export the sheet as CSV"),
-    (
-        rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
-        "it is compressed; unpack it, or pipe it to 'blupwave denoise -'",
-    ),
-    (
-        rb"GIF8[79]a|....ftyp|\0\0\0\x0c(jP|JXL) |SIMPLE  =",
-        "this image format is not supported; convert it to PNG or TIFF",
-    ),
+    (rb"PK\x03\x04", "it is a zip archive, and no .xlsx workbook; unpack it, or export the sheet as CSV"),
+    (rb"\xd0\xcf\x11\xe0", "it is an old or locked Excel workbook, or another Office file; save it as .xlsx or CSV"),
+    (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "it is compressed twice, or not by gzip, bzip2 or xz; unpack it"),
+    (rb".{257}ustar", "it is a tar archive; unpack it"),
+    (rb"....ftyp|\0\0\0\x0cJXL |\xff\x0a", "this image format is not supported; convert it to PNG or TIFF"),
     (rb"%PDF-|PAR1|\x89HDF|MATLAB \d\.\d MAT", "this format is not supported; export the data as CSV, TIFF or .npy"),
     (
         rb".{1,8}IHDR|.{8}\0\0\0[\r\n]IHDR",
@@ -39,30 +25,51 @@ _REFUSED = (
 )
 
 
-def read(data: bytes, options: ReadOptions) -> Document:
-    if not data:
+def read(data: Source, options: ReadOptions) -> Document:
+    head = data.head(registry.HEAD) if isinstance(data, Mapped) else data[: registry.HEAD]
+    if not head:
         raise InputError("it is empty; check the program that wrote it")
-    for pattern, module, name in _IMAGES:
-        if re.match(pattern, data[:4096], re.DOTALL):
-            return _read_image(data, options, module, name)
+    if re.match(_DICOM, head, re.DOTALL):
+        raise InputError("it is a DICOM file, which is not supported; export it as NIfTI or TIFF")
+    for found in registry.candidates(head):
+        if not found.weak or import_module(f"blupcli.formats.{found.module}").confirm(data):
+            return _decoded(data, options, found)
     for pattern, reason in _REFUSED:
-        if re.match(pattern, data[:4096], re.DOTALL):
+        if re.match(pattern, head, re.DOTALL):
             raise InputError(reason)
+    assert not isinstance(data, Mapped)
+    return _table(data, options)
+
+
+def _table(data: bytes, options: ReadOptions) -> Document:
+    from blupcli.formats.tables import encoding
     from blupcli.formats.tables.table import Table
 
-    return Table(data, options)
+    try:
+        return Table(data, options)
+    except InputError as error:
+        if encoding.looks_binary(data):
+            raise InputError(encoding.BINARY) from error
+        raise
 
 
-def _read_image(data: bytes, options: ReadOptions, module: str, name: str) -> Document:
-    decode = import_module(f"blupcli.formats.images.{module}").read
+def _decoded(data: Source, options: ReadOptions, found: registry.Format) -> Document:
+    if lack := found.lack:
+        raise InputError(lack)
+    decode = import_module(f"blupcli.formats.{found.module}").read
     try:
         document: Document = decode(data, options)
     except (BlupwaveError, MemoryError, ImportError):
         raise
     except Exception as error:  # Codecs raise every kind of error on damaged data.
-        raise InputError(f"this {name} file is damaged or cut short ({error}); copy or export it again") from error
-    if options.channel_axis is not None and module != "npy":
+        if isinstance(error, OSError) and error.errno and isinstance(data, Mapped):
+            raise
+        what = "workbook" if found.name == "xlsx" else f"{found.title} file"
+        raise InputError(f"this {what} is damaged or cut short ({error}); copy or export it again") from error
+    if options.channel_axis is not None and found.name != "npy":
         document.warnings.append("--channel-axis is for .npy files, and was ignored: this format names its own axes")
-    if options != ReadOptions(max_samples=options.max_samples, channel_axis=options.channel_axis):
+    if found.name != "xlsx" and options != ReadOptions(
+        max_samples=options.max_samples, channel_axis=options.channel_axis
+    ):
         document.warnings.append("the table flags do not apply to it, and were ignored")
     return document

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from blupcli.formats.suffixes import FORMAT_OF_SUFFIX, suffix_of
+from blupcli.formats.registry import format_of_name, split_suffixes
 from blupcli.jobs import report
 from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, TAGS
 
@@ -14,6 +14,7 @@ from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, TAGS
 class Found:
     files: dict[str, str] = field(default_factory=dict)  # Each path, with its name under `--out-dir`.
     passed_over: list[tuple[str, str]] = field(default_factory=list)  # With the reason.
+    warnings: dict[str, str] = field(default_factory=dict)  # What must be installed, with a file that needs it.
     had_folder: bool = False
 
 
@@ -61,6 +62,9 @@ def _walk(root: str, include: tuple[str, ...], out_dir: str | None, found: Found
             relative = os.path.relpath(path, root)
             if reason := next(_reasons_to_pass_file(path, relative, include), None):
                 found.passed_over.append((path, reason))
+            elif (kind := format_of_name(path)) and (lack := kind.lack) and not include:
+                found.passed_over.append((path, lack))
+                found.warnings.setdefault(lack, path)
             else:
                 found.files.setdefault(path, relative)
 
@@ -82,7 +86,7 @@ def _reasons_to_pass_file(path: str, relative: str, include: tuple[str, ...]) ->
     spellings = (os.path.basename(path).lower(), relative.replace(os.sep, "/").lower())
     if include and not any(fnmatchcase(name, pattern.lower()) for name in spellings for pattern in include):
         yield "it does not match --include"
-    if not include and suffix_of(path) not in FORMAT_OF_SUFFIX:
+    if not include and not ((kind := format_of_name(path)) and kind.in_folders):
         yield "its extension is not an image's or a table's; use --include"
     if os.path.exists(path) and not os.path.isfile(path):
         yield "it is not a regular file"
@@ -102,13 +106,13 @@ def _is_own(path: str) -> bool:
 def _is_byproduct(path: str) -> bool:
     if path.endswith(PLOT_SUFFIX):
         return os.path.exists(path.removesuffix(PLOT_SUFFIX))
-    return suffix_of(path) not in FORMAT_OF_SUFFIX and os.path.isfile(path) and report.starts_like_ours(path)
+    return not format_of_name(path) and os.path.isfile(path) and report.starts_like_ours(path)
 
 
 def _source_of(path: str) -> str | None:
     """The input that has this as its default output name."""
-    stem, suffix = os.path.splitext(os.path.abspath(path))
+    stem, suffix, packing = split_suffixes(os.path.abspath(path))
     if suffix[1:] in TAGS.values():
-        return stem
+        return stem + packing
     base, tag = os.path.splitext(stem)
-    return base + suffix if tag[1:] in TAGS.values() else None
+    return base + suffix + packing if tag[1:] in TAGS.values() else None

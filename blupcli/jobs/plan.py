@@ -1,10 +1,10 @@
 """Give every input its output, and refuse an unsafe plan before any work starts."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from blupcli.errors import UsageError
-from blupcli.formats.suffixes import UNWRITABLE, suffix_of
+from blupcli.formats import registry
 from blupcli.jobs import report, writing
 from blupcli.jobs.discovery import Found
 from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, TAGS, Job, Task
@@ -28,14 +28,27 @@ def make_tasks(found: Found, job: Job, destination: Destination) -> list[Task]:
     else:
         tasks = [Task((path,), _output_of(path, name, job, destination.out_dir)) for path, name in found.files.items()]
     _check_writes(tasks, job, destination)
+    if destination.out_dir is None or destination.force:
+        return tasks
+    tasks = [replace(task, refusal=_in_the_way(task, job)) for task in tasks]
+    # A nightly run goes on with its other inputs.
+    if not job.skip_unchanged and (refusal := next(filter(None, (task.refusal for task in tasks)), None)):
+        raise UsageError(refusal)
     return tasks
 
 
+def _in_the_way(task: Task, job: Job) -> str:
+    taken = [path for path in files_of(task, job) if os.path.lexists(path)]
+    if not taken or report.is_ours(task.output + REPORT_SUFFIX):
+        return ""
+    return f"{taken[-1]}: it exists, and no report shows that we wrote it; add --force to replace it"
+
+
 def _output_of(path: str, name: str, job: Job, out_dir: str | None) -> str:
-    if out_dir is not None:
-        return os.path.join(out_dir, name)
-    stem, suffix = os.path.splitext(path)
-    return STREAM if path == STREAM else f"{stem}.{TAGS[job.command]}{suffix}"
+    stem, suffix, packing = registry.split_suffixes(path if out_dir is None else os.path.join(out_dir, name))
+    if job.command != "denoise" and suffix.lower() in registry.BY_NAME["xlsx"].suffixes:
+        suffix = ".csv"  # These commands write a new table.
+    return STREAM if path == STREAM else stem + f".{TAGS[job.command]}" * (out_dir is None) + suffix + packing
 
 
 def _check_destination(found: Found, job: Job, destination: Destination) -> None:
@@ -49,12 +62,18 @@ def _check_destination(found: Found, job: Job, destination: Destination) -> None
     for flag, path in (("-o", output), ("--report", log)):
         if path and path != STREAM and (os.path.isdir(path) or path.endswith(os.sep)):
             raise UsageError(f"{flag} {path} is a folder; name a file, or use --out-dir")
-    if output and suffix_of(output) in set(UNWRITABLE) - set(map(suffix_of, found.files)):
+    if output and not registry.can_convert_to(output) and not any(_may_be_like(path, output) for path in found.files):
         raise UsageError(f"-o {output}: this format cannot be written; use .csv, .png, .tif or .npy")
     if job.command == "baseline" and len(found.files) > 1 and not output:
         raise UsageError("several files make one baseline, which needs a name; add -o")
     if job.command != "baseline" and output and (len(found.files) > 1 or found.had_folder):
         raise UsageError("-o names one output, and there are several inputs; use --out-dir")
+
+
+def _may_be_like(path: str, output: str) -> bool:
+    """An input without a known suffix, such as a pipe, may be of any format that is read."""
+    source, target = registry.format_of_name(path), registry.format_of_name(output)
+    return source in (target, None) if target else registry.suffix_of(path) == registry.suffix_of(output)
 
 
 def _check_streams(found: Found, job: Job, destination: Destination) -> None:
@@ -90,13 +109,6 @@ def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None
                 f"{path}: both {written[name]} and {writer} would write it; give their parent folder, or rename one"
             )
         written[name] = writer
-    if destination.out_dir is not None and not destination.force:
-        for task in tasks:
-            taken = [path for path in files_of(task, job) if os.path.lexists(path)]
-            if taken and not report.is_ours(task.output + REPORT_SUFFIX):
-                raise UsageError(
-                    f"{taken[-1]}: it exists, and no report shows that we wrote it; add --force to replace it"
-                )
 
 
 def files_of(task: Task, job: Job) -> list[str]:
@@ -104,7 +116,9 @@ def files_of(task: Task, job: Job) -> list[str]:
     if task.output == STREAM:
         return []
     beside = [REPORT_SUFFIX] * job.sidecar + [PLOT_SUFFIX] * job.plot
-    return [task.output + suffix for suffix in beside if not writing.is_device(task.output)] + [task.output]
+    return [task.output + suffix for suffix in beside if not (task.converts and writing.is_device(task.output))] + [
+        task.output
+    ]
 
 
 def _identities(path: str) -> list[object]:

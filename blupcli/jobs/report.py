@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 import re
 from typing import Any
 
@@ -53,7 +54,7 @@ def as_file(report: dict[str, Any]) -> bytes:
 
 def is_ours(path: str) -> bool:
     """Whether this file is a report of ours, even with its keys in another order."""
-    return starts_like_ours(path) or load(path) is not None
+    return os.path.isfile(path) and (starts_like_ours(path) or load(path) is not None)
 
 
 def starts_like_ours(path: str) -> bool:
@@ -79,6 +80,8 @@ def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
         }
         return json.dumps([report["schema"], report["version"], report["command"], inputs, options], sort_keys=True)
 
+    if not (os.path.isfile(output) and os.path.isfile(output + REPORT_SUFFIX)):
+        return None
     stored = load(output + REPORT_SUFFIX)
     try:
         same = stored and stored["status"] == "ok" and identity(stored) == identity(fresh)

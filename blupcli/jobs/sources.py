@@ -1,26 +1,65 @@
 """What a task reads, and the format that it is to write."""
 
+import os
+import stat
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from blupcli.errors import InputError
-from blupcli.formats.suffixes import FORMAT_OF_SUFFIX, suffix_of
+from blupcli.formats import packing, registry
 from blupcli.jobs.task import STREAM, Job, Task
 
+PIPE_PATIENCE = 3  # Seconds that a named pipe among several inputs may be without a writer.
 
-def read_file(path: str, job: Job, role: str = "it") -> bytes:
+
+@contextmanager
+def reading(role: str = "it") -> Iterator[None]:
     try:
-        if path == STREAM:
-            return sys.stdin.buffer.read() if sys.stdin else b""
-        with open(job.locate(path), "rb") as file:
-            return file.read()
+        yield
     except OSError as error:
         raise InputError(f"{role} cannot be read: {error.strerror}; check the path and its permissions") from error
 
 
+def read_file(path: str, job: Job, role: str = "it") -> bytes:
+    with reading(role):
+        if path == STREAM:
+            return sys.stdin.buffer.read() if sys.stdin else b""
+        if job.has_several_inputs and stat.S_ISFIFO(os.stat(job.locate(path)).st_mode):
+            return _read_pipe(job.locate(path), role)
+        with open(job.locate(path), "rb") as file:
+            return file.read()
+
+
+def read_unpacked(path: str, job: Job, role: str = "it") -> bytes:
+    return packing.unpacked(read_file(path, job, role), job.reading)
+
+
+def _read_pipe(path: str, role: str) -> bytes:
+    """A stray pipe that a shell's `*` has named must not hold up the other files."""
+    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as pipe:
+        deadline = time.monotonic() + PIPE_PATIENCE
+        while (first := pipe.read(1)) == b"":  # None would mean that a writer is there, and silent.
+            if time.monotonic() > deadline:
+                raise InputError(f"{role} is a pipe that nothing writes to; remove it, or run it on its own")
+            time.sleep(0.05)
+        os.set_blocking(pipe.fileno(), True)
+        return (first or b"") + pipe.readall()
+
+
 def target_format(task: Task, *, is_table: bool) -> str | None:
     """The format that `-o` asks for, or None for the input's own."""
-    source, suffix = suffix_of(task.inputs[0]), suffix_of(task.output)
-    # A .csv name is used for tables in every dialect, so it asks for commas only in place of .tsv.
-    if not task.converts or (is_table and suffix in (".csv", ".tsv") and (suffix == ".tsv") == (source == ".tsv")):
+    source, target = registry.format_of_name(task.inputs[0]), registry.format_of_name(task.output)
+    if not task.converts or target is None:
         return None
-    return FORMAT_OF_SUFFIX.get(suffix)
+    # A .csv name is used for tables in every dialect, so it asks for commas only in place of .tsv.
+    was = source.name if source else ""
+    is_text = is_table and was != "xlsx" and not target.signature
+    return None if is_text and (target.name == "tsv") == (was == "tsv") else target.name
+
+
+def target_packing(task: Task, source: str) -> str:
+    """An output is compressed as its input was, unless the name that `-o` gives says otherwise."""
+    named = registry.split_suffixes(task.output)[2].lower()
+    return named if task.converts and (named or registry.format_of_name(task.output)) else source

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from blupcli.formats.mapped import Source
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
 
 STREAM = "-"  # Standard input or output.
@@ -32,6 +33,7 @@ class Job:
     sidecar: bool = True
     plot: bool = False
     skip_unchanged: bool = False
+    has_several_inputs: bool = False
     folder: str = ""  # That relative paths start from, for workers that have another.
 
     def locate(self, path: str) -> str:
@@ -57,14 +59,15 @@ class Job:
 class Task:
     inputs: tuple[str, ...]  # Several only for the runs of one baseline.
     output: str
-    converts: bool = False  # Whether the output's extension picks the format.
+    converts: bool = False  # Whether the output's extension picks the format. Only such a name may be a link.
+    refusal: str = ""  # Why it must fail unless it is skipped.
 
 
 @dataclass
 class Product:
     """What a command makes of its inputs."""
 
-    data: bytes
+    data: Source
     description: dict[str, Any]  # Of the input.
     entries: list[dict[str, Any]]
     warnings: list[str]

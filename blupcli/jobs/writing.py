@@ -7,53 +7,89 @@ import uuid
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import BinaryIO
 
 from blupcli.errors import InputError
+from blupcli.jobs.permissions import Readers
 
 _HOST = f"{zlib.crc32(os.fsencode(os.uname().nodename if hasattr(os, 'uname') else '')):08x}"
 _LEFTOVER = re.compile(rf"\.blupwave-{_HOST}-(\d+)-\w+\.part")
 
 
 def is_device(path: str) -> bool:
-    """A pipe or a device, such as /dev/null, which must be written to and not replaced."""
+    """A pipe, a device such as /dev/null, or an open descriptor, which must be written to and not replaced."""
     try:
         mode = os.stat(path).st_mode
     except OSError:
         return False
-    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
+    return _descriptor(path) is not None or not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
-def write_together(files: dict[str, bytes]) -> None:
-    """Write them all, then give them their names in order, so that a full disk leaves none of them."""
-    staged: dict[str, str] = {}
-    path = ""
-    try:
-        for path, data in files.items():
-            if is_device(path):
-                with open(path, "wb") as device:
-                    device.write(data)
-                continue
-            final = os.path.realpath(path)
-            if os.path.isdir(final):
-                raise IsADirectoryError(None, "it is a folder")
-            os.makedirs(os.path.dirname(final), exist_ok=True)
-            staged[final] = os.path.join(
-                os.path.dirname(final), f".blupwave-{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part"
-            )
-            _write(staged[final], data, like=final)
-        for path in list(staged):
-            os.replace(staged[path], path)
-            del staged[path]
-    except BrokenPipeError:
-        pass
-    except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror}; check the free space and the permissions there"
-        ) from error
-    finally:
-        for temporary in staged.values():
+def _descriptor(path: str) -> int | None:
+    """Opening such a name again would empty a log that the shell has opened for appending."""
+    found = re.fullmatch(r"/dev/std(out|err)|/(?:dev|proc/self)/fd/(\d+)", os.path.abspath(path))
+    return None if not found else int(found[2] or 1 + (found[1] == "err"))
+
+
+class Staging:
+    """Files are written first and then get their names, in order, so that a full disk leaves none of them."""
+
+    def __init__(self, readers: Readers, named: str | None = None) -> None:
+        """`named` is a path that the user gave. Only that may be a device, or lead on through a link."""
+        self.readers, self.named = readers, named
+        self._files: dict[str, tuple[str, BinaryIO]] = {}  # By final path.
+        self._path = ""
+
+    def __enter__(self) -> "Staging":
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> bool:
+        for temporary, file in self._files.values():
             with suppress(OSError):
                 os.unlink(temporary)
+            with suppress(OSError):
+                file.close()
+        if isinstance(error, OSError) and not isinstance(error, BrokenPipeError) and self._path:
+            cause = f"cannot write {self._path}: {error.strerror}; check the free space and the permissions there"
+            raise InputError(cause) from error
+        return isinstance(error, BrokenPipeError)
+
+    def open(self, path: str) -> BinaryIO:
+        self._path, final = path, self._final(path)
+        if os.path.isdir(final) and not os.path.islink(final):
+            raise IsADirectoryError(None, "it is a folder")
+        if final in self._files:
+            file = self._files[final][1]
+            file.truncate(file.seek(0))
+            return file
+        os.makedirs(os.path.dirname(final), exist_ok=True)
+        temporary = os.path.join(os.path.dirname(final), f".blupwave-{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part")
+        self._files[final] = temporary, open(self.readers.create(temporary, final), "r+b")  # noqa: SIM115
+        return self._files[final][1]
+
+    def write(self, path: str, data: bytes) -> None:
+        if path == self.named and is_device(path):
+            self._path, descriptor = path, _descriptor(path)
+            with open(path if descriptor is None else os.dup(descriptor), "wb") as device:
+                device.write(data)
+        else:
+            self.open(path).write(data)
+
+    def commit(self, paths: Iterable[str]) -> None:
+        finals = [final for final in map(self._final, paths) if final in self._files]
+        for final in finals:
+            self._path, file = final, self._files[final][1]
+            file.flush()
+            os.fsync(file.fileno())  # Or a power cut could leave the name without the data.
+        for final in finals:
+            self._path, (temporary, file) = final, self._files[final]
+            file.close()
+            os.replace(temporary, final)
+            del self._files[final]
+
+    def _final(self, path: str) -> str:
+        folder, name = os.path.split(path)
+        return os.path.realpath(path) if path == self.named else os.path.join(os.path.realpath(folder or "."), name)
 
 
 def sweep(folders: Iterable[str]) -> None:
@@ -65,12 +101,3 @@ def sweep(folders: Iterable[str]) -> None:
                     os.kill(int(found[1]), 0)
                 except ProcessLookupError:
                     os.unlink(os.path.join(folder, found[0]))
-
-
-def _write(path: str, data: bytes, like: str) -> None:
-    with open(path, "xb") as file:
-        with suppress(OSError):
-            os.chmod(path, stat.S_IMODE(os.stat(like).st_mode))
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())  # Or a power cut could leave the name without the data.

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -41,7 +42,12 @@ class Denoised:
 
 @threads.serial_blas()
 def denoise_signals(
-    signals: list[Signal], options: DenoiseOptions, cleans: list[Array] | None = None, *, overwrite: bool = False
+    signals: list[Signal],
+    options: DenoiseOptions,
+    cleans: list[Array] | None = None,
+    *,
+    overwrite: bool = False,
+    after_each: Callable[[], None] | None = None,
 ) -> Denoised:
     """Each result has its signal's type. With `overwrite`, it is the signal's own array."""
     memories: list[recall.Memory] = []
@@ -89,6 +95,8 @@ def denoise_signals(
         for part in (
             threads.each(denoise_batch, round_, track=len(rounds) == 1) if threaded else map(denoise_batch, round_)
         ):
+            if after_each:
+                after_each()
             done.entries += part.entries
             done.curves += part.curves
             for remarks, names in ((part.warnings, names_by_warning), (part.hints, names_by_hint)):
@@ -107,7 +115,7 @@ def denoise_signals(
 
 def _target(signal: Signal, dtype: str | None, warnings: list[str], *, overwrite: bool) -> Array:
     values = signal.values
-    if dtype is None or values.dtype == dtype:
+    if dtype is None or values.dtype.name == dtype:
         return values if overwrite else values.copy()
     if np.dtype(dtype).kind != "f":
         if not np.isfinite(values).all():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from blupcli import nodata
 from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
@@ -21,8 +22,7 @@ class Member:
 
     name: str
     place: dict[str, Any]
-    is_whole: bool
-    rate: float | None
+    signal: Signal  # That it is a part of.
     source: Array
     target: Array
     missing: Array | None
@@ -33,6 +33,8 @@ class Member:
         gaps = ~np.isfinite(self.source) if self.source.dtype.kind == "f" else self.missing
         if gaps is not None and self.missing is not None:
             gaps = gaps | self.missing
+        if self.signal.nodata is not None:
+            gaps = nodata.marked(self.source, self.signal.nodata) | (False if gaps is None else gaps)
         if self.errors is not None:  # A sample of unknown precision is left as it is.
             unknown = ~(np.isfinite(self.errors) & (self.errors > 0))
             gaps = unknown if gaps is None else gaps | unknown
@@ -76,7 +78,7 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
             words[-1] = signal.channel_names[channel] if signal.channel_names else words[-1]
             name = " ".join(filter(None, words)) or ("signal", "grey", "volume")[len(transformed) - 1]
             parts: list[Any] = [None if view is None else view[(*plane, channel)] for view in views]
-            members.append(Member(name, signal.place, signal.is_whole, signal.rate, *parts))
+            members.append(Member(name, signal.place, signal, *parts))
         leads = is_stack and number % LEADS_EVERY == 1
         sets = [members] if is_colour else [[member] for member in members]
         groups += [Group(one, is_colour, shared, leads) for one, shared in zip(sets, models, strict=False)]

@@ -24,7 +24,7 @@ def restore(members: list[Member], sources: list[Array], entries: list[Entry]) -
             # Halving alone would never end, so the last rounds only raise.
             middle = np.where((lower == sources[low][rows]) | (round_ > ROUNDS / 2), lower, lower / 2 + upper / 2)
             middle = np.where(upper == sources[high][rows], upper, middle)
-            middle = np.rint(middle) if members[low].is_whole or members[high].is_whole else middle
+            middle = np.rint(middle) if members[low].signal.is_whole or members[high].signal.is_whole else middle
             for one, other in ((low, high), (high, low)):
                 # What has still not settled takes its values back.
                 members[one].target[rows] = middle if round_ < ROUNDS else sources[one][rows]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from blupcli import nodata
 from blupcli.arrays import Array, cast, norm, row_spans, thinned
 from blupcli.data import Facts
 from blupcli.errors import InputError
@@ -70,13 +71,15 @@ class Work:
         member, channel, known = self.group.members[index], self.values[index], self.known_source(index)
         if _is_constant(known):  # Such as an unused channel, which mixing has given some noise.
             return 0.0
-        norms, rounded = [], 0.0
-        is_rounded = member.is_whole or member.target.dtype.kind != "f"
+        norms, rounded, (slope, intercept) = [], 0.0, member.signal.scale
+        if (slope, intercept) != (1, 0):
+            channel = (channel - intercept) / slope
+        is_rounded = member.signal.is_whole or member.target.dtype.kind != "f"
         # Rounding moves a value by half a unit at most, which only a dim signal's total can feel.
         light = float(np.mean(thinned(known, 1 << 14), dtype=float)) - float(thinned(known, 1 << 14).min())
         is_dim = is_rounded and light * ROUNDING_SHARE < 0.5
         for rows in row_spans(channel, 1 << 16):
-            stored = cast(np.rint(channel[rows]) if member.is_whole else channel[rows], member.target.dtype)
+            stored = cast(np.rint(channel[rows]) if member.signal.is_whole else channel[rows], member.target.dtype)
             change = np.subtract(stored, member.source[rows], dtype=channel.dtype, casting="unsafe")
             if self.source_gaps is not None:
                 stored = np.where(self.source_gaps[index, rows], member.target[rows], stored)
@@ -84,21 +87,33 @@ class Work:
             if is_dim:
                 lost = stored - channel[rows]
                 rounded += float(lost.sum(where=True if self.source_gaps is None else ~self.source_gaps[index, rows]))
+            if member.signal.nodata is not None:
+                nodata.step_aside(
+                    stored, member.signal.nodata, None if self.source_gaps is None else self.source_gaps[index, rows]
+                )
             member.target[rows] = stored
             norms.append(norm(change))
         if abs(shift := rounded / known.size) > ROUNDING_SHARE * light > 0:
-            remedy = "without the header's declaration it gains decimals" if member.is_whole else "add --dtype float32"
+            remedy = (
+                "without the header's declaration it gains decimals"
+                if member.signal.is_whole
+                else "add --dtype float32"
+            )
             self.warnings.append(
                 f"rounding to whole numbers {'adds to' if shift > 0 else 'takes from'} its total; {remedy}"
             )
-        return math.hypot(*norms) / math.sqrt(known.size)
+        return abs(slope) * math.hypot(*norms) / math.sqrt(known.size)
 
     def _load(self) -> Array:
         sources = [member.source for member in self.group.members]
         single = len(self.group.shape) > 1 and all(np.can_cast(source.dtype, "f4") for source in sources)
+        slope, intercept = self.group.members[0].signal.scale
+        single &= slope == 1 and abs(intercept) <= 1 << 16
         values = np.empty((len(sources), *sources[0].shape), "f4" if single else "f8")
         with np.errstate(invalid="ignore"):  # Signalling NaNs.
             np.stack(sources, out=values, casting="unsafe")
+        if (slope, intercept) != (1, 0):
+            values = values * slope + intercept
         if self.gaps is not None:
             values[self.gaps] = 0
         if single and values.size and sources[0].dtype.kind == "f":
@@ -110,6 +125,8 @@ class Work:
         if self.group.members[0].clean is None:
             return None
         clean = np.array([member.clean for member in self.group.members], self.values.dtype)
+        slope, intercept = self.group.members[0].signal.scale
+        clean = clean * slope + intercept
         if self.gaps is not None:
             clean[self.gaps] = np.nan
         return clean

@@ -216,5 +216,10 @@ def test_damage_raises_only_our_own_error(name):
             data[generator.randrange(generator.choice([200, len(data)])) % len(data)] = generator.randrange(256)
         with suppress(InputError):
             document = read(bytes(data), max_samples=10**6)
-            readable += bool(document.write([signal.values for signal in document.signals], None))
+            values = [signal.values.copy() for signal in document.signals]
+            written = document.write(values, None)
+            readable += 1
+            # What is accepted must come back as it was read.
+            for old, new in zip(values, read(written).signals, strict=True):
+                np.testing.assert_array_equal(new.values, old)
     assert readable > 0 or name == "PNG"  # Its checksums catch every change.

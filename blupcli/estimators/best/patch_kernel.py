@@ -3,14 +3,13 @@
 Images are float32, indexed by channel, row and column, and in units of their noise's deviation.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 import scipy.linalg  # noqa: F401  # Numba multiplies with its BLAS, which must be loaded before it can be limited.
 
 from blupcli.arrays import Array
+from blupcli.estimators.best.compiling import compiled
 
 SEARCH = 32  # The side of the window in which similar patches are sought.
 PITCH = 44  # At least SEARCH + side − 1.
@@ -18,15 +17,7 @@ MOST_CONTRAST = 4e6  # Over this, single precision loses the noise beside the si
 f4 = np.float32
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    settings = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **settings)(function)
-    except RuntimeError:  # No folder can hold the cache, as in a read-only container.
-        return numba.njit(**settings)(function)
-
-
-@_compiled
+@compiled
 def predict_groups(
     pilot: Array,
     current: Array,
@@ -83,7 +74,7 @@ def predict_groups(
                     keeping[corners[member] - shift] += trust[member] * target / noise_left
 
 
-@_compiled
+@compiled
 def _removal(centred: Array, noise_energy: float, out: Array, trust: Array) -> None:
     """I − Θ = (I + PPᵀ/dσ²)⁻¹, and each patch's weight: 1 over the noise that its row of Θ lets through."""
     members = len(centred)
@@ -104,7 +95,7 @@ def _removal(centred: Array, noise_energy: float, out: Array, trust: Array) -> N
         trust[member] = 1 / max(passed, 1 / members)
 
 
-@_compiled
+@compiled
 def _centre(patches: Array, out: Array) -> None:
     members, size = patches.shape
     mean = np.zeros(size, f4)
@@ -117,7 +108,7 @@ def _centre(patches: Array, out: Array) -> None:
             out[member, x] = patches[member, x] - mean[x]
 
 
-@_compiled
+@compiled
 def _squared_norm(vector: Array) -> Any:
     total = f4(0)
     for x in range(len(vector)):
@@ -125,7 +116,7 @@ def _squared_norm(vector: Array) -> Any:
     return total
 
 
-@_compiled
+@compiled
 def _distances(area: Array, row: int, column: int, side: int, window: Array, out: Array) -> None:
     """Squared distances from the patch at (row, column) of `area` to the first SEARCH × SEARCH patches.
 
@@ -149,7 +140,7 @@ def _distances(area: Array, row: int, column: int, side: int, window: Array, out
         out[y * PITCH + SEARCH : (y + 1) * PITCH] = 3e38
 
 
-@_compiled
+@compiled
 def _least(distances: Array, chosen: Array) -> None:
     """The indices of the least distances, by bisection on the cut: counting vectorises, and sorting does not."""
     keys = distances.view(np.int32)  # Non-negative floats order as their bits do.
@@ -175,7 +166,7 @@ def _least(distances: Array, chosen: Array) -> None:
             filled += 1
 
 
-@_compiled
+@compiled
 def _gather(channels: Array, corners: Array, side: int, out: Array) -> None:
     # Unsigned indices spare every access the test for a negative one.
     pixels, (count, height, width) = channels.ravel(), channels.shape
@@ -188,7 +179,7 @@ def _gather(channels: Array, corners: Array, side: int, out: Array) -> None:
                     out[member, target + np.uint64(dx)] = pixels[source + np.uint64(dx)]
 
 
-@_compiled
+@compiled
 def _scatter(patches: Array, noise: Array, trust: Array, corners: Array, shift: Any, side: int, sums: Array) -> None:
     """Add each patch less its noise, times its weight, where it came from."""
     pixels, (count, height, width) = sums.ravel(), sums.shape
@@ -204,7 +195,7 @@ def _scatter(patches: Array, noise: Array, trust: Array, corners: Array, shift: 
                     pixels[target + np.uint64(dx)] += patch[source + np.uint64(dx)]
 
 
-@_compiled
+@compiled
 def _invert(matrix: Array) -> None:
     """Invert a positive definite matrix in place, by Gauss-Jordan elimination of four columns at a time."""
     size = len(matrix)

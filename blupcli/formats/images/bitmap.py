@@ -1,5 +1,7 @@
 """BMP and WebP."""
 
+import struct
+from dataclasses import replace
 from typing import Any
 
 import imageio.v3 as iio
@@ -12,6 +14,8 @@ from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
 
 _WIDER_MODES = {"1": "L", "P": "RGB"}
+_V5, _EMBEDDED = 124, b"DEBM"
+_MASKED_BMP = b"\x20\0\x03\0\0\0" + struct.pack("<III", 0xFF0000, 0xFF00, 0xFF)  # The same order of colours.
 _PLAIN_BMP = (b"\x18\0\0\0\0\0", b"\x20\0\0\0\0\0")  # 24 or 32 bits a pixel, uncompressed.
 
 
@@ -22,8 +26,9 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     wider = _WIDER_MODES.get(image.mode)
     picture = Picture.of_channels(np.array(image.convert(wider) if wider else image))
     metadata, xmp = pillow.metadata_of(image), image.info.get("xmp", b"")
+    metadata = replace(metadata, icc=_bmp_profile(data)) if image.format == "BMP" else metadata
     warnings = ["it had a palette or 1-bit samples, and was widened to 8 bits a sample"] if wider else []
-    if image.format == "BMP" and image.mode == "RGB" and data[28:34] in _PLAIN_BMP:
+    if image.format == "BMP" and (data[28:34] in _PLAIN_BMP or data[28:34] + data[54:66] == _MASKED_BMP):
         return ImageFile("bmp", [picture], lambda: _patched_bmp(data, picture), lambda: metadata)
     if image.format == "BMP":
         return ImageFile("bmp", [picture], lambda: encode_bmp(picture, metadata), lambda: metadata, warnings)
@@ -37,11 +42,31 @@ def _patched_bmp(data: bytes, picture: Picture) -> bytes:
     strides = ((width * size + 3) // 4 * 4, size, 1)
     stored = np.ndarray((height, width, 3), np.uint8, file, int.from_bytes(data[10:14], "little"), strides)
     is_top_down = int.from_bytes(data[22:26], "little", signed=True) < 0
-    stored[...] = picture.pixels[:: 1 if is_top_down else -1, :, ::-1]
+    stored[...] = picture.pixels[:: 1 if is_top_down else -1, :, 2::-1]
     return bytes(file)
 
 
+def _bmp_profile(data: bytes) -> bytes | None:
+    if data[14] != _V5 or data[70:74] != _EMBEDDED:
+        return None
+    start, size = struct.unpack_from("<II", data, 126)
+    return data[14 + start :][:size]
+
+
 def encode_bmp(picture: Picture, metadata: Metadata) -> bytes:
+    """Only the fifth version of the header can hold a profile, and Pillow writes the first."""
+    plain = _encoded_bmp(picture, metadata)
+    if not metadata.icc:
+        return plain
+    header, rest = bytearray(plain[: 14 + plain[14]].ljust(14 + _V5, b"\0")), plain[14 + plain[14] :]
+    offset = int.from_bytes(plain[10:14], "little") + _V5 - plain[14]
+    struct.pack_into("<I4xII", header, 2, len(header) + len(rest) + len(metadata.icc), offset, _V5)
+    header[70:74] = _EMBEDDED
+    struct.pack_into("<II", header, 126, _V5 + len(rest), len(metadata.icc))
+    return bytes(header) + rest + metadata.icc
+
+
+def _encoded_bmp(picture: Picture, metadata: Metadata) -> bytes:
     if picture.alpha is not None:
         import imagecodecs
 

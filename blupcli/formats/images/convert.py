@@ -1,53 +1,41 @@
 """Write a picture in another format, and say what that loses."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 
 from blupcli.arrays import Array, cast
 from blupcli.errors import InputError
+from blupcli.formats.images import meaning
 from blupcli.formats.images.picture import Metadata, Picture
-
-
-@dataclass(frozen=True)
-class Target:
-    module: str
-    function: str = "encode"
-    bits: int | None = None  # The deepest samples that it holds; None for any type and any shape.
-    holds_alpha: bool = True
-
-
-TARGETS = {
-    "png": Target("png", bits=16),
-    "pnm": Target("pnm", bits=16, holds_alpha=False),
-    "jpeg": Target("jpeg", bits=8, holds_alpha=False),
-    "bmp": Target("bitmap", "encode_bmp", bits=8, holds_alpha=False),
-    "webp": Target("bitmap", "encode_webp", bits=8),
-    "tiff": Target("tiff"),
-    "npy": Target("npy"),
-}
+from blupcli.formats.registry import BY_NAME, Format
 
 
 def convert(picture: Picture, metadata: Metadata, name: str, warnings: list[str]) -> bytes:
-    if name not in TARGETS:
+    target, picture = BY_NAME[name], meaning.unscaled(picture)
+    if not target.signature:
         return _as_table(picture.plain, name)
-    target = TARGETS[name]
+    if not target.writer:
+        raise InputError(f"it cannot be written anew as {target.title}; give -o a .tif or .npy name")
     if picture.pixels.ndim < 3 and name != "npy":
         raise InputError(f"a signal cannot be written as {name.upper()}; give -o a .npy or .csv name")
+    if name != "npy":
+        if picture.space == "cmyk":
+            warnings.append("its CMYK became RGB by the plain formula, without any colour profile")
+            metadata = replace(metadata, icc=None)
+        picture = meaning.as_grey_or_rgb(picture)
     if target.bits:
         picture = _fitted(picture, target, name.upper(), warnings)
     if name == "jpeg":
         warnings.append("JPEG is lossy, and adds errors of its own")
-    encoded: bytes = getattr(import_module(f"blupcli.formats.images.{target.module}"), target.function)(
-        picture, metadata
-    )
+    encoded: bytes = getattr(import_module(f"blupcli.formats.{target.module}"), target.writer)(picture, metadata)
     return encoded
 
 
 def check_holds(name: str, dtype: np.dtype[np.generic]) -> None:
     """`--dtype` is never met by scaling."""
-    bits = TARGETS[name].bits if name in TARGETS else None
+    bits = BY_NAME[name].bits
     if bits and (dtype.kind != "u" or 8 * dtype.itemsize > bits):
         raise InputError(f"{name.upper()} cannot hold --dtype {dtype.name}; give -o a .tif name")
 
@@ -61,8 +49,8 @@ def _as_table(values: Array, name: str) -> bytes:
     return new_table([(f"column {index}", column) for index, column in enumerate(columns, 1)], name)
 
 
-def _fitted(picture: Picture, target: Target, name: str, warnings: list[str]) -> Picture:
-    pixels = picture.pixels
+def _fitted(picture: Picture, target: Format, name: str, warnings: list[str]) -> Picture:
+    pixels = picture.pixels.astype(picture.pixels.dtype.newbyteorder("="), copy=False)
     colours = pixels.shape[-1] - (picture.alpha is not None)
     if pixels.size != np.prod(pixels.shape[-3:]) or colours != (3 if picture.is_rgb else 1):
         raise InputError(f"{name} holds one grey or RGB image, not shape {picture.plain.shape}; give -o a .tif name")

@@ -8,13 +8,14 @@ from blupcli.arrays import Array
 from blupcli.formats.document import Document
 from blupcli.formats.images.convert import check_holds, convert
 from blupcli.formats.images.picture import Metadata, Picture
+from blupcli.formats.mapped import Source
 
 
 @dataclass
 class ImageFile(Document):
     format: str
     pictures: list[Picture]
-    encode: Callable[[], bytes]  # The file in its own format, with the pictures as they are now.
+    encode: Callable[[], Source]  # The file in its own format, with the pictures as they are now.
     metadata: Callable[[], Metadata] = Metadata
     warnings: list[str] = field(default_factory=list)
     encode_anew: Callable[[list[Picture]], bytes] | None = None  # The same, with pictures of another type.
@@ -27,9 +28,11 @@ class ImageFile(Document):
         kind = "array" if self.format == "npy" else "image"
         return {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
 
-    def write(self, values: list[Array], target: str | None) -> bytes:
+    def write(self, values: list[Array], target: str | None) -> Source:
         remaining = iter(values)
-        if is_retyped := any(new.dtype != old.values.dtype for new, old in zip(values, self.signals, strict=True)):
+        if is_retyped := any(
+            new.dtype.name != old.values.dtype.name for new, old in zip(values, self.signals, strict=True)
+        ):
             self.pictures = [picture.as_type(values[0].dtype) for picture in self.pictures]
             check_holds(target or self.format, values[0].dtype)
         for picture in self.pictures:

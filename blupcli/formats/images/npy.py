@@ -10,11 +10,15 @@ from blupcli.errors import InputError
 from blupcli.formats.document import check_size
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
+from blupcli.formats.mapped import Mapped, Source, buffer_of, result_of
 from blupcli.options import ReadOptions
 
+MOST_HEADER = 1 << 17
 
-def read(data: bytes, options: ReadOptions) -> ImageFile:
-    file = io.BytesIO(data)
+
+def read(data: Source, options: ReadOptions) -> ImageFile:
+    buffer = buffer_of(data)
+    file = io.BytesIO(buffer[:MOST_HEADER])
     read_header = (
         npy_format.read_array_header_1_0 if npy_format.read_magic(file) == (1, 0) else npy_format.read_array_header_2_0
     )
@@ -22,11 +26,10 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     if dtype.kind not in "fiu" or not shape or 0 in shape:
         held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} of shape {shape}"
         raise InputError(f"it holds {held}; save a non-empty array of real numbers")
-    check_size(math.prod(shape), options)
-    header, order = data[: file.tell()], "F" if is_fortran else "C"
-    values = np.frombuffer(data, dtype, math.prod(shape), len(header)).reshape(shape, order=order)  # type: ignore[call-overload]
-    values = values.astype(dtype.newbyteorder("="))
-    axis, trailer = options.channel_axis, data[len(header) + values.nbytes :]
+    check_size(math.prod(shape), options, _held(shape) if isinstance(data, Mapped) else None)
+    start = file.tell()
+    values = np.frombuffer(buffer, dtype, math.prod(shape), start).reshape(shape, order="F" if is_fortran else "C")
+    axis = options.channel_axis
     if axis is not None:
         if len(shape) < 2 or not -len(shape) <= axis < len(shape):
             raise InputError(f"--channel-axis {axis} does not fit its shape {shape}; axes count from 0")
@@ -41,14 +44,18 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
 
     def encode_anew(pictures: list[Picture]) -> bytes:
         pixels = pictures[0].pixels if axis is None else np.moveaxis(pictures[0].pixels, -1, axis)
-        return encode(Picture(pixels.reshape(*shape, 1)), Metadata()) + trailer
+        return encode(Picture(pixels.reshape(*shape, 1)), Metadata()) + bytes(buffer[start + values.nbytes :])
 
     return ImageFile(
         "npy",
         [picture],
-        lambda: header + values.astype(dtype, copy=False).tobytes(order) + trailer,
+        lambda: result_of(data, buffer),
         encode_anew=encode_anew,
     )
+
+
+def _held(shape: tuple[int, ...]) -> int:
+    return math.prod(shape[-3:] if shape[-1] < 8 else shape[-2:])
 
 
 def encode(picture: Picture, _: Metadata) -> bytes:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from blupcli import nodata
 from blupcli.arrays import Array, converted
 from blupcli.data import Signal
 
@@ -30,6 +31,10 @@ class Picture:
     top: int | None = None  # The largest valid value, where the type holds more.
     name: str = ""
     may_be_table: bool = False
+    space: str = ""  # If not grey or RGB: "inverted", "ycbcr" or "cmyk".
+    scale: tuple[float, float] = (1.0, 0.0)  # A sample stands for itself times the first, plus the second.
+    hidden: Array | None = None  # Samples that the file does not hold, in the shape of `pixels`.
+    is_mapped: bool = False  # Then nodata is sought a plane at a time.
 
     @classmethod
     def of_channels(cls, pixels: Array, **facts: Any) -> "Picture":
@@ -65,15 +70,14 @@ class Picture:
                 np.minimum(pixels, self.top, out=pixels)
             if self.premultiplied and pixels.dtype.kind == "u":
                 np.minimum(pixels, self._alpha_like(pixels), out=pixels, where=self._alpha_like(pixels) > 0)
-            if self.nodata is not None:
-                became_nodata = (
-                    self._is_nodata(pixels) if signal.missing is None else self._is_nodata(pixels) & ~signal.missing
-                )
-                pixels[became_nodata] = _beside(pixels[became_nodata])
+            if self.nodata is not None and not self.is_mapped:
+                nodata.step_aside(pixels, self.nodata, signal.missing)
 
     def _signal(self, samples: slice | int, name: str) -> Signal:
         pixels = self.pixels[..., samples]
-        missing = None if self.nodata is None else self._is_nodata(pixels)
+        missing = None if self.nodata is None or self.is_mapped else nodata.marked(pixels, self.nodata)
+        if self.hidden is not None:
+            missing = self.hidden[..., samples] if missing is None else missing | self.hidden[..., samples]
         if self.alpha is not None and self.pixels[..., self.alpha].any():
             # The colour under full transparency is arbitrary, and must not bleed.
             hidden = self._alpha_like(pixels) == 0
@@ -84,23 +88,10 @@ class Picture:
             channel_axis=-1 if isinstance(samples, slice) else None,
             missing=missing,
             may_be_table=self.may_be_table,
+            scale=self.scale,
+            nodata=self.nodata if self.is_mapped else None,
         )
 
     def _alpha_like(self, pixels: Array) -> Array:
         alpha = self.pixels[..., self.alpha or 0]
         return np.broadcast_to(alpha if alpha.ndim == pixels.ndim else alpha[..., None], pixels.shape)
-
-    def _is_nodata(self, pixels: Array) -> Array:
-        marker = np.float64(self.nodata)
-        if pixels.dtype.kind != "f":
-            return np.asarray(pixels == marker)
-        # The tag is decimal text, often with fewer digits than the pixels.
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray((pixels == marker.astype(pixels.dtype)) | (abs(pixels - marker) <= 1e-6 * abs(marker)))
-
-
-def _beside(nodata: Array) -> Array:
-    """The nearest values that are not nodata."""
-    if nodata.dtype.kind == "f":
-        return np.where(nodata == 0, np.finfo(nodata.dtype).tiny, nodata * (1 - max(2e-5, np.finfo(nodata.dtype).eps)))
-    return np.where(nodata == np.iinfo(nodata.dtype).max, nodata - 1, nodata + 1)

@@ -2,15 +2,17 @@
 
 import io
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from PIL import Image
+from PIL import Image, ImageFile
 
 from blupcli.formats.document import check_size
 from blupcli.formats.images.picture import Metadata
 from blupcli.options import ReadOptions
 
-_LIMIT_LOCK = threading.Lock()
+_LIMIT_LOCK, _BLOCK_LOCK = threading.Lock(), threading.Lock()
 
 
 def open_image(data: bytes, options: ReadOptions, formats: list[str]) -> Image.Image:
@@ -25,6 +27,16 @@ def open_image(data: bytes, options: ReadOptions, formats: list[str]) -> Image.I
             Image.MAX_IMAGE_PIXELS = limit
     check_size(image.width * image.height * (3 if image.mode == "P" else len(image.getbands())), options)
     return image
+
+
+@contextmanager
+def block_size(least: int) -> Iterator[None]:
+    with _BLOCK_LOCK:
+        usual, ImageFile.MAXBLOCK = ImageFile.MAXBLOCK, max(ImageFile.MAXBLOCK, least)
+        try:
+            yield
+        finally:
+            ImageFile.MAXBLOCK = usual
 
 
 def metadata_of(image: Image.Image) -> Metadata:

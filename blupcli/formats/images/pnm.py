@@ -15,6 +15,22 @@ _FIELD = rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)"
 _HEADER = re.compile(rb"P([14])%s%s\s|P([2356])%s%s%s\s" % ((_FIELD,) * 5))
 
 
+def confirm(data: bytes) -> bool:
+    """A column of numbers may be headed P1 or P2. With a field to a line, the sizes must add up."""
+    if re.match(
+        rb"P.(?:\s|#[^\n]*\n)+\d+(?:[ \t]|\s*#[^\n]*\n)+\d+\s|P[2356]\s+\d+\s+\d+\s+(?:255|65535)\s", data[:4096]
+    ):
+        return True
+    if not (header := _HEADER.match(data)):
+        return False
+    kind, width, height = [int(field) for field in header.groups() if field is not None][:3]
+    body = data[header.end() :]
+    if kind > 3:
+        return bool(re.search(rb"[^\d\s.,eE+-]", body[:4096]))
+    count = len(re.sub(rb"\s", b"", body)) if kind == 1 else len(body.split())
+    return count == width * height * (3 if kind == 3 else 1) > 0
+
+
 def read(data: bytes, options: ReadOptions) -> ImageFile:
     header = _HEADER.match(data)
     if not header:

@@ -1,23 +1,20 @@
 """TIFF: every series and pyramid level is a picture."""
 
 import io
-import logging
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from blupcli.arrays import Array
-from blupcli.errors import InputError
 from blupcli.formats.document import check_size
-from blupcli.formats.images import tiff_patch
+from blupcli.formats.images import tiff_checks, tiff_holes, tiff_patch
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
+from blupcli.formats.mapped import Mapped, Source
 from blupcli.options import ReadOptions
 
 _ORIENTATION, _NODATA = 274, 42113
@@ -45,19 +42,30 @@ _PORTABLE_TAGS = (
 _PER_INCH = {2: 1.0, 3: 2.54}
 
 
-def read(data: bytes, options: ReadOptions) -> ImageFile:
-    with _refusing_damage(), io.BytesIO(data) as file, tifffile.TiffFile(file) as tiff:
+def read(data: Source, options: ReadOptions) -> ImageFile:
+    file = data.file if isinstance(data, Mapped) else io.BytesIO(data)  # That is patched without a copy.
+    with tiff_patch.opened(file) as tiff:
+        tiff_checks.check_pages(tiff)
+        is_partial = tiff_checks.lacks_planes(tiff)
+    with tiff_patch.opened(file, plainly=is_partial) as tiff:
         levels = tiff_patch.levels_of(tiff)
-        if not levels:
-            raise ValueError("it holds no image")
-        check_size(sum(math.prod(level.shape) for level in levels), options)
+        is_patchable = all(map(_is_patchable, levels))
+        # A tile is decoded whole, however little of it the image takes.
+        pages = [max(level.keyframe.size, math.prod(level.keyframe.chunks)) for level in levels]
+        samples = max(*pages, sum(math.prod(level.shape) for level in levels))
+        check_size(samples, options, max(pages) if is_patchable and isinstance(data, Mapped) else None)
         for level in levels:
-            _check(level, len(data))
-        first = levels[0].keyframe
-        metadata = _metadata(first)
-        if all(map(_is_patchable, levels)):
-            return _patched_in_place(data, levels, metadata)
-        return _widened(levels, metadata)
+            tiff_checks.check_level(level, tiff.filehandle.size)
+        metadata = _metadata(levels[0].keyframe)
+        mapped = data if isinstance(data, Mapped) else None
+        document = (
+            _patched_in_place(file, mapped, levels, metadata, is_partial)
+            if is_patchable
+            else _widened(levels, metadata)
+        )
+    if is_partial:
+        document.warnings.append("its description names planes that are not in this file; those that are were used")
+    return document
 
 
 def encode(picture: Picture, metadata: Metadata) -> bytes:
@@ -72,18 +80,47 @@ def encode(picture: Picture, metadata: Metadata) -> bytes:
     return _write([(picture, settings)])
 
 
-def _patched_in_place(data: bytes, levels: list[Any], metadata: Metadata) -> ImageFile:
-    arrays = {index: level.asarray(maxworkers=1) for index, level in enumerate(levels) if not _is_mask(level)}
+def _patched_in_place(
+    file: BinaryIO, mapped: Mapped | None, levels: list[Any], metadata: Metadata, plainly: bool
+) -> ImageFile:
+    arrays = {index: _pixels(level, mapped) for index, level in enumerate(levels) if not _is_mask(level)}
     pictures = [_picture(levels[index], array, index if len(arrays) > 1 else None) for index, array in arrays.items()]
+    for picture in pictures:
+        picture.is_mapped = mapped is not None
     warnings = sorted({warning for index in arrays if (warning := tiff_patch.storage_warning(levels[index].keyframe))})
-    file = io.BytesIO(data)  # Once nothing else holds `data`, it is patched without a copy.
+    pending = {
+        index: array for index, array in arrays.items() if not (mapped and tiff_patch.is_contiguous(levels[index]))
+    }
+
+    def patch() -> Source:
+        tiff_patch.patch(file, pending, mapped.release if mapped else lambda: None, plainly=plainly)
+        return mapped or cast(io.BytesIO, file).getvalue()
+
     settings = [_portable(levels[index]) for index in arrays]
 
     def encode_anew(retyped: list[Picture]) -> bytes:
         warnings.append("it was written anew for its new type: private tags, tiles and compression are not kept")
         return _write([(picture, _for_type(kept, picture)) for picture, kept in zip(retyped, settings, strict=True)])
 
-    return ImageFile("tiff", pictures, lambda: tiff_patch.patch(file, arrays), lambda: metadata, warnings, encode_anew)
+    return ImageFile("tiff", pictures, patch, lambda: metadata, warnings, encode_anew)
+
+
+def _pixels(level: Any, mapped: Mapped | None) -> Array:
+    if mapped is None:
+        return np.asarray(level.asarray(maxworkers=1))
+    if tiff_patch.is_contiguous(level):
+        dtype = level.dtype.newbyteorder(level.parent.byteorder)
+        return np.ndarray(level.shape, dtype, mapped.buffer(), level.dataoffset)
+    pixels = np.ndarray(level.shape, level.dtype, mapped.scratch(level.nbytes))
+    for page, plane in zip(level, pixels.reshape(len(level), *level.keyframe.shape), strict=True):
+        plane[...] = page.asarray(maxworkers=1)
+        mapped.release()
+    return pixels
+
+
+def _colours(page: Any, indices: Array) -> Array:
+    colours = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
+    return np.asarray(colours.astype(np.uint8)[indices.astype(int)])
 
 
 def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
@@ -93,8 +130,9 @@ def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
         page, pixels = level.keyframe, level.asarray(maxworkers=1)
         picture = _picture(level, pixels, index if len(levels) > 1 else None)
         if page.photometric == PHOTOMETRIC.PALETTE:
-            colours = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
-            picture = Picture(colours.astype(np.uint8)[pixels.astype(int)], is_rgb=True, name=picture.name)
+            planes = zip(level, pixels.reshape(len(level), -1), strict=True)
+            colours = np.array([_colours(one.aspage(), plane) for one, plane in planes]).reshape(*pixels.shape, 3)
+            picture = Picture(colours, is_rgb=True, name=picture.name)
         elif page.bitspersample < 8:
             picture.pixels, picture.top = (
                 picture.pixels.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1)),
@@ -114,6 +152,8 @@ def _portable(level: Any) -> dict[str, Any]:
         settings |= {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
     if page.photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.SEPARATED):
         settings |= {"photometric": page.photometric, "extrasamples": page.extrasamples or None}
+    if _space(page, page.samplesperpixel) == "ycbcr":
+        settings |= {"photometric": "ycbcr", "subsampling": (1, 1)}
     if page.samplesperpixel > 1 and page.planarconfig == tifffile.PLANARCONFIG.SEPARATE:
         settings["planarconfig"] = "separate"
     return settings | {"metadata": None}
@@ -127,19 +167,12 @@ def _for_type(settings: dict[str, Any], picture: Picture) -> dict[str, Any]:
 
 
 def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
-    page = level.keyframe
-    axis = level.axes.find("S")
-    pixels = np.moveaxis(pixels, axis, -1) if axis >= 0 else pixels[..., None]
-    if {"Y", "X"} <= set(others := level.axes.replace("S", "")):
-        pixels = np.moveaxis(pixels, [others.index("Y"), others.index("X")], [-3, -2])
+    page, nodata = level.keyframe, _nodata(level.keyframe)
+    hidden = tiff_holes.fill(level, pixels, nodata)
+    pixels, has_samples = _arranged(pixels, level.axes), "S" in level.axes
     samples = pixels.shape[-1]
-    extras = list(enumerate(page.extrasamples, samples - len(page.extrasamples))) if axis >= 0 else []
+    extras = list(enumerate(page.extrasamples, samples - len(page.extrasamples))) if has_samples else []
     alpha, kind = next(((k, kind) for k, kind in extras if kind != EXTRASAMPLE.UNSPECIFIED), (None, None))
-    try:
-        # `page.nodata` gives 0 for a value that its type cannot hold.
-        nodata = float(str(page.tags.valueof(_NODATA, "nan")).replace(",", ".").strip("\0 "))
-    except ValueError:
-        nodata = math.nan
     is_narrow = (
         pixels.dtype.kind == "u" and isinstance(page.bitspersample, int) and page.bitspersample < 8 * pixels.itemsize
     )
@@ -148,32 +181,37 @@ def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
         is_rgb=page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3,
         alpha=alpha,
         premultiplied=kind == EXTRASAMPLE.ASSOCALPHA,
-        nodata=nodata if math.isfinite(nodata) else None,
+        nodata=nodata,
+        hidden=None if hidden is None else _arranged(hidden, level.axes),
+        space=_space(page, samples),
         top=2**page.bitspersample - 1 if is_narrow else None,
         name="" if index is None else f"image {index + 1}",
     )
 
 
-def _check(level: Any, file_size: int) -> None:
-    page = level.keyframe
-    if level.dtype is None or level.dtype.kind not in "buif" or not math.prod(level.shape):
-        raise InputError("its samples are not real numbers; export it with integer or float samples")
-    if page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW, PHOTOMETRIC.CIELAB) or page.parent.is_dng:
-        raise InputError("it is a camera raw or L*a*b* file, which would be damaged; export it as RGB first")
-    if level.dataoffset is not None:
-        last = level.dataoffset + level.nbytes
-    elif not {"StripByteCounts", "TileByteCounts"} & {tag.name for tag in page.tags}:
-        raise ValueError("it does not say where its pixels end")
-    else:
-        ends = (
-            sum(segment)
-            for page in level
-            if page
-            for segment in zip(page.dataoffsets, page.databytecounts, strict=True)
-        )
-        last = max(ends, default=0)
-    if last > file_size:
-        raise ValueError("its pixels run past the end of the file")
+def _arranged(pixels: Array, axes: str) -> Array:
+    """Indexed as a picture is."""
+    pixels = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]
+    if {"Y", "X"} <= set(others := axes.replace("S", "")):
+        return np.moveaxis(pixels, [others.index("Y"), others.index("X")], [-3, -2])
+    return pixels
+
+
+def _nodata(page: Any) -> float | None:
+    """`page.nodata` gives 0 for a value that its type cannot hold."""
+    try:
+        nodata = float(str(page.tags.valueof(_NODATA, "nan")).replace(",", ".").strip("\0 "))
+    except ValueError:
+        return None
+    return nodata if math.isfinite(nodata) else None
+
+
+def _space(page: Any, samples: int) -> str:
+    if page.photometric == PHOTOMETRIC.YCBCR and samples >= 3:
+        return "" if page.compression in tiff_patch.JPEGS else "ycbcr"  # That decoder gives RGB.
+    if page.photometric == PHOTOMETRIC.SEPARATED and samples >= 4:
+        return "cmyk"
+    return "inverted" if page.photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags else ""
 
 
 def _is_mask(level: Any) -> bool:
@@ -184,8 +222,9 @@ def _is_patchable(level: Any) -> bool:
     page = level.keyframe
     if page.photometric == PHOTOMETRIC.PALETTE:
         # A microscope's lookup table only tints intensities, and is a smooth ramp.
-        steps = np.diff(page.colormap.astype(int), axis=1)
-        return page.bitspersample >= 8 and bool(page.parent.is_imagej or abs(steps).max() <= page.colormap.max() / 16)
+        tables = (one.aspage().colormap.astype(int) for one in level)
+        is_smooth = page.parent.is_imagej or all(abs(np.diff(table)).max() <= table.max() / 16 for table in tables)
+        return bool(page.bitspersample >= 8 and is_smooth)
     return _is_mask(level) or not isinstance(page.bitspersample, int) or page.bitspersample >= 8
 
 
@@ -207,34 +246,10 @@ def _write(pages: list[tuple[Picture, dict[str, Any]]]) -> bytes:
         for picture, settings in pages:
             samples = picture.pixels.shape[-1]
             extras = [
-                "unassalpha" if k == picture.alpha else "unspecified"
+                "unspecified" if k != picture.alpha else "assocalpha" if picture.premultiplied else "unassalpha"
                 for k in range(3 if picture.is_rgb else 1, samples)
             ]
             layout = {"photometric": "rgb" if picture.is_rgb else "minisblack", "extrasamples": extras or None}
             pixels = np.moveaxis(picture.pixels, -1, -3) if "planarconfig" in settings else picture.plain
             writer.write(pixels, **{"planarconfig": "contig" if samples > 1 else None, **layout, **settings})
     return file.getvalue()
-
-
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    """tifffile logs a broken chain of pages and carries on with those it has, which would lose the rest."""
-    faults: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        if any(
-            sign in message
-            for sign in ("invalid page offset", "corrupted", "invalid offset to first", "failed to reshape")
-        ):
-            faults.append(message.partition("> ")[2] or message)
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
-    try:
-        yield
-    finally:
-        logger.removeFilter(note)
-    if faults:
-        raise ValueError(faults[0])

@@ -2,7 +2,8 @@
 
 import io
 import struct
-from typing import Any
+from collections.abc import Callable
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -20,6 +21,7 @@ _BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER, _PREDICTOR, _JPEG_TABLES, _SUBSA
     347,
     530,
 )
+JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _OFFSETS, _COUNTS = (324, 273), (325, 279)  # Of tiles, or else of strips.
 
 
@@ -35,31 +37,47 @@ def storage_warning(page: Any) -> str | None:
     return None
 
 
-def patch(file: io.BytesIO, arrays: dict[int, Array]) -> bytes:
-    """`arrays` has the new pixels of some of `levels_of`, by index."""
+def opened(file: BinaryIO, *, plainly: bool = False) -> tifffile.TiffFile:
+    """Never with the other files that its description may name. `plainly` ignores that description."""
     file.seek(0)
-    with tifffile.TiffFile(file) as tiff:
+    flags: dict[str, Any] = dict.fromkeys(("is_ome", "is_mmstack", "is_ndtiff", "is_imagej"), False) if plainly else {}
+    return tifffile.TiffFile(file, name="", offset=0, _multifile=False, **flags)
+
+
+def is_contiguous(level: Any) -> bool:
+    return level.dataoffset is not None and not _is_packed(level.keyframe)
+
+
+def patch(file: BinaryIO, arrays: dict[int, Array], after_page: Callable[[], None], *, plainly: bool) -> None:
+    """`arrays` has the new pixels of some of `levels_of`, by index."""
+    with opened(file, plainly=plainly) as tiff:
         levels, rewrites = levels_of(tiff), []
         for index, pixels in arrays.items():
             level = levels[index]
-            if level.dataoffset is not None and not _is_packed(level.keyframe):
+            if is_contiguous(level):
                 file.seek(level.dataoffset)
                 file.write(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(tiff.byteorder)).data)
                 continue
             planes = pixels.reshape(len(level), *level.keyframe.shaped)
-            rewrites += [(page.aspage(), plane) for page, plane in zip(level, planes, strict=True) if page is not None]
+            rewrites += [(page.aspage(), plane) for page, plane in zip(level, planes, strict=True)]
         if rewrites:
-            _rewrite_pages(file, rewrites, tiff.byteorder)
-    return file.getvalue()
+            _rewrite_pages(file, rewrites, tiff.byteorder, after_page)
 
 
-def _rewrite_pages(file: io.BytesIO, rewrites: list[tuple[Any, Array]], byteorder: Any) -> None:
+def _rewrite_pages(
+    file: BinaryIO, rewrites: list[tuple[Any, Array]], byteorder: Any, after_page: Callable[[], None]
+) -> None:
     """New strips or tiles go where the old ones were, and past the end if they need more room."""
     holes = _clear_segments(file, [page for page, _ in rewrites])
     for page, pixels in rewrites:
         segments, changes = _encode(page, pixels, byteorder)
+        after_page()
+        segments = [segment if size else b"" for segment, size in zip(segments, page.databytecounts, strict=False)]
         offsets = []
         for segment in segments:
+            if not segment:  # A sparse one stays so.
+                offsets.append(0)
+                continue
             while holes and holes[-1][1] - holes[-1][0] < len(segment):
                 holes.pop()
             offsets.append(file.seek(holes[-1][0]) if holes else file.seek(0, io.SEEK_END))
@@ -83,7 +101,7 @@ def _rewrite_pages(file: io.BytesIO, rewrites: list[tuple[Any, Array]], byteorde
         file.write(b"KNOWN_INCOMPATIBLE_EDITION=YES\n")
 
 
-def _clear_segments(file: io.BytesIO, pages: list[Any]) -> list[list[int]]:
+def _clear_segments(file: BinaryIO, pages: list[Any]) -> list[list[int]]:
     """Zero the old pixels and return the stretches that they leave free, the last one first."""
     holes: list[list[int]] = []
     for start, size in sorted(
@@ -137,12 +155,12 @@ def _encode(page: Any, pixels: Array, byteorder: Any) -> tuple[list[bytes], dict
     changes: dict[int, Any] = {_COMPRESSION: compression, _PREDICTOR: predictor, _FILL_ORDER: 1}
     if _is_packed(page):
         changes[_BITS] = (8 * pixels.itemsize,) * page.samplesperpixel
-    if page.photometric == PHOTOMETRIC.YCBCR and page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG):
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression in JPEGS:
         changes |= {_PHOTOMETRIC: PHOTOMETRIC.RGB, _SUBSAMPLING: (1, 1)}  # The decoder gave RGB.
     return segments, changes
 
 
-def _retire(file: io.BytesIO, tag: Any, page: Any) -> None:
+def _retire(file: BinaryIO, tag: Any, page: Any) -> None:
     """Take a tag out of its directory: those after it move up, and so does the link to the next one."""
     layout = page.parent.tiff
     file.seek(page.offset)

@@ -40,7 +40,9 @@ class Axis:
         if self.is_dated:
             texts = [
                 text.encode()
-                for text in times.spell(positions, next(filter(None, self.texts)).decode(errors="replace"))
+                for text in times.spell(
+                    positions, self.texts[int(np.nanargmax(self.positions))].decode(errors="replace")
+                )
             ]
         else:
             texts = export.spell(positions, decimal, resolution=1e-12)

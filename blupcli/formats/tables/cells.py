@@ -35,6 +35,12 @@ class Cells:
     def text(self, cell: int) -> bytes:
         return self.data[self.starts[cell] : self.ends[cell]] if cell >= 0 else b""
 
+    def unquoted(self, cell: int) -> bytes:
+        """With the doubled quotes of a quoted cell made single."""
+        text, start = self.text(cell), self.starts[cell]
+        is_quoted = b'""' in text and self.data[max(start - 8, 0) : start].rstrip(b" ").endswith(b'"')
+        return text.replace(b'""', b'"') if is_quoted else text
+
     def row_texts(self, row: int) -> list[bytes]:
         return [self.text(cell) for cell in range(self.firsts[row], self.firsts[row + 1])]
 
@@ -85,6 +91,7 @@ def split(data: bytes, delimiter: str) -> Cells:
 
 def _field_quotes(data: bytes, marks: bytes) -> Array:
     """Positions of quotes, in pairs around quoted text. A lone inch mark opens nothing."""
+    data = _without_dittos(data, marks)
     codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
     quotes = np.flatnonzero(codes == _QUOTE)
     neighbours = marks + b'\r\n "'
@@ -94,6 +101,25 @@ def _field_quotes(data: bytes, marks: bytes) -> Array:
     edge = b"[^" + re.escape(marks) + b"\r\n]"
     field = re.compile(b"(?<!" + edge + b') *("(?:[^"]|""){0,2000}+") *(?!' + edge + b")")
     return np.array([edge for found in field.finditer(data) for edge in (found.start(1), found.end(1) - 1)], int)
+
+
+def _without_dittos(data: bytes, marks: bytes) -> bytes:
+    """A quote that is a whole field, with the next one alone on a later line, means "as above"."""
+    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8).copy()
+    quotes, edges = np.flatnonzero(codes == _QUOTE), marks + b"\r\n "
+    is_alone = _is_any(codes[quotes - 1], edges) & _is_any(codes[quotes + 1], edges)
+    if np.count_nonzero(is_alone) < 2:
+        return data
+    lines = np.searchsorted(np.flatnonzero(_is_any(codes, b"\r\n")), quotes[is_alone])
+    pairs = len(lines) // 2
+    if np.any(lines[: 2 * pairs : 2] != lines[1::2]) and not _closes_quoted_text(is_alone):
+        codes[quotes[is_alone]] = ord("'")
+    return codes[1:-1].tobytes()
+
+
+def _closes_quoted_text(is_alone: Array) -> bool:
+    """Text that ends in a delimiter or a space leaves its closing quote alone too, but not its opening one."""
+    return bool(len(is_alone) % 2 == 0 and not np.any(is_alone[::2] & is_alone[1::2]))
 
 
 def _trim(data: bytes, starts: Array, ends: Array, padding: bytes) -> None:

@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+BINARY = "it is a binary file of an unknown kind, neither a text table nor a known image; export it as CSV, PNG or TIFF"
 _CONTROLS = bytes([*range(1, 8), *range(14, 26), *range(28, 32)])
 
 
@@ -51,6 +52,15 @@ class Encoding:
             return narrow.decode("cp1252", "replace")
 
 
+def looks_binary(data: bytes) -> bool:
+    """For a file in which no table was found. Wide text has zero bytes too, but between letters."""
+    head = data[:4096]
+    text = head.replace(b"\0", b"")
+    is_marked = any(head.startswith(mark) for mark, _ in _MARKS)
+    odd = len(text) - len(text.translate(None, _CONTROLS + bytes(range(127, 256))))
+    return not is_marked and b"\0" in head and (len(text) < 0.2 * len(head) or odd > 0.1 * len(text))
+
+
 def detect(data: bytes, given: str | None) -> Encoding:
     for mark, name in _MARKS:
         if data.startswith(mark):
@@ -65,7 +75,7 @@ def detect(data: bytes, given: str | None) -> Encoding:
         if zeros[lane] > 0.6 and sum(share < 0.1 for share in zeros) == 1:
             return Encoding(name)
     if len(head.translate(None, _CONTROLS)) < 0.98 * len(head):
-        raise InputError("it is neither a text table nor a known image; export it as CSV, PNG or TIFF")
+        raise InputError(BINARY)
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data[: 1 << 16])
     except UnicodeError:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +15,7 @@ DELIMITERS = {"csv": ",", "tsv": "\t"}
 
 def with_delimiter(data: bytes, old: str, new: str) -> bytes:
     grid = cells.split(data.rstrip(b"\r\n"), old)
-    return _lines([grid.row_texts(row) for row in range(len(grid.widths))], new)
+    return _lines([list(map(grid.unquoted, range(*ends))) for ends in pairwise(grid.firsts.tolist())], new)
 
 
 def as_array(signals: list[Array], axis: int) -> bytes:
@@ -35,7 +36,7 @@ def new_table(
     delimiter = DELIMITERS[target] if target else "\t" if delimiter == cells.SPACES and decimal == "," else delimiter
     delimiter = "," if delimiter == cells.SPACES else delimiter
     texts = [part if isinstance(part, list) else spell(part, decimal) for _, part in columns]
-    names = [name.replace('"', '""').encode("utf-8", "replace") for name, _ in columns]
+    names = [_as_text(name).encode("utf-8", "replace") for name, _ in columns]
     return _lines([names, *map(list, zip(*texts, strict=True))], delimiter)
 
 
@@ -53,7 +54,15 @@ def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
     return [text if present else b"" for text, present in zip(spelled.to_pylist(), known.tolist(), strict=True)]
 
 
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return "'" + name if re.match(r"[=+@\t\r-]", name) and not re.fullmatch(r"[-+][\d.]+", name) else name
+
+
 def _lines(rows: list[list[bytes]], delimiter: str) -> bytes:
     mark = delimiter.encode()
     needs_quotes = re.compile(b'["\r\n' + re.escape(mark) + b"]").search
-    return b"".join(mark.join(b'"%s"' % text if needs_quotes(text) else text for text in row) + b"\n" for row in rows)
+    return b"".join(
+        mark.join(b'"%s"' % text.replace(b'"', b'""') if needs_quotes(text) else text for text in row) + b"\n"
+        for row in rows
+    )

@@ -1,6 +1,7 @@
 """A delimited text file as a document."""
 
 import re
+from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
@@ -75,6 +76,17 @@ class Table(Document):
         column = picking.claim(self.columns, spec, flag, reason)
         self.series = [one for one in self.series if one.place["column"] != column.index + 1]
         return column
+
+    def freeze(self, is_fixed: Callable[[Array], Array]) -> None:
+        """Leave alone the cells that cannot be written: as gaps, or with their column if they are most of it."""
+        for column in [column for column in self.columns if column.role == SIGNAL]:
+            numbers = np.isfinite(column.values)
+            fixed = numbers & is_fixed(column.cells)
+            column.values[fixed] = np.nan
+            if 2 * fixed.sum() > numbers.sum():
+                column.role, column.reason = "formula", "it holds formulas, or numbers that are stored as text"
+        for one in self.series if self.by_rows else ():
+            one.values[is_fixed(one.cells)] = np.nan
 
     def narrow_to_measurements(self) -> None:
         if self.by_rows:

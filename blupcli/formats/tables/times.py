@@ -1,9 +1,8 @@
 """Dates and times, in any spelling, as seconds since 1970 (UTC where no zone is given)."""
 
 import re
-import warnings
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +12,25 @@ from blupcli.errors import InputError
 from blupcli.formats.tables import strings
 
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?")
-_DAY_AND_MONTH = re.compile(r"(?<![\d/.-])(\d\d?)([-/.])(\d\d?)[-/.]\d")
+_DATE = re.compile(r"(?<![\d:/.-])(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?![\d:])")
+_ZONE_NAME = re.compile(r"(?<=[\d ])(?![AP]M\b)([A-Z]{3,4})\b(?![-+]\d)(?=\]?$| \d{4}$)")
+# In hours. Names with several meanings, such as CST, IST and BST, are not among them.
+_ZONES = {
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "JST": 9,
+}
+_ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11}
+_PARTNERS = {"CDT": ("CST", -6), "GMT": ("BST", 1)}  # One name settles what the other means.
+PIVOT = 69  # Two-digit years from here on are of the 1900s, as in POSIX.
 DAY = 86400
 
 
@@ -31,53 +48,91 @@ def seconds(texts: list[str]) -> Array:
     clocks = [_CLOCK.fullmatch(text) for text in texts]
     if all(clocks):
         return _clock_seconds([clock for clock in clocks if clock])
-    readings = [_date_seconds(texts, day_first) for day_first in _day_orders(texts)]
-    if len(readings) == 1 or np.array_equal(readings[0], readings[1], equal_nan=True):
-        return readings[0]
-    # Read the wrong way round, consecutive days become months apart.
-    travel = [np.nansum(abs(np.diff(reading))) for reading in readings]
-    if min(travel) > 0.5 * max(travel) > 0:
-        raise InputError(f"dates like '{texts[0]}' could be day first or month first; write them as YYYY-MM-DD")
-    return readings[int(np.argmin(travel))]
+    texts = _with_offsets(texts)
+    readings = {order: _date_seconds(texts, order) for order in _orders(texts)}
+    fewest = min(np.isnan(reading).sum() for reading in readings.values())
+    possible = {order: reading for order, reading in readings.items() if np.isnan(reading).sum() == fewest}
+    # Read the wrong way round, consecutive days become months or years apart.
+    travel = {order: np.nansum(abs(np.diff(reading))) for order, reading in possible.items()}
+    likely = [order for order in possible if travel[order] <= 2 * min(travel.values())]
+    if len(likely) > 1 and "-" not in texts[0][:8]:
+        likely = [order for order in likely if order != "ymd"]
+    if not all(np.array_equal(possible[order], possible[likely[0]], equal_nan=True) for order in likely):
+        raise InputError(
+            f"dates like '{texts[0]}' could be day first, month first or year first; write them as YYYY-MM-DD"
+        )
+    return possible[likely[0]]
 
 
 def spell(times: Array, example: str) -> list[str]:
-    """ISO 8601, or a clock time if `example` is one; whole seconds where those are exact."""
+    """ISO 8601, or a clock time if `example`, the latest time, is one. Whole seconds where those are exact."""
     whole = bool(np.all(abs(times - np.round(times)) < 1e-6))
     micro = np.round(times * 1e6).astype(np.int64).astype("datetime64[us]")
-    zoned = re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d|UTC)$", example)
+    name = _ZONE_NAME.search(example)
+    zoned = (name and name[1] in _ZONES) or re.search(
+        r":\d\d(\.\d+)? ?(Z|(GMT|UTC)?[-+]\d\d?:?(\d\d)?)( \(.*\))?$", example
+    )
     texts = np.datetime_as_string(micro, "s" if whole else "us", "UTC" if zoned else "naive").tolist()
-    return [text.partition("T")[2] for text in texts] if _CLOCK.fullmatch(example) else texts
+    if not (clock := _CLOCK.fullmatch(example)):
+        return list(texts)
+    is_duration = int(clock[1]) >= 24 and not _has_minutes_first(clock)
+    hours = (micro.astype(np.int64) // 3_600_000_000).tolist()
+    return [
+        f"{hour if is_duration else hour % 24:02}{text.partition('T')[2][2:]}"
+        for hour, text in zip(hours, texts, strict=True)
+    ]
+
+
+def _has_minutes_first(clock: re.Match[str]) -> bool:
+    return clock[3] is None and clock[4] is not None
+
+
+def _with_offsets(texts: list[str]) -> list[str]:
+    """Zones as numbers. dateutil reads GMT+0200 the other way round, and names by this machine's zone."""
+    texts = [re.sub(r"\s*(?:GMT|UTC)(?=[-+]\d)|\s*\([A-Za-z ]+\)$", " ", text).strip() for text in texts]
+    names = {found[1] for found in map(_ZONE_NAME.search, texts) if found and ":" in found.string}
+    zones = _ZONES | dict(partner for name, partner in _PARTNERS.items() if name in names)
+    if len(names) > 1 and (unknown := sorted(names - set(zones))):
+        raise InputError(
+            f"its time zone {unknown[0]} could be one of several; write the times with offsets, as in +02:00"
+        )
+    # One unknown zone throughout is left as the time on the wall.
+    offsets = {name: f"{zones[name]:+03}:00" if name in zones else "" for name in names}
+    return [_ZONE_NAME.sub(lambda found: offsets.get(found[1], found[0]), text) for text in texts] if names else texts
 
 
 def _clock_seconds(clocks: list[re.Match[str]]) -> Array:
     """Times of day, which may pass midnight, or minutes and seconds."""
     parts = np.array([[float((part or "0").replace(",", ".")) for part in clock.groups()] for clock in clocks])
-    minutes_first = clocks[0][3] is None and clocks[0][4] is not None
-    times = parts @ ([60, 1, 0, 1] if minutes_first else [3600, 60, 1, 1])
+    times = parts @ ([60, 1, 0, 1] if _has_minutes_first(clocks[0]) else [3600, 60, 1, 1])
     steps = np.diff(times, prepend=times[0])
     in_order = np.all((steps >= 0) | (steps < -DAY / 2))
     return times + DAY * np.cumsum(steps < -DAY / 2) if in_order else times
 
 
-def _day_orders(texts: list[str]) -> list[bool]:
-    """Whether the day comes first: one answer, or both if the dates allow both."""
-    found = [match for match in map(_DAY_AND_MONTH.search, texts) if match]
-    if not found or any(int(match[3]) > 12 for match in found):
-        return [False]
-    return [True] if found[0][2] == "." or any(int(match[1]) > 12 for match in found) else [False, True]
+def _orders(texts: list[str]) -> tuple[str, ...]:
+    """Those in which the column's dates may give the year, the month and the day."""
+    found = next(filter(None, map(_DATE.search, texts)), None)
+    if not found or len(found[1]) > 2:
+        return ("ymd",)
+    return ("dmy",) + ("mdy",) * (found[2] != ".") + ("ymd",) * (len(found[4]) <= 2)
 
 
-def _date_seconds(texts: list[str], day_first: bool) -> Array:
+def _date_seconds(texts: list[str], order: str) -> Array:
     from dateutil import parser
+
+    def as_iso(found: re.Match[str]) -> str:
+        parts = dict(zip(order, map(int, (found[1], found[3], found[4])), strict=True))
+        year = parts["y"] + (0 if parts["y"] > 99 else 1900 if parts["y"] >= PIVOT else 2000)
+        return date(year, parts["m"], parts["d"]).isoformat()
 
     def read(text: str) -> float:
         try:
-            moment = parser.parse(text.strip("[]"), default=datetime(1970, 1, 1), dayfirst=day_first)
+            plain = _DATE.sub(as_iso, text.strip("[]"), count=1)
+            moment = parser.parse(plain, default=datetime(1970, 1, 1), tzinfos=lambda _, offset: offset or 0)
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         except (ValueError, ArithmeticError):
             return np.nan
 
-    with warnings.catch_warnings(action="ignore"):  # Unknown zone names.
-        known = {text: read(text) for text in set(texts)}
+    known = {text: read(text) for text in set(texts)}
     return np.array([known[text] for text in texts])

@@ -10,6 +10,7 @@ from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats import reader
 from blupcli.formats.document import Document, Runs
+from blupcli.formats.mapped import Source
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
@@ -17,7 +18,7 @@ from blupcli.options import BaselineOptions
 from blupcli.pipeline.baseline import baseline_of
 
 
-def make(sources: list[bytes], task: Task, job: Job) -> Product:
+def make(sources: list[Source], task: Task, job: Job) -> Product:
     assert isinstance(job.method, BaselineOptions)
     documents = [_open(data, path, task, job) for data, path in zip(sources, task.inputs, strict=True)]
     description = documents[0].describe()
@@ -43,9 +44,9 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     return Product(data, description, entries, list(dict.fromkeys(warnings)), draw, errors)
 
 
-def _open(data: bytes, path: str, task: Task, job: Job) -> Document:
+def _open(data: Source, path: str, task: Task, job: Job) -> Document:
     try:
-        return reader.read(data, job.reading)
+        return reader.read(data, job.reading).as_table()
     except InputError as error:
         raise InputError(str(error) if path == task.inputs[0] else f"the run {path}: {error}") from error
 

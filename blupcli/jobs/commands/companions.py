@@ -9,7 +9,7 @@ from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats import reader
 from blupcli.formats.document import Document
-from blupcli.jobs.sources import read_file
+from blupcli.jobs.sources import read_unpacked
 from blupcli.jobs.task import Job
 from blupcli.options import ReadOptions
 
@@ -17,13 +17,13 @@ from blupcli.options import ReadOptions
 def open_attachment(flag: str, job: Job, reading: ReadOptions | None = None) -> Document:
     """With the input's table flags if they suit it, and else without."""
     path = job.attachments[flag].path
-    data = read_file(path, job, f"--{flag} {path}")
+    data = read_unpacked(path, job, f"--{flag} {path}")
     try:
-        return reader.read(data, reading or job.reading)
+        return reader.read(data, reading or job.reading).as_table()
     except InputError:
         pass
     try:
-        return reader.read(data, ReadOptions(max_samples=job.reading.max_samples))
+        return reader.read(data, ReadOptions(max_samples=job.reading.max_samples)).as_table()
     except InputError as error:
         raise InputError(f"--{flag} {path}: {error}") from error
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from blupcli.formats import reader
+from blupcli.formats.mapped import Mapped, Source
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
@@ -10,8 +11,9 @@ from blupcli.options import DenoiseOptions
 from blupcli.pipeline.denoising import MOST_HINTED, denoise_signals
 
 
-def make(sources: list[bytes], task: Task, job: Job) -> Product:
+def make(sources: list[Source], task: Task, job: Job) -> Product:
     assert isinstance(job.method, DenoiseOptions)
+    after_each = sources[0].release if isinstance(sources[0], Mapped) else None
     document = reader.read(sources.pop(), job.reading)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)
@@ -26,7 +28,9 @@ def make(sources: list[bytes], task: Task, job: Job) -> Product:
     if is_table and method.dtype:
         method = replace(method, dtype=None)
         document.warnings.append("--dtype is for images and arrays, and was ignored")
-    done = denoise_signals(signals, method, cleans, overwrite=not (is_table or job.plot or cleans))
+    done = denoise_signals(
+        signals, method, cleans, overwrite=not (is_table or job.plot or cleans), after_each=after_each
+    )
     before = [companions.with_gaps_as_nan(signal).copy() for signal in signals] if job.plot or cleans else []
     spacing = document.spacing_warnings()
     data = document.write(done.values, target_format(task, is_table=is_table))

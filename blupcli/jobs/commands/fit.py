@@ -7,6 +7,7 @@ from blupcli.data import FitResult, Signal
 from blupcli.errors import InputError
 from blupcli.estimators.exact import fitting
 from blupcli.formats import reader
+from blupcli.formats.mapped import Source
 from blupcli.formats.tables import export
 from blupcli.formats.tables.axes import Axis
 from blupcli.formats.tables.parsing import NUMBER, STAMP
@@ -14,16 +15,16 @@ from blupcli.formats.tables.picking import NAMED_BY_COLUMNS
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.table import Table
 from blupcli.jobs.commands import companions
-from blupcli.jobs.sources import read_file, target_format
+from blupcli.jobs.sources import read_unpacked, target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import FitOptions
 from blupcli.pipeline.fitting import fit_of
 
 
-def make(sources: list[bytes], task: Task, job: Job) -> Product:
+def make(sources: list[Source], task: Task, job: Job) -> Product:
     options = job.method
     assert isinstance(options, FitOptions)
-    table = reader.read(sources.pop(), job.reading)
+    table = reader.read(sources.pop(), job.reading).as_table()
     if not isinstance(table, Table) or table.by_rows:
         raise InputError(
             "fit needs a table with a column of points and a column of values; for even samples use denoise"
@@ -84,7 +85,7 @@ def _targets(axis: Axis, table: Table, job: Job) -> Axis:
         return axis
     path = job.attachments["at"].path
     try:
-        return axis.from_file(read_file(path, job), table.decimal)
+        return axis.from_file(read_unpacked(path, job), table.decimal)
     except InputError as error:
         raise InputError(f"--at {path}: {error}") from error
 

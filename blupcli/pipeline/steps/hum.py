@@ -23,7 +23,7 @@ PILOT_THRESHOLD = 4  # In deviations. What is left of the hum must stay under it
 
 
 def find(work: Work) -> Facts | None:
-    asked, rate = work.options.hum, work.options.rate or work.group.members[0].rate
+    asked, rate = work.options.hum, work.options.rate or work.group.members[0].signal.rate
     if asked is None:
         if work.may_hint and rate and rate > 2 * hum.MAINS[1] and _is_long_enough(work, rate, hum.MAINS[0]):
             strength, nominal = _strongest(_filled(work)[:HINTED], rate)

@@ -33,10 +33,10 @@ def find(work: Work) -> Facts | None:
 
 @contextmanager
 def applied(work: Work, _: Facts) -> Iterator[None]:
+    kept = {channel: work.values[channel][found] for channel, found in enumerate(work.plateaus) if found is not None}
     yield
-    for values, member, plateaus in zip(work.values, work.group.members, work.plateaus, strict=True):
-        if plateaus is not None:
-            np.copyto(values, member.source, "unsafe", plateaus)
+    for channel, values in kept.items():
+        work.values[channel][work.plateaus[channel]] = values
 
 
 def _in_signal(values: Array) -> Array | None:

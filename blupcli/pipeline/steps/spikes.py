@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from blupcli.arrays import centre
+from blupcli.arrays import centre, norm
 from blupcli.artefacts import spikes
 from blupcli.data import Facts
 from blupcli.pipeline.work import Work
@@ -21,8 +21,9 @@ def find(work: Work) -> Facts | None:
         return {}
     if work.may_hint:
         part = centre(work.values[0], HINTED[len(work.shape)]).copy()
+        contrast = norm(part - part.mean()) / part.size**0.5 if part.ndim > 1 else 0
         # A clean photograph has specks too, but none that outshine its contrast.
-        found = spikes.remove(part, boldness=CLEARLY, least_height=CONTRASTS * float(part.std()) * (part.ndim > 1))
+        found = spikes.remove(part, boldness=CLEARLY, least_height=CONTRASTS * contrast)
         if np.count_nonzero(found) >= FEWEST_HINTED[len(work.shape)]:
             work.hints.append("it has spikes or hot pixels, which were kept; --despike removes them")
     return None

@@ -1,0 +1,26 @@
+"""Numba compiles on first use, and keeps the result in a cache where it can."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numba
+
+_SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    try:
+        dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+    except RuntimeError:  # No folder can hold the cache, as in a read-only container.
+        return numba.njit(**_SETTINGS)(function)
+    # Numba has no setting for a cache that fills up, and would fail the call.
+    if cache := getattr(dispatcher, "_cache", None):
+        save = cache.save_overload
+
+        def try_to_save(*arguments: Any) -> None:
+            with suppress(OSError):
+                save(*arguments)
+
+        cache.save_overload = try_to_save
+    return dispatcher

@@ -1,0 +1,65 @@
+"""tifffile fills in what a file lacks with zeros, and only logs it. So pages and segments are counted here."""
+
+import logging
+import math
+import struct
+from typing import Any
+
+import tifffile
+from tifffile import PHOTOMETRIC
+
+from blupcli.errors import InputError
+
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+def check_pages(tiff: tifffile.TiffFile) -> None:
+    """The chain of pages must end properly, and hold as many planes as the description promises."""
+    count, layout, file = len(tiff.pages), tiff.tiff, tiff.filehandle
+    if not count:
+        raise ValueError("it holds no image")
+    file.seek(tiff.pages.next_page_offset or 0)
+    link = file.read(layout.offsetsize)
+    following = struct.unpack(layout.offsetformat, link)[0] if len(link) == layout.offsetsize else 0
+    if following and following not in (tiff.pages.first.offset, tiff.pages[-1].offset):
+        raise ValueError(f"the pages after the first {count} cannot be read")
+    first = tiff.pages.first
+    promised = int((tiff.imagej_metadata or {}).get("images", 1)) * first.size // first.samplesperpixel
+    if first.shaped_description and tiff.series[0].kind != "shaped":
+        promised = math.prod(tifffile.tifffile.shaped_description_metadata(first.shaped_description)["shape"])
+        promised = promised if promised % first.size == 0 else 0  # Otherwise another program has changed its size.
+    if promised > sum(series.size for series in tiff.series):
+        raise ValueError("it has fewer planes than its description says")
+
+
+def lacks_planes(tiff: tifffile.TiffFile) -> bool:
+    """As one file of an OME set does, or one whose acquisition was stopped."""
+    return any(
+        level.dataoffset is None and any(page is None for page in level)
+        for series in tiff.series
+        for level in series.levels
+    )
+
+
+def check_level(level: Any, file_size: int) -> None:
+    page = level.keyframe
+    if level.dtype is None or level.dtype.kind not in "buif" or not math.prod(level.shape):
+        raise InputError("its samples are not real numbers; export it with integer or float samples")
+    if page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW, PHOTOMETRIC.CIELAB) or page.parent.is_dng:
+        raise InputError("it is a camera raw or L*a*b* file, which would be damaged; export it as RGB first")
+    if level.dataoffset is not None:
+        last = level.dataoffset + level.nbytes
+        if sum(page.databytecounts) < page.nbytes:
+            raise ValueError("it holds fewer pixels than its size needs")
+    elif not {"StripByteCounts", "TileByteCounts"} & {tag.name for tag in page.tags}:
+        raise ValueError("it does not say where its pixels end")
+    else:
+        last = max(_end_of(one, math.prod(page.chunked)) for one in level)
+    if last > file_size:
+        raise ValueError("its pixels run past the end of the file")
+
+
+def _end_of(page: Any, segments: int) -> int:
+    if page is None or min(len(page.dataoffsets), len(page.databytecounts)) < segments:
+        raise ValueError("it holds fewer strips or tiles than its size needs")
+    return int(max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))))
