@@ -22,14 +22,14 @@ def denoise(
     data: ArrayLike,
     *,
     channel_axis: int | None = None,
-    rule: Literal["blup", "soft", "hard"] | None = None,
+    rule: Literal["blup", "soft", "hard", "block"] | None = None,
     ld: bool = False,
     jv: bool = False,
     best: bool = False,
     wavelet: str | None = None,
     primary_level: int | None = None,
     boundary: Boundary | None = None,
-    select: Literal["gcv", "sure", "universal", "sigma"] | None = None,
+    select: Literal["gcv", "sure", "universal", "sigma", "bayes", "fdr", "minimax"] | None = None,
     threshold: float | None = None,
     noise: Literal["auto", "white", "colored", "poisson", "speckle"] | None = None,
     sigma: float | None = None,
@@ -44,6 +44,8 @@ def denoise(
     hum: float | Literal["auto"] | None = None,
     rate: float | None = None,
     destripe: bool = False,
+    shifts: int | None = None,
+    effort: Literal[1, 2, 3] | None = None,
 ) -> Result:
     """Denoise a signal, an image or a stack of images (Lu, Huang and Lin, 2002).
 
@@ -64,7 +66,7 @@ def denoise(
     options = DenoiseOptions(
         wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
         _report_of(params), strength=strength, period=period, dtype=None if dtype is None else np.dtype(dtype).name,
-        despike=despike, hum=hum, rate=rate, destripe=destripe,
+        despike=despike, hum=hum, rate=rate, destripe=destripe, shifts=shifts, effort=effort,
     )  # fmt: skip
     signal = replace(_signal(data, "data", channel_axis), may_be_table=True)
     if channel_axis is None and signal.values.ndim == 2 and hasattr(data, "columns"):

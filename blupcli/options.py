@@ -7,9 +7,11 @@ from typing import Any
 
 from blupcli.errors import UsageError
 
-RULES = ("blup", "soft", "hard")
+RULES = ("blup", "soft", "hard", "block")
 BOUNDARIES = ("symmetric", "periodic", "smooth")
-SELECTORS = ("gcv", "sure", "universal", "sigma")
+SELECTORS = ("gcv", "sure", "universal", "sigma", "bayes", "fdr", "minimax")
+EFFORTS = (1, 2, 3)
+MOST_SHIFTS = 1024
 NOISE_MODELS = ("auto", "white", "colored", "poisson", "speckle")
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "int64", "float16", "float32", "float64")
 BESIDE_PARAMS = (
@@ -60,6 +62,11 @@ class Basis:
             upper = f" and below {high:g}" if high < math.inf else ""
             raise UsageError(f"{flag(name)} must be a finite number, {lower}{upper}, not {value}")
 
+    def _whole(self, name: str, low: int, high: int) -> None:
+        value = getattr(self, name)
+        if value is not None and not (hasattr(value, "__index__") and low <= value <= high):
+            raise UsageError(f"{flag(name)} must be a whole number from {low} to {high}, not {value}")
+
     def _excludes(self, name: str, others: Iterable[str], reason: str) -> None:
         for other in others:
             if self._given(name) and self._given(other):
@@ -86,6 +93,9 @@ class DenoiseOptions(Basis):
     hum: float | str | None = None  # A frequency, or "auto".
     rate: float | None = None
     destripe: bool = False
+    shifts: int | None = None
+    effort: int | None = None
+    lag: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,9 +115,17 @@ class DenoiseOptions(Basis):
         self._excludes("strength", ("threshold", "sigma"), "it scales the noise that is measured")
         others = [field.name for field in fields(self) if field.name not in ("params", *BESIDE_PARAMS)]
         self._excludes("params", others, "the report sets the whole method")
-        picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold")
+        picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold", "shifts")
         self._excludes("best", picks, "it picks its own rule, bases and thresholds")
         self._excludes("threshold", ("ld", "jv", "select"), "a fixed threshold leaves nothing to choose")
+        self._whole("shifts", 1, MOST_SHIFTS)
+        self._whole("effort", min(EFFORTS), max(EFFORTS))
+        if self.effort is not None and not self.best:
+            raise UsageError("--effort says how long --best may take; add --best, or drop it")
+        if self.select in ("bayes", "fdr", "minimax") and (self.joint or self.rule == "block"):
+            raise UsageError(
+                f"--select {self.select} judges single coefficients, unlike --joint and --rule block; drop one"
+            )
         if self.noise not in (None, "auto", "white"):
             self._excludes("sigma", ["noise"], "it is the level of white noise")
 

@@ -35,10 +35,19 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
 @section(
     "Method",
     switch("--best", help="The lowest error, at more cost. It needs no other flag."),
+    click.option(
+        "--effort", type=int, metavar="1|2|3", help="With --best: less time for a little more error.  [default: 3]"
+    ),
     switch("--ld", help="Choose a threshold for each level and orientation."),
     switch("--jv", help="Search the primary level j and the vanishing moments v."),
     click.option("--rule", type=click.Choice(RULES), help="The shrinkage rule.  [default: blup]"),
-    click.option("--select", type=click.Choice(SELECTORS), help="How thresholds are chosen.  [default: gcv]"),
+    click.option("--shifts", type=int, metavar="N", help="Average over N shifts of the basis.  [default: 1]"),
+    click.option(
+        "--select",
+        type=click.Choice(SELECTORS),
+        metavar="NAME",
+        help=f"How thresholds are chosen: {', '.join(SELECTORS)}.  [default: gcv]",
+    ),
     click.option(
         "--threshold", type=float, metavar="DELTA", help="A fixed threshold, in data units; 0 returns the input."
     ),
@@ -87,7 +96,7 @@ def denoise(**given: Any) -> int:
         raise UsageError(
             "--params cannot be combined with --errors: the report sets the whole method; drop one of them"
         )
-    method = take(DenoiseOptions, given | {"params": None if params is None else read_params(params)})
+    method = take(DenoiseOptions, {"lag": None} | given | {"params": None if params is None else read_params(params)})
     return run("denoise", method, given)
 
 

@@ -1,6 +1,7 @@
 """The wavelet basis that the flags, or their defaults, give for a shape."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pywt
@@ -25,8 +26,13 @@ class Transform:
             "boundary": self.boundary,
             "depth": self.depth,
             "j": octaves(shape) - self.depth,
-            "v": pywt.Wavelet(self.wavelet).vanishing_moments_psi,
+            "v": _moments(self.wavelet),
         }
+
+
+@cache
+def _moments(wavelet: str) -> int:
+    return int(pywt.Wavelet(wavelet).vanishing_moments_psi)
 
 
 def default_transform(shape: tuple[int, ...], basis: Basis) -> Transform:

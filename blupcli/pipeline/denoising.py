@@ -1,33 +1,30 @@
-"""`denoise`, from arrays to arrays: find the noise, make it white, shrink, and say what was chosen."""
+"""`denoise`, from arrays to arrays: split them into groups, send those on their passage, and gather the results."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, converted
-from blupcli.data import BLANK_ENTRY, Curve, Entry, Signal
+from blupcli.arrays import Array, converted, spans
+from blupcli.data import Curve, Entry, Signal
 from blupcli.errors import InputError
-from blupcli.estimators.basis import SHORTEST, level_warnings
-from blupcli.estimators.best import dispatch as best
-from blupcli.estimators.shrinkage import blupwave, joint
-from blupcli.noise import likeness
-from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.ordering import MOST_COLUMNS
-from blupcli.pipeline import groups, layout, order, recall, steps, truth
+from blupcli.pipeline import groups, layout, order, passage, recall, slabs
 from blupcli.pipeline.groups import Group
+from blupcli.pipeline.passage import Party
 from blupcli.pipeline.work import Work
 
-MISLEADING_SHARE = 0.02  # Of samples without noise.
+THREADED_FROM = 1 << 15  # Samples. Threads would only queue for the interpreter on shorter signals.
+BULK_SAMPLES, MOST_IN_BULK = 1 << 18, 256  # Of short signals that go together.
+SHARING_FROM = 512  # Signals. So many are a map from one instrument, and may share a model of their noise.
 MOST_HINTED = 32
-THREADED_FROM = 1 << 15
+MOST_CURVES = 16  # Only the first few are plotted.
 
 
 @dataclass
@@ -47,12 +44,10 @@ def denoise_signals(
     cleans: list[Array] | None = None,
     *,
     overwrite: bool = False,
-    after_each: Callable[[], None] | None = None,
+    after_each: Callable[[], None] = lambda: None,
 ) -> Denoised:
     """Each result has its signal's type. With `overwrite`, it is the signal's own array."""
-    memories: list[recall.Memory] = []
-    if options.params is not None:
-        options, memories = recall.read(options)
+    options, memories = (options, []) if options.params is None else recall.read(options)
     is_guarded = any(memory.is_guarded for memory in memories) if memories else options.noise != "white"
     if is_guarded and not (memories and memories[0].ndim > 1):
         signals = [layout.as_columns(signal, len(memories)) for signal in signals]
@@ -65,52 +60,69 @@ def denoise_signals(
     ]
     if not parts:
         return done
-    parts = groups.joined(parts) if options.joint else parts
+    parts = groups.joined(parts) if options.joint else [slab for group in parts for slab in slabs.split(group)]
     members = [member for group in parts for member in group.members]
     matched = recall.match([member.name for member in members], memories) if memories else []
     remembered = {id(member): memory for member, memory in zip(members, matched, strict=False)}
-
-    batches = [parts] if options.joint else [[group] for group in parts]
-
     hinted = set(map(id, parts[:: 1 if len(parts) <= MOST_HINTED else len(parts) // 2]))
 
-    def denoise_batch(batch: list[Group]) -> Denoised:
-        recalled = [[remembered[id(m)] for m in group.members] if memories else [] for group in batch]
-        works = [Work(group, options, is_guarded=is_guarded) for group in batch]
-        for work in works:
-            work.may_hint = id(work.group) in hinted
-        return _denoise_together(works, recalled)
+    def work_on(group: Group) -> Work:
+        work = Work(group, options, is_guarded=is_guarded)
+        work.memories = [remembered[id(member)] for member in group.members] if memories else []
+        work.may_hint = id(group) in hinted
+        return work
 
     in_rows = is_guarded and 1 < len(members) <= MOST_COLUMNS and all(len(group.shape) == 1 for group in parts)
     sources = [member.source.copy() if overwrite else member.source for member in members] if in_rows else []
-
-    # Threads would only queue for the interpreter on short signals. `--best` threads its own tiles.
-    size = math.prod(parts[0].shape)
-    threaded = size >= THREADED_FROM and not (options.best and size > 1 << 18)
-    # A plane that leads is done before those that may take its model.
-    rounds = [list(same) for _, same in groupby(batches, lambda batch: batch[0].leads)]
-    names_by_warning: dict[str, list[str]] = defaultdict(list)
-    names_by_hint: dict[str, list[str]] = defaultdict(list)
-    for round_ in rounds:
-        for part in (
-            threads.each(denoise_batch, round_, track=len(rounds) == 1) if threaded else map(denoise_batch, round_)
-        ):
-            if after_each:
-                after_each()
-            done.entries += part.entries
-            done.curves += part.curves
-            for remarks, names in ((part.warnings, names_by_warning), (part.hints, names_by_hint)):
-                for remark in remarks:
-                    names[remark].append(part.entries[0]["name"])
-        if len(rounds) > 1:
-            threads.report(len(done.entries), len(members))
+    _gather(_passages(parts, work_on, options), done, len(members), after_each)
     if in_rows:
         order.restore(members, sources, done.entries)
-    done.warnings += [_about(names, len(batches)) + warning for warning, names in names_by_warning.items()]
-    done.hints = [_about(names, len(batches)) + hint for hint, names in names_by_hint.items()]
     if options.joint and len(members) == 1:
         done.warnings.append("--joint had only one signal to work with")
     return done
+
+
+def _passages(parts: list[Group], work_on: Callable[[Group], Work], options: DenoiseOptions) -> Iterator[Party]:
+    """Each party when it is done, in order."""
+    size, shared = math.prod(parts[0].shape), list[Noise]() if len(parts) >= SHARING_FROM else None
+
+    def run(batch: list[Group]) -> list[Party]:
+        parties = [Party(list(map(work_on, batch)))] if options.joint else [Party([work_on(group)]) for group in batch]
+        passage.run(parties, shared)
+        for party in parties:
+            party.works = []  # Their arrays would pile up while others wait their turn.
+        return parties
+
+    if options.joint:
+        yield from run(parts)
+    elif any(group.margins for group in parts):
+        yield from slabs.in_turn(parts, lambda group: run([group])[0])
+    elif len(parts[0].shape) == 1 and size < THREADED_FROM:
+        for span in spans(len(parts), min(max(BULK_SAMPLES // size, passage.MANY), MOST_IN_BULK)):
+            yield from run(parts[span])
+    else:
+        # A plane that leads is done before those that may take its model. `--best` threads its own tiles.
+        rounds = [[[group] for group in same] for _, same in groupby(parts, lambda group: group.leads)]
+        is_threaded = size >= THREADED_FROM and not (options.best and size > 1 << 18)
+        for batches in rounds:
+            for parties in threads.each(run, batches) if is_threaded else map(run, batches):
+                yield from parties
+
+
+def _gather(parties: Iterator[Party], done: Denoised, total: int, after_each: Callable[[], None]) -> None:
+    warnings, hints, count = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list), 0
+    for party in parties:
+        after_each()
+        count += 1
+        done.entries += party.entries
+        done.curves += party.curves if len(done.curves) < MOST_CURVES else [None] * len(party.curves)
+        for remarks, names in ((party.warnings, warnings), (party.hints, hints)):
+            for remark in remarks:
+                names[remark].append(party.entries[0]["name"])
+        if total > len(party.entries):
+            threads.report(len(done.entries), total)
+    done.warnings += [_about(names, count) + warning for warning, names in warnings.items()]
+    done.hints = [_about(names, count) + hint for hint, names in hints.items()]
 
 
 def _target(signal: Signal, dtype: str | None, warnings: list[str], *, overwrite: bool) -> Array:
@@ -129,113 +141,3 @@ def _about(names: list[str], total: int) -> str:
     if len(names) == total:
         return ""
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more: " if len(names) > 3 else ": ")
-
-
-def _denoise_together(works: list[Work], memories: list[list[recall.Memory]]) -> Denoised:
-    """One group, or with `--joint` all of them."""
-    options = works[0].options
-    for work in works:
-        work.companions_gaps = [other.source_gaps for other in works if other is not work]
-    with ExitStack() as way_back:
-        for work in works:
-            steps.enter(steps.BEFORE_NOISE, work, way_back)
-        entries = [_first_entry(work, channel) for work in works for channel in range(len(work.values))]
-        done, shape = Denoised(entries=entries, curves=[None] * len(entries)), works[0].shape
-        if min(shape) < SHORTEST or max(work.known_samples for work in works) < SHORTEST:
-            done.warnings = [f"too short to denoise (under {SHORTEST} samples along an axis), so it was left as it is"]
-            return done
-        done.warnings += level_warnings(shape, options)
-        if options.volume and len(shape) < 3:
-            done.warnings.append(f"--volume needs a stack of {SHORTEST} planes or more, so it had no effect")
-        for work, recalled in zip(works, memories, strict=True):
-            _whiten(work, recalled, way_back)
-        _estimate(works, [memory for recalled in memories for memory in recalled], done)
-    changes = [
-        (work, size) for work in works for size in (work.store() if work.is_changed else [0.0] * len(work.values))
-    ]
-    for entry, (work, size) in zip(entries, changes, strict=True):
-        entry |= {"removed": size, "steps": work.steps} | ({"strength": options.strength} if options.strength else {})
-    done.warnings = list(dict.fromkeys(done.warnings + [warning for work in works for warning in work.warnings]))
-    done.hints = list(dict.fromkeys(hint for work in works for hint in work.hints))
-    if works[0].clean is not None:
-        errors = [found for work in works for found in truth.errors(work.group)]
-        for entry, found in zip(entries, errors, strict=True):
-            entry["reference"] = found | {"efficiency": None} | entry.get("reference", {})
-    return done
-
-
-def _first_entry(work: Work, channel: int) -> Entry:
-    member = work.group.members[channel]
-    entry = {"name": member.name, **member.place, "n": math.prod(work.shape), "shape": list(work.shape)}
-    if work.source_gaps is not None and (missing := int(np.count_nonzero(work.source_gaps[channel]))):
-        entry["missing"] = missing
-    return entry | BLANK_ENTRY | {"method": "none", "removed": 0.0, "steps": []}
-
-
-def _whiten(work: Work, memories: list[recall.Memory], way_back: ExitStack) -> None:
-    for memory in memories:
-        memory.check(work.shape)
-    work.noises = [memory.noise for memory in memories if memory.noise] or _find_noises(work)
-    work.warnings += sorted({noise.doubt for noise in work.noises} - {""})
-    work.hints += sorted({noise.hint or noise.doubt for noise in work.noises if "use --" in noise.hint + noise.doubt})
-    steps.enter(steps.AFTER_NOISE, work, way_back)
-    if memories:
-        work.warnings += recall.misfit_warnings(work.values[0], work.noises[0])
-
-
-def _find_noises(work: Work) -> list[Noise]:
-    options, count = work.options, len(work.values)
-    if options.sigma is not None:
-        if any(found is not None and found.mean() > MISLEADING_SHARE for found in work.plateaus):
-            note = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
-            return [Noise(float(options.sigma), least=1.5, note=note)] * count
-        return [Noise(float(options.sigma))] * count
-    if work.gaps is not None and np.count_nonzero(~work.gaps.any(axis=0)) < SHORTEST:
-        return [Noise(0.0)] * count
-    noises = _shared_noises(work) if options.noise_model != "white" else measure(work.values, work.gaps, "white")
-    # GCV needs σ only to end its search, and `--best` leans on it throughout.
-    return [replace(noise, sigma=noise.refined or noise.sigma) for noise in noises] if options.best else noises
-
-
-def _shared_noises(work: Work) -> list[Noise]:
-    models = work.group.models
-    if models is None or work.gaps is not None:
-        return measure(work.values, work.gaps, work.options.noise_model)
-    marks = likeness.marks_of(work.values)
-    if not (noises := models.find(marks)):
-        noises = measure(work.values, None, work.options.noise_model)
-        if work.group.leads:
-            models.add(marks, noises)
-    return noises
-
-
-def _estimate(works: list[Work], memories: list[recall.Memory], done: Denoised) -> None:
-    """Shrink the works' values in place, and complete their entries."""
-    first, noises = works[0], [noise for work in works for noise in work.noises]
-    values = first.values if len(works) == 1 else np.concatenate([work.values for work in works])
-    noisy = None if first.clean is None else values.copy()
-    recipes = [memory.recipe for memory in memories] or [None] * len(noises)
-    for index, (entry, curve) in enumerate(_shrink(values, noises, first, recipes)):
-        if curve and entry["method"] == "blupwave" and noisy is not None and first.clean is not None:
-            curve, efficiency = truth.with_true_errors(curve, entry, noisy[index], first.clean[index], noises[index])
-            entry = entry | {"reference": {"efficiency": efficiency}}
-        done.entries[index] |= entry | {"noise": noises[index].describe()}
-        done.curves[index] = curve
-    removes_something = any(map(_removes_something, done.entries))
-    for work, estimate in zip(works, np.split(values, len(works)), strict=True):
-        work.values, work.is_changed = estimate, work.is_changed or removes_something
-
-
-def _shrink(
-    values: Array, noises: list[Noise], first: Work, recipes: list[blupwave.Recipe | None]
-) -> list[tuple[Entry, Curve | None]]:
-    options = first.options
-    if options.joint and len(values) > 1 and not (options.best and first.group.is_colour):
-        return [joint.shrink(values, noises, options, recipes[0])] * len(values)
-    if options.best:
-        return [(best.shrink(values, noises, options.strength or 1), None)] * len(values)
-    return [blupwave.shrink(values[k : k + 1], noises[k], options, recipes[k]) for k in range(len(values))]
-
-
-def _removes_something(entry: Entry) -> bool:
-    return any(band["threshold"] for band in entry["bands"]) if entry["bands"] else entry["noise"]["sigma"] > 0

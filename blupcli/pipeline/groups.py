@@ -47,6 +47,7 @@ class Group:
     is_colour: bool = False
     models: Models | None = None  # Shared by one channel's planes.
     leads: bool = False  # Whether later planes may take this one's model.
+    margins: tuple[int, int] | None = None  # Of a slab: its planes before and after that are only context.
 
     @property
     def shape(self) -> tuple[int, ...]:

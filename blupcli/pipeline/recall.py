@@ -52,6 +52,8 @@ def read(given: DenoiseOptions) -> tuple[DenoiseOptions, list[Memory]]:
         methods = {entry["method"] for entry in entries}
         steps = {facts["step"]: facts for entry in entries for facts in entry.get("steps", [])}
         options = DenoiseOptions(
+            shifts=next((entry["shifts"] for entry in entries if "shifts" in entry), None),
+            effort=next((entry["effort"] for entry in entries if "effort" in entry), None),
             despike="spikes" in steps,
             destripe="stripes" in steps,
             hum=steps.get("hum", {}).get("asked"),

@@ -11,6 +11,7 @@ from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.groups import Group
+from blupcli.pipeline.recall import Memory
 
 # Single precision is twice as fast, and its squares are safe between these magnitudes.
 SINGLE_RANGE = (1e-12, 1e12)
@@ -25,6 +26,7 @@ class Work:
         self.is_guarded = is_guarded  # Whether what was true of the input must stay true.
         self.may_hint = False  # A few groups are enough to search for artefacts that no flag named.
         self.positions: Array | None = None  # Of a signal's samples, while its long gaps are closed.
+        self.memories: list[Memory] = []  # With `--params`, one for each channel.
         self.plateaus: list[Array | None] = []
         found = [member.gaps() for member in group.members]
         self.gaps: Array | None = None

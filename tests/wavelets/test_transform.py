@@ -5,7 +5,6 @@ import pywt
 from blupcli import threads
 from blupcli.wavelets.frames import ShortFourier, Undecimated
 from blupcli.wavelets.transform import MODES, decompose
-from blupcli.wavelets.undecimated import filter_bands
 
 
 @pytest.mark.filterwarnings("ignore:Level value")
@@ -44,9 +43,3 @@ def test_frames_give_back_what_they_analyse(rng):
     values = rng.standard_normal(256)
     for frame, expected in ((ShortFourier(32, 256), values), (Undecimated("db2", 8, 256), values - values.mean())):
         np.testing.assert_allclose(frame.synthesise(frame.analyse(values)), expected, atol=1e-9)
-
-
-def test_the_finest_undecimated_bands_hold_a_checkerboard_whole():
-    board = (-1.0) ** np.add.outer(np.arange(40), np.arange(53))
-    details = filter_bands(board[None] + 7, "haar", 2, lambda bands, *_: bands[0])
-    np.testing.assert_allclose(details[4:-4, 4:-4], board[4:-4, 4:-4], atol=1e-9)

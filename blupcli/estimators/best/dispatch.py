@@ -5,19 +5,28 @@ import numpy as np
 from blupcli.arrays import Array, spans
 from blupcli.data import Entry
 from blupcli.noise.model import Noise
+from blupcli.options import EFFORTS, DenoiseOptions
 
 SLAB = 16  # Planes of a volume that are taken together.
 
 
-def shrink(values: Array, noises: list[Noise], strength: float) -> Entry:
+def effort_of(options: DenoiseOptions) -> int:
+    return options.effort or max(EFFORTS)
+
+
+def shrink(values: Array, noises: list[Noise], options: DenoiseOptions) -> Entry:
     """Denoise in place. The first axis holds one channel, or an image's luma and chroma."""
     combined: dict[str, float] = {}
     if any(noise.sigma for noise in noises):
-        combined = {1: _signal, 2: _image, 3: _volume}[values.ndim - 1](values, noises, strength)
-    return {"method": "best", "combined": [{"name": name, "weight": round(w, 4)} for name, w in combined.items()]}
+        combined = {1: _signal, 2: _image, 3: _volume}[values.ndim - 1](values, noises, options)
+    return {
+        "method": "best",
+        "effort": effort_of(options),
+        "combined": [{"name": name, "weight": round(w, 4)} for name, w in combined.items()],
+    }
 
 
-def shrink_related(values: Array, noise: Noise, strength: float) -> Entry:
+def shrink_related(values: Array, noise: Noise, options: DenoiseOptions) -> Entry:
     """Denoise the signals or planes along the first axis in place. All have this noise.
 
     Their principal components gather what they share into a few, and leave the noise as it is.
@@ -25,27 +34,27 @@ def shrink_related(values: Array, noise: Noise, strength: float) -> Entry:
     rows = values.reshape(len(values), -1).astype(float) / noise.sigma
     axes = np.linalg.eigh(rows @ rows.T)[1]
     components = (axes.T @ rows).reshape(-1, 1, *values.shape[1:])
-    entries = [shrink(component, [noise.scaled(1 / noise.sigma)], strength) for component in components]
+    entries = [shrink(component, [noise.scaled(1 / noise.sigma)], options) for component in components]
     values[...] = (axes @ components.reshape(len(values), -1)).reshape(values.shape) * noise.sigma
     return entries[-1]
 
 
-def _signal(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
+def _signal(values: Array, noises: list[Noise], options: DenoiseOptions) -> dict[str, float]:
     from blupcli.estimators.best import signals
 
-    values[0], combined = signals.denoise(values[0], noises[0].scaled(strength))
+    values[0], combined = signals.denoise(values[0], noises[0].scaled(options.strength or 1), effort_of(options))
     return combined
 
 
-def _image(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
+def _image(values: Array, noises: list[Noise], options: DenoiseOptions) -> dict[str, float]:
     from blupcli.estimators.best import images
 
-    return images.denoise(values, noises, strength)
+    return images.denoise(values, noises, options.strength or 1, effort_of(options))
 
 
-def _volume(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
+def _volume(values: Array, noises: list[Noise], options: DenoiseOptions) -> dict[str, float]:
     depth = values.shape[1]
     for channel, noise in zip(values, noises, strict=True):
         for slab in spans(depth, -(-depth // -(-depth // SLAB))) if noise.sigma else ():
-            entry = shrink_related(channel[slab], noise, strength)
+            entry = shrink_related(channel[slab], noise, options)
     return {part["name"]: part["weight"] for part in entry["combined"]}

@@ -7,20 +7,19 @@ each pass removes a part of the noise and gives the next a better pilot and bett
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, median, moving_mean, spans, thinned
-from blupcli.estimators.best import patch_kernel, scales
+from blupcli.arrays import Array, median, spans, thinned
+from blupcli.estimators.best import patch_kernel, pilot, scales
 from blupcli.noise.model import Noise
-from blupcli.wavelets.undecimated import filter_bands
 
 TILE = 1024  # Memory is bounded by a tile of this side.
 OVERLAP = 48  # Tiles share this many pixels, across which one fades into the next.
 STRIP = 8  # Rows of reference patches that one thread takes at a time.
-PILOT_DEPTH = 4
 BRIGHTEST = 1e5  # In deviations of the noise. Beyond it single precision fails, and pixels are left as they are.
 
 
@@ -29,30 +28,36 @@ class Pass:
     side: int  # Of a patch.
     members: int  # Of a group; a multiple of 4.
     target: float  # The share of the noise that is left for later passes.
+    chroma_target: float | None = None  # The same for chroma, which is smooth and needs fewer passes.
 
 
-PASSES = (
-    Pass(7, 40, 0.74),
-    Pass(7, 44, 0.59),
-    Pass(7, 48, 0.44),
-    Pass(6, 48, 0.3),
-    Pass(6, 52, 0.15),
-    Pass(6, 56, 0.0),
-)
+PASSES = {  # By effort.
+    1: (Pass(7, 24, 0.4), Pass(6, 32, 0.0, 0.0)),
+    2: (Pass(7, 40, 0.55), Pass(6, 44, 0.25, 0.3), Pass(6, 48, 0.0, 0.0)),
+    3: (
+        Pass(7, 40, 0.74),
+        Pass(7, 44, 0.59, 0.55),
+        Pass(7, 48, 0.44),
+        Pass(6, 48, 0.3, 0.25),
+        Pass(6, 52, 0.15),
+        Pass(6, 56, 0.0, 0.0),
+    ),
+}
 STEP = 6  # Between reference patches; at most their side.
 STRENGTH = 0.88  # Of the noise in the predictor. A pilot is too smooth, so it understates η.
-SMALLEST = patch_kernel.SEARCH + max(one.side for one in PASSES)
+CANCELLED = 0.14  # Taking this share of its residual off the pilot cancels the noise that it has left.
+SMALLEST = patch_kernel.SEARCH + max(one.side for passes in PASSES.values() for one in passes)
 
 
 @threads.serial_blas()
-def denoise(values: Array, noises: list[Noise], strength: float) -> dict[str, float]:
+def denoise(values: Array, noises: list[Noise], strength: float, effort: int) -> dict[str, float]:
     """Denoise one channel, or luma and chroma, in place. Returns what the estimate consists of."""
     sigmas = np.array([noise.sigma for noise in noises])
     # A grey picture stored as colour has nothing but rounding errors in its chroma.
     noisy = sigmas > 1e-4 * sigmas.max()
     if not noisy.all():
         for channel in np.flatnonzero(noisy):
-            combined = denoise(values[channel : channel + 1], [noises[channel]], strength)
+            combined = denoise(values[channel : channel + 1], [noises[channel]], strength, effort)
         return combined
     units = sigmas.astype(values.dtype)[:, None, None]
     # Detectors add a little correlation to the noise of their photons.
@@ -65,7 +70,7 @@ def denoise(values: Array, noises: list[Noise], strength: float) -> dict[str, fl
         part -= np.array([median(thinned(channel, 999)) for channel in part], part.dtype)[:, None, None]
         part = np.array(part.clip(-BRIGHTEST, BRIGHTEST), np.float32, order="C")
         fades = (_fade(span, length) for span, length in zip(tile, values.shape[1:], strict=True))
-        noise, sizes = scales.removed(part, unit_noises, strength, _estimate)
+        noise, sizes = scales.removed(part, unit_noises, strength, partial(_estimate, passes=PASSES[effort]))
         return noise * np.outer(*fades) * units, sizes
 
     for tile, (part, sizes) in zip(tiles, threads.each(denoise_tile, tiles, track=True), strict=True):
@@ -94,27 +99,21 @@ def _fade(span: slice, length: int) -> Array:
     return weights
 
 
-def _estimate(noisy: Array) -> Array:
+def _estimate(noisy: Array, passes: tuple[Pass, ...]) -> Array:
     noisy = np.ascontiguousarray(noisy, np.float32)
-    pilot = np.stack(list(threads.each(_pilot, noisy)))
+    guess = np.stack(list(threads.each(pilot.estimate, noisy)))
     if min(noisy.shape[1:]) < SMALLEST:
-        return pilot
-    current, pilot = noisy, pilot - 0.14 * (noisy - pilot)  # This cancels the noise that the pilot has left.
-    for number, one in enumerate(PASSES):
-        pilot, current = _refine(noisy, pilot, current, one, number)
-        threads.report(number + 1, len(PASSES))
+        return guess
+    current = noisy.copy()
+    guess -= CANCELLED * (noisy - guess)
+    for number, one in enumerate(passes):
+        used = slice(1 if one.chroma_target is None else None)
+        guess[used], current[used] = _refine(noisy[used], guess[used], current[used], one, number)
+        threads.report(number + 1, len(passes))
     return current
 
 
-def _pilot(noisy: Array) -> Array:
-    """η from a window of squared coefficients, then the BLUP factor in the Haar basis."""
-    first = noisy - filter_bands(
-        noisy[None], "sym4", PILOT_DEPTH, lambda w, *_: w[0] / moving_mean(w[0] ** 2, 7, (0, 1)).clip(1)
-    )
-    return noisy - filter_bands(np.stack([noisy, first]), "haar", PILOT_DEPTH, lambda w, *_: w[0] / (w[1] ** 2 + 1))
-
-
-def _refine(noisy: Array, pilot: Array, current: Array, one: Pass, number: int) -> tuple[Array, Array]:
+def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) -> tuple[Array, Array]:
     """The next pilot, and the image with `one.target` of its noise left."""
     channels, height, width = noisy.shape
     squares = np.square(noisy - current)
@@ -123,15 +122,15 @@ def _refine(noisy: Array, pilot: Array, current: Array, one: Pass, number: int) 
     # The grid moves from pass to pass, so that every pixel is near some patch's centre.
     rows, columns = _corners(height, one.side, 2 * number), _corners(width, one.side, 3 * number)
     # Groups that are matched on the pilot alone would only confirm it.
-    guide = current[0] + 0.2 * (current[0] - pilot[0]) if number else pilot[0]
+    guide = current[0] + 0.2 * (current[0] - guess[0]) if number else guess[0]
 
     def predict_strip(strip: slice) -> tuple[slice, Array, Array]:
         reach = slice(max(rows[strip][0] - patch_kernel.SEARCH, 0), min(rows[strip][-1] + SMALLEST, height))
         sums = np.zeros((channels, reach.stop - reach.start, width), np.float32)
         weights = np.zeros((2, len(taken), *sums.shape[1:]), np.float32)
         patch_kernel.predict_groups(
-            pilot, current, guide, taken, rows[strip], columns,
-            one.side, one.members, STRENGTH, one.target, int(reach.start), sums, weights,
+            guess, current, guide, taken, rows[strip], columns,
+            one.side, one.members, STRENGTH, (one.target, one.chroma_target or 0.0), int(reach.start), sums, weights,
         )  # fmt: skip
         return reach, sums, weights
 

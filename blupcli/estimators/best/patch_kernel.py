@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  # Numba multiplies with its BLAS, which must be loaded before it can be limited.
 
 from blupcli.arrays import Array
-from blupcli.estimators.best.compiling import compiled
+from blupcli.estimators.compiling import compiled
 
 SEARCH = 32  # The side of the window in which similar patches are sought.
 PITCH = 44  # At least SEARCH + side − 1.
@@ -28,7 +28,7 @@ def predict_groups(
     side: int,
     members: int,
     strength: float,
-    target: float,
+    targets: tuple[float, float],
     first_row: int,
     sums: Array,
     weights: Array,
@@ -38,7 +38,7 @@ def predict_groups(
     Luma has its own predictor, and the chroma channels share one. For each of those two parts, `taken`
     has the mean square of what was removed so far from the patch at each corner. `weights` gets each
     patch's weight at its corner, and that weight times the share of the present noise that leaves
-    `target`. Both `sums` and `weights` start at `first_row`.
+    its part of `targets`. Both `sums` and `weights` start at `first_row`.
     """
     height, width = guide.shape
     window, distances = np.zeros((SEARCH + side + 1) * PITCH, f4), np.empty(SEARCH * PITCH, f4)
@@ -57,7 +57,7 @@ def predict_groups(
             for part in range(len(taken)):
                 patches, centred, noise = buffers[part][0], buffers[part][1], buffers[part][2]
                 channels = slice(part, len(current) if part else 1)
-                removed, so_far = f4(0), taken[part].ravel()
+                removed, so_far, target = f4(0), taken[part].ravel(), targets[part]
                 for corner in corners:
                     removed += so_far[corner]
                 noise_left = max(1 - np.sqrt(removed / members), target + 0.01, 0.02)

@@ -13,8 +13,13 @@ from blupcli.noise.model import Noise
 from blupcli.wavelets.frames import ShortFourier, Undecimated
 from blupcli.wavelets.responses import fast_length
 
-WAVELETS = ("haar", "db2", "sym4", "sym8", "sym16")
-WINDOWS = (32, 128, 512, 2048)
+# By effort.
+WAVELETS = {
+    1: ("haar", "sym4", "sym8"),
+    2: ("haar", "db2", "sym4", "sym8"),
+    3: ("haar", "db2", "sym4", "sym8", "sym16"),
+}
+WINDOWS = {1: (128,), 2: (64, 512), 3: (32, 128, 512, 2048)}
 PIECE = 1 << 15  # Longer signals go in overlapping pieces.
 DEEPEST = 10
 PROBE_SIZE = 0.25  # Of the noise. A tiny probe would see every kink of the shrinkage rule.
@@ -24,7 +29,7 @@ LOCAL_WINDOW = 129
 TEMPERATURES = (16, 8)  # For the whole risk and the local one.
 
 
-def denoise(values: Array, noise: Noise) -> tuple[Array, dict[str, float]]:
+def denoise(values: Array, noise: Noise, effort: int) -> tuple[Array, dict[str, float]]:
     """The estimate, and the weight that each candidate had in it."""
     n = len(values)
     depth = max(1, min(round(math.log2(n)) - 3, DEEPEST))
@@ -35,7 +40,7 @@ def denoise(values: Array, noise: Noise) -> tuple[Array, dict[str, float]]:
 
     def denoise_piece(piece: slice) -> tuple[Array, dict[str, float]]:
         around = slice(piece.start, piece.stop + 2 * margin)
-        return _average_candidates(padded[around], probe[around], noise, depth, margin)
+        return _average_candidates(padded[around], probe[around], noise, depth, margin, effort)
 
     estimates, weights = zip(*threads.each(denoise_piece, pieces, track=True), strict=True)
     total: dict[str, float] = {name: sum(part.get(name, 0) for part in weights) for name in weights[0]}
@@ -43,16 +48,18 @@ def denoise(values: Array, noise: Noise) -> tuple[Array, dict[str, float]]:
 
 
 def _average_candidates(
-    values: Array, probe: Array, noise: Noise, depth: int, margin: int
+    values: Array, probe: Array, noise: Noise, depth: int, margin: int, effort: int
 ) -> tuple[Array, dict[str, float]]:
     inner = slice(margin, len(values) - margin)
     n = inner.stop - inner.start
-    windows = [width for width in WINDOWS if width <= n]
+    windows = [width for width in WINDOWS[effort] if width <= n]
     unit = max(windows, default=4) // 4
     length = fast_length(math.ceil(len(values) / unit)) * unit
     pair = np.pad(np.stack([values, values + PROBE_SIZE * probe]), ((0, 0), (0, length - len(values))), "symmetric")
     spectrum = _spectrum(noise, length)
-    frames: dict[str, Undecimated | ShortFourier] = {name: Undecimated(name, depth, length) for name in WAVELETS}
+    frames: dict[str, Undecimated | ShortFourier] = {
+        name: Undecimated(name, depth, length) for name in WAVELETS[effort]
+    }
     frames |= {f"fourier {width}": ShortFourier(width, length) for width in windows}
     names, candidates = ["input"], [pair[:, inner]]
     for name, frame in frames.items():

@@ -8,9 +8,10 @@ import numpy as np
 from blupcli.arrays import Array, row_spans
 from blupcli.data import Curve, Entry
 from blupcli.estimators.basis import Transform, default_transform
-from blupcli.estimators.shrinkage import rules, selection
+from blupcli.estimators.shrinkage import rules, selection, selectors
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
+from blupcli.wavelets import shifts
 from blupcli.wavelets.transform import Pyramid, decompose, octaves
 
 
@@ -37,12 +38,15 @@ def shrink(
         recipe = Recipe(transform, options.threshold, [options.threshold] * len(pyramid.bands))
     if recipe:
         thresholds = selection.score_thresholds(pyramid.bands, scorer, recipe.common, recipe.bands)
+    elif options.select in selectors.BY_NAME:
+        thresholds = selection.select_thresholds(pyramid.bands, scorer)
     else:
         thresholds = selection.choose_thresholds(pyramid.bands, scorer)
     kept = _keep_what_goes(pyramid, thresholds.bands, rule)
     if any(thresholds.bands):
-        values -= pyramid.reconstruct()
+        values -= _with_shifts(pyramid.reconstruct(), values, transform, thresholds.bands, options)
     entry = {"method": "blupwave", "rule": rule, "gcv": thresholds.score}
+    entry |= {"shifts": options.shifts} if options.shifts else {}
     entry |= describe(pyramid, Recipe(transform, thresholds.common, thresholds.bands), kept)
     return entry | ({"search": search} if search else {}), thresholds.curve
 
@@ -71,6 +75,23 @@ def removed_at(values: Array, noise: Noise, transform: Transform, rule: str, thr
     return pyramid.reconstruct()
 
 
+def _with_shifts(
+    removed: Array, values: Array, transform: Transform, thresholds: list[float], options: DenoiseOptions
+) -> Array:
+    """The mean of what goes in this basis and in the shifted ones, all with the same thresholds."""
+    if (count := options.shifts or 1) == 1:
+        return removed
+
+    def removed_from(moved: Array) -> Array:
+        pyramid = _decompose(moved, transform)
+        _keep_what_goes(pyramid, thresholds, options.rule or "blup")
+        return pyramid.reconstruct()
+
+    others = shifts.offsets(count, values.ndim - 1)[1:]
+    mean = shifts.mean_over(values, others, removed_from, wraps=transform.boundary == "periodic")
+    return np.asarray(mean + (removed - mean) / count)
+
+
 def _decompose(values: Array, transform: Transform) -> Pyramid:
     pyramid = decompose(values, transform.wavelet, transform.boundary, transform.depth, values.ndim - 1)
     return replace(pyramid, coarse=np.zeros_like(pyramid.coarse))
@@ -86,8 +107,14 @@ def _keep_what_goes(pyramid: Pyramid, thresholds: list[float], rule: str) -> lis
     for band, threshold in zip(pyramid.bands, thresholds, strict=True):
         limits = np.finfo(band.values.dtype)
         delta, survivors = min(max(threshold, float(limits.tiny)), float(limits.max)), 0
+        if rule == "block":  # Neighbours need the whole band, and squares need safe units.
+            unit = delta if threshold else 1.0
+            sizes = rules.sizes(band.values / unit, rule)
+            shares.append(np.count_nonzero(sizes > 1) / sizes.size if threshold else 1.0)
+            band.values[...] *= rules.blup(sizes, 1.0) * bool(threshold)
+            continue
         for rows in row_spans(band.values[0], 1 << 16):
-            sizes = rules.sizes(band.values[:, rows])
+            sizes = rules.sizes(band.values[:, rows], rule)
             survivors += int(np.count_nonzero(sizes > delta))
             band.values[:, rows] *= rules.REMOVED_SHARE[rule](sizes, delta)
         shares.append(survivors / band.values[0].size if threshold else 1.0)

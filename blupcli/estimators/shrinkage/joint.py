@@ -24,7 +24,7 @@ def shrink(
     whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
     estimate = whitened.copy()
     entry, curve = (
-        (best.shrink_related(estimate, UNIT_NOISE, options.strength or 1), None)
+        (best.shrink_related(estimate, UNIT_NOISE, options), None)
         if options.best
         else blupwave.shrink(estimate, UNIT_NOISE if options.noise == "white" else BOUNDED_NOISE, options, recipe)
     )

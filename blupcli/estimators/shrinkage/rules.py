@@ -20,9 +20,29 @@ def hard(size: Array, threshold: float) -> Array:
     return size <= threshold
 
 
-REMOVED_SHARE: dict[str, Callable[[Array, float], Array]] = {"blup": blup, "soft": soft, "hard": hard}
+REMOVED_SHARE: dict[str, Callable[[Array, float], Array]] = {"blup": blup, "soft": soft, "hard": hard, "block": blup}
+NEIGHBOURS = 3  # Along each axis, for the block rule.
 
 
-def sizes(coefficients: Array) -> Array:
-    """The length of the vector that the signals along the first axis have at each position."""
-    return abs(coefficients[0]) if len(coefficients) == 1 else np.sqrt(np.square(coefficients).sum(axis=0))
+def sizes(coefficients: Array, rule: str) -> Array:
+    """What a rule compares with δ at each position. The signals along the first axis count as one vector.
+
+    For `block` it is the root of the mean energy around the position, so that is the BLUP with η from the neighbours.
+    """
+    if len(coefficients) == 1 and rule != "block":
+        return abs(coefficients[0])
+    energies = np.square(coefficients[0]) if len(coefficients) == 1 else np.square(coefficients).sum(axis=0)
+    return np.sqrt(neighbour_mean(energies, energies.ndim) if rule == "block" else energies)
+
+
+def neighbour_mean(energies: Array, ndim: int) -> Array:
+    """Over the last `ndim` axes. The ends wrap, so that every coefficient has the same weight in its own mean."""
+    for axis in range(-ndim, 0):
+        lines = np.moveaxis(energies, axis, 0)
+        total = lines.copy(order="K")
+        total[1:] += lines[:-1]
+        total[:-1] += lines[1:]
+        total[0] += lines[-1]
+        total[-1] += lines[0]
+        energies = np.moveaxis(total, 0, axis)
+    return energies / NEIGHBOURS**ndim

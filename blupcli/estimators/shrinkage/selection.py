@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, sample_tiles, thinned
+from blupcli.arrays import Array, centre, sample_tiles, thinned
 from blupcli.data import Curve
 from blupcli.estimators.basis import Transform, default_transform
-from blupcli.estimators.shrinkage import gcv, rules
+from blupcli.estimators.shrinkage import gcv, rules, selectors
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import Band, decompose, octaves
@@ -46,17 +46,27 @@ class Scorer:
 
     @property
     def selector(self) -> str:
-        return self.options.select or "gcv"
+        """Those that need no score leave the search of `--jv` to GCV."""
+        return "gcv" if self.options.select in (None, *selectors.BY_NAME) else str(self.options.select)
+
+    @property
+    def rule(self) -> str:
+        return self.options.rule or "blup"
 
     @cached_property
     def grid(self) -> Array:
         n = math.prod(self.shape)
         if self.selector == "gcv":
-            return gcv.candidates(n, self.members, self.noise.least, self.noise.most)
-        grid = gcv.candidates(n, self.members)
+            return self._candidates(n, self.noise.least, self.noise.most)
+        grid = self._candidates(n)
         if self.selector == "sigma":  # Stretch it a little, so that it holds exactly that threshold.
             grid *= math.sqrt(self.members) / grid[abs(grid - math.sqrt(self.members)).argmin()]
         return grid
+
+    def _candidates(self, n: int, least: float = 0.0, most: float = math.inf) -> Array:
+        if self.rule == "block":
+            return gcv.block_candidates(n, len(self.shape), self.members, least, most)
+        return gcv.candidates(n, self.members, least, most)
 
     @property
     def map(self) -> Callable[..., Iterator[Any]]:
@@ -74,15 +84,25 @@ class Scorer:
         The coefficients that the boundary adds are left out, so that scores of different filters
         and depths compare.
         """
-        core = band.core
-        if len(self.shape) > 1 and (stride := core[0].size // BAND_SAMPLES) > 1:
-            core = core[..., :: stride | 1, :]  # Whole rows are quicker to take than single coefficients.
-        sizes = thinned(rules.sizes(core), BAND_SAMPLES)
         deviation = self.noise.deviation(band.step, band.key)
-        sizes /= deviation
-        return gcv.band_terms(
-            sizes, grid * (self.unit(band) / deviation), self.options.rule or "blup", self.members
-        ) * self.share(band.step)
+        thresholds, own = grid * (self.unit(band) / deviation), self.sizes(band)
+        if self.rule != "block":
+            return gcv.band_terms(own, thresholds, self.rule, self.members) * self.share(band.step)
+        around = self._sample(centre(rules.sizes(band.values / deviation, "block"), band.extent)[None])[0]
+        count = rules.NEIGHBOURS ** len(self.shape)
+        terms = gcv.block_terms(thinned(around, BAND_SAMPLES), own, thresholds, count, self.members)
+        return terms * self.share(band.step)
+
+    def sizes(self, band: Band) -> Array:
+        """Of single coefficients, in deviations of their noise."""
+        sizes = thinned(rules.sizes(self._sample(band.core), "blup"), BAND_SAMPLES)
+        sizes /= self.noise.deviation(band.step, band.key)
+        return sizes
+
+    def _sample(self, core: Array) -> Array:
+        """Whole rows are quicker to take than single coefficients."""
+        stride = core[0].size // BAND_SAMPLES if len(self.shape) > 1 else 1
+        return core[..., :: stride | 1, :] if stride > 1 else core
 
     def share(self, step: int) -> float:
         """Of all samples, in one band or in the approximation of a level."""
@@ -104,17 +124,24 @@ class Scorer:
             return list(map(self._harmless, terms, [self.share(band.step) for band in bands], picks))
         if self.selector == "universal":
             grid, n = self.grid, math.prod(self.shape)
-            tops = [gcv.candidates(round(n * self.share(band.step)), self.members)[-1] for band in bands]
+            tops = [self._candidates(round(n * self.share(band.step)))[-1] for band in bands]
             return [int(abs(grid - top).argmin()) for top in tops]
         return [self.pick(band_terms, 0) for band_terms in terms]
 
     def _harmless(self, terms: Array, share: float, pick: int) -> int:
         """GCV's pick, unless it is clearly worse than doing nothing, as it can be where signal is dense."""
-        if self.options.noise_model == "white" or self.noise.least > 1 or self.noise.sigma == 0:
+        if not self.is_checked:
             return pick
-        risks = (terms[0] + 2 * terms[1]) / share - 1  # Stein's estimate, for one coefficient.
-        margin = 3 / math.sqrt(share * math.prod(self.shape))
-        return int(risks.argmin()) if risks[pick] > 1 + margin else pick
+        risks, limit = self.risks(terms, share)
+        return int(risks.argmin()) if risks[pick] > limit else pick
+
+    @property
+    def is_checked(self) -> bool:
+        return self.options.noise_model != "white" and self.noise.least <= 1 and self.noise.sigma > 0
+
+    def risks(self, terms: Array, share: float) -> tuple[Array, float]:
+        """Stein's estimate for one coefficient, and the most that doing nothing could have by chance."""
+        return (terms[0] + 2 * terms[1]) / share - 1, 1 + 3 / math.sqrt(share * math.prod(self.shape))
 
     def in_data_units(self, score: Any) -> Any:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -139,6 +166,29 @@ def choose_thresholds(bands: list[Band], scorer: Scorer) -> Thresholds:
     )
 
 
+def select_thresholds(bands: list[Band], scorer: Scorer) -> Thresholds:
+    """By one of `selectors`: on all bands together, and with `--ld` on each."""
+    options, noise, n = scorer.options, scorer.noise, math.prod(scorer.shape)
+    if noise.sigma == 0:
+        return choose_thresholds(bands, scorer)
+    select, strength, sizes = (
+        selectors.BY_NAME[str(options.select)],
+        options.strength or 1,
+        list(map(scorer.sizes, bands)),
+    )
+    # A band that was thinned must not count for less than the others.
+    share = min(len(part) / band.core.size for part, band in zip(sizes, bands, strict=True))
+    common = strength * select(
+        np.concatenate(
+            [thinned(part, max(1, round(share * band.core.size))) for part, band in zip(sizes, bands, strict=True)]
+        ),
+        n,
+    )
+    each = [strength * select(part, n) if options.ld else common for part in sizes]
+    given = [delta * noise.deviation(band.step, band.key) for delta, band in zip(each, bands, strict=True)]
+    return score_thresholds(bands, scorer, common * noise.sigma, given)
+
+
 def score_thresholds(bands: list[Band], scorer: Scorer, common: float, given: list[float]) -> Thresholds:
     """Thresholds that were given, with their score and the curve that GCV would have used."""
     if scorer.noise.sigma == 0:
@@ -157,11 +207,11 @@ def search_transforms(values: Array, scorer: Scorer) -> tuple[Transform, list[di
     options, ndim = scorer.options, len(scorer.shape)
     default = default_transform(scorer.shape, options)
     if scorer.noise.sigma == 0:
-        return default, [_search_entry(default, scorer.shape, None)]
+        return default, [search_entry(default, scorer.shape, None)]
     if math.prod(scorer.shape) > SEARCH_SAMPLES:
         values = sample_tiles(values, ndim, *{1: (1 << 16, 8), 2: (256, 3)}.get(ndim, (64, 2)))
-    fixed = options.primary_level is not None
-    deepest, grid = default.depth if fixed else octaves(values.shape[-ndim:]), scorer.grid
+    depths, grid = searched_depths(scorer, octaves(values.shape[-ndim:])), scorer.grid
+    deepest = depths[-1]
 
     def score_depths(wavelet: str) -> list[tuple[float, Transform]]:
         bands = decompose(values, wavelet, default.boundary, deepest, ndim).bands
@@ -170,17 +220,25 @@ def search_transforms(values: Array, scorer: Scorer) -> tuple[Transform, list[di
             total += sum(scorer.terms(band, grid) for band in bands if band.step == depth)
             score = gcv.scores(total, scorer.share(depth))[scorer.pick(total, depth)]
             found.append((float(score), Transform(wavelet, default.boundary, depth)))
-        # Correlated noise is mostly at coarser levels, which a shallow transform would keep whole.
-        return found[-1:] if fixed else found[min(CORRELATED_DEPTH, deepest) - 1 if scorer.noise.levels else 0 :]
+        return found[depths[0] - 1 :]
 
-    wavelets = [options.wavelet] if options.wavelet else [f"sym{v}" for v in SYMMLETS]
-    scored = [pair for pairs in scorer.map(score_depths, wavelets) for pair in pairs]
-    entries = [
-        _search_entry(transform, scorer.shape, float(scorer.in_data_units(score))) for score, transform in scored
-    ]
+    scored = [pair for pairs in scorer.map(score_depths, searched_wavelets(options)) for pair in pairs]
+    entries = [search_entry(transform, scorer.shape, float(scorer.in_data_units(score))) for score, transform in scored]
     return min(scored, key=lambda pair: pair[0])[1], entries
 
 
-def _search_entry(transform: Transform, shape: tuple[int, ...], score: float | None) -> dict[str, Any]:
+def searched_wavelets(options: DenoiseOptions) -> list[str]:
+    return [options.wavelet] if options.wavelet else [f"sym{v}" for v in SYMMLETS]
+
+
+def searched_depths(scorer: Scorer, deepest: int) -> range:
+    if scorer.options.primary_level is not None:
+        depth = default_transform(scorer.shape, scorer.options).depth
+        return range(depth, depth + 1)
+    # Correlated noise is mostly at coarser levels, which a shallow transform would keep whole.
+    return range(min(CORRELATED_DEPTH, deepest) if scorer.noise.levels else 1, deepest + 1)
+
+
+def search_entry(transform: Transform, shape: tuple[int, ...], score: float | None) -> dict[str, Any]:
     described = transform.describe(shape)
     return {"j": described["j"], "v": described["v"], "gcv": score}

@@ -59,9 +59,14 @@ def _digits(line: bytes) -> int:
 def _are_settings(parsed: Parsed, rows: Array) -> bool:
     if len(rows) > 500:
         return False
-    lines = [b" ".join(parsed.cells.row_texts(row)) for row in rows]
+    lines = [_start_of(parsed, row) for row in rows]
     keys = [found[1] for line in lines if (found := re.match(rb"(\W*[A-Za-z][^=:]*)(=|: )", line))]
     return len({re.sub(rb"\d", b"", key) for key in keys}) > 0.7 * len(rows)
+
+
+def _start_of(parsed: Parsed, row: int) -> bytes:
+    first, end = parsed.cells.firsts[row : row + 2]
+    return b" ".join(map(parsed.cells.text, range(first, min(end, first + 8))))
 
 
 def _wraps_records(parsed: Parsed, rows: Array) -> bool:

@@ -18,6 +18,8 @@ from blupcli.ordering import ordered_pairs
 
 # The last digit stands for at most this share of the typical change, so rounding undoes none of it.
 RESOLUTION = 1 / 25
+MANY = 256  # Series. So many are a map, written by one program in one way.
+EXAMPLES, FEW_EXAMPLES = 32, 3  # Cells of each series whose notation is read.
 SIGNIFICANT = 16
 CHUNK = 1 << 17
 _EXPONENT = re.compile(rb"([eEdD])([-+]?)(\d+)\)?$")
@@ -106,9 +108,12 @@ def has_only_integers(cells: Cells, series: Series) -> bool:
 
 def rewrite(cells: Cells, series: list[Series], values: list[Array], delimiter: str, decimal: str) -> bytes:
     """The table with new values in its series. Cells whose value is the same keep their bytes."""
-    found = [_change(cells, one, new, decimal) for one, new in zip(series, values, strict=True)]
+    examples = EXAMPLES if len(series) < MANY else FEW_EXAMPLES
+    found = [_change(cells, one, new, decimal, examples) for one, new in zip(series, values, strict=True)]
     _share_digits(found, series, values)
     changes = [_inside(change, one) for change, one in zip(found, series, strict=True) if change]
+
+    changes = changes if len(changes) < MANY else _merged(changes)
 
     def rewrite_part(part: slice) -> bytes | memoryview:
         edits = [edit for change in changes if (edit := _edit(cells, change, part, delimiter))]
@@ -120,13 +125,13 @@ def rewrite(cells: Cells, series: list[Series], values: list[Array], delimiter: 
     return b"".join(threads.each(rewrite_part, spans(len(cells.ends), max(CHUNK, 4096 * len(changes)))))
 
 
-def _change(cells: Cells, series: Series, new: Array, decimal: str) -> Change | None:
+def _change(cells: Cells, series: Series, new: Array, decimal: str, count: int) -> Change | None:
     changed = np.isfinite(series.values) & (new != series.values)
     if not changed.any():
         return None
     kept = slice(None) if changed.all() else changed
     chosen, moves = series.cells[kept], (new - series.values)[kept]
-    examples, largest = thinned(chosen, 32), float(abs(moves).max())
+    examples, largest = thinned(chosen, count), float(abs(moves).max())
     step = RESOLUTION * largest * math.sqrt(np.mean(np.square(moves / largest)))
     notation = notation_of([cells.text(cell) for cell in examples], decimal)
     if np.any(new[kept][:16] % 1) or np.any(new[kept] % 1) or notation.exponent:
@@ -143,6 +148,19 @@ def _share_digits(changes: list[Change | None], series: list[Series], values: li
             if np.any(values[pair[1]] - values[pair[0]] < 10.0**-fewest):
                 for index, change in zip(pair, (low, high), strict=True):
                     changes[index] = replace(change, notation=replace(change.notation, decimals=most))
+
+
+def _merged(changes: list[Change]) -> list[Change]:
+    """One for each way of spelling, since every change costs a few calls of Arrow in every part."""
+    alike: dict[tuple[Notation, bool], list[Change]] = {}
+    for change in changes:
+        alike.setdefault((change.notation, change.is_aligned), []).append(change)
+    merged = []
+    for same in alike.values():
+        cells, values = np.concatenate([one.cells for one in same]), np.concatenate([one.values for one in same])
+        order = np.argsort(cells, kind="stable")
+        merged.append(replace(same[0], cells=cells[order], values=values[order]))
+    return merged
 
 
 def _inside(change: Change, series: Series) -> Change:
@@ -181,9 +199,11 @@ def _is_right_aligned(cells: Cells, examples: Array) -> bool:
     """Padded on the left, and always the same distance from the cell before."""
     examples = examples[examples > 0]
     padded = any(cells.data[max(start - 2, 0) : start] == b"  " for start in cells.starts[examples])
+    if not padded:
+        return False
     # The first field of a line also counts the line end before it.
     widths = cells.ends[examples] - cells.ends[examples - 1]
-    return padded and bool(np.ptp(widths) == 0 or (np.ptp(widths) <= 2 and np.mean(widths == widths.min()) > 0.6))
+    return bool(np.ptp(widths) == 0 or (np.ptp(widths) <= 2 and np.mean(widths == widths.min()) > 0.6))
 
 
 def _realigned(cells: Cells, edit: Edit, delimiter: str) -> Edit:

@@ -1,9 +1,10 @@
 """`denoise`: the same file with new values in its signals."""
 
 from dataclasses import replace
+from functools import partial
 
 from blupcli.formats import reader
-from blupcli.formats.mapped import Mapped, Source
+from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
@@ -13,7 +14,7 @@ from blupcli.pipeline.denoising import MOST_HINTED, denoise_signals
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
     assert isinstance(job.method, DenoiseOptions)
-    after_each = sources[0].release if isinstance(sources[0], Mapped) else None
+    after_each = partial(release, sources[0] if isinstance(sources[0], Mapped) else b"")
     document = reader.read(sources.pop(), job.reading)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def find(work: Work) -> Facts | None:
     for axis in range(len(work.shape)):
         lines = work.values[0].swapaxes(0, axis)
         slopes.append([_slope(lines, noise.sigma), -_slope(lines[::-1], noise.sigma)])
-    return {"slopes": slopes} if np.any(slopes) else None
+    return {"slopes": slopes} if any(map(any, slopes)) else None
 
 
 @contextmanager
@@ -41,10 +42,18 @@ def applied(work: Work, facts: Facts) -> Iterator[None]:
 
 
 def _slope(lines: Array, sigma: float) -> float:
+    ends = (lines[: LENGTHS[0]] - lines[0]).reshape(min(len(lines), LENGTHS[0]), -1) / sigma
     for length in (length for length in LENGTHS if 2 * length <= len(lines)):
-        end, places = lines[:length].reshape(length, -1) / sigma, np.arange(length) - (length - 1) / 2
-        end = end - end.mean(axis=0)
-        slope = float(places @ end.mean(axis=1) / (places @ places))
-        if np.mean((end - slope * places[:, None]) ** 2) < STRAIGHT**2:
-            return slope * sigma if abs(slope) > max(STEEP[lines.ndim], CERTAIN / math.sqrt(places @ places)) else 0.0
+        end, (sums, rises) = ends[:length], _line(length) @ ends[:length]
+        rise = float(rises.sum()) / len(rises)
+        if (np.vdot(end, end) - sums @ sums) / len(sums) - rise**2 < STRAIGHT**2 * length:
+            slope = rise / math.sqrt(length * (length**2 - 1) / 12)
+            return slope * sigma if abs(rise) > CERTAIN and abs(slope) > STEEP[lines.ndim] else 0.0
     return 0.0
+
+
+@cache
+def _line(length: int) -> Array:
+    """An orthonormal constant and ramp."""
+    basis = np.array([np.ones(length), np.arange(length) - (length - 1) / 2])
+    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
