@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from blupcli.arrays import Array
 from blupcli.data import FitResult, Result, Signal
 from blupcli.errors import InputError, UsageError
-from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions
+from blupcli.options import SHORT_STREAM, WARM_UP, BaselineOptions, DenoiseOptions, FitOptions
 from blupcli.stored import read_params
 
 Boundary = Literal["symmetric", "periodic", "smooth"]
@@ -46,6 +46,7 @@ def denoise(
     destripe: bool = False,
     shifts: int | None = None,
     effort: Literal[1, 2, 3] | None = None,
+    lag: int | None = None,
 ) -> Result:
     """Denoise a signal, an image or a stack of images (Lu, Huang and Lin, 2002).
 
@@ -53,6 +54,7 @@ def denoise(
 
     `channel_axis` names an axis that holds separate signals or an image's channels; three channels
     of an image are red, green and blue. `params` is an earlier result, a report, or a report's path.
+    With `lag`, a sample's result depends on at most so many later ones.
     A DataFrame is a set of columns. `errors` is each sample's standard error, up to a factor.
 
     The values come back in the shape, units and type of `data`. Integer images are rounded and
@@ -61,12 +63,13 @@ def denoise(
     >>> denoise(np.full(64, 2.5), ld=True).values[:2]
     array([2.5, 2.5])
     """
-    from blupcli.pipeline.denoising import denoise_signals
+    from blupcli.pipeline.denoising import Denoised, denoise_signals
 
     options = DenoiseOptions(
         wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
         _report_of(params), strength=strength, period=period, dtype=None if dtype is None else np.dtype(dtype).name,
         despike=despike, hum=hum, rate=rate, destripe=destripe, shifts=shifts, effort=effort,
+        lag=lag,
     )  # fmt: skip
     signal = replace(_signal(data, "data", channel_axis), may_be_table=True)
     if channel_axis is None and signal.values.ndim == 2 and hasattr(data, "columns"):
@@ -75,7 +78,15 @@ def denoise(
         signal = replace(signal, values=signal.values.astype(float))
     if errors is not None:
         signal = replace(signal, errors=_errors_like(signal, errors))
-    done = denoise_signals([signal], options)
+    if lag is None:
+        done = denoise_signals([signal], options)
+    elif errors is None:
+        from blupcli.pipeline.streaming import denoise_array
+
+        results, entries = denoise_array(signal, options)
+        done = Denoised([results], entries, warnings=[SHORT_STREAM] * (entries[0]["n"] <= WARM_UP))
+    else:
+        raise UsageError("lag cannot be combined with errors: those need the whole signal; drop one of them")
     if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] in (3, 4):
         done.warnings.append("its shape is that of a colour image; if it is one, pass channel_axis=-1")
         warnings.warn(done.warnings[-1], stacklevel=2)

@@ -23,6 +23,8 @@ BESIDE_PARAMS = (
     "destripe",
 )  # These are about the data, and not the method.
 BASELINE_METHODS = ("vertical", "common")
+WARM_UP = 24  # Rows of a stream that pass unchanged, while its layout and its noise are learned.
+SHORT_STREAM = f"the first {WARM_UP} rows of a stream pass unchanged, and it had no more"
 DEFAULT_WAVELET = "sym8"
 DEFAULT_MAX_SAMPLES = 1 << 30
 _BASIS_FLAGS = ("wavelet", "primary_level", "boundary")
@@ -118,6 +120,11 @@ class DenoiseOptions(Basis):
         picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold", "shifts")
         self._excludes("best", picks, "it picks its own rule, bases and thresholds")
         self._excludes("threshold", ("ld", "jv", "select"), "a fixed threshold leaves nothing to choose")
+        self._whole("lag", 0, DEFAULT_MAX_SAMPLES)
+        whole_file = (*picks, "best", "joint", "volume", "despike", "hum", "rate", "destripe", "dtype")
+        self._excludes("lag", whole_file, "that flag needs the whole file")
+        if self.noise not in (None, "auto", "white"):
+            self._excludes("lag", ["noise"], "a stream's noise is taken as white, with a level that may drift")
         self._whole("shifts", 1, MOST_SHIFTS)
         self._whole("effort", min(EFFORTS), max(EFFORTS))
         if self.effort is not None and not self.best:

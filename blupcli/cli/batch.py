@@ -53,6 +53,8 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
                     emit(report.as_line(outcome.report))
                 elif kept:
                     kept.add(outcome.report)
+                if outcome.stopped_by:
+                    sys.exit(128 + outcome.stopped_by)
                 if len(tasks) > 1:
                     console.progress(console.statuses.total(), len(tasks), "file")
     finally:

@@ -59,6 +59,9 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
     click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error, up to a factor."),
     switch("--joint", help="Let related signals borrow strength from each other."),
     switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
+    click.option(
+        "--lag", type=int, metavar="N", help="For live tables: a row depends on at most N later ones. 0 is causal."
+    ),
     click.option("--params", metavar="REPORT", help="Reuse the choices in an earlier report."),
 )
 @section(
@@ -96,7 +99,12 @@ def denoise(**given: Any) -> int:
         raise UsageError(
             "--params cannot be combined with --errors: the report sets the whole method; drop one of them"
         )
-    method = take(DenoiseOptions, {"lag": None} | given | {"params": None if params is None else read_params(params)})
+    for name in ("errors", "rows", "group", "plot", "reference") if given["lag"] is not None else ():
+        if given[name]:
+            raise UsageError(
+                f"--lag cannot be combined with --{name}: that flag needs the whole file; drop one of them"
+            )
+    method = take(DenoiseOptions, given | {"params": None if params is None else read_params(params)})
     return run("denoise", method, given)
 
 

@@ -64,6 +64,7 @@ def main() -> NoReturn:
         code = error.exit_code
     except SystemExit as stop:
         if stop.code == 128 + signal.SIGINT and os.name == "posix" and any(map(os.isatty, (1, 2))):
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
             signal.raise_signal(signal.SIGINT)  # A shell goes on with its script after any ordinary exit.
         raise
     gc.freeze()  # The collection at exit would only walk the libraries' objects.

@@ -9,6 +9,7 @@ from blupcli.formats.document import Document
 from blupcli.formats.mapped import Mapped, Source
 from blupcli.options import ReadOptions
 
+_EMPTY = "it is empty; check the program that wrote it"
 _DICOM = rb".{128}DICM"  # Its preamble may be a TIFF's, whose rewriting would break it.
 _REFUSED = (
     (rb"PK\x03\x04", "it is a zip archive, and no .xlsx workbook; unpack it, or export the sheet as CSV"),
@@ -28,17 +29,30 @@ _REFUSED = (
 def read(data: Source, options: ReadOptions) -> Document:
     head = data.head(registry.HEAD) if isinstance(data, Mapped) else data[: registry.HEAD]
     if not head:
-        raise InputError("it is empty; check the program that wrote it")
+        raise InputError(_EMPTY)
     if re.match(_DICOM, head, re.DOTALL):
         raise InputError("it is a DICOM file, which is not supported; export it as NIfTI or TIFF")
     for found in registry.candidates(head):
         if not found.weak or import_module(f"blupcli.formats.{found.module}").confirm(data):
             return _decoded(data, options, found)
-    for pattern, reason in _REFUSED:
-        if re.match(pattern, head, re.DOTALL):
-            raise InputError(reason)
+    _refuse_known(head)
     assert not isinstance(data, Mapped)
     return _table(data, options)
+
+
+def refuse_unless_text(head: bytes) -> None:
+    """For a stream, of which only the start is known."""
+    if not head:
+        raise InputError(_EMPTY)
+    if any(not found.weak or found.name == "xlsx" or b"\0" in head for found in registry.candidates(head)):
+        raise InputError("--lag is for text tables, and it is none; drop the flag")
+    _refuse_known(head)
+
+
+def _refuse_known(head: bytes) -> None:
+    for pattern, reason in _REFUSED:
+        if re.match(pattern, head[: registry.HEAD], re.DOTALL):
+            raise InputError(reason)
 
 
 def _table(data: bytes, options: ReadOptions) -> Document:

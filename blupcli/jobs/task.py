@@ -44,7 +44,7 @@ class Job:
         options = {name.rstrip("_"): value for name, value in vars(self.method).items()} | asdict(self.reading)
         if isinstance(self.method, DenoiseOptions) and self.method.params is None:
             options["noise"] = self.method.noise_model
-            options["rule"] = None if self.method.best else self.method.rule or "blup"
+            options["rule"] = None if self.method.best or self.method.lag is not None else self.method.rule or "blup"
         if self.command != "baseline":
             options["errors"] = self.errors_column
         del options["max_samples"]
@@ -81,3 +81,4 @@ class Outcome:
     report: dict[str, Any]
     stdout: bytes | None = None
     traceback: str = ""
+    stopped_by: int | None = None  # The signal that ended a stream.

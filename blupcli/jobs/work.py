@@ -19,7 +19,7 @@ def perform(task: Task, job: Job, thread_count: int, progress: Callable[[int, in
     draft = report.blank(task, job)
     try:
         with threads.limit(thread_count, progress):
-            return _perform(task, job, draft)
+            return (_perform if getattr(job.method, "lag", None) is None else _stream)(task, job, draft)
     except BlupwaveError as error:
         cause, trace = str(error), traceback.format_exc()
     except MemoryError:
@@ -36,7 +36,7 @@ def maker(command: str) -> Callable[[list[Source], Task, Job], Product]:
     return make
 
 
-def staging_for(task: Task, job: Job) -> writing.Staging:
+def _staging(task: Task, job: Job) -> writing.Staging:
     readers = Readers.of(job.locate(path) for path in task.inputs if path != STREAM)
     return writing.Staging(readers, job.locate(task.output) if task.converts else None)
 
@@ -52,12 +52,12 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
         digests = list(map(report.digest, held)) or [report.file_digest(job.locate(task.inputs[0]))]
         files = [{"path": path, "sha256": digest} for path, digest in zip(task.inputs, digests, strict=True)]
         draft["input"] |= files[0] | ({"files": files} if len(files) > 1 else {})
-    if skipped := skipped_outcome(task, job, draft):
+    if skipped := _skipped(task, job, draft):
         return skipped
     packed = packing.packing_of(held[0]) if held else ""
     draft["input"] |= {"compression": packed[1:]} if packed else {}
     inputs: list[Source] = [packing.unpacked(held.pop(0), job.reading) for _ in range(len(held))]
-    with staging_for(task, job) as staging:
+    with _staging(task, job) as staging:
         if is_large:
             folder = os.path.dirname(os.path.abspath(output))
             mapped, draft["input"]["sha256"] = on_disk.copy(job.locate(task.inputs[0]), staging.open(output), folder)
@@ -81,7 +81,16 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
     return Outcome(draft, data if task.output == STREAM else None)
 
 
-def skipped_outcome(task: Task, job: Job, draft: dict[str, Any]) -> Outcome | None:
+def _stream(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
+    from blupcli.jobs import streaming
+
+    if job.skip_unchanged and os.path.isfile(job.locate(task.inputs[0])):
+        with sources.reading():
+            draft["input"]["sha256"] = report.file_digest(job.locate(task.inputs[0]))
+    return _skipped(task, job, draft) or streaming.perform(task, job, draft, _staging(task, job))
+
+
+def _skipped(task: Task, job: Job, draft: dict[str, Any]) -> Outcome | None:
     """None if the work is to be done."""
     output = job.locate(task.output)
     may_skip = job.skip_unchanged and (not job.plot or os.path.exists(output + PLOT_SUFFIX))

@@ -64,13 +64,16 @@ class Staging:
             return file
         os.makedirs(os.path.dirname(final), exist_ok=True)
         temporary = os.path.join(os.path.dirname(final), f".blupwave-{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part")
-        self._files[final] = temporary, open(self.readers.create(temporary, final), "r+b")  # noqa: SIM115
+        self._files[final] = temporary, open(temporary, "r+b", opener=lambda name, _: self.readers.create(name, final))  # noqa: SIM115
         return self._files[final][1]
+
+    def open_device(self, path: str) -> BinaryIO:
+        self._path, descriptor = path, _descriptor(path)
+        return open(path if descriptor is None else os.dup(descriptor), "wb")
 
     def write(self, path: str, data: bytes) -> None:
         if path == self.named and is_device(path):
-            self._path, descriptor = path, _descriptor(path)
-            with open(path if descriptor is None else os.dup(descriptor), "wb") as device:
+            with self.open_device(path) as device:
                 device.write(data)
         else:
             self.open(path).write(data)

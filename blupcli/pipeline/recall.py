@@ -50,6 +50,8 @@ def read(given: DenoiseOptions) -> tuple[DenoiseOptions, list[Memory]]:
         if report.get("command", "denoise") != "denoise" or not entries:
             raise ValueError("it holds no choices of a finished denoise")
         methods = {entry["method"] for entry in entries}
+        if "causal" in methods:
+            raise ValueError("--lag makes no choices that could be reused")
         steps = {facts["step"]: facts for entry in entries for facts in entry.get("steps", [])}
         options = DenoiseOptions(
             shifts=next((entry["shifts"] for entry in entries if "shifts" in entry), None),

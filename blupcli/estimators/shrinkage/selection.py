@@ -24,6 +24,7 @@ SYMMLETS = range(4, 11)
 SEARCH_SAMPLES = 1 << 20  # The (j, v) search of a larger array runs on tiles.
 CORRELATED_DEPTH = 3
 THREADED_FROM = 1 << 17
+SMALL_BAND = 1 << 13
 BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients.
 
 
@@ -92,6 +93,13 @@ class Scorer:
         count = rules.NEIGHBOURS ** len(self.shape)
         terms = gcv.block_terms(thinned(around, BAND_SAMPLES), own, thresholds, count, self.members)
         return terms * self.share(band.step)
+
+    def level_terms(self, bands: list[Band]) -> Array:
+        """Of one level's bands together. Small ones with the same noise are quicker to score as one."""
+        if len(bands) == 1 or self.noise.levels or self.rule == "block" or bands[0].values.size > SMALL_BAND:
+            return np.asarray(sum(self.terms(band, self.grid) for band in bands))
+        sizes = rules.sizes(np.stack([band.core for band in bands], axis=1), self.rule).ravel() / self.noise.sigma
+        return gcv.band_terms(sizes, self.grid, self.rule, self.members) * (len(bands) * self.share(bands[0].step))
 
     def sizes(self, band: Band) -> Array:
         """Of single coefficients, in deviations of their noise."""
@@ -217,7 +225,7 @@ def search_transforms(values: Array, scorer: Scorer) -> tuple[Transform, list[di
         bands = decompose(values, wavelet, default.boundary, deepest, ndim).bands
         total, found = np.zeros((2, len(grid))), []
         for depth in range(1, deepest + 1):
-            total += sum(scorer.terms(band, grid) for band in bands if band.step == depth)
+            total += scorer.level_terms([band for band in bands if band.step == depth])
             score = gcv.scores(total, scorer.share(depth))[scorer.pick(total, depth)]
             found.append((float(score), Transform(wavelet, default.boundary, depth)))
         return found[depths[0] - 1 :]

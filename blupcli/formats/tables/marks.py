@@ -27,6 +27,10 @@ def declares_whole_numbers(preamble: bytes) -> bool:
     return bool(_WHOLE.search(preamble))
 
 
+def is_usual(value: float) -> bool:
+    return abs(value) >= HUGE or bool(_USUAL.fullmatch(f"{value:.12g}"))
+
+
 def find(values: Array, known: set[float]) -> list[float]:
     """The extremes that were declared, or that have a usual mark's digits and lie far from the rest."""
     found: list[float] = []
@@ -41,7 +45,7 @@ def find(values: Array, known: set[float]) -> list[float]:
 
 
 def _is_plain(value: float, values: Array) -> bool:
-    if not (abs(value) >= HUGE or _USUAL.fullmatch(f"{value:.12g}")):
+    if not is_usual(value):
         return False
     others = values[np.isfinite(values) & (values != value)]
     if not others.size:

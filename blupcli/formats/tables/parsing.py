@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -30,16 +31,22 @@ _SPACES = "|".join(" '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE
 _WITH_UNIT = re.compile(rb"(\$|\xe2\x82\xac|\xc2?\xa3)? ?[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?( ?[^\d.,:\s)-][^\d\s]{0,5})?")
 
 
+Units: TypeAlias = list[tuple[bytes, bytes]]  # What stands before and after numbers, such as $ or V.
+
+
 @dataclass(frozen=True)
 class Parsed:
     cells: Cells
     values: Array  # NaN where a cell is not a number.
     kinds: Array
+    units: Units
 
 
-def parse(cells: Cells, decimal: str, markers: tuple[str, ...] = ()) -> Parsed:
-    _trim_units(cells)
-    parsed = Parsed(cells, np.full(len(cells.starts), np.nan), np.zeros(len(cells.starts), np.uint8))
+def parse(cells: Cells, decimal: str, markers: tuple[str, ...] = (), units: Units | None = None) -> Parsed:
+    """The `units` are found, unless they are given."""
+    units = _units_of(cells) if units is None else units
+    trim_units(cells, units)
+    parsed = Parsed(cells, np.full(len(cells.starts), np.nan), np.zeros(len(cells.starts), np.uint8), units)
     marker_texts = [marker.encode("utf-8", "surrogateescape") for marker in markers]
     marker_values = [value for mark in ".," for value in _read(strings.from_list(marker_texts), mark)[0]]
 
@@ -93,23 +100,26 @@ def _plain_numerals(texts: strings.Strings) -> strings.Strings:
     return strings.replace(strings.replace(texts, b",|" + _SPACES, b""), b"[dD]", b"e")
 
 
-def _trim_units(cells: Cells) -> None:
-    """Leave a unit or currency sign out of the spans, where most rows have the same one."""
+def _units_of(cells: Cells) -> Units:
+    """The units and currency signs that most rows have."""
     rows = np.linspace(0, len(cells.widths) - 1, min(len(cells.widths), 40)).astype(int)
     affixes: Counter[tuple[bytes, bytes]] = Counter()
     for row in rows:
         sample = range(cells.firsts[row], min(cells.firsts[row + 1], cells.firsts[row] + 32))
         found = filter(None, (_WITH_UNIT.fullmatch(cells.text(cell)) for cell in sample))
         affixes.update({(match[1] or b"", match[2] or b"") for match in found})
-    for (prefix, suffix), count in affixes.items():
-        is_label = suffix.strip().lower() in (b"am", b"pm", b"st", b"nd", b"rd", b"th")
-        if (prefix or suffix) and not is_label and count > max(4, len(rows) / 2):
-            pattern = b"^%s ?[-+]?\\d[\\d.,]*([eE][-+]?\\d+)?%s$" % (_literal(prefix), _literal(suffix))
-            texts = cells.texts(slice(None))
-            chosen = strings.matches(texts, pattern)
-            cells.starts[chosen] += len(prefix)
-            cells.ends[chosen] -= len(suffix)
-            cells.starts[chosen] += cells.codes[cells.starts[chosen]] == ord(" ")
+    labels = (b"am", b"pm", b"st", b"nd", b"rd", b"th")
+    common = [pair for pair, count in affixes.items() if any(pair) and count > max(4, len(rows) / 2)]
+    return [(prefix, suffix) for prefix, suffix in common if suffix.strip().lower() not in labels]
+
+
+def trim_units(cells: Cells, units: Units) -> None:
+    for prefix, suffix in units:
+        pattern = b"^%s ?[-+]?\\d[\\d.,]*([eE][-+]?\\d+)?%s$" % (_literal(prefix), _literal(suffix))
+        chosen = strings.matches(cells.texts(slice(None)), pattern)
+        cells.starts[chosen] += len(prefix)
+        cells.ends[chosen] -= len(suffix)
+        cells.starts[chosen] += cells.codes[cells.starts[chosen]] == ord(" ")
 
 
 def _literal(text: bytes) -> bytes:

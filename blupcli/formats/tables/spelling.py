@@ -113,8 +113,10 @@ def rewrite(cells: Cells, series: list[Series], values: list[Array], delimiter: 
     _share_digits(found, series, values)
     changes = [_inside(change, one) for change, one in zip(found, series, strict=True) if change]
 
-    changes = changes if len(changes) < MANY else _merged(changes)
+    return apply(cells, changes if len(changes) < MANY else _merged(changes), delimiter)
 
+
+def apply(cells: Cells, changes: list[Change], delimiter: str) -> bytes:
     def rewrite_part(part: slice) -> bytes | memoryview:
         edits = [edit for change in changes if (edit := _edit(cells, change, part, delimiter))]
         # A part runs from the end of the cell before it, so that it holds its first cell's padding.
@@ -136,7 +138,7 @@ def _change(cells: Cells, series: Series, new: Array, decimal: str, count: int) 
     notation = notation_of([cells.text(cell) for cell in examples], decimal)
     if np.any(new[kept][:16] % 1) or np.any(new[kept] % 1) or notation.exponent:
         notation = notation.refined(new[kept], step)
-    return Change(chosen, new[kept], notation, _is_right_aligned(cells, examples))
+    return Change(chosen, new[kept], notation, is_right_aligned(cells, examples))
 
 
 def _share_digits(changes: list[Change | None], series: list[Series], values: list[Array]) -> None:
@@ -195,7 +197,7 @@ def _splice(data: bytes, edits: list[Edit], first: int, last: int) -> memoryview
     return strings.concatenated(strings.take(pa.concat_arrays([between, *(e.texts for e in edits)]), sequence))
 
 
-def _is_right_aligned(cells: Cells, examples: Array) -> bool:
+def is_right_aligned(cells: Cells, examples: Array) -> bool:
     """Padded on the left, and always the same distance from the cell before."""
     examples = examples[examples > 0]
     padded = any(cells.data[max(start - 2, 0) : start] == b"  " for start in cells.starts[examples])
