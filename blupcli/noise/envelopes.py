@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, quantile
 from blupcli.noise.judge import STATES, Evidence, robust_fit
 
 MOST_CELLS = 2048  # Along a signal.
@@ -16,6 +16,7 @@ CHANGE_COST = 7.0  # In log likelihood, on top of the log of the number of place
 GRADUAL = 2.2  # Stretches whose deviations differ by less than this factor are parts of one ramp.
 GRID = 8  # Cells along each axis of an image.
 DEGREES = (1, 2, 4)
+LEAST_RISE = 0.15  # Of the log deviation over an image. Less would not be worth a surface.
 CELL_ERROR = 0.08  # No surface holds more closely than this.
 
 
@@ -143,6 +144,8 @@ def _surfaces(evidence: Evidence) -> list[Envelope]:
     middles = middles[:, filled] / members[filled]
     logs = np.log(variances[filled] / variances[filled].mean()) / 2 if filled.any() else STATES[:0]
     found: list[Envelope] = []
+    if not len(logs) or quantile(logs, 0.95) - quantile(logs, 0.05) < LEAST_RISE:
+        return found
     for degree in DEGREES:
         used = np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree
         if len(logs) < 3 * used.sum():

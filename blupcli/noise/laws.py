@@ -13,6 +13,7 @@ from blupcli.noise.judge import Evidence, robust_fit
 _DARKEST = math.sqrt(1.5)  # What a count of zero becomes.
 MOST_BINS = 24
 BIN_ERROR = 0.06  # No law holds more closely than this, however many blocks a bin has.
+LEAST_RISE = 1.2  # Of the variance over the levels. Less would not be worth a law.
 FARTHEST = 1e9  # A curve is tabulated out to so many times its measured range.
 
 
@@ -126,7 +127,7 @@ def from_description(facts: dict[str, Any]) -> Law | None:
 def candidates(evidence: Evidence) -> list[Law]:
     """The best straight law if the variance rises, and the best curved one."""
     levels, variances, errors = _variance_by_level(evidence)
-    if len(levels) < 3:
+    if len(levels) < 3 or variances.max() < LEAST_RISE * variances.min():
         return []
     span = float(levels[-1] - levels[0])
     powers = ((levels - levels[0]) / span)[:, None] ** np.arange(3)

@@ -10,8 +10,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.data import BLANK_ENTRY, Curve, Entry
 from blupcli.estimators.basis import SHORTEST, level_warnings
-from blupcli.estimators.best import dispatch as best
-from blupcli.estimators.shrinkage import blupwave, joint, many
+from blupcli.estimators.shrinkage import blupwave
 from blupcli.noise.model import Noise
 from blupcli.pipeline import noises, recall, steps, truth
 from blupcli.pipeline.work import Work
@@ -86,6 +85,8 @@ def _whiten(work: Work, way_back: ExitStack) -> None:
 
 def _estimate_in_bulk(parties: list[Party]) -> list[Party]:
     """Those whose noise differs only in size go as one array. Returns the others."""
+    from blupcli.estimators.shrinkage import many
+
     alike, others = defaultdict(list), []
     for party in parties:
         work, noise = party.works[0], party.works[0].noises[0]
@@ -125,8 +126,12 @@ def _shrink(
 ) -> list[tuple[Entry, Curve | None]]:
     options = first.options
     if options.joint and len(values) > 1 and not (options.best and first.group.is_colour):
+        from blupcli.estimators.shrinkage import joint
+
         return [joint.shrink(values, found, options, recipes[0])] * len(values)
     if options.best:
+        from blupcli.estimators.best import dispatch as best
+
         return [(best.shrink(values, found, options), None)] * len(values)
     return [blupwave.shrink(values[k : k + 1], found[k], options, recipes[k]) for k in range(len(values))]
 

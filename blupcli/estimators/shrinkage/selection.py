@@ -23,7 +23,7 @@ from blupcli.wavelets.transform import Band, decompose, octaves
 SYMMLETS = range(4, 11)
 SEARCH_SAMPLES = 1 << 20  # The (j, v) search of a larger array runs on tiles.
 CORRELATED_DEPTH = 3
-THREADED_FROM = 1 << 17
+THREADED_FROM = 1 << 19
 SMALL_BAND = 1 << 13
 BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients.
 

@@ -33,6 +33,8 @@ def about_axis(name: str, positions: Array) -> str | None:
     """`denoise` takes the rows as equally spaced; say so where they clearly are not."""
     positions = positions[np.isfinite(positions)]
     steps = np.diff(positions)
+    if len(steps) and np.ptp(steps) < 0.1 * abs(steps[0]):
+        return None
     moves = abs(steps[steps != 0])
     if len(moves) < 7:
         return None

@@ -9,6 +9,7 @@ from blupcli.arrays import Array, thinned
 from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
 from blupcli.formats.tables.survey import Survey, survey_rows
 
+LONG = 1 << 16  # Rows.
 MOST_NUMERIC_TITLES = 3  # Lines.
 _COMMENT = re.compile(rb"#|%|!|//|;")
 _SUMMARY = re.compile(
@@ -179,6 +180,10 @@ def _is_summary(parsed: Parsed, survey: Survey, rows: Array) -> bool:
     has_axis = np.all(parsed.kinds[axis] == STAMP) or (len(axis) >= 8 and np.all(np.diff(parsed.values[axis]) > 0))
     if has_axis and parsed.kinds[cells.firsts[last]] == BLANK:
         return True
+    recent = np.array([_row_values(parsed, row)[:16] for row in rows[-17:] if cells.widths[row] == cells.widths[last]])
+    # Adding up a long table takes time, and its total would stand out.
+    if len(rows) > LONG and not np.any(abs(recent[-1]) > 3 * np.fmax.reduce(abs(recent[:-1]), initial=0)):
+        return False
     totals = []
     for column in np.flatnonzero(survey.kinds[: cells.widths[last]] == NUMBER)[:16]:
         value = parsed.values[cells.firsts[last] + column]

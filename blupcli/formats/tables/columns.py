@@ -44,7 +44,8 @@ class Column:
 
     def known(self, order: Array | slice = slice(None)) -> Array:
         values = self.values[order]
-        return values[~np.isnan(values)]
+        gaps = np.isnan(values)
+        return values[~gaps] if gaps.any() else values
 
     def mark(self, value: float) -> None:
         """Take the cells with this number as gaps."""

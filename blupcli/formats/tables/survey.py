@@ -52,9 +52,14 @@ def survey_rows(parsed: Parsed) -> Survey | None:
 
 
 def _per_row(cells: Cells, flags: Array) -> Array:
-    if not flags.any():
-        return np.zeros(len(cells.widths), np.int32)
-    return np.diff(flags.cumsum(dtype=cells.firsts.dtype)[cells.firsts[1:] - 1], prepend=np.int32(0))
+    """Most kinds of cell are nearly everywhere or nearly nowhere, so the rarer case is counted."""
+    is_usual = 2 * np.count_nonzero(flags) > len(flags)
+    rare = np.flatnonzero(~flags if is_usual else flags)
+    if len(rare) > len(flags) / 32:
+        return np.diff(flags.cumsum(dtype=cells.firsts.dtype)[cells.firsts[1:] - 1], prepend=np.int32(0))
+    counts = np.zeros(len(cells.widths), np.int32)
+    np.add.at(counts, np.searchsorted(cells.firsts, rare.astype(cells.firsts.dtype), "right") - 1, 1)
+    return cells.widths - counts if is_usual else counts
 
 
 def _typical_rows(cells: Cells, numbers: Array, words: Array, stamps: Array) -> Array:
