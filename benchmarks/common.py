@@ -2,11 +2,15 @@
 
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pywt
+from scipy.ndimage import gaussian_filter
+from scipy.signal import savgol_filter
+
+import blupcli
 
 SAMPLES = Path(__file__).parent.parent / "sample_data"
 FOUR = ("Blocks", "Bumps", "HeaviSine", "Doppler")
@@ -28,6 +32,23 @@ def signal(name: str, n: int, snr: float = 7) -> np.ndarray:
 
 def mse(estimate: np.ndarray, clean: np.ndarray) -> float:
     return float(np.mean(np.square(np.asarray(estimate, float) - clean)))
+
+
+def gain(estimate: np.ndarray, clean: np.ndarray, noisy: np.ndarray) -> float:
+    """In dB: how much of the error went."""
+    return float(10 * np.log10(mse(noisy, clean) / mse(estimate, clean)))
+
+
+def ours(noisy: np.ndarray, **flags: object) -> np.ndarray:
+    return blupcli.denoise(noisy, channel_axis=-1 if noisy.ndim == 3 else None, **flags).values
+
+
+def filters(noisy: np.ndarray) -> Iterator[np.ndarray]:
+    """What a user would try by hand: Savitzky–Golay windows for a signal, and Gaussian blurs for an image."""
+    if noisy.ndim == 1:
+        yield from (savgol_filter(noisy, width, 2) for width in (5, 7, 11, 17, 27, 43, 69, 111) if width < len(noisy))
+    else:
+        yield from (gaussian_filter(noisy, width, axes=(0, 1)) for width in np.geomspace(0.3, 6, 12))
 
 
 def geometric_mean(values: Sequence[float]) -> float:

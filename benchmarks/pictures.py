@@ -6,11 +6,13 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
 from common import BLUPWAVE, SAMPLES
+from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
-CROP, ZOOM, CAPTION = (130, 70, 350, 250), 2, 34
+CROP, ZOOM, CAPTION = (160, 80, 330, 230), 2, 34
 
 
 def run(command: str) -> None:
@@ -27,14 +29,32 @@ def side_by_side(panels: dict[str, str]) -> Image.Image:
     return sheet
 
 
+def before_and_after() -> None:
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    panels = figure.subplots(2, 3, sharey="col", width_ratios=(3, 3, 2))
+    cases = ("spikes.csv", "--despike"), ("hum.csv", "--hum auto"), ("stripes.png", "--destripe")
+    for (name, flag), pair in zip(cases, panels.T, strict=True):
+        run(f"denoise {name} --best {flag} -o after-{name}")
+        for axes, path, title in zip(pair, (name, f"after-{name}"), (name, f"--best {flag}"), strict=True):
+            axes.set_title(title, loc="left")
+            if name.endswith("png"):
+                axes.imshow(Image.open(path), cmap="gray", vmin=0, vmax=255)
+                axes.set_axis_off()
+            else:
+                axes.plot(*np.loadtxt(path, delimiter=",", skiprows=1, max_rows=900).T, linewidth=0.7)
+    figure.savefig(IMAGES / "artefacts.png", dpi=100)
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, chdir(shutil.copytree(SAMPLES, folder, dirs_exist_ok=True)):
         run("denoise camera_noisy.png --ld --jv -o gcv.png")
+        run("denoise camera_noisy.png --ld --rule block --shifts 8 -o good.png")
         run("denoise camera_noisy.png --best -o best.png")
-        side_by_side({"Input": "camera_noisy.png", "--ld --jv": "gcv.png", "--best": "best.png"}).save(
+        side_by_side({"Input": "camera_noisy.png", "Quick": "gcv.png", "Good": "good.png", "Best": "best.png"}).save(
             IMAGES / "modes.png"
         )
+        before_and_after()
         run("denoise ecg_noisy.csv --ld --jv --reference ecg_clean.csv --plot -o plot.csv")
         run("fit uneven.csv --errors error --grid 400 --plot -o fit.csv")
         for name in ("plot", "fit"):

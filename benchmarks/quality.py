@@ -9,6 +9,7 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
+import cv2
 import imageio.v3 as iio
 import numpy as np
 from common import SAMPLES, mse, print_table
@@ -24,7 +25,7 @@ def channels(values: np.ndarray) -> dict[str, int | None]:
     return {"channel_axis": -1 if values.ndim == 3 else None}
 
 
-def ours(**flags: bool) -> Method:
+def ours(**flags: object) -> Method:
     return lambda noisy, _: blupcli.denoise(noisy, **channels(noisy), **flags).values
 
 
@@ -33,9 +34,14 @@ def wavelet(noisy: np.ndarray, _: np.ndarray) -> np.ndarray:
     return 255 * restoration.denoise_wavelet(scaled, wavelet="sym8", convert2ycbcr=colour, **channels(noisy))
 
 
-def nonlocal_means(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
-    sigma = np.std(noisy - clean)
-    return restoration.denoise_nl_means(noisy, 5, 6, 0.8 * sigma, sigma=sigma, **channels(noisy))
+def opencv_means(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    pixels, sigma = noisy.round().clip(0, 255).astype("u1"), float(np.std(noisy - clean))
+    strengths = sigma * np.array([0.4, 0.6, 0.8, 1, 1.3])
+    if noisy.ndim == 2:
+        tries = (cv2.fastNlMeansDenoising(pixels, None, h) for h in strengths)
+    else:
+        tries = (cv2.fastNlMeansDenoisingColored(pixels[..., ::-1].copy(), None, h, h)[..., ::-1] for h in strengths)
+    return min(tries, key=lambda estimate: mse(estimate, clean))
 
 
 def bm3d_told_sigma(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
@@ -49,11 +55,17 @@ def savitzky_golay(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
     return min(tries, key=lambda estimate: mse(estimate, clean))
 
 
-SHARED = {"`--ld --jv`": ours(ld=True, jv=True), "`--best`": ours(best=True), "scikit-image wavelet": wavelet}
+SHARED = {
+    "Quick": ours(ld=True, jv=True),
+    "Good": ours(ld=True, rule="block", shifts=8),
+    "`--effort 1`": ours(best=True, effort=1),
+    "Best": ours(best=True),
+    "scikit-image wavelet": wavelet,
+}
 FOR_SIGNALS = SHARED | {"Savitzky–Golay, told the best window": savitzky_golay}
 FOR_IMAGES = (
     SHARED
-    | {"Non-local means, told σ": nonlocal_means}
+    | {"OpenCV's non-local means, tuned": opencv_means}
     | ({"BM3D, told σ": bm3d_told_sigma} if find_spec("bm3d") else {})
 )
 

@@ -59,7 +59,20 @@ def write_images() -> None:
         )
 
 
+def write_artefacts() -> None:
+    beats, seconds = np.tile(pywt.data.ecg(), 2), np.arange(2048) / 400
+    hum = 25 * np.sin(2 * np.pi * 50.05 * seconds) + 6 * np.sin(6 * np.pi * 50.05 * seconds)
+    write_table("hum.csv", time_s=seconds, ecg=beats + hum + noise(beats, 3))
+    spectrum = generator.poisson(200 + 40 * test_signal("Bumps", 2048)).astype(float)
+    spectrum[generator.choice(2048, 8)] += generator.uniform(500, 2500, 8).round()
+    write_table("spikes.csv", wavenumber=400 + np.arange(2048), counts=spectrum)
+    scene = pywt.data.camera()[60:316, 130:386]
+    striped = scene + noise(scene, 4) + generator.normal(0, 9, 256)
+    iio.imwrite(HERE / "stripes.png", striped.round().clip(0, 255).astype(np.uint8))
+
+
 if __name__ == "__main__":
     write_signals()
     write_uneven()
     write_images()
+    write_artefacts()

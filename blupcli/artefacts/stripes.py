@@ -10,6 +10,7 @@ MOST_ROWS = 512
 PARTS = 4  # Of the rows. Stripes are in all of them, and the scene's edges in a few.
 BELIEVED = (0.3, 0.6)  # The agreement between the parts over which stripes go from ignored to believed.
 EDGE = 3.5  # In deviations of the steps. A larger one that the next few do not undo is an edge.
+DISAGREES = 1.5  # The span of the middle parts, over the usual one of all.
 SLOW = 0.2  # Of the highest frequency. Below this, stripes are taken to be no stronger than just above it.
 
 
@@ -47,6 +48,10 @@ def column_offsets(steps: Steps) -> Array:
 
     ordered = np.sort(steps.by_part, axis=0)
     shared = ordered[1:-1].mean(axis=0)
+    # Where the parts disagree, something upright stands in most of them. The flattest part then shows the stripe.
+    spans = ordered[-1] - ordered[0]
+    flattest = np.take_along_axis(ordered, abs(ordered).argmin(axis=0)[None], axis=0)[0]
+    shared = np.where(ordered[-2] - ordered[1] > DISAGREES * median(spans), flattest, shared)
     errors = (steps.by_part - shared).clip(*(ordered[[1, -2]] - shared) * 3)
     # Stripes cancel within a few columns, and an edge does not.
     spread, nearby = median(abs(shared)) / 0.6745, 5 * moving_mean(shared, 5, (0,))

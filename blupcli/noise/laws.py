@@ -14,41 +14,51 @@ _DARKEST = math.sqrt(1.5)  # What a count of zero becomes.
 MOST_BINS = 24
 BIN_ERROR = 0.06  # No law holds more closely than this, however many blocks a bin has.
 LEAST_RISE = 1.2  # Of the variance over the levels. Less would not be worth a law.
+FEWEST_AT_KNEE = 1.0  # Counts. Fainter light has no tail below its level.
 FARTHEST = 1e9  # A curve is tabulated out to so many times its measured range.
 
 
 @dataclass(frozen=True)
 class PhotonLaw:
-    """Noise whose variance is gain × (level − offset)."""
+    """Noise whose variance is gain × (level − offset).
+
+    Under `knee` counts the deviation is held. A law that fell to zero inside the background would leave black dots.
+    """
 
     gain: float
     offset: float
+    knee: float = 0.0
     model = "poisson"
     parameters = 1
 
     def deviation(self, levels: Array) -> Array:
-        return math.sqrt(self.gain) * np.sqrt(np.maximum(levels - self.offset, 0.01 * self.gain))
+        return math.sqrt(self.gain) * np.sqrt(np.maximum(levels - self.offset, max(self.knee, 0.01) * self.gain))
 
     def stabilise(self, values: Array) -> Array:
         """The generalised Anscombe transform, after which the noise has deviation 1.
 
-        Below the offset it goes on as its tangent, so that no value is lost.
+        Below the knee it goes on as its tangent, so that no value is lost.
         """
         counts = (values - self.offset) / self.gain
-        return 2 * np.sqrt(np.maximum(counts, 0) + 0.375) + np.minimum(counts, 0) * (2 / _DARKEST)
+        return 2 * np.sqrt(np.maximum(counts, self.knee) + 0.375) + np.minimum(counts - self.knee, 0) * (2 / self._bend)
 
     def restore(self, means: Array) -> Array:
         """The level at which `stabilise` has these means (Mäkitalo and Foi's closed form)."""
-        lit = np.maximum(means, _DARKEST)
+        lit = np.maximum(means, self._bend)
         bias = (_DARKEST / 4 + (-11 / 8 + 5 * _DARKEST / 8 / lit) / lit) / lit - 0.125
-        counts = lit * lit / 4 + bias + (means - lit) * (_DARKEST / 2)
+        counts = lit * lit / 4 + bias + (means - lit) * (self._bend / 2)
         return counts * self.gain + self.offset
 
     def rescaled(self, unit: float, zero: float) -> "PhotonLaw":
-        return PhotonLaw(self.gain * unit, self.offset * unit + zero)
+        return PhotonLaw(self.gain * unit, self.offset * unit + zero, self.knee)
 
     def describe(self) -> dict[str, Any]:
-        return {"gain": self.gain, "offset": self.offset}
+        return {"gain": self.gain, "offset": self.offset} | ({"knee": self.knee} if self.knee else {})
+
+    @property
+    def _bend(self) -> float:
+        """What the knee becomes."""
+        return math.sqrt(4 * self.knee + 1.5)
 
 
 @dataclass(frozen=True)
@@ -119,9 +129,12 @@ def from_description(facts: dict[str, Any]) -> Law | None:
         if not (law.brightest > law.darkest and law.floor > 0 and math.isfinite(law.slope + law.bend)):
             raise ValueError("its law of noise is impossible")
         return law
-    if facts["model"] == "poisson" and not float(facts["gain"]) > 0:
+    if facts["model"] != "poisson":
+        return None
+    photons = PhotonLaw(float(facts["gain"]), float(facts["offset"]), float(facts.get("knee", 0)))
+    if not (photons.gain > 0 and photons.knee >= 0):
         raise ValueError("its gain is impossible")
-    return PhotonLaw(float(facts["gain"]), float(facts["offset"])) if facts["model"] == "poisson" else None
+    return photons
 
 
 def candidates(evidence: Evidence) -> list[Law]:
@@ -134,7 +147,9 @@ def candidates(evidence: Evidence) -> list[Law]:
     found: list[Law] = []
     darkest, rise = robust_fit(powers[:, :2], variances, errors * variances).tolist()
     if rise > 0:
-        found.append(PhotonLaw(rise / span, float(levels[0]) - max(darkest, float(variances[0]) / 2) * span / rise))
+        gain = rise / span
+        counts = max(darkest, float(variances[0]) / 2) / gain**2  # At the darkest level that was measured.
+        found.append(PhotonLaw(gain, float(levels[0]) - counts * gain, counts if counts > FEWEST_AT_KNEE else 0.0))
     if len(levels) > 3:
         darkest, rise, bend = robust_fit(powers, variances, errors * variances).tolist()
         darkest = max(darkest, float(variances[0]) / 2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli.arrays import Array, median
+from blupcli.arrays import Array, median, moving_mean, quantile
 from blupcli.noise import blocks, colour, envelopes, image_spectrum, judge, laws, signal_spectrum, traits, white
 from blupcli.noise.blocks import Blocks
 from blupcli.noise.judge import Evidence
@@ -18,6 +18,7 @@ STABILISED_BOUNDS = {1: (1.5, math.inf), 2: (1.5, 3.0)}  # On δ, by number of a
 STANDING_SHARE = 0.3  # The noise stands at the first level that has this share of its greatest deviation.
 EVEN_CHANNELS = 1.3  # Colour channels whose noise differs by less than this factor are left as they are.
 LEAST_STABILISED = 0.75  # Of the noise that a law promises.
+BY_CHANCE = 1.2  # The 90% quantile of a mean of 81 squares, over their variance.
 SLIGHT_COLOUR = 1.6  # Slow over fast energy. Blocks with more are texture, unless the noise is plainly correlated.
 CLEARLY_WORSE = -0.5  # In log likelihood a block, for a law that a flag asked for.
 
@@ -47,9 +48,11 @@ def _white(sample: Sample) -> list[Noise]:
 def _in_signal(sample: Sample, model: str) -> Noise:
     values = sample.values[0, 0]
     plain = _signal_spectrum(values, model, rough=True)
+    if plain.sigma == 0 and model not in LAW_MODELS:
+        return plain
     deviations = np.array([plain.deviation(step, "d") for step in range(1, 5)])
     octave = min(1 + int(np.argmax(deviations >= STANDING_SHARE * deviations.max())), 2)
-    shape = (deviations[octave] / deviations[octave - 1]) ** 2 if plain.levels else 1.0
+    shape = (deviations[octave] / deviations[octave - 1]) ** 2 if plain.levels and deviations.min() > 0 else 1.0
     measured = blocks.of_signal(values, sample.places, octave)
     found, doubt = _traits(measured, values, shape, model, -sample.zero / sample.unit)
     if found.law is None and found.envelope is None:
@@ -185,8 +188,9 @@ def _near_unit(noises: list[Noise], stabilised: Array) -> list[Noise]:
         finest = math.sqrt(sum(size**2 for size in noises[0].levels[0].values()) / 3)
         return [noise.scaled(max(1, shares[0] / finest)) for noise in noises]
     # Sparse counts, and the dark parts where a curved law is held flat, have a little less.
+    # The liveliest tenth is what counts: it holds most of the error.
     finest_bands = map(white.finest_band, colour.opponent(stabilised))
-    sizes = [math.sqrt(np.mean(np.square(band))) for band in finest_bands]
+    sizes = [math.sqrt(quantile(moving_mean(np.square(band), 9, (1, 2)), 0.9) / BY_CHANCE) for band in finest_bands]
     return [
         Noise(share, refined=min(max(size, LEAST_STABILISED * share), share))
         for size, share in zip(sizes, shares, strict=True)

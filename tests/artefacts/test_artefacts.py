@@ -83,7 +83,7 @@ def test_stripes_both_ways(rng, mode):
     clean = photograph(192)
     noisy = rng.normal(clean, 8)
     spoilt = noisy + rng.normal(0, 6, 192) + rng.normal(0, 3, (192, 1))
-    found = facts(check(clean, noisy, spoilt, {"destripe": True}, mode, 1.5), "stripes")
+    found = facts(check(clean, noisy, spoilt, {"destripe": True}, mode, 1.65), "stripes")
     assert (found["columns"], found["rows"]) == pytest.approx((6, 3), rel=0.3)
 
 

@@ -121,3 +121,10 @@ def test_best_beats_a_blur_on_a_soft_scene(rng):
 def test_a_chirp_is_not_noise_that_grows(rng, name):
     clean = signal(name, N)
     assert mse(blupcli.denoise(rng.normal(clean), best=True).values, clean) < 1
+
+
+def test_read_out_noise_under_dim_light_leaves_no_black_dots(rng):
+    clean = 100 + 300 * np.maximum(waves(192, 192) - 0.6, 0)
+    noisy = 100 + 8 * rng.poisson((clean - 100) / 8 + 0.3) - 2.4 + rng.laplace(0, 7, clean.shape)
+    result = blupcli.denoise(noisy, best=True, noise="poisson")
+    assert result.signals[0]["noise"]["knee"] > 1 and (result.values - clean)[clean == 100].min() > -15

@@ -25,7 +25,7 @@ FLOOR_TO_TYPICAL = 1.1  # Correlated noise is measured in the quietest regions.
 DRIFT = (
     1.12  # Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
 )
-CLEAR_DETAIL = 2.5  # The local energy, over the noise's, from which an empty octave keeps what it has.
+CLEAR_DETAIL = 3.5  # The local energy, over the noise's, from which an empty octave keeps what it has.
 
 
 def removed(
@@ -33,7 +33,8 @@ def removed(
 ) -> tuple[Array, dict[int, float]]:
     """The noise in a tile, and the weight of each halving. `estimate` denoises channels of unit white noise."""
     is_white = not any(noise.levels or noise.law or noise.envelope for noise in noises)
-    limits, drift = (SOFT_IN_WHITE, 1.0) if is_white else (SOFT, DRIFT)
+    limits = SOFT_IN_WHITE if is_white else SOFT
+    drift = DRIFT if any(noise.levels or noise.envelope for noise in noises) else 1.0
     if not any(noise.levels for noise in noises):
         units = np.array([noise.sigma for noise in noises], noisy.dtype)[:, None, None]
         if _sharpness(noisy / units, limits) == 1:

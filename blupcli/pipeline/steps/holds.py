@@ -17,16 +17,8 @@ TURNING_SHARE = 0.25  # Of the updates. Noise turns round at two in three; a swe
 
 
 def find(work: Work) -> Facts | None:
-    if (
-        len(work.shape) > 1
-        or work.companions_gaps
-        or work.errors is not None
-        or work.options.noise_model == "white"
-        or not work.is_guarded
-    ):
-        return None
     values = work.values[0]
-    if len(values) < FEWEST_UPDATES or np.count_nonzero(values[1:] == values[:-1]) < (1 - 1 / PERIODS[0]) * len(values):
+    if not _may_apply(work) or np.count_nonzero(values[1:] == values[:-1]) < (1 - 1 / PERIODS[0]) * len(values):
         return None
     starts = _starts(values)
     lengths, turns = np.diff(starts), np.diff(np.diff(values[starts]) > 0)
@@ -36,6 +28,15 @@ def find(work: Work) -> Facts | None:
     regular = np.mean(abs(lengths - period) <= max(0.9, period / 4))
     is_held = PERIODS[0] <= period <= PERIODS[1] and regular >= REGULAR_SHARE and turns.mean() >= TURNING_SHARE
     return {"period": period} if is_held else None
+
+
+def _may_apply(work: Work) -> bool:
+    """A recalled noise is that of the updates only if the report says so."""
+    if len(work.shape) > 1 or work.shape[0] < FEWEST_UPDATES or work.companions_gaps or work.errors is not None:
+        return False
+    if work.memories:
+        return any(facts["step"] == "holds" for facts in work.memories[0].steps)
+    return work.options.noise_model != "white"
 
 
 @contextmanager

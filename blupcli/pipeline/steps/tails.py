@@ -7,16 +7,20 @@ import numpy as np
 
 from blupcli.arrays import moving_mean, thinned
 from blupcli.data import Facts
+from blupcli.noise.laws import CurvedLaw
 from blupcli.pipeline.work import Work
 
-SKEWED = -0.15  # Of the differences from the local mean. Speckle of ten looks has about this much.
+SKEWED = -0.15  # Of the differences from the local mean. Gaussian noise has none.
+COARSE = 0.3  # The noise over the contrast. In finer speckle, what is far below its neighbours is real detail.
 REACH = 1.3  # In deviations, under the local mean.
 
 
 def find(work: Work) -> Facts | None:
-    if work.noises[0].model != "speckle" or len(work.shape) == 1:
+    law, first = work.noises[0].law, work.values[0]
+    if not isinstance(law, CurvedLaw) or law.model != "speckle" or len(work.shape) == 1:
         return None
-    first = work.values[0]
+    if law.deviation(np.array(law.brightest)) < COARSE * (law.brightest - law.darkest):
+        return None
     strays = thinned(first - moving_mean(first, 3, (-2, -1)), 1 << 16).clip(-5, 5)
     return {"reach": REACH} if np.mean(strays**3) < SKEWED * np.mean(strays**2) ** 1.5 else None
 
