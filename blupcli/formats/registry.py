@@ -31,6 +31,7 @@ class Format:
 
 _NIFTI = rb".{344}n\+1\0|....n\+2\0"
 _TGA = rb".\0[\x02\x03\x0a\x0b]\0{5}.{8}[\x08\x18\x20]"
+# `.fit` is not among the suffixes of FITS: sports watches use it too, and so may the output of `blupwave fit`.
 FORMATS = (
     Format("png", "PNG", rb"\x89PNG", (".png",), "images.png", "encode", 16),
     Format("tiff", "TIFF", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff"), "images.tiff", "encode", maps=True),
@@ -62,7 +63,7 @@ FORMATS = (
         "fits",
         "FITS",
         rb"SIMPLE  =",
-        (".fits", ".fit", ".fts"),
+        (".fits", ".fts"),
         "science.fits",
         maps=True,
         needs=("astropy", "science"),
