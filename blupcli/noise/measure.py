@@ -125,11 +125,21 @@ def _shared_traits(
     """Each channel's. All have a law or none has, and the envelope is the one that pays best."""
     tiles, zero = sample.values, -sample.zero / sample.unit
 
-    def of_channel(index: int, model: str) -> tuple[Traits, str]:
-        usable = judge.usable(blocks.unclipped(measured[index], tiles[index], below=False))
+    def judged(chosen: Blocks, index: int, model: str) -> tuple[Traits, str]:
+        usable = judge.usable(chosen)
         shape = judge.shape_of_quietest(usable) if len(usable) else 1.0
-        shape = shape if is_correlated else min(shape, SLIGHT_COLOUR)
-        return _traits(usable, tiles[index], shape, model, zero)
+        return _traits(usable, tiles[index], shape if is_correlated else min(shape, SLIGHT_COLOUR), model, zero)
+
+    def of_channel(index: int, model: str) -> tuple[Traits, str]:
+        """Black holds less noise when it is dim light, and also when it is clipped. Only the rest can tell which."""
+        with_black = blocks.unclipped(measured[index], tiles[index], below=False)
+        clear = blocks.unclipped(measured[index], tiles[index])
+        # Correlated noise is read off the quietest regions, so there the law must explain clipped ones too.
+        if model not in LAW_MODELS and not is_correlated and len(with_black) / 2 < len(clear) < len(with_black):
+            without = judged(clear, index, model)
+            if without[0].law is None:
+                return without
+        return judged(with_black, index, model)
 
     lit = [index for index, channel in enumerate(tiles) if np.ptp(channel)] or [0]
     found, doubts = zip(*(of_channel(index, model) for index in range(len(tiles))), strict=True)

@@ -128,3 +128,8 @@ def test_read_out_noise_under_dim_light_leaves_no_black_dots(rng):
     noisy = 100 + 8 * rng.poisson((clean - 100) / 8 + 0.3) - 2.4 + rng.laplace(0, 7, clean.shape)
     result = blupcli.denoise(noisy, best=True, noise="poisson")
     assert result.signals[0]["noise"]["knee"] > 1 and (result.values - clean)[clean == 100].min() > -15
+
+
+def test_noise_that_is_clipped_at_black_has_no_law(rng):
+    clean = np.where(np.arange(256) < 70, 2, photograph())
+    assert blupcli.denoise(rng.normal(clean, 10).clip(0, 255).astype("u1")).signals[0]["noise"]["model"] == "white"
