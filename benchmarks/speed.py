@@ -70,7 +70,7 @@ def denoise(paths: list[str], flags: str) -> list[str]:
     return [*BLUPWAVE, "denoise", *paths, "--out-dir", "out", *flags.split()]
 
 
-def ratios(label: str, command: list[str], other: list[str], turns: int = 5) -> list[str]:
+def ratios(label: str, command: list[str], other: list[str], turns: int = 3) -> list[str]:
     """The commands take turns, so that a busy moment slows both."""
     (seconds, memory), (other_seconds, other_memory) = np.median(
         [[cost(command), cost(other)] for _ in range(turns)], axis=0
@@ -98,7 +98,7 @@ def beside_opencv() -> Iterator[list[str]]:
     path = photograph("medium.png", 1500, 2000, slice(3))
     cost(denoise(["small.png"], "--best"))  # Compiling is not timed.
     for flags in ("--ld --jv", "--ld --rule block --shifts 8", "--best --effort 1", "--best --effort 2", "--best"):
-        yield ratios(f"`{flags}`", denoise([path], flags), [sys.executable, "-c", OPENCV_SCRIPT, path], turns=3)
+        yield ratios(f"`{flags}`", denoise([path], flags), [sys.executable, "-c", OPENCV_SCRIPT, path])
 
 
 def stack(name: str, planes: int) -> str:
@@ -118,18 +118,13 @@ def at_ten_times_the_size() -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--large", action="store_true", help="also ten times the size, and --best on 12 MP; needs 4 GB")
+    parser.add_argument("--large", action="store_true", help="also ten times the size; needs 4 GB")
     large = parser.parse_args().large
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         print_table(["Work", "Time", "Peak memory", "Ours"], beside_the_script())
         print_table(["3 MP colour, over OpenCV", "Time", "Peak memory", "Ours"], beside_opencv())
         if large:
             print_table(["Growth, `--ld`", "Time", "Peak memory", "The larger"], at_ten_times_the_size())
-            print(
-                "\n`--best` on the 12 MP colour PNG: {:.0f} s, {:.0f} MB".format(
-                    *cost(denoise(["large.png"], "--best"))
-                )
-            )
 
 
 if __name__ == "__main__":
