@@ -10,13 +10,14 @@ from blupcli.arrays import Array
 from blupcli.pipeline.groups import Group, Member
 
 Outcome = TypeVar("Outcome")
-MOST_SAMPLES = 1 << 25  # In a slab. The work takes some 16 bytes for each.
+MOST_SAMPLES = 1 << 24  # In a slab. With what its thin axis adds at the boundary, each takes some 30 bytes.
+WHOLE_UP_TO = 4  # Times as many samples.
 MARGIN = 4  # Planes.
-THINNEST = 16  # Planes, without the margins.
+THINNEST = 10  # Planes, without the margins.
 
 
 def split(group: Group) -> list[Group]:
-    if len(group.shape) < 3 or math.prod(group.shape) * len(group.members) <= MOST_SAMPLES:
+    if len(group.shape) < 3 or math.prod(group.shape) * len(group.members) <= WHOLE_UP_TO * MOST_SAMPLES:
         return [group]
     depth = group.shape[0]
     most = max(MOST_SAMPLES // (math.prod(group.shape[1:]) * len(group.members)) - 2 * MARGIN, THINNEST)

@@ -117,7 +117,7 @@ def test_a_map_of_counts_shares_its_law_and_replays(rng):
 def test_less_effort_costs_little(rng):
     noisy = rng.normal(photograph(128), 25)
     errors = [mse(blupcli.denoise(noisy, best=True, effort=effort).values, photograph(128)) for effort in (1, 2, 3)]
-    assert errors[2] < errors[1] < errors[0] < 1.15 * errors[2]
+    assert errors[2] < min(errors[:2]) and max(errors[:2]) < 1.08 * errors[2]
 
 
 @pytest.mark.parametrize(

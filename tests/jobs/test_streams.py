@@ -146,6 +146,7 @@ def test_slabs_are_nearly_the_whole_volume_in_place_or_not(blupwave, rng, monkey
     np.save("a.npy", noisy := rng.normal(clean))
     whole = blupcli.denoise(noisy, volume=True, ld=True)
     monkeypatch.setattr(slabs, "MOST_SAMPLES", 24 * 32 * 32)
+    monkeypatch.setattr(slabs, "WHOLE_UP_TO", 1)
     parts = blupcli.denoise(noisy, volume=True, ld=True)
     assert len(parts.signals) == 4 and mse(parts.values, clean) < 1.5 * mse(whole.values, clean)
     work.perform(Task(("a.npy",), "b.npy"), Job("denoise", DenoiseOptions(volume=True, ld=True)), 1)

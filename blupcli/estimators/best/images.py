@@ -118,7 +118,7 @@ def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) 
     channels, height, width = noisy.shape
     squares = np.square(noisy - current)
     parts = np.stack([squares[0], squares[1:].mean(axis=0)]) if channels > 1 else squares
-    taken = _patch_sums(parts, one.side, (0, one.side - 1)) / one.side**2
+    taken = _patch_sums(parts, one.side, forwards=True) / one.side**2
     # The grid moves from pass to pass, so that every pixel is near some patch's centre.
     rows, columns = _corners(height, one.side, 2 * number), _corners(width, one.side, 3 * number)
     # Groups that are matched on the pilot alone would only confirm it.
@@ -138,7 +138,7 @@ def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) 
     for reach, more_sums, more_weights in threads.each(predict_strip, spans(len(rows), STRIP)):
         sums[:, reach] += more_sums
         weights[:, :, reach] += more_weights
-    total, keeping = _patch_sums(weights, one.side, (one.side - 1, 0))[:, [0, 1, 1][:channels]]
+    total, keeping = _patch_sums(weights, one.side, forwards=False)[:, [0, 1, 1][:channels]]
     estimate = np.ascontiguousarray(sums / total)
     return estimate, np.ascontiguousarray(estimate + keeping / total * (current - estimate))
 
@@ -148,9 +148,12 @@ def _corners(length: int, side: int, offset: int) -> Array:
     return np.array(sorted({0, *range(offset % STEP, last, STEP), last}))
 
 
-def _patch_sums(values: Array, side: int, padding: tuple[int, int]) -> Array:
-    """Sums over side × side pixels, in the shape of `values`. `padding` says which way the patches reach."""
-    height, width = values.shape[-2:]
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 2) + [padding] * 2)
-    down = sum(padded[..., k : k + height, :] for k in range(1, side)) + padded[..., :height, :]
-    return np.asarray(sum(down[..., k : k + width] for k in range(side)))
+def _patch_sums(values: Array, side: int, *, forwards: bool) -> Array:
+    """Sums over side × side pixels that start at each pixel, or that end there."""
+    for axis in (-2, -1):
+        lines = values.swapaxes(axis, 0)[:: 1 if forwards else -1]
+        values = values.copy()
+        sums = values.swapaxes(axis, 0)[:: 1 if forwards else -1]
+        for shift in range(1, side):
+            sums[:-shift] += lines[shift:]
+    return values
