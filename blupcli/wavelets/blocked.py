@@ -13,6 +13,7 @@ from blupcli.arrays import Array, spans
 
 BLOCK = 16  # Coefficients that one product gives; larger blocks multiply mostly zeros.
 STRIP = 512  # Lines that one thread takes at a time.
+VOLUME_STRIP = 1 << 22  # Samples.
 THREADED_FROM = 1 << 20
 
 
@@ -70,6 +71,8 @@ def _lines(array: Array, axis: int) -> Array:
 def _strips(lines: Array) -> list[slice]:
     if lines.size < THREADED_FROM:
         return [slice(None)]
+    if lines.ndim > 3:  # A volume's strip runs through all its planes, and a block of it may be copied.
+        return spans(lines.shape[-1], max(BLOCK, VOLUME_STRIP * lines.shape[-1] // lines.size))
     along_rows = lines.strides[-1] > lines.strides[-2]
     return spans(lines.shape[-1], STRIP if along_rows else 4 * STRIP)
 
