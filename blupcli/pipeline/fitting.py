@@ -19,9 +19,9 @@ def fit_of(
     *,
     name: str,
 ) -> FitResult:
-    if not options.despike:
-        return fitting.fit(points, values, targets, options, errors, covariance, name=name)
-    values, facts = outliers.in_samples(points, values)
+    if options.despike:
+        values, facts = outliers.in_samples(points, values)
     result = fitting.fit(points, values, targets, options, errors, covariance, name=name)
-    result.signals[0]["steps"] = [facts]
+    if options.despike:
+        result.signals[0]["steps"] = [facts]
     return result

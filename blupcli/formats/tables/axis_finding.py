@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.formats.tables.columns import AXIS, SIGNAL, UNIT, Column
+from blupcli.formats.tables.columns import AXIS, ROWS_JUDGED, SIGNAL, UNIT, Column
 
 _AXIS_NAME = re.compile(
     r"t|(?i:t[ _]?[\[(/]?[mnuµ]?s[\])]?|(elapsed|rel\w*|unix|epoch)?[ _]?"
@@ -13,7 +13,6 @@ _AXIS_NAME = re.compile(
     rf"{UNIT}|(wavelength|wave ?number|raman shift|2[ -]?theta|m/z){UNIT})"
 )
 _ORDERED_NAME = re.compile(rf"(?i)(x|x-axis|freq(uency)?|position|distance|depth|energy|angle|index|sample){UNIT}")
-ROWS_JUDGED = 20000
 REASON = "it orders the rows"
 
 

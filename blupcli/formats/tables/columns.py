@@ -9,6 +9,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
 
+ROWS_JUDGED = 20000  # Enough to tell what a column is, so that a long table is judged as quickly as a short one.
 SIGNAL, AXIS = "signal", "axis"
 UNIT = r"\s*([\[(/_ ].*)?"  # What may follow a name.
 

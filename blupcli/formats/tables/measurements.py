@@ -5,9 +5,8 @@ import re
 import numpy as np
 
 from blupcli.arrays import Array, distinct, median, moving_mean
-from blupcli.formats.tables.columns import SIGNAL, UNIT, Column
+from blupcli.formats.tables.columns import ROWS_JUDGED, SIGNAL, UNIT, Column
 
-ROWS_JUDGED = 20000
 FEWEST_ROWS = 12  # Chance alone puts a shorter column in order too often.
 MOST_CODES = 12
 _WORD = r"(?i)(.*[^a-z])?({})([^a-z].*)?"

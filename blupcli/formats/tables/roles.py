@@ -6,7 +6,7 @@ import numpy as np
 
 from blupcli.arrays import Array, distinct, median, thinned
 from blupcli.formats.tables import axis_finding
-from blupcli.formats.tables.columns import SIGNAL, Column
+from blupcli.formats.tables.columns import ROWS_JUDGED, SIGNAL, Column
 from blupcli.formats.tables.parsing import NUMBER, STAMP, TEXT
 
 _ID_NAME = re.compile(
@@ -49,7 +49,7 @@ def _role(column: Column, order: Array | slice) -> tuple[str, str]:
 
 def _counts(values: Array, whole: bool) -> bool:
     """A constant step, up or down, with perhaps some wraps, repeats or skipped rows."""
-    steps = np.diff(values[: axis_finding.ROWS_JUDGED])
+    steps = np.diff(values[:ROWS_JUDGED])
     moves = steps[steps != 0]
     if len(moves) < 3:
         return False

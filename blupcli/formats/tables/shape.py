@@ -7,6 +7,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.tables.block import Block
+from blupcli.formats.tables.columns import ROWS_JUDGED
 from blupcli.formats.tables.parsing import NUMBER, Parsed
 
 FEWEST_LINES = 16  # Of numbers outside the table, or of a wrapped series.
@@ -38,7 +39,7 @@ def is_one_series(grid: Array) -> bool:
 
     The rise along a line then foretells the next line, and the step to that is like any other.
     """
-    grid = grid[np.isfinite(grid).all(axis=1)][:20000]
+    grid = grid[np.isfinite(grid).all(axis=1)][:ROWS_JUDGED]
     if len(grid) < FEWEST_LINES or grid.shape[1] < 2:
         return False
     beside, onward = np.mean(np.diff(grid) ** 2), np.mean((grid[1:, 0] - grid[:-1, -1]) ** 2)

@@ -30,7 +30,7 @@ from blupcli.formats.tables import (
     strings,
     times,
 )
-from blupcli.formats.tables.columns import SIGNAL, Column
+from blupcli.formats.tables.columns import ROWS_JUDGED, SIGNAL, Column
 from blupcli.options import ReadOptions
 
 LONG_ROW = 16
@@ -219,7 +219,7 @@ class Table(Document):
         if len(free) < 2 or self.groups or self.errors is not None or free[-1].index - free[0].index >= len(free):
             return False
         is_named = len({column.names[0] for column in free if column.names}) == len(free)
-        return not is_named and shape.is_one_series(np.column_stack([column.values[:20000] for column in free]))
+        return not is_named and shape.is_one_series(np.column_stack([column.values[:ROWS_JUDGED] for column in free]))
 
     def _ends_a_line(self, row: int) -> bool:
         return bool(self.cells.data[self.cells.ends[self.cells.firsts[row + 1] - 1] :].strip(b" "))
