@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from blupcli.arrays import Array
 from blupcli.data import FitResult, Result, Signal
 from blupcli.errors import InputError, UsageError
-from blupcli.options import SHORT_STREAM, WARM_UP, BaselineOptions, DenoiseOptions, FitOptions
+from blupcli.messages import SHORT_STREAM
+from blupcli.options import WARM_UP, BaselineOptions, DenoiseOptions, FitOptions
 from blupcli.stored import read_params
 
 Boundary = Literal["symmetric", "periodic", "smooth"]
@@ -81,7 +82,7 @@ def denoise(
     if lag is None:
         done = denoise_signals([signal], options)
     elif errors is None:
-        from blupcli.pipeline.streaming import denoise_array
+        from blupcli.jobs.lag.tracks import denoise_array
 
         results, entries = denoise_array(signal, options)
         done = Denoised([results], entries, warnings=[SHORT_STREAM] * (entries[0]["n"] <= WARM_UP))

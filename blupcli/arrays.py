@@ -52,6 +52,11 @@ def distinct(values: Array) -> Array:
     return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered
 
 
+def is_whole(values: Array) -> bool:
+    """Say whether all are whole numbers. A look at the first few settles most cases."""
+    return not np.any(values.flat[:16] % 1) and not np.any(values % 1)
+
+
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     """Convert floats to `dtype`. Integers are rounded and saturate."""
     if dtype.kind == "f":

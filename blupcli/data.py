@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from blupcli.arrays import Array
 
 Entry: TypeAlias = dict[str, Any]  # One item of a report's `signals`.
@@ -29,6 +31,17 @@ class Signal:
     is_whole: bool = False  # Whether floats must stay whole numbers.
     may_be_table: bool = False  # Whether two axes could be rows and columns, and not an image's.
     channel_names: tuple[str, ...] = ()
+    is_mosaic: bool = False  # Whether each 2 × 2 cell of an image holds the colours of a Bayer filter.
+    holds_labels: bool = False  # Whether its numbers are the names of classes, which must not change.
+
+    def physical_values(self) -> Array:
+        """Return the values in the units that they stand for, with NaN in the gaps. It may be `values` itself."""
+        values = self.values
+        if self.scale != (1, 0):
+            values = values * np.float64(self.scale[0]) + self.scale[1]
+        if self.missing is not None:
+            values = np.where(self.missing, np.nan, values)
+        return values
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,6 @@ BESIDE_PARAMS = (
 )  # These are about the data, and not the method.
 BASELINE_METHODS = ("vertical", "common")
 WARM_UP = 24  # Rows of a stream that pass unchanged, while its layout and its noise are learned.
-SHORT_STREAM = f"the first {WARM_UP} rows of a stream pass unchanged, and it had no more"
 DEFAULT_WAVELET = "sym8"
 DEFAULT_MAX_SAMPLES = 1 << 30
 _BASIS_FLAGS = ("wavelet", "primary_level", "boundary")

@@ -9,6 +9,7 @@ from typing import Any
 from blupcli.cli.summary import described, is_untouched
 from blupcli.errors import InputError
 from blupcli.jobs.task import STREAM, Outcome
+from blupcli.messages import CLOSED_OUTPUT
 
 
 def say(level: str, message: str) -> None:
@@ -19,7 +20,7 @@ def say(level: str, message: str) -> None:
 def emit(data: bytes) -> None:
     """Write to standard output. A reader that has gone is no fault."""
     if sys.stdout is None:
-        raise InputError("standard output is closed; name a file with -o")
+        raise InputError(CLOSED_OUTPUT)
     try:
         remaining = memoryview(data)
         while remaining:

@@ -15,6 +15,7 @@ from blupcli.cli import commands
 from blupcli.cli.console import say
 from blupcli.cli.tuning import tune_process
 from blupcli.errors import BlupwaveError
+from blupcli.stopping import stop_signals
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -45,7 +46,7 @@ def main() -> NoReturn:
     tune_process()
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # The libraries' own are not meant for our users.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in stop_signals():
         signal.signal(number, _stop)
     try:
         code = blupwave.main(prog_name="blupwave", standalone_mode=False)

@@ -28,8 +28,20 @@ class Document(ABC):
         """For the commands that write a new table: a workbook's sheet, and otherwise itself."""
         return self
 
-    def narrow_to_measurements(self) -> None:  # noqa: B027
-        """Keep only the signals that may be changed in place: those that are noisy measurements."""
+    def mark_dropouts(self) -> None:  # noqa: B027
+        """Take any far and repeated value as a gap. `narrow_to_measurements` then brings the signals up to date."""
+
+    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:  # noqa: B027
+        """Keep only the signals that may be changed in place: those that are noisy measurements.
+
+        `earlier` is the `input` of a report of version 0.2 or before, which is to be replayed.
+        """
+
+    def to_physical_units(self) -> None:  # noqa: B027
+        """Apply the file's own scaling to the signals, for an output that will not have that scaling."""
+
+    def keep_in_order(self, pairs: list[tuple[int, int]]) -> None:  # noqa: B027
+        """Note the indices of lower and upper signals, which rounding must not swap when they are written."""
 
     def weigh_by(self, column: str) -> None:
         """Give the signals the standard errors in this column."""

@@ -6,7 +6,7 @@ from importlib import import_module
 from blupcli.errors import BlupwaveError, InputError
 from blupcli.formats import registry
 from blupcli.formats.document import Document
-from blupcli.formats.mapped import Mapped, Source
+from blupcli.formats.mapped import Mapped, Source, read_at
 from blupcli.options import ReadOptions
 
 _EMPTY = "it is empty; check the program that wrote it"
@@ -27,7 +27,7 @@ _REFUSED = (
 
 
 def read(data: Source, options: ReadOptions) -> Document:
-    head = data.head(registry.HEAD) if isinstance(data, Mapped) else data[: registry.HEAD]
+    head = read_at(data, 0, registry.HEAD)
     if not head:
         raise InputError(_EMPTY)
     if re.match(_DICOM, head, re.DOTALL):

@@ -1,7 +1,10 @@
 """A large stack is copied beside its output and denoised there, a few planes at a time."""
 
+import gc
 import hashlib
 import os
+import traceback
+from collections.abc import Callable
 from typing import BinaryIO
 
 from blupcli.formats import registry
@@ -34,18 +37,44 @@ def suits(task: Task, job: Job) -> bool:
     return bool(found and found[0].maps and sources.target_format(task, is_table=False) in (None, found[0].name))
 
 
-def copy(path: str, target: BinaryIO, folder: str) -> tuple[Mapped, str]:
-    """With the input's hash, which is taken on the way."""
-    digest = hashlib.sha256()
-    with open(path, "rb") as source:
-        while chunk := source.read(CHUNK):
-            digest.update(chunk)
+class Copy:
+    """The context in which an input is worked on in its copy. When it ends, nothing of the copy is mapped.
+
+    Windows neither renames nor removes a file that is.
+    """
+
+    def __init__(self, path: str, open_target: Callable[[], BinaryIO], folder: str) -> None:
+        self._open_target = open_target
+        self._hash = hashlib.sha256()
+        with sources.reading():
+            self._original = open(path, "rb")  # noqa: SIM115
+        self.mapped = Mapped(self._original, self._copied, folder)
+
+    def __enter__(self) -> "Copy":
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        self._original.close()
+        self.mapped.drop_maps()
+        while error is not None:  # Its frames hold arrays.
+            traceback.clear_frames(error.__traceback__)
+            error = error.__context__
+        gc.collect()
+
+    def digests(self) -> tuple[str, str]:
+        """Return the hashes of the input and of the output."""
+        self.mapped.release()
+        self.mapped.file.seek(0)
+        output = hashlib.file_digest(self.mapped.file, "sha256")  # type: ignore[call-overload]
+        return self._hash.hexdigest(), output.hexdigest()
+
+    def _copied(self) -> BinaryIO:
+        target = self._open_target()
+        place = self._original.tell()  # A reader may be in the middle of the headers.
+        self._original.seek(0)
+        while chunk := self._original.read(CHUNK):
+            self._hash.update(chunk)
             target.write(chunk)
-    target.flush()
-    return Mapped(target, folder), digest.hexdigest()
-
-
-def digest(mapped: Mapped) -> str:
-    mapped.release()
-    mapped.file.seek(0)
-    return hashlib.file_digest(mapped.file, "sha256").hexdigest()  # type: ignore[call-overload]
+        target.flush()
+        self._original.seek(place)
+        return target

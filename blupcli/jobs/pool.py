@@ -16,6 +16,7 @@ from typing import Any
 
 from blupcli.jobs import report, work
 from blupcli.jobs.task import Job, Outcome, Task
+from blupcli.stopping import stop_signals
 
 
 def run(tasks: list[Task], job: Job, cores: int) -> Generator[Outcome, None, None]:
@@ -66,7 +67,8 @@ def _cause_of_death(process: Any) -> str:
 
 
 def _serve(pipe: Connection, job: Job, thread_count: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what an interrupt stops.
+    for number in stop_signals():  # A terminal sends its signals to the workers too. The parent decides what stops.
+        signal.signal(number, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):

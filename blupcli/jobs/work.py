@@ -3,6 +3,7 @@
 import os
 import traceback
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -42,52 +43,69 @@ def _staging(task: Task, job: Job) -> writing.Staging:
 
 
 def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
-    output, is_large = job.locate(task.output), on_disk.suits(task, job)
-    held = (
-        []
-        if is_large
-        else [sources.read_file(path, job, "it" if path == task.inputs[0] else path) for path in task.inputs]
-    )
-    if held or job.skip_unchanged:
-        digests = list(map(report.digest, held)) or [report.file_digest(job.locate(task.inputs[0]))]
-        files = [{"path": path, "sha256": digest} for path, digest in zip(task.inputs, digests, strict=True)]
-        draft["input"] |= files[0] | ({"files": files} if len(files) > 1 else {})
+    if on_disk.suits(task, job):
+        return _perform_on_disk(task, job, draft)
+    held = [sources.read_file(path, job, "it" if path == task.inputs[0] else path) for path in task.inputs]
+    files = [{"path": path, "sha256": report.digest(held[k])} for k, path in enumerate(task.inputs)]
+    draft["input"] |= files[0]
+    if len(files) > 1:
+        draft["input"]["files"] = files
     if skipped := _skipped(task, job, draft):
         return skipped
-    packed = packing.packing_of(held[0]) if held else ""
-    draft["input"] |= {"compression": packed[1:]} if packed else {}
+    packed = packing.packing_of(held[0])
+    if packed:
+        draft["input"]["compression"] = packed[1:]
+    # Each list gives its bytes away, so that they are freed as soon as they are decoded.
     inputs: list[Source] = [packing.unpacked(held.pop(0), job.reading) for _ in range(len(held))]
+    output = job.locate(task.output)
     with _staging(task, job) as staging:
-        if is_large:
-            folder = os.path.dirname(os.path.abspath(output))
-            mapped, draft["input"]["sha256"] = on_disk.copy(job.locate(task.inputs[0]), staging.open(output), folder)
-            inputs.append(mapped)
         product = _make(inputs, task, job, draft)
-        data = b""
-        if isinstance(product.data, Mapped):
-            draft["output"] = {"path": task.output, "sha256": on_disk.digest(product.data)}
-        else:
-            data = packing.packed(product.data, sources.target_packing(task, packed))
-            draft["output"] = {"path": task.output, "sha256": report.digest(data)}
+        assert isinstance(product.data, bytes)
+        data = packing.packed(product.data, sources.target_packing(task, packed))
+        draft["output"] = {"path": task.output, "sha256": report.digest(data)}
         paths = [job.locate(path) for path in plan.files_of(task, job)]
         for path in paths:
             if path == output + REPORT_SUFFIX:
                 staging.write(path, report.as_file(draft))
             elif path == output + PLOT_SUFFIX:
                 staging.write(path, product.draw(os.path.basename(task.inputs[0])))
-            elif not isinstance(product.data, Mapped):
+            else:
                 staging.write(path, data)
         staging.commit(paths)
     return Outcome(draft, data if task.output == STREAM else None)
 
 
+def _perform_on_disk(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
+    source, output = job.locate(task.inputs[0]), job.locate(task.output)
+    if job.skip_unchanged:
+        draft["input"]["sha256"] = report.file_digest(source)
+    if skipped := _skipped(task, job, draft):
+        return skipped
+    with _staging(task, job) as staging:
+        staging.open(output)  # This makes the folder, which scratch files need too.
+        with on_disk.Copy(source, partial(staging.open, output), os.path.dirname(os.path.abspath(output))) as copy:
+            data = _make([copy.mapped], task, job, draft).data
+            if isinstance(data, Mapped):
+                draft["input"]["sha256"], digest = copy.digests()
+            else:  # It had to be written anew.
+                draft["input"]["sha256"], digest = report.file_digest(source), report.digest(data)
+        if not isinstance(data, Mapped):
+            staging.write(output, data)
+        draft["output"] = {"path": task.output, "sha256": digest}
+        paths = [job.locate(path) for path in plan.files_of(task, job)]
+        if output + REPORT_SUFFIX in paths:
+            staging.write(output + REPORT_SUFFIX, report.as_file(draft))
+        staging.commit(paths)
+    return Outcome(draft)
+
+
 def _stream(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
-    from blupcli.jobs import streaming
+    from blupcli.jobs.lag import live_task
 
     if job.skip_unchanged and os.path.isfile(job.locate(task.inputs[0])):
         with sources.reading():
             draft["input"]["sha256"] = report.file_digest(job.locate(task.inputs[0]))
-    return _skipped(task, job, draft) or streaming.perform(task, job, draft, _staging(task, job))
+    return _skipped(task, job, draft) or live_task.perform(task, job, draft, _staging(task, job))
 
 
 def _skipped(task: Task, job: Job, draft: dict[str, Any]) -> Outcome | None:

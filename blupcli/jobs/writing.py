@@ -38,17 +38,20 @@ class Staging:
         """`named` is a path that the user gave. Only that may be a device, or lead on through a link."""
         self.readers, self.named = readers, named
         self._files: dict[str, tuple[str, BinaryIO]] = {}  # By final path.
-        self._path = ""
+        self._others: list[BinaryIO] = []  # Devices, and files that have their names already.
+        self._path = ""  # The one that is being written, for the message if that fails.
 
     def __enter__(self) -> "Staging":
         return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> bool:
-        for temporary, file in self._files.values():
-            with suppress(OSError):
-                os.unlink(temporary)
+        # Windows neither removes nor renames a file that is open.
+        for file in [*self._others, *(file for _, file in self._files.values())]:
             with suppress(OSError):
                 file.close()
+        for temporary, _ in self._files.values():
+            with suppress(OSError):
+                os.unlink(temporary)
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError) and self._path:
             cause = f"cannot write {self._path}: {error.strerror}; check the free space and the permissions there"
             raise InputError(cause) from error
@@ -69,7 +72,14 @@ class Staging:
 
     def open_device(self, path: str) -> BinaryIO:
         self._path, descriptor = path, _descriptor(path)
-        return open(path if descriptor is None else os.dup(descriptor), "wb")
+        self._others.append(open(path if descriptor is None else os.dup(descriptor), "wb"))  # noqa: SIM115
+        return self._others[-1]
+
+    def publish(self, path: str) -> BinaryIO:
+        """Give a file its name before it is complete, and return it open at its end."""
+        self.commit([path])
+        self._others.append(open(self._final(path), "ab"))  # noqa: SIM115
+        return self._others[-1]
 
     def write(self, path: str, data: bytes) -> None:
         if path == self.named and is_device(path):

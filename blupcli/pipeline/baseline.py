@@ -14,7 +14,7 @@ from blupcli.estimators.basis import SHORTEST, default_transform, level_warnings
 from blupcli.noise import colour
 from blupcli.noise.measure import measure
 from blupcli.options import BaselineOptions, DenoiseOptions
-from blupcli.pipeline import outliers
+from blupcli.pipeline import mosaics, outliers
 from blupcli.pipeline.denoising import denoise_signals
 from blupcli.pipeline.steps import gaps
 
@@ -31,6 +31,24 @@ def baseline_of(runs: Signal, options: BaselineOptions, prior: Array | None = No
         raise InputError(
             f"--toward needs one whole run of shape {runs.values.shape[1:]}, not {prior.shape} or with gaps"
         )
+    if runs.values.ndim > 2 and mosaics.is_mosaic(runs):
+        return _of_mosaic(runs, options, prior)
+    return _of_plain_runs(runs, options, prior)
+
+
+def _of_mosaic(runs: Signal, options: BaselineOptions, prior: Array | None) -> Result:
+    whole = Result(np.empty_like(runs.values[0]), [], [])
+    for number, pixels in enumerate(mosaics.PLANES, 1):
+        missing = None if runs.missing is None else runs.missing[pixels]
+        plane = Signal(runs.values[pixels], f"{runs.name} mosaic {number}".strip(), missing=missing)
+        result = _of_plain_runs(plane, options, None if prior is None else prior[pixels])
+        whole.values[pixels] = result.values
+        whole.signals.extend(entry | {"mosaic": number} for entry in result.signals)
+        whole.warnings.extend(warning for warning in result.warnings if warning not in whole.warnings)
+    return whole
+
+
+def _of_plain_runs(runs: Signal, options: BaselineOptions, prior: Array | None) -> Result:
     steps = {}
     if options.despike:
         runs, facts = outliers.in_runs(runs)

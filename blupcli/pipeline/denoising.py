@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -14,11 +14,13 @@ from blupcli.data import Curve, Entry, Signal
 from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.ordering import MOST_COLUMNS
-from blupcli.pipeline import groups, layout, order, passage, recall, slabs
+from blupcli.pipeline import groups, labels, layout, mosaics, order, passage, recall, slabs
 from blupcli.pipeline.groups import Group
+from blupcli.pipeline.ordering import MOST_COLUMNS
 from blupcli.pipeline.passage import Party
+from blupcli.pipeline.recall import Memory
 from blupcli.pipeline.work import Work
+from blupcli.stored import predates
 
 THREADED_FROM = 1 << 15  # Samples. Threads would only queue for the interpreter on shorter signals.
 BULK_SAMPLES, MOST_IN_BULK = 1 << 18, 256  # Of short signals that go together.
@@ -35,6 +37,7 @@ class Denoised:
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)  # As they were taken.
+    ordered_pairs: list[tuple[int, int]] = field(default_factory=list)  # Lower and upper columns that were tied.
 
 
 @threads.serial_blas()
@@ -47,10 +50,12 @@ def denoise_signals(
     after_each: Callable[[], None] = lambda: None,
 ) -> Denoised:
     """Each result has its signal's type. With `overwrite`, it is the signal's own array."""
+    replays_0_2 = predates(options.params, (0, 3))
     options, memories = (options, []) if options.params is None else recall.read(options)
     is_guarded = any(memory.is_guarded for memory in memories) if memories else options.noise != "white"
     if is_guarded and not (memories and memories[0].ndim > 1):
         signals = [layout.as_columns(signal, len(memories)) for signal in signals]
+    signals = [_recognised(signal, options, memories) for signal in signals]
     done = Denoised(signals=signals)
     done.values = [_target(signal, options.dtype, done.warnings, overwrite=overwrite) for signal in signals]
     parts = [
@@ -76,10 +81,23 @@ def denoise_signals(
     sources = [member.source.copy() if overwrite else member.source for member in members] if in_rows else []
     _gather(_passages(parts, work_on, options), done, len(members), after_each)
     if in_rows:
-        order.restore(members, sources, done.entries)
+        done.ordered_pairs = order.restore(members, sources, done.entries, halfway=replays_0_2)
     if options.joint and len(members) == 1:
         done.warnings.append("--joint had only one signal to work with")
     return done
+
+
+def _recognised(signal: Signal, options: DenoiseOptions, memories: list[Memory]) -> Signal:
+    """Mark a mosaic or a label image. A stated noise or threshold says that it is an ordinary image."""
+    if signal.values.ndim < 2:
+        return signal
+    if memories:
+        may_be_labels = any(memory.noise is None for memory in memories)
+        is_mosaic = any(memory.is_mosaic for memory in memories) and mosaics.is_mosaic(replace(signal, is_mosaic=True))
+    else:
+        may_be_labels = options.noise_model == "auto" and not options.despike
+        is_mosaic = (signal.is_mosaic or options.noise != "white") and mosaics.is_mosaic(signal)
+    return replace(signal, is_mosaic=is_mosaic, holds_labels=may_be_labels and labels.is_label_image(signal))
 
 
 def _passages(parts: list[Group], work_on: Callable[[Group], Work], options: DenoiseOptions) -> Iterator[Party]:

@@ -12,6 +12,7 @@ from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST
 from blupcli.noise import colour
 from blupcli.noise.likeness import Models
+from blupcli.pipeline import mosaics
 
 LEADS_EVERY = 16  # Planes.
 
@@ -56,6 +57,8 @@ class Group:
 
 def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Group]:
     """A group for each plane, or for each of its channels unless those are red, green and blue."""
+    if signal.is_mosaic:
+        return _split_mosaic(signal, target, clean, volume=volume)
     views = [signal.values, target, signal.missing, clean, signal.errors]
     axis = signal.channel_axis
     shape = signal.values.shape if axis is None else np.moveaxis(signal.values, axis, -1).shape[:-1]
@@ -83,6 +86,21 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
         leads = is_stack and number % LEADS_EVERY == 1
         sets = [members] if is_colour else [[member] for member in members]
         groups += [Group(one, is_colour, shared, leads) for one, shared in zip(sets, models, strict=False)]
+    return groups
+
+
+def _split_mosaic(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Group]:
+    groups = []
+    for number, pixels in enumerate(mosaics.PLANES, 1):
+        plane = replace(
+            signal,
+            values=signal.values[pixels],
+            missing=None if signal.missing is None else signal.missing[pixels],
+            name=f"{signal.name} mosaic {number}".strip(),
+            place=signal.place | {"mosaic": number},
+            is_mosaic=False,
+        )
+        groups += split(plane, target[pixels], None if clean is None else clean[pixels], volume=volume)
     return groups
 
 

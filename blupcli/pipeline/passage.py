@@ -49,11 +49,15 @@ def run(parties: list[Party], shared: list[Noise] | None = None) -> None:
 def _enter(party: Party, way_back: ExitStack) -> bool:
     """Returns whether there is anything to denoise."""
     works, options = party.works, party.works[0].options
-    for work in works:
+    holds_labels = any(work.group.members[0].signal.holds_labels for work in works)
+    for work in () if holds_labels else works:
         work.companions_gaps = [other.source_gaps for other in works if other is not work]
         steps.enter(steps.BEFORE_NOISE, work, way_back)
     party.entries = [_first_entry(work, channel) for work in works for channel in range(len(work.values))]
     party.curves, shape = [None] * len(party.entries), works[0].shape
+    if holds_labels:
+        party.warnings = ["it looks like a label image or a mask, so it was left as it is; --noise white denoises it"]
+        return False
     if min(shape) < SHORTEST or max(work.known_samples for work in works) < SHORTEST:
         party.warnings = [f"too short to denoise (under {SHORTEST} samples along an axis), so it was left as it is"]
         return False

@@ -26,6 +26,7 @@ class Memory:
     noise: Noise | None
     recipe: Recipe | None
     steps: list[Facts]
+    is_mosaic: bool
 
     @property
     def is_guarded(self) -> bool:
@@ -111,10 +112,12 @@ def _memory(entry: Entry) -> Memory:
         raise ValueError("its shape is impossible")
     steps = [dict(facts) | {"step": str(facts["step"])} for facts in entry.get("steps", [])]
     if entry["method"] in ("none", "best"):
-        return Memory(entry["name"], ndim, noise, None, steps)
+        return Memory(entry["name"], ndim, noise, None, steps, "mosaic" in entry)
     DenoiseOptions(wavelet=str(entry["wavelet"]), boundary=str(entry["boundary"]))  # Checks the names.
     transform = Transform(entry["wavelet"], entry["boundary"], int(entry["depth"]))
     bands = [float(band["threshold"]) for band in sorted(entry["bands"], key=lambda band: -band["level"])]
     if not bands or len(bands) != transform.depth * (2**ndim - 1) or not all(0 <= delta < math.inf for delta in bands):
         raise ValueError("its bands do not match its depth")
-    return Memory(entry["name"], ndim, noise, Recipe(transform, float(entry["threshold"]), bands), steps)
+    return Memory(
+        entry["name"], ndim, noise, Recipe(transform, float(entry["threshold"]), bands), steps, "mosaic" in entry
+    )

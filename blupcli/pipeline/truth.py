@@ -21,8 +21,9 @@ def errors(group: Group) -> list[Entry]:
     members = group.members
     truths = np.array([member.clean for member in members], float)
     known = np.isfinite(truths) & [np.ones(m.source.shape, bool) if (g := m.gaps()) is None else ~g for m in members]
-    before = np.where(known, np.array([member.source for member in members], float) - truths, 0)
-    after = np.where(known, np.array([member.target for member in members], float) - truths, 0)
+    slope, intercept = members[0].signal.scale
+    before = np.where(known, np.array([member.source for member in members], float) * slope + intercept - truths, 0)
+    after = np.where(known, np.array([member.target for member in members], float) * slope + intercept - truths, 0)
     if group.is_colour:
         before, after = colour.mix(before, colour.BASIS), colour.mix(after, colour.BASIS)
     return list(map(_mean_squares, before, after, known))

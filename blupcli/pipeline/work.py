@@ -127,8 +127,6 @@ class Work:
         if self.group.members[0].clean is None:
             return None
         clean = np.array([member.clean for member in self.group.members], self.values.dtype)
-        slope, intercept = self.group.members[0].signal.scale
-        clean = clean * slope + intercept
         if self.gaps is not None:
             clean[self.gaps] = np.nan
         return clean

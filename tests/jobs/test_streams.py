@@ -18,10 +18,10 @@ from scipy.signal import lfilter
 
 import blupcli
 from blupcli.jobs import on_disk, work
+from blupcli.jobs.lag.tracks import Track
 from blupcli.jobs.task import Job, Task
 from blupcli.options import DenoiseOptions, ReadOptions
 from blupcli.pipeline import slabs
-from blupcli.pipeline.streaming import Track
 
 CLEAN = signal("Doppler", 3000)
 
@@ -34,8 +34,8 @@ def test_a_result_depends_on_no_row_past_the_lag_nor_on_the_chunks(rng, lag):
     other = blupcli.denoise(np.append(noisy[:1000], rng.normal(0, 50, 9)), lag=lag).values
     np.testing.assert_array_equal(other[: 1000 - lag], whole[: 1000 - lag])
     track = Track("y", DenoiseOptions(lag=lag))
-    parts = [track.feed(part)[1] for part in np.split(noisy, np.sort(rng.integers(0, 3000, 200)))]
-    np.testing.assert_array_equal(np.concatenate([*parts, track.finish()[1]]), whole)
+    parts = [track.feed(part).results for part in np.split(noisy, np.sort(rng.integers(0, 3000, 200)))]
+    np.testing.assert_array_equal(np.concatenate([*parts, track.finish().results]), whole)
 
 
 def test_it_beats_an_exponential_average_and_follows_a_drifting_noise(rng):

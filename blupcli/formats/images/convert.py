@@ -7,7 +7,7 @@ import numpy as np
 
 from blupcli.arrays import Array, cast
 from blupcli.errors import InputError
-from blupcli.formats.images import meaning
+from blupcli.formats.images import meaning, proofreading
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.registry import BY_NAME, Format
 
@@ -30,6 +30,7 @@ def convert(picture: Picture, metadata: Metadata, name: str, warnings: list[str]
     if name == "jpeg":
         warnings.append("JPEG is lossy, and adds errors of its own")
     encoded: bytes = getattr(import_module(f"blupcli.formats.{target.module}"), target.writer)(picture, metadata)
+    proofreading.check(encoded, name, [picture])
     return encoded
 
 
@@ -59,17 +60,17 @@ def _fitted(picture: Picture, target: Format, name: str, warnings: list[str]) ->
         warnings.append(f"its alpha channel is lost in {name}")
         pixels = np.delete(pixels, picture.alpha, axis=-1)
     if pixels.dtype.kind != "u" or 8 * pixels.itemsize > (target.bits or 0):
-        pixels = _narrowed(pixels, np.dtype(f"u{(target.bits or 8) // 8}"), name, warnings)
+        pixels = _narrowed(pixels, picture.top, np.dtype(f"u{(target.bits or 8) // 8}"), name, warnings)
     return Picture.of_channels(pixels)
 
 
-def _narrowed(pixels: Array, dtype: np.dtype[np.generic], name: str, warnings: list[str]) -> Array:
+def _narrowed(pixels: Array, white: int | None, dtype: np.dtype[np.generic], name: str, warnings: list[str]) -> Array:
     """Values are kept if they fit. Otherwise they are scaled, and the warning says how."""
     top, values = int(np.iinfo(dtype.str).max), np.nan_to_num(pixels.astype(float), posinf=0, neginf=0)
     low, high = float(values.min()), float(values.max())
     lost = f"{name} cannot hold its {pixels.dtype.name} samples"
     if pixels.dtype == np.uint16:
-        low, high = 0, 65535
+        low, high = 0, white or 65535
     elif -0.25 * high <= low and 16 <= high <= 1.25 * top:
         narrow = np.dtype("u1") if high < 255.5 else dtype
         warnings.append(f"{lost}: they were rounded and limited to 0..{np.iinfo(narrow.str).max}")

@@ -6,6 +6,7 @@ from typing import Any
 
 from blupcli.arrays import Array
 from blupcli.formats.document import Document
+from blupcli.formats.images import meaning, proofreading
 from blupcli.formats.images.convert import check_holds, convert
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.mapped import Source
@@ -19,6 +20,10 @@ class ImageFile(Document):
     metadata: Callable[[], Metadata] = Metadata
     warnings: list[str] = field(default_factory=list)
     encode_anew: Callable[[list[Picture]], bytes] | None = None  # The same, with pictures of another type.
+    encode_one_run: Callable[[Picture], bytes] | None = None  # Its header around a picture with one axis less.
+    left_alone: list[dict[str, str]] = field(default_factory=list)  # Images that are no measurement, and why.
+    channel_axis: int | None = None  # As an array was read.
+    encode_proofreads: bool = False  # Whether `encode` reads its own result back.
 
     def __post_init__(self) -> None:
         self.signals = [signal for picture in self.pictures for signal in picture.signals]
@@ -26,26 +31,35 @@ class ImageFile(Document):
     def describe(self) -> dict[str, Any]:
         pixels = self.pictures[0].plain
         kind = "array" if self.format == "npy" else "image"
-        return {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
+        facts = {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
+        if self.left_alone:
+            facts["left_alone"] = self.left_alone
+        return facts
+
+    def to_physical_units(self) -> None:
+        self.pictures = list(map(meaning.unscaled, self.pictures))
+        self.__post_init__()
 
     def write(self, values: list[Array], target: str | None) -> Source:
-        remaining = iter(values)
-        if is_retyped := any(
-            new.dtype.name != old.values.dtype.name for new, old in zip(values, self.signals, strict=True)
-        ):
+        target = target or self.format
+        is_retyped = any(new.dtype.name != old.values.dtype.name for new, old in zip(values, self.signals, strict=True))
+        if is_retyped:
+            check_holds(target, values[0].dtype)
             self.pictures = [picture.as_type(values[0].dtype) for picture in self.pictures]
-            check_holds(target or self.format, values[0].dtype)
+        remaining = iter(values)
         for picture in self.pictures:
             picture.put(remaining)
-        if target in (None, self.format) and not is_retyped:
-            return self.encode()
-        if target in (None, self.format) and self.encode_anew:
-            return self.encode_anew(self.pictures)
-        target = target or self.format
+        if target == self.format and not is_retyped:
+            written = self.encode()
+            if not self.encode_proofreads:
+                proofreading.check(written, target, self.pictures, self.channel_axis)
+            return written
+        if target == self.format and self.encode_anew:
+            written = self.encode_anew(self.pictures)
+            proofreading.check(written, target, self.pictures, self.channel_axis)
+            return written
         if len(self.pictures) > 1:
-            self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {str(target).upper()}")
+            self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {target.upper()}")
         if self.format != "npy":
-            self.warnings.append(
-                f"written as {str(target).upper()}: metadata that the two formats do not share is lost"
-            )
-        return convert(self.pictures[0], self.metadata(), str(target), self.warnings)
+            self.warnings.append(f"written as {target.upper()}: metadata that the two formats do not share is lost")
+        return convert(self.pictures[0], self.metadata(), target, self.warnings)

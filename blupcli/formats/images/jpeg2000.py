@@ -10,6 +10,7 @@ from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Picture
 from blupcli.options import ReadOptions
 
+_COMMENT, _START_OF_TILE = b"\xff\x64", b"\xff\x90"
 _YCC = b"colr\x01\0\0\0\0\0\x12"
 
 
@@ -34,10 +35,29 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
         encoded = imagecodecs.jpeg2k_encode(
             picture.plain, codecformat="j2k", reversible=True, bitspersample=bits, planar=False
         )
-        box = struct.pack(">I4s", 8 + len(encoded), b"jp2c") if before else b""
-        return before + box + bytes(encoded) + after
+        new = _with_comments_of(stream, bytes(encoded))
+        box = struct.pack(">I4s", 8 + len(new), b"jp2c") if before else b""
+        return before + box + new + after
 
     return ImageFile("jpeg2000", [picture], rewrite)
+
+
+def _with_comments_of(old: bytes, new: bytes) -> bytes:
+    """Put the old codestream's comments in place of the encoder's own."""
+    segments = _main_header(new)
+    kept = [segment for segment in segments if not segment.startswith(_COMMENT)]
+    comments = [segment for segment in _main_header(old) if segment.startswith(_COMMENT)]
+    return b"".join([new[:2], *kept, *comments, new[2 + sum(map(len, segments)) :]])
+
+
+def _main_header(stream: bytes) -> list[bytes]:
+    """Return the marker segments between the start of a codestream and its first tile."""
+    segments, start = [], 2
+    while start < len(stream) and not stream.startswith(_START_OF_TILE, start):
+        end = start + 2 + int.from_bytes(stream[start + 2 : start + 4], "big")
+        segments.append(stream[start:end])
+        start = end
+    return segments
 
 
 def _split(data: bytes) -> tuple[bytes, bytes, bytes]:

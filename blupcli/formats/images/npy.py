@@ -10,15 +10,14 @@ from blupcli.errors import InputError
 from blupcli.formats.document import check_size
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
-from blupcli.formats.mapped import Mapped, Source, buffer_of, result_of
+from blupcli.formats.mapped import Mapped, Source, buffer_of, read_at, result_of
 from blupcli.options import ReadOptions
 
 MOST_HEADER = 1 << 17
 
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
-    buffer = buffer_of(data)
-    file = io.BytesIO(buffer[:MOST_HEADER])
+    file = io.BytesIO(read_at(data, 0, MOST_HEADER))
     read_header = (
         npy_format.read_array_header_1_0 if npy_format.read_magic(file) == (1, 0) else npy_format.read_array_header_2_0
     )
@@ -27,7 +26,7 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} of shape {shape}"
         raise InputError(f"it holds {held}; save a non-empty array of real numbers")
     check_size(math.prod(shape), options, _held(shape) if isinstance(data, Mapped) else None)
-    start = file.tell()
+    start, buffer = file.tell(), buffer_of(data)
     values = np.frombuffer(buffer, dtype, math.prod(shape), start).reshape(shape, order="F" if is_fortran else "C")
     axis = options.channel_axis
     if axis is not None:
@@ -46,12 +45,7 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         pixels = pictures[0].pixels if axis is None else np.moveaxis(pictures[0].pixels, -1, axis)
         return encode(Picture(pixels.reshape(*shape, 1)), Metadata()) + bytes(buffer[start + values.nbytes :])
 
-    return ImageFile(
-        "npy",
-        [picture],
-        lambda: result_of(data, buffer),
-        encode_anew=encode_anew,
-    )
+    return ImageFile("npy", [picture], lambda: result_of(data, buffer), encode_anew=encode_anew, channel_axis=axis)
 
 
 def _held(shape: tuple[int, ...]) -> int:

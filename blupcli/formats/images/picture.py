@@ -35,6 +35,7 @@ class Picture:
     scale: tuple[float, float] = (1.0, 0.0)  # A sample stands for itself times the first, plus the second.
     hidden: Array | None = None  # Samples that the file does not hold, in the shape of `pixels`.
     is_mapped: bool = False  # Then nodata is sought a plane at a time.
+    is_mosaic: bool = False  # Whether the file says that it is a Bayer mosaic.
 
     @classmethod
     def of_channels(cls, pixels: Array, **facts: Any) -> "Picture":
@@ -90,6 +91,7 @@ class Picture:
             may_be_table=self.may_be_table,
             scale=self.scale,
             nodata=self.nodata if self.is_mapped else None,
+            is_mosaic=self.is_mosaic,
         )
 
     def _alpha_like(self, pixels: Array) -> Array:

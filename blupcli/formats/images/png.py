@@ -1,9 +1,10 @@
 """PNG. The pixels are compressed anew; the other chunks are copied across."""
 
 import logging
+import math
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 import imagecodecs
@@ -12,7 +13,9 @@ import numpy as np
 from blupcli import threads
 from blupcli.arrays import Array, row_spans
 from blupcli.errors import InputError
+from blupcli.formats import read_back
 from blupcli.formats.document import check_size
+from blupcli.formats.images import proofreading
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
@@ -21,6 +24,8 @@ Chunk: TypeAlias = tuple[bytes, bytes]
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 INCH = 0.0254
+STRIP_BYTES = 1 << 20
+_ZLIB_HEADER = b"\x78\x01"
 _PALETTE = 3
 _SAMPLES = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
 _REWRITTEN = {b"IHDR", b"IDAT", b"IEND", b"tRNS", b"iDOT"}  # Apple's iDOT holds offsets into the old pixels.
@@ -60,10 +65,32 @@ def encode(picture: Picture, metadata: Metadata) -> bytes:
     return _assemble(picture.pixels, chunks, [])
 
 
-def _ancillary_chunks(data: bytes) -> tuple[list[Chunk], list[Chunk]]:
-    """Those before the pixels and those after. libpng would let a bad checksum pass."""
-    sides: tuple[list[Chunk], list[Chunk]] = ([], [])
-    view, position, past_pixels, name = memoryview(data), len(SIGNATURE), False, b""
+def proofread_strips(written: bytes, pixels: Array) -> bool:
+    """Unpack a few strips of a large file of ours, and compare their rows. Returns False for a small file.
+
+    To decode all of it would add a fifth to the time.
+    """
+    strips = [body for name, body in _chunks(written) if name == b"IDAT"][:-1]
+    spans = _strips(pixels)
+    if len(spans) <= proofreading.MOST_PLANES:
+        return False
+    if len(strips) != len(spans):
+        raise read_back.mismatch("some of its rows are missing")
+    for number in proofreading.spread(len(spans)):
+        rows = spans[number]
+        packed = strips[number][0 if number else len(_ZLIB_HEADER) :]
+        unpacked = zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, 1 << 17)
+        above = _lines(pixels[rows.start - 1 : rows.start]) if rows.start else np.uint8(0)
+        width = pixels[0].nbytes + 1
+        filtered = np.frombuffer(unpacked, np.uint8, len(unpacked) // width * width).reshape(-1, width)
+        lines = above + np.cumsum(filtered[:, 1:], axis=0, dtype=np.uint8)
+        read_back.compare(lines, _lines(pixels[rows][: len(lines)]))
+    return True
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    """Yield each chunk's name and body. libpng would let a bad checksum pass."""
+    view, position, name = memoryview(data), len(SIGNATURE), b""
     while name != b"IEND":
         end = position + 8 + int.from_bytes(view[position : position + 4], "big")
         if end + 4 > len(data):
@@ -71,10 +98,18 @@ def _ancillary_chunks(data: bytes) -> tuple[list[Chunk], list[Chunk]]:
         name = data[position + 4 : position + 8]
         if zlib.crc32(view[position + 4 : end]) != int.from_bytes(view[end : end + 4], "big"):
             raise ValueError(f"bad checksum in chunk {name.decode('latin-1')}")
+        yield name, view[position + 8 : end]
+        position = end + 4
+
+
+def _ancillary_chunks(data: bytes) -> tuple[list[Chunk], list[Chunk]]:
+    """Return the chunks before the pixels, and those after."""
+    sides: tuple[list[Chunk], list[Chunk]] = ([], [])
+    past_pixels = False
+    for name, body in _chunks(data):
         past_pixels |= name == b"IDAT"
         if name != b"IDAT":
-            sides[past_pixels].append((name, data[position + 8 : end]))
-        position = end + 4
+            sides[past_pixels].append((name, bytes(body)))
     return sides
 
 
@@ -97,7 +132,7 @@ def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
 
 def _compress(pixels: Array) -> Iterable[bytes]:
     """One zlib stream, compressed in strips on all threads, which libpng cannot do."""
-    lines = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).reshape(len(pixels), -1).view(np.uint8)
+    lines = _lines(pixels)
 
     def compress_strip(rows: slice) -> tuple[Array, bytes]:
         filtered = np.empty((rows.stop - rows.start, lines.shape[1] + 1), np.uint8)
@@ -107,9 +142,19 @@ def _compress(pixels: Array) -> Iterable[bytes]:
         stream = zlib.compressobj(1, zlib.DEFLATED, -zlib.MAX_WBITS, 9, zlib.Z_RLE)
         return filtered, stream.compress(filtered.data) + stream.flush(zlib.Z_SYNC_FLUSH)
 
-    checksum, lead = zlib.adler32(b""), b"\x78\x01"
-    for filtered, packed in threads.each(compress_strip, row_spans(lines, 1 << 20)):
+    checksum, lead = zlib.adler32(b""), _ZLIB_HEADER
+    for filtered, packed in threads.each(compress_strip, _strips(pixels)):
         checksum = zlib.adler32(filtered.data, checksum)
         yield lead + packed
         lead = b""
     yield b"\x03\x00" + checksum.to_bytes(4, "big")  # An empty final block.
+
+
+def _lines(pixels: Array) -> Array:
+    """Return the bytes of each row, in PNG's order."""
+    ordered = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">"))
+    return ordered.reshape(len(pixels), math.prod(pixels.shape[1:])).view(np.uint8)
+
+
+def _strips(pixels: Array) -> list[slice]:
+    return row_spans(pixels, STRIP_BYTES // pixels.itemsize)

@@ -44,7 +44,12 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     if kind in (1, 4):
         picture = Picture.of_channels(255 * (1 - _bits(body, kind, height, width)))
         warnings = ["it had 1-bit samples, and was widened to 8 bits a sample"]
-        return ImageFile("pnm", [picture], lambda: encode(picture, Metadata()), warnings=warnings)
+        comments = b"".join(line + b"\n" for line in re.findall(rb"#[^\r\n]*", header[0]))
+
+        def widened() -> bytes:
+            return encode(picture, Metadata()).replace(b"\n", b"\n" + comments, 1)
+
+        return ImageFile("pnm", [picture], widened, warnings=warnings)
     stored = np.dtype("u1" if top < 256 else ">u2")
     if kind in (2, 3):
         samples = np.array(re.sub(rb"#[^\r\n]*", b"", body).split(), int)

@@ -1,46 +1,93 @@
-"""Images as the runs of a baseline: the planes of one stack, or one image from each file."""
+"""Images as the runs of a baseline: the planes of one stack, or one image from each file.
+
+The runs are given in physical units, since each file may have its own scaling.
+"""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from blupcli.arrays import Array, converted
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import Runs
+from blupcli.formats.images import meaning
 from blupcli.formats.images.convert import convert
 from blupcli.formats.images.image_file import ImageFile
+from blupcli.formats.mapped import Source
 
 
 def gather(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
+    return _of_several_files(files, paths) if len(files) > 1 else _of_one_stack(files[0])
+
+
+def _of_several_files(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
     first = files[0]
-    if len(files) > 1:
-        for file, path in zip(files, paths, strict=True):
-            if _layout(file) != _layout(first):
-                raise InputError(
-                    f"the run {path} is {_layout(file)} and the first is {_layout(first)}; runs must be alike"
-                )
-        together = zip(*(file.signals for file in files), strict=True)
-        return Runs([_stacked(list(signals)) for signals in together], first.write)
-    picture = first.pictures[0]
-    if len(first.pictures) > 1 and all(other.pixels.shape == picture.pixels.shape for other in first.pictures):
-        picture = replace(picture, pixels=np.stack([other.pixels for other in first.pictures]), name="")
+    for file, path in zip(files, paths, strict=True):
+        if _layout(file) != _layout(first):
+            raise InputError(f"the run {path} is {_layout(file)} and the first is {_layout(first)}; runs must be alike")
+    by_file = [[signal for picture in file.pictures for signal in meaning.unscaled(picture).signals] for file in files]
+    return Runs([_stacked(signals) for signals in zip(*by_file, strict=True)], partial(_write_like, first))
+
+
+def _write_like(file: ImageFile, baselines: list[Array], target: str | None) -> Source:
+    """Write physical values into the first run's file, in its own scaling and type where those can hold them."""
+    if target not in (None, file.format):
+        file.to_physical_units()
+    if all(signal.scale == (1, 0) for signal in file.signals) and baselines[0].ndim == 1:
+        return file.write(baselines, target)  # A signal of whole numbers has become floats, and stays so.
+    stored = list(map(_in_stored_units, baselines, file.signals))
+    dtypes = [signal.values.dtype for signal in file.signals]
+    if not all(map(_fits, stored, dtypes)):
+        file.warnings.append("the baseline lies beyond the first run's scaled integers, so it is written as float32")
+        dtypes = [np.dtype("f4")] * len(dtypes)
+    return file.write(list(map(converted, stored, dtypes)), target)
+
+
+def _in_stored_units(values: Array, like: Signal) -> Array:
+    """Undo a file's scaling. Where no run has a value, the file keeps its own mark of a gap."""
+    if values.dtype.kind != "f" and like.scale == (1, 0):
+        return values
+    slope, intercept = like.scale
+    return np.where(np.isnan(values), like.values, (values - np.float64(intercept)) / slope)
+
+
+def _fits(values: Array, dtype: np.dtype[np.generic]) -> bool:
+    if dtype.kind == "f":
+        return True
+    limits = np.iinfo(dtype.name)
+    return not (np.any(values < limits.min - 1) or np.any(values > limits.max + 1))
+
+
+def _of_one_stack(file: ImageFile) -> Runs:
+    file.to_physical_units()
+    picture = file.pictures[0]
+    if len(file.pictures) > 1 and all(other.pixels.shape == picture.pixels.shape for other in file.pictures):
+        picture = replace(picture, pixels=np.stack([other.pixels for other in file.pictures]))
+    picture = replace(picture, name="")
     # The rows of an array are runs; the rows of a picture are not.
-    if picture.pixels.ndim < (3 if first.format == "npy" else 4) or len(picture.pixels) < 2:
+    if picture.pixels.ndim < (3 if file.format == "npy" else 4) or len(picture.pixels) < 2:
         raise InputError("it holds a single run, and a baseline needs two or more; give a stack or several files")
     one = picture.pixels[0]
-    single = replace(picture, pixels=one.astype(float) if one.ndim == 2 and one.dtype.kind != "f" else one.copy())
+    is_whole_signal = one.ndim == 2 and one.dtype.kind != "f"
+    single = replace(picture, pixels=one.astype(float) if is_whole_signal else one.copy())
 
     def encode() -> bytes:
-        return convert(single, first.metadata(), first.format, [])
+        if file.encode_one_run:
+            return file.encode_one_run(single)
+        return convert(single, file.metadata(), file.format, [])
 
-    return Runs(picture.signals, ImageFile(first.format, [single], encode, first.metadata, first.warnings).write)
+    output = ImageFile(file.format, [single], encode, file.metadata, file.warnings)
+    output.encode_proofreads = not file.encode_one_run
+    return Runs(picture.signals, output.write)
 
 
 def _layout(file: ImageFile) -> str:
     return ", ".join(f"{'×'.join(map(str, picture.plain.shape))} {picture.pixels.dtype}" for picture in file.pictures)
 
 
-def _stacked(signals: list[Signal]) -> Signal:
+def _stacked(signals: tuple[Signal, ...]) -> Signal:
     masks = [np.zeros(signal.values.shape, bool) if signal.missing is None else signal.missing for signal in signals]
     missing = np.stack(masks) if any(signal.missing is not None for signal in signals) else None
     return replace(signals[0], values=np.stack([signal.values for signal in signals]), missing=missing)

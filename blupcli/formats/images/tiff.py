@@ -3,18 +3,20 @@
 import io
 import math
 import re
+from collections.abc import Callable
 from typing import Any, BinaryIO, cast
 
 import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, thinned
+from blupcli.formats import read_back
 from blupcli.formats.document import check_size
-from blupcli.formats.images import tiff_checks, tiff_holes, tiff_patch
+from blupcli.formats.images import proofreading, tiff_checks, tiff_holes, tiff_patch
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
-from blupcli.formats.mapped import Mapped, Source
+from blupcli.formats.mapped import Mapped, Source, readable
 from blupcli.options import ReadOptions
 
 _ORIENTATION, _NODATA = 274, 42113
@@ -43,7 +45,7 @@ _PER_INCH = {2: 1.0, 3: 2.54}
 
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
-    file = data.file if isinstance(data, Mapped) else io.BytesIO(data)  # That is patched without a copy.
+    file = readable(data)  # If it is in memory, that is patched without a copy.
     with tiff_patch.opened(file) as tiff:
         tiff_checks.check_pages(tiff)
         is_partial = tiff_checks.lacks_planes(tiff)
@@ -83,7 +85,11 @@ def encode(picture: Picture, metadata: Metadata) -> bytes:
 def _patched_in_place(
     file: BinaryIO, mapped: Mapped | None, levels: list[Any], metadata: Metadata, plainly: bool
 ) -> ImageFile:
-    arrays = {index: _pixels(level, mapped) for index, level in enumerate(levels) if not _is_mask(level)}
+    images = {index: level for index, level in enumerate(levels) if not _is_mask(level)}
+    if mapped:
+        arrays = _mapped_pixels(images, mapped)
+    else:
+        arrays = {index: np.asarray(level.asarray(maxworkers=1)) for index, level in images.items()}
     pictures = [_picture(levels[index], array, index if len(arrays) > 1 else None) for index, array in arrays.items()]
     for picture in pictures:
         picture.is_mapped = mapped is not None
@@ -93,7 +99,10 @@ def _patched_in_place(
     }
 
     def patch() -> Source:
-        tiff_patch.patch(file, pending, mapped.release if mapped else lambda: None, plainly=plainly)
+        target = mapped.file if mapped else file
+        release = mapped.release if mapped else lambda: None
+        tiff_patch.patch(target, pending, release, plainly=plainly)
+        _proofread(target, arrays, release, plainly=plainly)
         return mapped or cast(io.BytesIO, file).getvalue()
 
     settings = [_portable(levels[index]) for index in arrays]
@@ -102,20 +111,46 @@ def _patched_in_place(
         warnings.append("it was written anew for its new type: private tags, tiles and compression are not kept")
         return _write([(picture, _for_type(kept, picture)) for picture, kept in zip(retyped, settings, strict=True)])
 
-    return ImageFile("tiff", pictures, patch, lambda: metadata, warnings, encode_anew)
+    return ImageFile("tiff", pictures, patch, lambda: metadata, warnings, encode_anew, encode_proofreads=True)
 
 
-def _pixels(level: Any, mapped: Mapped | None) -> Array:
-    if mapped is None:
-        return np.asarray(level.asarray(maxworkers=1))
-    if tiff_patch.is_contiguous(level):
-        dtype = level.dtype.newbyteorder(level.parent.byteorder)
-        return np.ndarray(level.shape, dtype, mapped.buffer(), level.dataoffset)
-    pixels = np.ndarray(level.shape, level.dtype, mapped.scratch(level.nbytes))
-    for page, plane in zip(level, pixels.reshape(len(level), *level.keyframe.shape), strict=True):
-        plane[...] = page.asarray(maxworkers=1)
-        mapped.release()
-    return pixels
+def _mapped_pixels(levels: dict[int, Any], mapped: Mapped) -> dict[int, Array]:
+    """Give each level an array on disk: the file's own bytes, or else a part of one scratch file."""
+    buffer = mapped.buffer()
+    arrays: dict[int, Array] = {}
+    room = sum(_aligned(level.nbytes) for level in levels.values() if not tiff_patch.is_contiguous(level))
+    scratch, used = mapped.scratch(room) if room else None, 0
+    for index, level in levels.items():
+        if tiff_patch.is_contiguous(level):
+            dtype = level.dtype.newbyteorder(level.parent.byteorder)
+            arrays[index] = np.ndarray(level.shape, dtype, buffer, level.dataoffset)
+            continue
+        arrays[index] = np.ndarray(level.shape, level.dtype, scratch, used)
+        used += _aligned(level.nbytes)
+        for page, plane in zip(level, arrays[index].reshape(len(level), *level.keyframe.shape), strict=True):
+            plane[...] = page.asarray(maxworkers=1)
+            mapped.release()
+    return arrays
+
+
+def _aligned(size: int) -> int:
+    return -(-size // 64) * 64
+
+
+def _proofread(file: BinaryIO, arrays: dict[int, Array], release: Callable[[], None], *, plainly: bool) -> None:
+    """Decode a few pages of a few levels of the patched file, and compare them with what they should hold."""
+    with tiff_patch.opened(file, plainly=plainly) as tiff:
+        levels, indices = tiff_patch.levels_of(tiff), list(arrays)
+        for index in (indices[place] for place in proofreading.spread(len(indices))):
+            level = levels[index]
+            planes = arrays[index].reshape(-1, *level.keyframe.shaped)
+            for number in proofreading.spread(len(level)):
+                page, meant = level[number], planes[number]
+                found = page.asarray(maxworkers=1).reshape(meant.shape)
+                if 0 in page.databytecounts:
+                    found = np.where(tiff_holes.of_page(page, level.keyframe, is_lerc=False), meant, found)
+                read_back.compare(thinned(found, read_back.SAMPLES), thinned(meant, read_back.SAMPLES))
+                release()
 
 
 def _colours(page: Any, indices: Array) -> Array:

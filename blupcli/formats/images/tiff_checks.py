@@ -33,7 +33,9 @@ def check_pages(tiff: tifffile.TiffFile) -> None:
 
 
 def lacks_planes(tiff: tifffile.TiffFile) -> bool:
-    """As one file of an OME set does, or one whose acquisition was stopped."""
+    """Say whether its description is of more than this file, as in a set of files or a stopped acquisition."""
+    if tiff.is_scanimage and any(series.size != len(series) * series.keyframe.size for series in tiff.series):
+        return True
     return any(
         level.dataoffset is None and any(page is None for page in level)
         for series in tiff.series

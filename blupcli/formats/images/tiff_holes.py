@@ -16,7 +16,7 @@ def fill(level: Any, pixels: Array, nodata: float | None) -> Array | None:
     is_lerc = key.compression == COMPRESSION.LERC
     if level.dataoffset is not None or not (is_lerc or any(0 in page.databytecounts for page in level)):
         return None
-    hidden = np.stack([_hidden(page, key, is_lerc=is_lerc) for page in level]).reshape(pixels.shape)
+    hidden = np.stack([of_page(page, key, is_lerc=is_lerc) for page in level]).reshape(pixels.shape)
     if pixels.dtype.kind == "f" and (nodata is not None or is_lerc):
         with np.errstate(over="ignore"):
             pixels[hidden & ~np.isnan(pixels)] = np.nan if nodata is None else nodata
@@ -27,7 +27,8 @@ def fill(level: Any, pixels: Array, nodata: float | None) -> Array | None:
     return hidden if hidden.any() else None
 
 
-def _hidden(page: Any, key: Any, *, is_lerc: bool) -> Array:
+def of_page(page: Any, key: Any, *, is_lerc: bool) -> Array:
+    """Find the pixels that one page lacks. `key` is the page that gives its layout."""
     separate, depth, height, width, _ = key.shaped
     sizes = (key.tiledepth, key.tilelength, key.tilewidth) if key.is_tiled else (1, key.rowsperstrip or height, width)
     counts = [-(-length // size) for length, size in zip((depth, height, width), sizes, strict=True)]

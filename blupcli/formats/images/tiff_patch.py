@@ -21,6 +21,7 @@ _BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER, _PREDICTOR, _JPEG_TABLES, _SUBSA
     347,
     530,
 )
+_DESCRIBED = ("is_ome", "is_mmstack", "is_ndtiff", "is_imagej", "is_scanimage")
 JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _OFFSETS, _COUNTS = (324, 273), (325, 279)  # Of tiles, or else of strips.
 
@@ -38,9 +39,14 @@ def storage_warning(page: Any) -> str | None:
 
 
 def opened(file: BinaryIO, *, plainly: bool = False) -> tifffile.TiffFile:
-    """Never with the other files that its description may name. `plainly` ignores that description."""
+    """Open it, but never with the other files that its description may name. `plainly` ignores that description."""
+    flags: dict[str, Any] = dict.fromkeys(_DESCRIBED, False) if plainly else {}
     file.seek(0)
-    flags: dict[str, Any] = dict.fromkeys(("is_ome", "is_mmstack", "is_ndtiff", "is_imagej"), False) if plainly else {}
+    is_classic = b"*" in file.read(4)
+    # tifffile guesses where an old ScanImage file's pages lie, and may miss the last. Only past 2 GB must it guess.
+    if is_classic and file.seek(0, io.SEEK_END) < 1 << 31:
+        flags["is_scanimage"] = False
+    file.seek(0)
     return tifffile.TiffFile(file, name="", offset=0, _multifile=False, **flags)
 
 
@@ -59,9 +65,31 @@ def patch(file: BinaryIO, arrays: dict[int, Array], after_page: Callable[[], Non
                 file.write(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(tiff.byteorder)).data)
                 continue
             planes = pixels.reshape(len(level), *level.keyframe.shaped)
-            rewrites += [(page.aspage(), plane) for page, plane in zip(level, planes, strict=True)]
+            if _can_stay_in_place(level):
+                for page, plane in zip(level, planes, strict=True):
+                    _overwrite(file, page, _encode(level.keyframe, plane, tiff.byteorder)[0])
+                    after_page()
+            else:
+                rewrites += [(page.aspage(), plane) for page, plane in zip(level, planes, strict=True)]
         if rewrites:
             _rewrite_pages(file, rewrites, tiff.byteorder, after_page)
+    file.flush()
+
+
+def _can_stay_in_place(level: Any) -> bool:
+    """Say whether new pixels take the very bytes of the old. Micro-Manager's readers look for them nowhere else."""
+    page = level.keyframe
+    is_plain = page.compression == COMPRESSION.NONE and page.predictor == 1 and page.fillorder == 1
+    if not is_plain or _is_packed(page) or page.is_subsampled:
+        return False
+    offsets = [offset for one in level for offset in one.dataoffsets if offset]
+    return len(set(offsets)) == len(offsets)
+
+
+def _overwrite(file: BinaryIO, page: Any, segments: list[bytes]) -> None:
+    for segment, start, size in zip(segments, page.dataoffsets, page.databytecounts, strict=False):
+        file.seek(start)
+        file.write(segment[:size])
 
 
 def _rewrite_pages(

@@ -1,30 +1,28 @@
 """FITS. Every image that is no mask, quality or error plane is a picture; all other units keep their bytes."""
 
+import io
 import math
-import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
-from blupcli.arrays import Array, thinned
+from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Picture
-from blupcli.formats.mapped import Buffer, Mapped, Source, buffer_of, result_of
-from blupcli.formats.science import fits_checksum, plain
+from blupcli.formats.mapped import Buffer, Mapped, Source, buffer_of, read_at, result_of, size_of
+from blupcli.formats.science import fits_checksum, fits_companions, plain
 from blupcli.options import ReadOptions
 
 BLOCK, CARD = 2880, 80
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_COMPANIONS = re.compile(
-    r"(?i)(.*[^a-z])?(dq|.*mask|bpm|flags?|qual(ity)?|err(ors?)?|i?var(iance)?|stat|wht|weights?|sigma|rms|unc\w*"
-    r"|ctx|con|seg\w*|samp|time|exp(map|osure)|wave\w*|lambda|area|wcs\w+|d2im\w+)([^a-z].*)?"
-)
+_STORAGE_KEYS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Unit:
     header: Any
     start: int
@@ -37,22 +35,29 @@ class _Unit:
             self.header.get("XTENSION", "IMAGE") == "IMAGE" and self.end > self.data and not self.header.get("GROUPS")
         )
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.header[f"NAXIS{axis}"] for axis in range(self.header["NAXIS"], 0, -1))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(_TYPES[self.header["BITPIX"]])
+
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
-    buffer = buffer_of(data)
-    units = _units(buffer)
-    images: list[tuple[_Unit, Picture]] = []
+    units = _units(data)
     for unit in filter(lambda unit: unit.is_image, units):
-        header = unit.header
-        shape = tuple(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 0, -1))
-        values = plain.array_at(data, buffer, unit.data, shape, np.dtype(_TYPES[header["BITPIX"]]), options)
-        if not _is_companion(header, values, is_first=not images):
-            scale = float(header.get("BSCALE", 1)) or 1.0, float(header.get("BZERO", 0))
-            blank = header.get("BLANK") if values.dtype.kind != "f" else None
-            name = f"{header.get('EXTNAME', 'image')} {units.index(unit)}" if unit.start else ""
-            picture = Picture(
-                values[..., None], nodata=blank, name=name, scale=scale, is_mapped=isinstance(data, Mapped)
-            )
+        plain.check_array(data, unit.data, unit.shape, unit.dtype, options)
+    buffer = buffer_of(data)
+    images: list[tuple[_Unit, Picture]] = []
+    left_alone = []
+    for number, unit in enumerate(units):
+        if not unit.is_image:
+            continue
+        picture = _picture(unit, number, buffer, units[0].header, is_mapped=isinstance(data, Mapped))
+        if reason := _companion_reason(unit, picture, images):
+            left_alone.append({"name": picture.name, "reason": reason})
+        else:
             images.append((unit, picture))
     is_tiled = any(unit.header.get("ZIMAGE") for unit in units)
     if not images:
@@ -74,36 +79,79 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         return b"".join([*parts, buffer[units[-1].end :]])
 
     warnings = ["its tile-compressed images were left alone; unpack it with funpack to denoise them"] * is_tiled
-    return ImageFile("fits", [picture for _, picture in images], finish, warnings=warnings, encode_anew=encode_anew)
+    pictures = [picture for _, picture in images]
+    return ImageFile(
+        "fits",
+        pictures,
+        finish,
+        warnings=warnings,
+        encode_anew=encode_anew,
+        encode_one_run=partial(_alone, headers=[unit.header for unit in units if unit in (units[0], images[0][0])]),
+        left_alone=left_alone,
+    )
 
 
-def _units(buffer: Buffer) -> list[_Unit]:
+def _units(source: Source) -> list[_Unit]:
     units, start = [], 0
-    while not start or buffer[start : start + 8] == b"XTENSION":
-        data = _padded(_card_at(buffer, start, "END", len(buffer)) + CARD)
-        if data <= start:
-            raise ValueError("a header has no end")
-        header = fits.Header.fromstring(bytes(buffer[start:data]).decode("latin-1"))
+    while not start or read_at(source, start, 8) == b"XTENSION":
+        text = _header_at(source, start)
+        header = fits.Header.fromstring(text.decode("latin-1"))
         axes = [header[f"NAXIS{axis + 1}"] for axis in range(bool(header.get("GROUPS")), header["NAXIS"])]
-        size = (
-            abs(header["BITPIX"])
-            // 8
-            * header.get("GCOUNT", 1)
-            * (header.get("PCOUNT", 0) + math.prod(axes))
-            * bool(axes)
-        )
-        if size < 0 or data + size > len(buffer):
+        count = header.get("GCOUNT", 1) * (header.get("PCOUNT", 0) + math.prod(axes)) if axes else 0
+        data, size = start + len(text), abs(header["BITPIX"]) // 8 * count
+        if size < 0 or data + size > size_of(source):
             raise ValueError("its data runs past the end of the file")
-        units.append(_Unit(header, start, data, start := data + _padded(size)))
+        units.append(_Unit(header, start, data, data + _padded(size)))
+        start = units[-1].end
     return units
 
 
-def _is_companion(header: Any, values: Array, *, is_first: bool) -> bool:
-    """By its name, or as a further plane of whole numbers that are nearly all one value."""
-    if _COMPANIONS.fullmatch(str(header.get("EXTNAME", ""))):
-        return True
-    some = np.sort(thinned(values.reshape(-1, *values.shape[-2:])[0], 4096))
-    return not is_first and values.dtype.kind != "f" and bool(np.mean(some == some[len(some) // 2]) > 0.9)
+def _header_at(source: Source, start: int) -> bytes:
+    blocks: list[bytes] = []
+    while not blocks or _card_at(blocks[-1], 0, "END", BLOCK) < 0:
+        blocks.append(read_at(source, start + BLOCK * len(blocks), BLOCK))
+        if not blocks[-1]:
+            raise ValueError("a header has no end")
+    return b"".join(blocks).ljust(BLOCK * len(blocks))
+
+
+def _picture(unit: _Unit, number: int, buffer: Buffer, primary: Any, *, is_mapped: bool) -> Picture:
+    header = unit.header
+    values: Array = np.ndarray(unit.shape, unit.dtype, buffer, unit.data)
+    pattern = str(header.get("BAYERPAT", primary.get("BAYERPAT", ""))).strip().upper()
+    # Stacking programs leave the keyword in the three planes that they make of a mosaic.
+    is_developed = unit.shape[:-2] == (3,)
+    return Picture(
+        values[..., None],
+        nodata=header.get("BLANK") if unit.dtype.kind != "f" else None,
+        name=f"{header.get('EXTNAME', 'image')} {number}" if number else "",
+        scale=(float(header.get("BSCALE", 1)) or 1.0, float(header.get("BZERO", 0))),
+        is_mapped=is_mapped,
+        is_mosaic=len(pattern) == 4 and pattern != "NONE" and not is_developed,
+    )
+
+
+def _companion_reason(unit: _Unit, picture: Picture, earlier: list[tuple[_Unit, Picture]]) -> str:
+    """Say why an image is no measurement. One with the name of an earlier measurement is another of its kind."""
+    name = str(unit.header.get("EXTNAME", ""))
+    if reason := fits_companions.by_name(name):
+        return reason
+    if not earlier or (name and name == earlier[-1][0].header.get("EXTNAME")):
+        return ""
+    plane, image = (fits_companions.sample(one.plain, one.scale) for one in (picture, earlier[-1][1]))
+    return fits_companions.by_values(plane, image)
+
+
+def _alone(picture: Picture, headers: list[Any]) -> bytes:
+    """Write a new file of one image in physical units, with the cards of these headers."""
+    header = fits.Header()
+    for one in headers:
+        header.extend(one, strip=True, update=True)
+    for key in _STORAGE_KEYS:
+        header.remove(key, ignore_missing=True)
+    file = io.BytesIO()
+    fits.PrimaryHDU(picture.plain.copy(), header).writeto(file, output_verify="ignore")
+    return file.getvalue()
 
 
 def _update(source: Source, buffer: Buffer, unit: _Unit, picture: Picture) -> None:
@@ -127,11 +175,8 @@ def _update(source: Source, buffer: Buffer, unit: _Unit, picture: Picture) -> No
 def _retyped(buffer: Buffer, unit: _Unit, picture: Picture) -> bytearray:
     """Floats mark their gaps with NaN, and may have no BLANK."""
     values = picture.plain
-    values = (
-        values
-        if picture.nodata is None or values.dtype.kind != "f"
-        else np.where(values == picture.nodata, np.nan, values)
-    )
+    if picture.nodata is not None and values.dtype.kind == "f":
+        values[values == picture.nodata] = np.nan
     samples = plain.as_floats(values, ">", "FITS", ("float32", "float64"))
     new = bytearray(buffer[unit.start : unit.data]) + samples.ljust(_padded(len(samples)), b"\0")
     for key, card in (("BITPIX", fits.Card("BITPIX", -8 * values.itemsize).image), ("BLANK", " " * CARD)):
@@ -141,7 +186,7 @@ def _retyped(buffer: Buffer, unit: _Unit, picture: Picture) -> bytearray:
     return new
 
 
-def _card_at(buffer: Buffer, start: int, key: str, end: int) -> int:
+def _card_at(buffer: Buffer | bytes, start: int, key: str, end: int) -> int:
     """Negative if there is none."""
     wanted = key.ljust(8).encode()
     return next((place for place in range(start, end, CARD) if buffer[place : place + 8] == wanted), -BLOCK)

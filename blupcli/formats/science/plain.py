@@ -8,21 +8,19 @@ import numpy as np
 from blupcli.arrays import Array, spans
 from blupcli.errors import InputError
 from blupcli.formats.document import check_size
-from blupcli.formats.mapped import Buffer, Mapped, Source, release
+from blupcli.formats.mapped import Mapped, Source, release, size_of
 from blupcli.options import ReadOptions
 
 CHUNK = 1 << 22  # Samples that are read at a time.
 
 
-def array_at(
-    source: Source, buffer: Buffer, start: int, shape: tuple[int, ...], dtype: np.dtype[Any], options: ReadOptions
-) -> Array:
+def check_array(source: Source, start: int, shape: tuple[int, ...], dtype: np.dtype[Any], options: ReadOptions) -> None:
+    """Raise unless the array that a header describes may be read. This comes before a large file is copied."""
     if dtype.kind not in "fiu" or not shape or min(shape) < 1:
         raise InputError("its samples are not real numbers; export it with integer or float samples")
     check_size(math.prod(shape), options, math.prod(shape[-2:]) if isinstance(source, Mapped) else None)
-    if start + math.prod(shape) * dtype.itemsize > len(buffer):
+    if start + math.prod(shape) * dtype.itemsize > size_of(source):
         raise ValueError("its samples run past the end of the file")
-    return np.ndarray(shape, dtype, buffer, start)
 
 
 def statistics(source: Source, values: Array, blank: float | None = None) -> tuple[float, float, float, float]:

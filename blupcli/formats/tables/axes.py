@@ -8,7 +8,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.tables import encoding, export, times
-from blupcli.formats.tables.columns import AXIS, Column
+from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.parsing import BLANK, NUMBER, STAMP
 from blupcli.formats.tables.table import Table
 from blupcli.options import ReadOptions
@@ -25,11 +25,11 @@ class Axis:
     def of_column(cls, table: Table, column: Column) -> "Axis":
         texts = np.full(len(column.cells), b"", object)
         if len(present := np.flatnonzero(column.kinds != BLANK)):
-            written = table.axis_texts(column, present).to_pylist()
+            written = table.positions.texts(column, present).to_pylist()
             texts[present] = (
                 written if table.encoding.name == "utf-8" else [table.encoding.text(t).encode() for t in written]
             )
-        return cls(column.name, table.positions(column), texts.tolist(), column.is_dated)
+        return cls(column.name, table.positions.of(column), texts.tolist(), column.is_dated)
 
     def part(self, rows: Array | slice) -> "Axis":
         texts = self.texts[rows] if isinstance(rows, slice) else [self.texts[row] for row in rows]
@@ -64,7 +64,7 @@ class Axis:
                 data, ReadOptions(delimiter=" " if decimal == "," and not re.search(rb"[;\t|]", data) else None)
             )
             filled = [column for column in table.columns if column.count(NUMBER, STAMP)]
-            named = [c for c in filled if self.name in c.names] + [c for c in filled if c.role == AXIS] + filled
+            named = [c for c in filled if self.name in c.names] + [c for c in filled if c.role == Role.AXIS] + filled
             points = Axis.of_column(table, named[0]) if named else self.at(table.series[0].values, decimal)
             points = points if points.is_dated or table.decimal == decimal else self.at(points.positions, decimal)
         if points.is_dated != self.is_dated or not np.isfinite(points.positions).any():

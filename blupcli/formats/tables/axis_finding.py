@@ -1,11 +1,11 @@
-"""Which columns order a table's rows."""
+"""Find the columns that order a table's rows."""
 
 import re
 
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.formats.tables.columns import AXIS, ROWS_JUDGED, SIGNAL, UNIT, Column
+from blupcli.formats.tables.columns import ROWS_JUDGED, UNIT, Column, Role
 
 _AXIS_NAME = re.compile(
     r"t|(?i:t[ _]?[\[(/]?[mnuµ]?s[\])]?|(elapsed|rel\w*|unix|epoch)?[ _]?"
@@ -14,51 +14,71 @@ _AXIS_NAME = re.compile(
 )
 _ORDERED_NAME = re.compile(rf"(?i)(x|x-axis|freq(uency)?|position|distance|depth|energy|angle|index|sample){UNIT}")
 REASON = "it orders the rows"
+MOST_BACKWARD = 0.02  # The share of an ordered column's steps that may go the other way, as at a wrap.
+
+
+def has_axis_name(column: Column) -> bool:
+    return column.is_named(_AXIS_NAME)
 
 
 def assign(columns: list[Column], order: Array | slice) -> None:
-    """The first axis is the best sign there is. Others must repeat its name, or pair with signals as it does."""
-    numeric = [column for column in columns if column.role in (SIGNAL, "counter", "id")]
-    dated = [column for column in columns if column.role == "time"]
+    """Give the axis its role, with the further axes of x,y pairs and any other clocks."""
+    numeric = [column for column in columns if column.role in (Role.SIGNAL, Role.COUNTER, Role.ID)]
+    dated = [column for column in columns if column.role == Role.TIME]
     if len(numeric) + len(dated) < 2:
         return
-    first = next(column for column in columns if column.role not in ("empty", "text", "group", "constant"))
-    named = [column for column in numeric if column.is_named(_AXIS_NAME)]
-    likely = [c for c in numeric if c is first or c.role == "counter" or c.is_named(_ORDERED_NAME)]
-    ordered = [column for column in likely if _is_ordered(column, order)]
-    certain = [c for c in named if c is first or c.role == "counter" or _is_ordered(c, order)]
-    # A column called `time` may be unsorted, unless it is all that was measured.
-    unsorted = [column for column in named if _has_company(column, numeric)]
-    candidates = certain + dated + [column for column in ordered if _is_fine(column, order)] + ordered + unsorted
+    first = next(column for column in columns if column.role not in (Role.EMPTY, Role.TEXT, Role.GROUP, Role.CONSTANT))
+    named = list(filter(has_axis_name, numeric))
+    candidates = _candidates(numeric, dated, named, first, order)
     if not candidates:
         return
     axis = candidates[0]
-    if axis.role == SIGNAL and axis not in named and not _has_company(axis, numeric):
+    if axis.role == Role.SIGNAL and axis not in named and not _has_other_signals(axis, numeric):
         axis = candidates[-1]  # The only signal may well rise all the way, beside a counter.
-    clocks = [c for c in named if _is_ordered(c, order)] + [first] * (first in candidates and not dated)
+    clocks = [column for column in named if _is_ordered(column, order)]
+    if first in candidates and not dated:
+        clocks.append(first)
     for column in clocks:
-        if column.role == SIGNAL:
-            column.role, column.reason = "time", REASON
-    for column in (axis, *_twins(axis, numeric, order)):
-        column.role, column.reason = AXIS, REASON
+        if column.role == Role.SIGNAL:
+            column.assign(Role.TIME, REASON)
+    for column in (axis, *_further_axes(axis, numeric, order)):
+        column.assign(Role.AXIS, REASON)
 
 
-def _twins(axis: Column, numeric: list[Column], order: Array | slice) -> list[Column]:
-    in_pairs = len(numeric) % 2 == 0 and axis is numeric[0]
-    if in_pairs and all(_is_ordered(column, order) == (k % 2 == 0) for k, column in enumerate(numeric)):
+def _candidates(
+    numeric: list[Column], dated: list[Column], named: list[Column], first: Column, order: Array | slice
+) -> list[Column]:
+    """List the columns that could be the axis, the likeliest first."""
+
+    def leads(column: Column) -> bool:
+        return column is first or column.role == Role.COUNTER
+
+    certain = [column for column in named if leads(column) or _is_ordered(column, order)]
+    likely = [column for column in numeric if leads(column) or column.is_named(_ORDERED_NAME)]
+    ordered = [column for column in likely if _is_ordered(column, order)]
+    moving = [column for column in ordered if _moves_in_most_rows(column, order)]
+    # A column called `time` may be unsorted, unless it is all that was measured.
+    unsorted = [column for column in named if _has_other_signals(column, numeric)]
+    return certain + dated + moving + ordered + unsorted
+
+
+def _further_axes(axis: Column, numeric: list[Column], order: Array | slice) -> list[Column]:
+    """Find every other column of x,y pairs, or else those that repeat the axis's name."""
+    may_be_pairs = len(numeric) % 2 == 0 and axis is numeric[0]
+    if may_be_pairs and all(_is_ordered(column, order) == (k % 2 == 0) for k, column in enumerate(numeric)):
         return numeric[::2]
     return [column for column in numeric if column.names[:1] == [axis.name]]
 
 
-def _has_company(column: Column, numeric: list[Column]) -> bool:
-    return any(other.role == SIGNAL for other in numeric if other is not column)
+def _has_other_signals(column: Column, numeric: list[Column]) -> bool:
+    return any(other.role == Role.SIGNAL for other in numeric if other is not column)
 
 
 def _is_ordered(column: Column, order: Array | slice) -> bool:
     steps = np.diff(column.known(order)[:ROWS_JUDGED])
-    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return bool(rising + falling >= 2 and min(rising, falling) <= 0.02 * len(steps))
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(rises + falls >= 2 and min(rises, falls) <= MOST_BACKWARD * len(steps))
 
 
-def _is_fine(column: Column, order: Array | slice) -> bool:
+def _moves_in_most_rows(column: Column, order: Array | slice) -> bool:
     return bool(np.mean(np.diff(column.values[order][:ROWS_JUDGED]) != 0) > 0.9)

@@ -13,6 +13,7 @@ from blupcli.formats.tables import strings
 SPACES = " "  # As a delimiter, it stands for any run of spaces and tabs.
 CHUNK = 1 << 22
 _LF, _CR, _QUOTE = b'\n\r"'
+_LINE_END = re.compile(rb"\r\n?|\n")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class Cells:
     starts: Array
     ends: Array
     firsts: Array  # The index of each row's first cell, then the number of cells.
+
+    @classmethod
+    def none(cls) -> "Cells":
+        return cls(b"", np.empty(0, int), np.empty(0, int), np.zeros(1, int))
 
     @cached_property
     def widths(self) -> Array:
@@ -51,6 +56,23 @@ class Cells:
     def column(self, rows: Array, column: int) -> Array:
         """The index of the cell in each row, or −1 where the row is too short."""
         return np.where(self.widths[rows] > column, self.firsts[rows] + column, -1)
+
+    def followed_by(self, other: "Cells") -> "Cells":
+        """Join two stretches of whole lines."""
+        return Cells(
+            self.data + other.data,
+            np.append(self.starts, other.starts + len(self.data)),
+            np.append(self.ends, other.ends + len(self.data)),
+            np.append(self.firsts, other.firsts[1:] + len(self.starts)),
+        )
+
+    def cut_after(self, rows: int) -> tuple["Cells", "Cells"]:
+        """Cut a stretch of whole lines in two, after so many of them."""
+        count = self.firsts[rows]
+        size = next(_LINE_END.finditer(self.data, self.ends[count - 1])).end()
+        first = Cells(self.data[:size], self.starts[:count], self.ends[:count], self.firsts[: rows + 1])
+        rest = Cells(self.data[size:], self.starts[count:] - size, self.ends[count:] - size, self.firsts[rows:] - count)
+        return first, rest
 
     def line_of(self, cell: int) -> int:
         """Counted from 1."""
@@ -105,15 +127,17 @@ def _field_quotes(data: bytes, marks: bytes) -> Array:
 
 def _without_dittos(data: bytes, marks: bytes) -> bytes:
     """A quote that is a whole field, with the next one alone on a later line, means "as above"."""
-    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8).copy()
+    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
     quotes, edges = np.flatnonzero(codes == _QUOTE), marks + b"\r\n "
     is_alone = _is_any(codes[quotes - 1], edges) & _is_any(codes[quotes + 1], edges)
     if np.count_nonzero(is_alone) < 2:
         return data
     lines = np.searchsorted(np.flatnonzero(_is_any(codes, b"\r\n")), quotes[is_alone])
     pairs = len(lines) // 2
-    if np.any(lines[: 2 * pairs : 2] != lines[1::2]) and not _closes_quoted_text(is_alone):
-        codes[quotes[is_alone]] = ord("'")
+    if np.all(lines[: 2 * pairs : 2] == lines[1::2]) or _closes_quoted_text(is_alone):
+        return data
+    codes = codes.copy()
+    codes[quotes[is_alone]] = ord("'")
     return codes[1:-1].tobytes()
 
 

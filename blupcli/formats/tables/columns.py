@@ -2,27 +2,60 @@
 
 import re
 from dataclasses import dataclass, field
+from enum import StrEnum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, thinned
 from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
 
 ROWS_JUDGED = 20000  # Enough to tell what a column is, so that a long table is judged as quickly as a short one.
-SIGNAL, AXIS = "signal", "axis"
 UNIT = r"\s*([\[(/_ ].*)?"  # What may follow a name.
+
+
+class Role(StrEnum):
+    """What a column is, as the report names it. `docs/inputs.md` says how each is known."""
+
+    UNKNOWN = ""
+    SIGNAL = auto()
+    AXIS = auto()
+    TIME = auto()
+    COUNTER = auto()
+    ID = auto()
+    FLAG = auto()
+    CONSTANT = auto()
+    TEXT = auto()
+    EMPTY = auto()
+    GROUP = auto()
+    UNSELECTED = auto()
+    RUNNING = auto()
+    SETTING = auto()
+    CODE = auto()
+    ERRORS = auto()
+    SCORE = auto()
+    RECORD = auto()
+    FORMULA = auto()
+
+
+def word_pattern(words: str) -> re.Pattern[str]:
+    """Make a pattern for names that hold one of these words, in any case and between anything but letters."""
+    return re.compile(rf"(?i)(.*[^a-z])?({words})([^a-z].*)?")
 
 
 @dataclass(eq=False)
 class Column:
+    """A column's cells in the data rows, and what they were taken for."""
+
     index: int
-    names: list[str]
+    names: list[str]  # Its name, and then what the other header rows call it.
     parsed: Parsed
     cells: Array  # In each data row; −1 where the row is too short.
-    role: str = ""
+    role: Role = Role.UNKNOWN
     reason: str = ""
-    marks: list[float] = field(default_factory=list)  # Numbers that were taken as gaps.
+    is_picked: bool = False  # Whether `--columns` names it.
+    sentinels: dict[float, Array] = field(default_factory=dict)  # Numbers that were taken as gaps, with their rows.
 
     @property
     def name(self) -> str:
@@ -36,30 +69,50 @@ class Column:
     def values(self) -> Array:
         return self._gather(self.parsed.values, np.nan)
 
-    def _gather(self, source: Array, absent: float) -> Array:
-        """A view, where the rows are regular."""
-        steps = np.diff(self.cells)
-        if len(steps) and self.cells.min() >= 0 and steps.min() == steps.max():
-            return source[self.cells[0] : self.cells[-1] + 1 : steps[0]]
-        return np.where(self.cells >= 0, source[self.cells], absent)
-
-    def known(self, order: Array | slice = slice(None)) -> Array:
-        values = self.values[order]
-        gaps = np.isnan(values)
-        return values[~gaps] if gaps.any() else values
-
-    def mark(self, value: float) -> None:
-        """Take the cells with this number as gaps."""
-        marked = self.values == value
-        self.values[marked], self.kinds[marked] = np.nan, MISSING
-        self.marks.append(value)
-
-    def count(self, *kinds: int) -> int:
-        return sum(int(np.count_nonzero(self.kinds == kind)) for kind in kinds)
-
     @property
     def is_dated(self) -> bool:
         return self.count(STAMP) > self.count(NUMBER, TEXT)
 
+    def assign(self, role: Role, reason: str) -> None:
+        self.role, self.reason = role, reason
+
+    def describe(self) -> dict[str, Any]:
+        """Say what the column was taken for, for the report."""
+        facts = {"column": self.index + 1, "name": self.name, "role": self.role.value, "reason": self.reason}
+        if self.sentinels:
+            facts["marks"] = list(self.sentinels)
+        return facts
+
+    def known(self, order: Array | slice = slice(None)) -> Array:
+        """Return its values in this order of the rows, without the gaps."""
+        values = self.values[order]
+        gaps = np.isnan(values)
+        return values[~gaps] if gaps.any() else values
+
+    def mark(self, sentinel: float) -> None:
+        """Take the cells with this number as gaps."""
+        rows = self.sentinels[sentinel] = self.values == sentinel
+        self.values[rows] = np.nan
+        self.kinds[rows] = MISSING
+
+    def count(self, *kinds: int) -> int:
+        return sum(int(np.count_nonzero(self.kinds == kind)) for kind in kinds)
+
+    def examples(self, kind: int, most: int) -> list[bytes]:
+        """Return the texts of about so many of its cells of one kind, evenly spread."""
+        cells = self.cells[:ROWS_JUDGED][self.kinds[:ROWS_JUDGED] == kind]
+        return [self.parsed.cells.text(cell) for cell in thinned(cells, most)]
+
     def is_named(self, pattern: re.Pattern[str]) -> bool:
         return any(pattern.fullmatch(name.strip()) for name in self.names[:1])
+
+    def mentions(self, pattern: re.Pattern[str]) -> bool:
+        """As `is_named`, but for any header row, and with the words of a name in camelCase apart."""
+        return any(pattern.fullmatch(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).strip()) for name in self.names)
+
+    def _gather(self, source: Array, absent: float) -> Array:
+        """Pick this column's items from those of all cells. Where the rows are regular, that is a view."""
+        steps = np.diff(self.cells)
+        if len(steps) and self.cells.min() >= 0 and steps.min() == steps.max():
+            return source[self.cells[0] : self.cells[-1] + 1 : steps[0]]
+        return np.where(self.cells >= 0, source[self.cells], absent)

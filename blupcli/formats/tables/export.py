@@ -6,9 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, is_whole
 from blupcli.errors import InputError
-from blupcli.formats.tables import cells, spelling, strings
+from blupcli.formats import read_back
+from blupcli.formats.tables import cells, parsing, spelling
+from blupcli.formats.tables.notation import Notation
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 
@@ -41,17 +43,21 @@ def new_table(
 
 
 def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
-    """With digits down to this share of their range. Gaps become empty cells."""
+    """Write numbers with digits down to this share of their range, and read them back. Gaps become empty cells."""
     known = np.isfinite(values)
-    values = np.where(known, values, 0)
-    spread = (float(np.ptp(values[known])) if known.any() else 0) or float(abs(values).max()) or 1
-    notation = spelling.Notation(decimal.encode(), exponent=b"e" if abs(values).max() < 1e-4 and values.any() else b"")
-    if np.any(values % 1):
-        notation = notation.refined(values, resolution * spread)
-    elif abs(values).max() >= 1e15:
-        notation = notation.refined(values, 1)
-    spelled: strings.Strings = notation.spell(values)
-    return [text if present else b"" for text, present in zip(spelled.to_pylist(), known.tolist(), strict=True)]
+    texts = np.full(len(values), b"", object)
+    if not known.any():
+        return list(texts)
+    numbers = values[known].astype(float)
+    largest = float(abs(numbers).max())
+    step = resolution * (float(np.ptp(numbers)) or largest or 1)
+    notation = Notation(decimal.encode(), exponent=b"e" if 0 < largest < spelling.SMALLEST_FIXED else b"")
+    if not is_whole(numbers):
+        notation = notation.refined(numbers, step)
+    spelled = notation.spell(numbers)
+    read_back.compare(parsing.read_cells(spelled, decimal)[0], numbers, step + read_back.FLOAT_ERROR * largest)
+    texts[known] = spelled.to_pylist()
+    return list(texts)
 
 
 def _as_text(name: str) -> str:

@@ -14,8 +14,14 @@ _UNIT = re.compile(
 )
 
 
-def read_names(cells: Cells, block: Block, width: int, encoding: Encoding, *, spaced: bool) -> list[list[str]]:
-    """For each column, its name and then what the other header rows call it."""
+class UnknownColumnError(InputError):
+    """A flag names a column that the table does not have, or that cannot serve."""
+
+
+def read_names(cells: Cells, block: Block, encoding: Encoding, *, spaced: bool) -> list[list[str]]:
+    """Return, for each column, its name and then what the other header rows call it."""
+    widths = cells.widths[block.rows]
+    width = int(min(widths.max(), 4 * widths.mean() + 64))  # One endless row must not widen all the others.
     headers: list[list[str]] = []
     filled = max(index for index, text in enumerate(cells.row_texts(block.rows[0])) if text) + 1
     for row in range(block.rows[0] - 1, max(block.rows[0] - 8, -1), -1):
@@ -60,7 +66,7 @@ def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
 def pick_one(spec: str, names: list[list[str]], flag: str) -> int:
     columns = pick(spec, names, flag)
     if len(columns) > 1:
-        raise InputError(f"{flag} {spec} matches {len(columns)} columns; give one column's number")
+        raise UnknownColumnError(f"{flag} {spec} matches {len(columns)} columns; give one column's number")
     return columns[0]
 
 
@@ -75,11 +81,11 @@ def _pick_item(item: str, names: list[list[str]], flag: str) -> list[int]:
             if known
             else "it has no header, so give a number"
         )
-        raise InputError(f"{flag}: no column is named '{item}'; {choices}")
+        raise UnknownColumnError(f"{flag}: no column is named '{item}'; {choices}")
     first = int(bounds[1] or 1)
     last = int(bounds[3] or len(names)) if bounds[2] else first
     if not 1 <= first <= last <= len(names):
-        raise InputError(f"{flag}: there is no column {item}; columns count from 1 to {len(names)}")
+        raise UnknownColumnError(f"{flag}: there is no column {item}; columns count from 1 to {len(names)}")
     return list(range(first - 1, last))
 
 

@@ -48,12 +48,12 @@ def parse(cells: Cells, decimal: str, markers: tuple[str, ...] = (), units: Unit
     trim_units(cells, units)
     parsed = Parsed(cells, np.full(len(cells.starts), np.nan), np.zeros(len(cells.starts), np.uint8), units)
     marker_texts = [marker.encode("utf-8", "surrogateescape") for marker in markers]
-    marker_values = [value for mark in ".," for value in _read(strings.from_list(marker_texts), mark)[0]]
+    marker_values = [value for mark in ".," for value in read_cells(strings.from_list(marker_texts), mark)[0]]
 
     def parse_chunk(part: slice) -> None:
         filled = np.flatnonzero(cells.ends[part] > cells.starts[part]) + part.start
         texts = cells.texts(part if len(filled) == part.stop - part.start else filled)
-        values, kinds = _read(texts, decimal)
+        values, kinds = read_cells(texts, decimal)
         marked = (kinds == NUMBER) & ~np.isfinite(values)
         if markers:
             marked |= strings.matches(texts, b"^(" + b"|".join(map(_literal, marker_texts)) + b")$")
@@ -65,7 +65,7 @@ def parse(cells: Cells, decimal: str, markers: tuple[str, ...] = (), units: Unit
     return parsed
 
 
-def _read(texts: strings.Strings, decimal: str) -> tuple[Array, Array]:
+def read_cells(texts: strings.Strings, decimal: str) -> tuple[Array, Array]:
     if decimal == ",":
         swapped = bytes(strings.concatenated(texts)).translate(bytes.maketrans(b",.", b".,"))
         numerals = strings.from_offsets(swapped, np.append(0, strings.lengths(texts).cumsum()))

@@ -5,21 +5,19 @@ import unicodedata
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.errors import InputError
 from blupcli.formats.tables import header, roles, strings
 from blupcli.formats.tables.block import Block
-from blupcli.formats.tables.columns import SIGNAL, Column
+from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.parsing import NUMBER
 from blupcli.options import ReadOptions
 
-NAMED_BY_COLUMNS = "named by --columns"
 
-
-def claim(columns: list[Column], spec: str, flag: str, reason: str = "") -> Column:
-    """Give the column that a flag names that flag's role."""
+def claim(columns: list[Column], spec: str, role: Role) -> Column:
+    """Give a role to the column that the flag of the same name picks: `--axis`, `--group` or `--errors`."""
+    flag = f"--{role}"
     column = columns[header.pick_one(spec, [column.names for column in columns], flag)]
-    column.role, column.reason = flag.removeprefix("--"), reason or f"named by {flag}"
+    column.assign(role, f"named by {flag}")
     return column
 
 
@@ -32,10 +30,10 @@ def assign_roles(
     columns: list[Column], options: ReadOptions, encoding: Encoding, warnings: list[str]
 ) -> dict[str, Array] | None:
     """Give every column its role. With `--group`, returns each group's rows."""
-    groups = _groups(claim(columns, options.group, "--group"), encoding) if options.group else None
+    groups = _groups(claim(columns, options.group, Role.GROUP), encoding) if options.group else None
     if options.axis not in (None, "none"):
-        claim(columns, str(options.axis), "--axis")
-    free = {column.index for column in columns if not column.role}
+        claim(columns, str(options.axis), Role.AXIS)
+    free = {column.index for column in columns if column.role == Role.UNKNOWN}
     roles.assign(columns, in_groups(groups), find_axis=options.axis is None)
     if options.columns is not None:
         named = header.pick(options.columns, [column.names for column in columns], "--columns")
@@ -54,7 +52,7 @@ def fields_of_rows(first: Column, names: list[list[str]], block: Block, options:
     is_ordered = len(steps) >= 3 and bool(np.all(steps > 0) or np.all(steps < 0))
     is_corner = block.has_numeric_header and not names[0]
     if options.axis is None and len(fields) > 1 and (is_ordered or is_corner or not first.count(NUMBER)):
-        first.role, first.reason = "id", "it labels or orders the rows"
+        first.assign(Role.ID, "it labels or orders the rows")
         return fields[1:]
     return fields
 
@@ -62,13 +60,16 @@ def fields_of_rows(first: Column, names: list[list[str]], block: Block, options:
 def _take(columns: list[Column], chosen: set[int], warnings: list[str]) -> None:
     numeric = {index for index in chosen if columns[index].count(NUMBER)}
     if not numeric:
-        raise InputError("--columns picks no column of numbers besides the axis; check the list, or --decimal")
+        raise header.UnknownColumnError(
+            "--columns picks no column of numbers besides the axis; check the list, or --decimal"
+        )
     for column in columns:
         if column.index in numeric:
-            column.role, column.reason = SIGNAL, NAMED_BY_COLUMNS
-        elif column.role == SIGNAL:
-            column.role, column.reason = "unselected", f"not {NAMED_BY_COLUMNS}"
-        elif column.index in chosen and column.role != "empty":
+            column.assign(Role.SIGNAL, "named by --columns")
+            column.is_picked = True
+        elif column.role == Role.SIGNAL:
+            column.assign(Role.UNSELECTED, "not named by --columns")
+        elif column.index in chosen and column.role != Role.EMPTY:
             warnings.append(f"{column.name} holds no numbers, so it was left alone")
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.formats.tables.columns import AXIS, SIGNAL, Column
+from blupcli.formats.tables.columns import Column, Role
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,12 @@ class Series:
 
 def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list[Series]:
     """Each signal goes with the nearest axis on its left, or else with the first."""
-    axis = next((column for column in columns if column.role == AXIS), None)
-    several = sum(column.role == SIGNAL for column in columns) > 1
+    axis = next((column for column in columns if column.role == Role.AXIS), None)
+    several = sum(column.role == Role.SIGNAL for column in columns) > 1
     found = []
     for column in columns:
-        axis = column if column.role == AXIS else axis
-        if column.role != SIGNAL:
+        axis = column if column.role == Role.AXIS else axis
+        if column.role != Role.SIGNAL:
             continue
         place = {"column": column.index + 1}
         if groups is None:

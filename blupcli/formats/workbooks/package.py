@@ -1,95 +1,106 @@
-"""The XML inside a workbook, edited as text so that everything else in it keeps its bytes."""
+"""The zip archive of a workbook. Its parts are found through their relationships, whatever they are called."""
 
 import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
-from dataclasses import dataclass
 from xml.etree import ElementTree
 
-BOOK = "xl/workbook.xml"
-_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(?:row\b([^>]*)>|c\b([^>]*?)(?:/>|>(.*?)</(?:\w+:)?c>))", re.DOTALL)
-_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
-_FORMULA = re.compile(rb"<(?:\w+:)?f\b([^>]*)")
-_PLACE = re.compile(rb"""\br=["']([A-Z]*)(\d+)""")
-_NO_NUMBER = re.compile(rb"""\bt=["'](?!n["'])""")
+# Strict OOXML differs from the usual, transitional kind in its namespaces.
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
 # The schema puts these after the calculation's settings.
 _AFTER_CALCULATION = re.compile(
-    rb"<(?:\w+:)?(?:oleSize|customWorkbookViews|pivotCaches|smartTag|webPublish|fileRecoveryPr|extLst)|</(?:\w+:)?workbook>"
+    rb"<(?:\w+:)?(?:oleSize|customWorkbookViews|pivotCaches|smartTag|webPublish|fileRecoveryPr|extLst)"
+    rb"|</(?:\w+:)?workbook>"
 )
 
 
-@dataclass
-class Cells:
-    """Places are a row and a column, counted from 0."""
+class Package:
+    """A workbook's archive, with the paths of its main part and of its sheets."""
 
-    numbers: dict[tuple[int, int], tuple[int, int]]  # The span of each plain number.
-    formulas: set[tuple[int, int]]
-    has_stored_results: bool = False
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.archive = zipfile.ZipFile(io.BytesIO(data))
+        # Zip never gives more than the sizes that an archive declares.
+        self.unpacked_size = sum(info.file_size for info in self.archive.infolist())
+
+    def read(self, path: str) -> bytes:
+        return self.archive.read(path)
+
+    @property
+    def book_path(self) -> str:
+        return next(iter(self._related("", "officeDocument").values()), "xl/workbook.xml")
+
+    def sheet_paths(self) -> dict[str, str]:
+        """Return the path of each worksheet, by its name."""
+        targets = self._related(self.book_path, "worksheet")
+        paths = {}
+        for sheet in ElementTree.fromstring(self.read(self.book_path)).iterfind("{*}sheets/{*}sheet"):
+            link = next((value for key, value in sheet.attrib.items() if key.endswith("}id")), "")
+            if link in targets:
+                paths[sheet.get("name", "")] = targets[link]
+        return paths
+
+    def defined_names(self) -> dict[str, str]:
+        """Return what each name stands for. One that several sheets define stands for all of it."""
+        names: dict[str, str] = {}
+        for name in ElementTree.fromstring(self.read(self.book_path)).iterfind("{*}definedNames/{*}definedName"):
+            key = name.get("name", "").lower()
+            names[key] = f"{names.get(key, '')} {name.text or ''}"
+        return names
+
+    def pivot_ranges(self, sheet_path: str) -> list[str]:
+        """Return the ranges, such as `A1:B22`, that hold the results of a sheet's pivot tables."""
+        tables = (ElementTree.fromstring(self.read(path)) for path in self._related(sheet_path, "pivotTable").values())
+        return [place.get("ref", "") for table in tables for place in table.iterfind("{*}location")]
+
+    def as_transitional(self) -> bytes:
+        """Return the workbook in the one kind that openpyxl reads."""
+        if not _STRICT.search(self.read(self.book_path)):
+            return self.data
+        paths = [path for path in self.archive.namelist() if path.endswith((".xml", ".rels"))]
+        usual = rb"schemas.openxmlformats.org/\1/2006/"
+        return self.repacked({path: _STRICT.sub(usual, self.read(path)) for path in paths})
+
+    def recalculating_book(self) -> bytes:
+        """Return the main part, with an order to work out every formula when the workbook is opened."""
+        book = re.sub(rb"""\sfullCalcOnLoad=["']\w*["']""", b"", self.read(self.book_path))
+        if re.search(rb"<(\w+:)?calcPr\b", book):
+            return re.sub(rb"<(\w+:)?calcPr\b", rb'\g<0> fullCalcOnLoad="1"', book, count=1)
+        sheets = next(re.finditer(rb"</(\w+:|)sheets>", book))
+        place = next(_AFTER_CALCULATION.finditer(book, sheets.end())).start()
+        return book[:place] + b'<%scalcPr fullCalcOnLoad="1"/>' % sheets[1] + book[place:]
+
+    def repacked(self, parts: dict[str, bytes]) -> bytes:
+        """Return the archive with some parts replaced."""
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as new:
+            new.comment = self.archive.comment
+            for old in self.archive.infolist():
+                info = zipfile.ZipInfo(old.filename, old.date_time)
+                info.compress_type, info.external_attr = old.compress_type, old.external_attr
+                new.writestr(info, parts.get(old.filename) or self.archive.read(old))
+        return file.getvalue()
+
+    def _related(self, path: str, kind: str) -> dict[str, str]:
+        """Return the paths of the parts of one kind that a part points to, by the id of the link."""
+        folder, name = posixpath.split(path)
+        links_path = posixpath.join(folder, "_rels", f"{name}.rels")
+        if links_path not in self.archive.NameToInfo:
+            return {}
+        return {
+            link.get("Id", ""): posixpath.normpath(posixpath.join("/", folder, link.get("Target", ""))).lstrip("/")
+            for link in ElementTree.fromstring(self.read(links_path))
+            if link.get("Type", "").endswith(f"/{kind}")
+        }
 
 
-def sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:] for link in links}
-    sheets = ElementTree.fromstring(archive.read(BOOK)).iterfind("{*}sheets/{*}sheet")
-    return {s.get("name", ""): targets[value] for s in sheets for key, value in s.attrib.items() if key.endswith("}id")}
-
-
-def scan(xml: bytes) -> Cells:
-    cells, row, column = Cells({}, set()), -1, -1
-    for found in _ROW_OR_CELL.finditer(xml):
-        place = _PLACE.search(found[1] or found[2] or b"")
-        if found[1] is not None:
-            row, column = int(place[2]) - 1 if place else row + 1, -1
-            continue
-        column = _column(place[1]) if place else column + 1
-        value = _VALUE.search(xml, *found.span(3)) if found[3] else None
-        if formula := _FORMULA.search(found[3] or b""):
-            cells.formulas.update(_filled_by(formula[1]), [(row, column)])
-            cells.has_stored_results |= value is not None
-        elif value and not _NO_NUMBER.search(found[2]) and (row, column) not in cells.formulas:
-            cells.numbers[row, column] = value.span(1)
-    return cells
-
-
-def with_values(xml: bytes, values: dict[tuple[int, int], float]) -> bytes:
-    """`values` is keyed by span."""
-    pieces, position = [], 0
-    for (start, end), value in sorted(values.items()):
-        pieces += [xml[position:start], repr(value).removesuffix(".0").encode()]
-        position = end
-    return b"".join([*pieces, xml[position:]])
-
-
-def recalculating(book: bytes) -> bytes:
-    """The workbook's settings, with an order to work out every formula when it is opened."""
-    book = re.sub(rb"""\sfullCalcOnLoad=["']\w*["']""", b"", book)
-    if re.search(rb"<(\w+:)?calcPr\b", book):
-        return re.sub(rb"<(\w+:)?calcPr\b", rb'\g<0> fullCalcOnLoad="1"', book, count=1)
-    sheets = next(re.finditer(rb"</(\w+:|)sheets>", book))
-    place = next(_AFTER_CALCULATION.finditer(book, sheets.end())).start()
-    return book[:place] + b'<%scalcPr fullCalcOnLoad="1"/>' % sheets[1] + book[place:]
-
-
-def repacked(archive: zipfile.ZipFile, parts: dict[str, bytes]) -> bytes:
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as new:
-        new.comment = archive.comment
-        for old in archive.infolist():
-            info = zipfile.ZipInfo(old.filename, old.date_time)
-            info.compress_type, info.external_attr = old.compress_type, old.external_attr
-            new.writestr(info, parts.get(old.filename) or archive.read(old))
-    return file.getvalue()
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1
-
-
-def _filled_by(attributes: bytes) -> Iterator[tuple[int, int]]:
-    """The other cells of an array formula hold its results, and no formula of their own."""
-    area = re.search(rb"""\bref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)""", attributes)
-    if area and b"shared" not in attributes:
-        columns = range(_column(area[1]), min(_column(area[3]) + 1, _column(area[1]) + 256))
-        yield from ((row, column) for row in range(int(area[2]) - 1, min(int(area[4]), 1 << 20)) for column in columns)
+def is_workbook(data: bytes) -> bool:
+    """Tell a workbook from other zip archives. A damaged one is known by the usual name of its main part."""
+    if b"xl/workbook.xml" in data:
+        return True
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("[Content_Types].xml") as types:
+            return b"spreadsheetml.worksheet" in types.read(1 << 20)
+    except (KeyError, zipfile.BadZipFile, RuntimeError):
+        return False

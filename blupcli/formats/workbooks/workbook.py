@@ -2,7 +2,7 @@
 
 import datetime
 import io
-import zipfile
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +10,12 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError
+from blupcli.formats import read_back
 from blupcli.formats.document import Document, check_size
 from blupcli.formats.tables.table import Table
-from blupcli.formats.workbooks import package
+from blupcli.formats.workbooks import sheet_xml, staleness
+from blupcli.formats.workbooks.package import Package, is_workbook
+from blupcli.formats.workbooks.sheet_xml import Area, Place, Span
 from blupcli.options import ReadOptions
 
 BYTES_A_SAMPLE, SLACK = 200, 1 << 24  # The most XML that a cell needs, and room for pictures and styles.
@@ -21,17 +24,17 @@ _PLAIN = str.maketrans('\t\r\n"', "   '")
 
 
 def confirm(data: bytes) -> bool:
-    return package.BOOK.encode() in data
+    return is_workbook(data)
 
 
 @dataclass
 class _Sheet:
     name: str
-    path: str
-    cells: package.Cells
+    numbers: dict[Place, Span]
+    pivot_ranges: list[Area]
     table: Table
 
-    def places(self, cells: Array) -> list[tuple[int, int]]:
+    def places(self, cells: Array) -> list[Place]:
         """The row and the column of some of the table's cells."""
         rows = np.searchsorted(self.table.cells.firsts, cells, "right") - 1
         columns = cells - self.table.cells.firsts[rows]
@@ -39,20 +42,24 @@ class _Sheet:
 
     def is_fixed(self, cells: Array) -> Array:
         """Formulas, and numbers that are stored as text."""
-        return np.array([place not in self.cells.numbers for place in self.places(cells)], bool)
+        return np.array([place not in self.numbers for place in self.places(cells)], bool)
+
+    def is_pivot_result(self, cells: Array) -> Array:
+        return np.array([any(area.holds(place) for area in self.pivot_ranges) for place in self.places(cells)], bool)
 
 
 class Workbook(Document):
     def __init__(self, data: bytes, options: ReadOptions) -> None:
-        self.archive = zipfile.ZipFile(io.BytesIO(data))
-        # Zip never gives more than the sizes that an archive declares.
-        size = sum(info.file_size for info in self.archive.infolist())
+        self.package = Package(data)
+        size = self.package.unpacked_size
         check_size((size - SLACK) // BYTES_A_SAMPLE, options)
         if size > max(1 << 30, MOST_PACKING * len(data)):
             raise InputError(
                 f"it unpacks to {size >> 20:,} MB, far more than --max-samples is meant for; export it as CSV"
             )
-        self.sheets = self._read_sheets(data, options)
+        self.paths = self.package.sheet_paths()
+        self.cells = {name: sheet_xml.scan(self.package.read(path)) for name, path in self.paths.items()}
+        self.sheets = self._read_sheets(options)
         self._collect()
 
     def as_table(self) -> Document:
@@ -62,16 +69,28 @@ class Workbook(Document):
         chosen.table.delimiter = ","
         return chosen.table
 
-    def narrow_to_measurements(self) -> None:
+    def mark_dropouts(self) -> None:
         for sheet in self.sheets:
-            sheet.table.freeze(sheet.is_fixed)
-            sheet.table.narrow_to_measurements()
+            sheet.table.mark_dropouts()
+
+    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+        earlier_sheets = {facts["name"]: facts for facts in (earlier or {}).get("sheets", [])}
+        for sheet in self.sheets:
+            sheet.table.freeze(sheet.is_fixed, "it holds formulas, or numbers that are stored as text")
+            if sheet.pivot_ranges:
+                sheet.table.freeze(sheet.is_pivot_result, "it holds the results of a pivot table")
+            sheet.table.narrow_to_measurements(earlier_sheets.get(sheet.name))
         self._collect()
 
     def weigh_by(self, column: str) -> None:
         for sheet in filter(lambda sheet: sheet.table.signals, self.sheets):
             sheet.table.weigh_by(column)
         self._collect()
+
+    def keep_in_order(self, pairs: list[tuple[int, int]]) -> None:
+        """Only a conversion rounds, and that writes the first sheet with signals."""
+        for sheet, _ in self.owners[:1]:
+            sheet.table.keep_in_order([pair for pair in pairs if max(pair) < len(sheet.table.signals)])
 
     def spacing_warnings(self) -> list[str]:
         return [warning for sheet in self.sheets for warning in sheet.table.spacing_warnings()]
@@ -94,29 +113,56 @@ class Workbook(Document):
                 f"written as {str(target).upper()}: only the values of its sheet {sheet.name} are kept"
             )
             return sheet.table.write(values[: len(sheet.table.signals)], target)
-        changes: dict[str, dict[tuple[int, int], float]] = {}
+        changes: dict[str, dict[Place, float]] = {}
         for (sheet, index), new in zip(self.owners, values, strict=True):
             series = sheet.table.series[index]
             changed = np.isfinite(series.values) & (new != series.values)
-            for place, value in zip(sheet.places(series.cells[changed]), new[changed].tolist(), strict=True):
-                changes.setdefault(sheet.path, {})[sheet.cells.numbers[place]] = value
-        parts = {path: package.with_values(self.archive.read(path), found) for path, found in changes.items()}
-        if parts:
-            parts[package.BOOK] = package.recalculating(self.archive.read(package.BOOK))
-            if any(sheet.cells.has_stored_results for sheet in self.sheets):
-                self.warnings.append(
-                    "its formulas keep their old results until a spreadsheet program opens and saves it"
-                )
-        return package.repacked(self.archive, parts)
+            if changed.any():
+                places = sheet.places(series.cells[changed])
+                changes.setdefault(sheet.name, {}).update(zip(places, new[changed].tolist(), strict=True))
+        written = self.package.repacked(self._changed_parts(changes) if changes else {})
+        self._proofread(written, changes)
+        return written
 
-    def _read_sheets(self, data: bytes, options: ReadOptions) -> list[_Sheet]:
+    def _changed_parts(self, changes: dict[str, dict[Place, float]]) -> dict[str, bytes]:
+        """Put the new numbers into their sheets, and take out the results of formulas that they outdate."""
+        edits: dict[str, dict[Span, bytes]] = {name: {} for name in self.paths}
+        for name, values in changes.items():
+            for place, value in values.items():
+                edits[name][self.cells[name].numbers[place]] = repr(value).removesuffix(".0").encode()
+        formulas = {name: cells.formulas for name, cells in self.cells.items()}
+        stale = staleness.stale_formulas(formulas, dict(changes), self.package.defined_names())
+        for name, formula in stale:
+            edits[name] |= dict.fromkeys(formula.results, b"")
+        if any(formula.results for _, formula in stale):
+            self.warnings.append(
+                "the formulas that read its changed cells have no results until a spreadsheet program opens it"
+            )
+        if any(map(self.package.pivot_ranges, self.paths.values())):
+            self.warnings.append("a pivot table keeps its old results until you refresh it")
+        parts = {self.package.book_path: self.package.recalculating_book()}
+        for name, path in self.paths.items():
+            if edits[name]:
+                parts[path] = sheet_xml.edited(self.package.read(path), edits[name])
+        return parts
+
+    def _proofread(self, written: bytes, changes: dict[str, dict[Place, float]]) -> None:
+        package = Package(written)
+        for name, values in changes.items():
+            xml = package.read(self.paths[name])
+            numbers = sheet_xml.scan(xml).numbers
+            if numbers.keys() != self.cells[name].numbers.keys():
+                raise read_back.mismatch("its cells have moved")
+            found = [float(xml[slice(*numbers[place])]) for place in values]
+            read_back.compare(np.array(found), np.array(list(values.values())))
+
+    def _read_sheets(self, options: ReadOptions) -> list[_Sheet]:
         import openpyxl
 
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        paths, as_text = (
-            package.sheet_paths(self.archive),
-            replace(options, delimiter="\t", decimal=".", encoding="utf-8"),
-        )
+        file = io.BytesIO(self.package.as_transitional())
+        with warnings.catch_warnings(action="ignore"):  # They are about parts that it would drop, and we keep.
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        as_text = replace(options, delimiter="\t", decimal=".", encoding="utf-8")
         sheets, refusals = [], []
         for sheet in book.worksheets:
             text = _as_text(sheet, options)
@@ -125,9 +171,8 @@ class Workbook(Document):
             except InputError as error:
                 refusals.append((len(text), f"sheet {sheet.title}: {error}"))
             else:
-                sheets.append(
-                    _Sheet(sheet.title, paths[sheet.title], package.scan(self.archive.read(paths[sheet.title])), table)
-                )
+                pivot_ranges = list(map(Area.of, self.package.pivot_ranges(self.paths[sheet.title])))
+                sheets.append(_Sheet(sheet.title, self.cells[sheet.title].numbers, pivot_ranges, table))
         if not sheets:
             raise InputError(max(refusals)[1])
         return sheets

@@ -72,5 +72,5 @@ def _attached(flag: str, job: Job, runs: Runs) -> list[Array] | None:
 
 
 def _mean(stack: Signal) -> Array:
-    values = companions.with_gaps_as_nan(stack)
+    values = stack.physical_values()
     return np.asarray(np.nansum(values, axis=0, dtype=float) / np.isfinite(values).sum(axis=0))

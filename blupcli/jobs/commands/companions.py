@@ -13,6 +13,8 @@ from blupcli.jobs.sources import read_unpacked
 from blupcli.jobs.task import Job
 from blupcli.options import ReadOptions
 
+_STEADY_ROLES = ("constant", "counter", "flag")
+
 
 def open_attachment(flag: str, job: Job, reading: ReadOptions | None = None) -> Document:
     """With the input's table flags if they suit it, and else without."""
@@ -32,9 +34,8 @@ def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOption
     """The attached file's values for each signal: by name, else by order, or one for all."""
     document = open_attachment(flag, job, reading)
     # A clean column may be constant or a ramp, and then counts as no signal.
-    spare = [
-        Signal(c.values, c.name) for c in getattr(document, "columns", []) if c.role in ("constant", "counter", "flag")
-    ]
+    columns = getattr(document, "columns", [])
+    spare = [Signal(column.values, column.name) for column in columns if column.role in _STEADY_ROLES]
     found = document.signals or spare[-1:]
     by_name = {signal.name: signal for signal in spare + found}
     if len({signal.name for signal in signals}) == len(signals) and all(signal.name in by_name for signal in signals):
@@ -46,11 +47,7 @@ def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOption
         raise InputError(
             f"--{flag} {path} holds {_sizes(have)}, but {_sizes(want)} would match; give a file of the same layout"
         )
-    return [with_gaps_as_nan(signal) for signal in found]
-
-
-def with_gaps_as_nan(signal: Signal) -> Array:
-    return signal.values if signal.missing is None else np.where(signal.missing, np.nan, signal.values)
+    return [signal.physical_values() for signal in found]
 
 
 def mean_squared_errors(before: list[Array], after: list[Array], cleans: list[Array]) -> dict[str, float | None]:

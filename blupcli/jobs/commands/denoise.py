@@ -4,12 +4,15 @@ from dataclasses import replace
 from functools import partial
 
 from blupcli.formats import reader
+from blupcli.formats.document import Document
 from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
+from blupcli.messages import NO_SIGNAL_COLUMN
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.denoising import MOST_HINTED, denoise_signals
+from blupcli.stored import predates
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -18,31 +21,49 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     document = reader.read(sources.pop(), job.reading)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)
-    document.narrow_to_measurements()
-    description, signals = document.describe(), document.signals
+    _narrow_to_measurements(document, job.method)
+    description = document.describe()
+    is_table = description["kind"] == "table"
+    target = target_format(task, is_table=is_table)
+    if target not in (None, description["format"]):
+        document.to_physical_units()
+    signals = document.signals
     if job.method.hum or len(signals) <= MOST_HINTED:
         signals = [replace(signal, rate=document.rate_of(index)) for index, signal in enumerate(signals)]
-    is_table = description["kind"] == "table"
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
-    # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
     method = job.method
     if is_table and method.dtype:
         method = replace(method, dtype=None)
         document.warnings.append("--dtype is for images and arrays, and was ignored")
-    done = denoise_signals(
-        signals, method, cleans, overwrite=not (is_table or job.plot or cleans), after_each=after_each
-    )
-    before = [companions.with_gaps_as_nan(signal).copy() for signal in signals] if job.plot or cleans else []
+    is_compared = bool(job.plot or cleans)
+    # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
+    done = denoise_signals(signals, method, cleans, overwrite=not (is_table or is_compared), after_each=after_each)
+    before, after = [], []
+    for signal, values in zip(signals, done.values, strict=True) if is_compared else ():
+        before.append(signal.physical_values().copy())
+        after.append(replace(signal, values=values).physical_values())
     spacing = document.spacing_warnings()
-    data = document.write(done.values, target_format(task, is_table=is_table))
+    document.keep_in_order(done.ordered_pairs)
+    data = document.write(done.values, target)
     warnings = document.warnings + spacing + done.warnings
     if not signals:
-        warnings.append("no column looks like a signal, so nothing was changed; name one with --columns")
+        warnings.append(NO_SIGNAL_COLUMN)
 
     def draw(title: str) -> bytes:
         from blupcli.jobs.plots import denoising
 
-        return denoising.draw(title, document, before, done, cleans)
+        return denoising.draw(title, document, before, replace(done, values=after), cleans)
 
-    errors = companions.mean_squared_errors(before, done.values, cleans) if cleans else None
+    errors = companions.mean_squared_errors(before, after, cleans) if cleans else None
     return Product(data, description, done.entries, warnings, draw, errors, done.hints)
+
+
+def _narrow_to_measurements(document: Document, method: DenoiseOptions) -> None:
+    """Leave out of the signals what must not change. A report of version 0.2 replays under the rules it had."""
+    report = method.params or {}
+    if predates(report, (0, 3)):
+        document.narrow_to_measurements(earlier=report.get("input") or {})
+        return
+    if not (method.despike or report.get("options", {}).get("despike")):  # Dropouts are what that flag mends.
+        document.mark_dropouts()
+    document.narrow_to_measurements()

@@ -10,8 +10,8 @@ from blupcli.formats import reader
 from blupcli.formats.mapped import Source
 from blupcli.formats.tables import export
 from blupcli.formats.tables.axes import Axis
+from blupcli.formats.tables.columns import Role
 from blupcli.formats.tables.parsing import NUMBER, STAMP
-from blupcli.formats.tables.picking import NAMED_BY_COLUMNS
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.table import Table
 from blupcli.jobs.commands import companions
@@ -29,7 +29,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         raise InputError(
             "fit needs a table with a column of points and a column of values; for even samples use denoise"
         )
-    errors = table.set_aside(job.errors_column, "--errors") if job.errors_column else None
+    errors = table.set_aside(job.errors_column, Role.ERRORS) if job.errors_column else None
     axis, series = _axis_and_series(table, job)
     targets = _targets(axis, table, job)
     results = []
@@ -65,10 +65,15 @@ def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
     """Unsorted points look like a signal, so without a detected axis the first column of numbers is it."""
     columns = {one.axis for one in table.series}
     if columns == {None} and job.reading.axis is None:
-        spare = [c for c in table.columns if c.count(NUMBER, STAMP) and c.role not in ("group", "errors", "constant")]
-        free = [c for c in spare if c.reason != NAMED_BY_COLUMNS]
+        spare = [
+            c
+            for c in table.columns
+            if c.count(NUMBER, STAMP) and c.role not in (Role.GROUP, Role.ERRORS, Role.CONSTANT)
+        ]
+        free = [c for c in spare if not c.is_picked]
         if len(spare) > 1 and free:
-            columns = {table.set_aside(str(free[0].index + 1), "--axis", "it is the first column of numbers")}
+            columns = {table.set_aside(str(free[0].index + 1), Role.AXIS)}
+            free[0].reason = "it is the first column of numbers"
     axes = [Axis.of_column(table, column) for column in sorted(filter(None, columns), key=lambda column: column.index)]
     if not axes or not table.series:
         raise InputError("fit needs a column of points and a column of values; name them with --axis and --columns")

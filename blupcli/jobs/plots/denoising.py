@@ -32,7 +32,7 @@ def draw(title: str, document: Document, before: list[Array], done: Denoised, cl
     first = 0
     for index, signal in enumerate(done.signals):
         is_volume = len(done.entries[first]["shape"]) == 3
-        noisy = Signal(before[index], channel_axis=signal.channel_axis)
+        noisy = Signal(before[index], channel_axis=signal.channel_axis, is_mosaic=signal.is_mosaic)
         for group in groups.split(noisy, done.values[index], cleans[index] if cleans else None, volume=is_volume):
             views.append(_view(group, done.entries[first], done.curves[first], document.axis_of(index), len(views)))
             first += len(group.members)

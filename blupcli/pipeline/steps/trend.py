@@ -13,20 +13,28 @@ from blupcli.pipeline.work import Work
 
 LENGTHS = (64, 32, 16, 8)  # Of the end that a line is fitted to: the longest that is straight.
 STEEP = {1: 0.08, 2: 0.5}  # In deviations a sample, by number of axes. An image's ends are rarely as straight.
+SHORT_WAVELETS = ("haar", "db1", "db2", "sym2", "coif1")  # These would see the parabola that is taken out.
 STRAIGHT, CERTAIN = 1.25, 4  # In standard errors: the residual, and the slope.
 
 
 def find(work: Work) -> Facts | None:
-    options, noise = work.options, work.noises[0]
-    if not work.is_guarded or len(work.shape) > 2 or options.boundary not in (None, "symmetric") or not noise.sigma:
-        return None
-    if options.wavelet in ("haar", "db1", "db2", "sym2", "coif1"):  # These would see the parabola that is taken out.
+    noise = work.noises[0]
+    if not work.is_guarded or len(work.shape) > 2 or not noise.sigma or not _suits_basis(work):
         return None
     slopes = []
     for axis in range(len(work.shape)):
         lines = work.values[0].swapaxes(0, axis)
         slopes.append([_slope(lines, noise.sigma), -_slope(lines[::-1], noise.sigma)])
     return {"slopes": slopes} if any(map(any, slopes)) else None
+
+
+def _suits_basis(work: Work) -> bool:
+    boundary, wavelet = work.options.boundary, work.options.wavelet
+    if work.memories and (recipe := work.memories[0].recipe):
+        if any(facts["step"] == "trend" for facts in work.memories[0].steps):
+            return True  # `--jv` may have chosen a short wavelet afterwards.
+        boundary, wavelet = recipe.transform.boundary, recipe.transform.wavelet
+    return boundary in (None, "symmetric") and wavelet not in SHORT_WAVELETS
 
 
 @contextmanager

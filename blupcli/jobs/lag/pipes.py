@@ -7,13 +7,14 @@ import os
 import select
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from blupcli.errors import InputError
 from blupcli.formats import packing, reader
 from blupcli.formats.tables import encoding
+from blupcli.stopping import stop_signals
 
 CHUNK = 1 << 18
 LONGEST_LINE = 1 << 24
@@ -43,13 +44,13 @@ class Inlet(io.RawIOBase):
 
     @contextmanager
     def ending_on_signals(self) -> Iterator[None]:
-        """SIGINT and SIGTERM become the end of the input, so that nothing is cut off in the middle."""
+        """Turn a signal to stop into the end of the input, so that nothing is cut off in the middle."""
 
         def note(number: int, _frame: object) -> None:
             self.stopped_by = number
             signal.signal(number, usual[number])  # A second one stops it at once.
 
-        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        numbers = stop_signals() if threading.current_thread() is threading.main_thread() else []
         usual: dict[int, Any] = {number: signal.signal(number, note) for number in numbers}
         try:
             yield
@@ -109,17 +110,31 @@ class Lines:
 class Outlet:
     """Writes in the input's encoding, compresses if asked, and hashes what goes out."""
 
-    def __init__(self, file: BinaryIO, text: encoding.Encoding, packed: str) -> None:
-        self.file, self.encoding, self.digest = file, encoding.Encoding(text.name), hashlib.sha256()
+    def __init__(
+        self, file: BinaryIO, text: encoding.Encoding, packed: str, publish: Callable[[], BinaryIO] | None = None
+    ) -> None:
+        """`publish` gives a hidden file its name, and returns it open at its end."""
+        self.file = file
+        self.encoding = encoding.Encoding(text.name)  # The byte-order mark goes out once, and not with every write.
+        self.digest = hashlib.sha256()
         self.packer = packing.packer(packed) if packed else None
-        self._put(self.packer.compress(text.mark) if self.packer else text.mark)
+        self._publish = publish
+        self._pack(text.mark)
 
     def write(self, data: bytes) -> None:
-        data = self.encoding.restored(data)
-        self._put(self.packer.compress(data) if self.packer else data)
+        self._pack(self.encoding.restored(data))
 
-    def close(self) -> None:
-        self._put(self.packer.flush() if self.packer else b"")
+    def publish(self) -> None:
+        """Let the output replace an earlier one, now that it holds a table."""
+        if self._publish:
+            self.file, self._publish = self._publish(), None
+
+    def finish(self) -> None:
+        if self.packer:
+            self._put(self.packer.flush())
+
+    def _pack(self, data: bytes) -> None:
+        self._put(self.packer.compress(data) if self.packer else data)
 
     def _put(self, data: bytes) -> None:
         self.digest.update(data)

@@ -1,0 +1,51 @@
+"""A table's axes as numbers, with dates in seconds."""
+
+import re
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.formats.tables import strings, times
+from blupcli.formats.tables.columns import Column
+from blupcli.formats.tables.encoding import Encoding
+from blupcli.formats.tables.parsing import STAMP
+
+DATES_CHECKED = 1000  # For even spacing and for the rate. Spellings other than ISO 8601 are slow to read.
+
+
+class Positions:
+    """Reads the axes of one table, and keeps the dates that it has read."""
+
+    def __init__(self, columns: list[Column], encoding: Encoding) -> None:
+        self._columns = columns
+        self._encoding = encoding
+        self._seconds: dict[tuple[int, int | None], Array] = {}
+
+    def of(self, axis: Column, most: int | None = None) -> Array:
+        """Return a position for each row. Dates that are slow to read are NaN after `most` rows."""
+        if not axis.is_dated:
+            return axis.values
+        if (axis.index, most) not in self._seconds:
+            self._seconds[axis.index, most] = self._read_dates(axis, most)
+        return self._seconds[axis.index, most]
+
+    def texts(self, axis: Column, rows: Array) -> strings.Strings:
+        """Return the axis as written in these rows, which must have it. Dates take a time of day that follows."""
+        cells = axis.parsed.cells
+        texts = cells.texts(axis.cells[rows])
+        for clock in self._columns[axis.index + 1 : axis.index + 2]:
+            if axis.is_dated and clock.is_dated and clock.cells[rows].min() >= 0:
+                clocks = cells.texts(clock.cells[rows])
+                if b":" not in texts[0].as_py() and re.match(rb"\d\d?:", clocks[0].as_py()):
+                    return strings.join(texts, b" ", clocks)
+        return texts
+
+    def _read_dates(self, axis: Column, most: int | None) -> Array:
+        dated = np.flatnonzero(axis.kinds == STAMP)
+        texts = self.texts(axis, dated)
+        positions = np.full(len(axis.cells), np.nan)
+        if (quick := times.iso_seconds(texts)) is not None:
+            positions[dated] = quick
+        else:
+            positions[dated[:most]] = times.seconds([self._encoding.text(text) for text in texts[:most].to_pylist()])
+        return positions

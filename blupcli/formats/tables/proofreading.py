@@ -1,0 +1,42 @@
+"""Read a rewritten table again, and compare its numbers with the estimate."""
+
+import numpy as np
+
+from blupcli.arrays import Array, thinned
+from blupcli.formats import read_back
+from blupcli.formats.tables import cells, parsing, spelling
+from blupcli.formats.tables.series import Series
+
+FEWEST_SAMPLES = 16  # Of each series, however many series there are.
+
+
+def check(
+    written: bytes, source: parsing.Parsed, series: list[Series], values: list[Array], delimiter: str, decimal: str
+) -> None:
+    """Raise unless `written` has the cells of `source`, and those of each series hold its new values.
+
+    Of a long series, a spread sample is read, with the least and the greatest value.
+    """
+    found = cells.split(written, delimiter)
+    if not np.array_equal(found.firsts, source.cells.firsts):
+        raise read_back.mismatch("its rows or cells have moved")
+    count = max(read_back.SAMPLES // max(len(series), 1), FEWEST_SAMPLES)
+    samples = [_sample(one, new, count) for one, new in zip(series, values, strict=True)]
+    if not samples:
+        return
+    chosen, estimates, tolerances = map(np.concatenate, zip(*samples, strict=True))
+    chosen, firsts = np.unique(chosen, return_index=True)
+    sampled = cells.Cells(written, found.starts[chosen], found.ends[chosen], np.array([0, len(chosen)]))
+    numbers = parsing.parse(sampled, decimal, units=source.units).values
+    read_back.compare(numbers, estimates[firsts], tolerances[firsts])
+
+
+def _sample(series: Series, new: Array, count: int) -> tuple[Array, Array, Array]:
+    """Pick some cells of a series. Returns them, their new values, and how far rounding may take each."""
+    rows = np.flatnonzero(np.isfinite(series.values))
+    if len(rows):
+        known = new[rows]
+        rows = np.append(thinned(rows, count), rows[[known.argmin(), known.argmax()]])
+    largest = abs(new[rows]).max(initial=0)
+    tolerance = spelling.step_for(series.values, new) + read_back.FLOAT_ERROR * largest
+    return series.cells[rows], new[rows], np.full(len(rows), tolerance)

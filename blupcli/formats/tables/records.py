@@ -1,0 +1,127 @@
+"""Rows that are separate things, such as settings or the cars of a catalogue. Their neighbours say nothing of them."""
+
+import re
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.formats.tables import axis_finding
+from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
+from blupcli.formats.tables.parsing import NUMBER, TEXT
+
+MOST_COLUMNS = 32  # That are judged.
+LAGS = 4  # Rows apart at which neighbours are compared. A tone is uncorrelated at one of them at most.
+BY_CHANCE = 3.5  # In standard errors. Chance takes a correlation further in one case in 2,000.
+WEAK, SMOOTH = 0.15, 0.9  # Correlations: that the order of any list may bring about, and that only a series has.
+LABELLED_SHARE = 0.8  # Of the numbers in a list, which have a label of their own.
+LABEL_REACH = 2  # Columns to the left of a setting, in which its name may stand.
+MOST_CLASSES = 16
+_OBJECT_ID = re.compile(r"(?i)(.*[ _.-])?(id|serial|patient|subject|zip)|(?-i:.*[a-z](Id|ID))")
+_ROW_NUMBER = re.compile(r"(?i)column \d+|unnamed.*|index|idx|rownames?|row|no|nr|#")
+
+
+def spare(columns: list[Column], order: Array | slice, free: list[Column]) -> None:
+    """Give the role `record` to those of the `free` columns whose rows are no series."""
+    for column in free:
+        if column.role == Role.SIGNAL and _is_list_beside_the_data(column, columns):
+            column.assign(Role.RECORD, "it is a short list beside the data, with a name for each value")
+    signals = [column for column in free if column.role == Role.SIGNAL]
+    if signals and (reason := _reason_for_table(columns, order, signals[:MOST_COLUMNS])):
+        for column in signals:
+            column.assign(Role.RECORD, f"its rows are separate things, and no series: {reason}")
+
+
+def _is_list_beside_the_data(column: Column, columns: list[Column]) -> bool:
+    """Say whether each number has a name on its left, and the two columns end long before the table does."""
+    for label in columns[max(column.index - LABEL_REACH, 0) : column.index]:
+        if label.role != Role.TEXT:
+            continue
+        rows = np.flatnonzero(column.kinds == NUMBER)
+        is_short = rows[-1] - rows[0] < LABELLED_SHARE * len(column.cells)
+        names = {label.parsed.cells.text(cell) for cell in label.cells[rows[label.kinds[rows] == TEXT][:ROWS_JUDGED]]}
+        if is_short and len(names) >= LABELLED_SHARE * len(rows) and label.count(TEXT) < 2 * len(rows):
+            return True
+    return False
+
+
+def _reason_for_table(columns: list[Column], order: Array | slice, signals: list[Column]) -> str:
+    """Weigh what says that the rows are objects against what says that they are a series. Empty for a series."""
+    has_axis = any(_is_physical_axis(column) for column in columns)
+    labels = [column for column in columns[: 2 * MOST_COLUMNS] if _is_label(column)]
+    named = next((label for label in labels if _holds_names(label)), None)
+    if has_axis and not named:
+        return ""
+    values = np.array([column.values[order][:ROWS_JUDGED] for column in signals])
+    classes = _classes(labels, order)
+    ranks = _standardised(np.array([_ranks(row) for row in values]), classes)
+    # Ranks are blind to a few narrow peaks, and plain values to all but a few outliers.
+    likeness = max(_serial_correlation(ranks), _serial_correlation(_standardised(values, classes)))
+    chance = BY_CHANCE / np.sqrt(values.shape[1])
+    if named:
+        is_series = likeness > (SMOOTH if not has_axis else min(max(chance, WEAK), SMOOTH))
+        return "" if is_series else f"{named.name} names each one"
+    if likeness > min(max(chance, WEAK), SMOOTH):
+        return ""
+    if described := [*labels, *(column for column in columns if column.is_named(_OBJECT_ID))]:
+        return f"{described[0].name} labels them, and neighbours are unrelated"
+    across = abs(np.triu(ranks @ ranks.T, 1)).max()
+    if across > max(chance, 2 * WEAK) and likeness < chance:
+        return "its columns are related to each other, and neighbouring rows are not"
+    return ""
+
+
+def _is_physical_axis(column: Column) -> bool:
+    """Say whether it is a time or a position. A column that only numbers the rows says nothing of their order."""
+    if column.role not in (Role.AXIS, Role.TIME):
+        return False
+    if column.is_dated or axis_finding.has_axis_name(column):
+        return True
+    counts_rows = bool(np.all(np.diff(column.known()[:ROWS_JUDGED]) == 1))
+    return not (column.is_named(_OBJECT_ID) or (counts_rows and _ROW_NUMBER.fullmatch(column.name)))
+
+
+def _is_label(column: Column) -> bool:
+    """Say whether most rows have a word here, and not always the same one."""
+    is_filled = column.role == Role.TEXT and column.count(TEXT) > LABELLED_SHARE * len(column.cells)
+    return is_filled and len(set(column.examples(TEXT, 64))) > 1
+
+
+def _holds_names(column: Column) -> bool:
+    """Say whether the words differ from row to row in more than a number, as `frame_1` and `frame_2` do not."""
+    texts = column.examples(TEXT, 24)
+    return len({re.sub(rb"\d+", b"", text) for text in texts}) > len(texts) / 2
+
+
+def _classes(labels: list[Column], order: Array | slice) -> list[Array]:
+    """Find the rows of each class, such as a species. Records that are sorted by class look like steps."""
+    for label in labels:
+        if len(set(label.examples(TEXT, 256))) <= MOST_CLASSES:
+            texts = np.array([label.parsed.cells.text(cell) for cell in label.cells[order][:ROWS_JUDGED]])
+            return [texts == text for text in np.unique(texts)[: 4 * MOST_CLASSES]]
+    return []
+
+
+def _ranks(values: Array) -> Array:
+    """Rank the known values. Equal ones share a rank, so that their order adds no trend."""
+    return np.where(np.isnan(values), np.nan, np.searchsorted(np.sort(values), values))
+
+
+def _standardised(values: Array, classes: list[Array]) -> Array:
+    """Give each row of `values` a mean of 0 in each class, and a length of 1. Gaps become 0."""
+    known = np.isfinite(values)
+    values = np.where(known, values, 0)
+    values = values / np.maximum(abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    for rows in (np.ones(values.shape[1], bool), *classes):
+        counts = np.maximum(known[:, rows].sum(axis=1, keepdims=True), 1)
+        values[:, rows] -= known[:, rows] * values[:, rows].sum(axis=1, keepdims=True) / counts
+    return np.asarray(values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), np.finfo(float).tiny))
+
+
+def _serial_correlation(standard: Array) -> float:
+    """Return the strongest correlation between nearby rows that a quarter of the columns reach.
+
+    One column is not enough in a wide table, since records are often sorted by one.
+    """
+    products = [np.sum(standard[:, lag:] * standard[:, :-lag], axis=1) for lag in range(1, LAGS + 1)]
+    strongest = np.sort(abs(np.array(products)).max(axis=0))
+    return float(strongest[len(strongest) * 3 // 4])

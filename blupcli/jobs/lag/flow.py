@@ -1,0 +1,133 @@
+"""Move a table's lines from an inlet to an outlet, with only the last few in memory."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from blupcli.data import Entry
+from blupcli.errors import InputError
+from blupcli.formats.tables.cells import Cells
+from blupcli.formats.tables.columns import Role
+from blupcli.formats.tables.table import Table
+from blupcli.jobs.lag.live_table import Head, LiveTable
+from blupcli.jobs.lag.pipes import Lines, Outlet
+from blupcli.jobs.lag.tracks import Finished, Order, Track
+from blupcli.messages import NO_SIGNAL_COLUMN, SHORT_STREAM
+from blupcli.options import DenoiseOptions, ReadOptions
+
+MOST_GAPS = 0.5  # Of a signal's rows. With more gaps than this, the layout was probably wrong.
+
+
+@dataclass(frozen=True)
+class Account:
+    """What the report says of a stream."""
+
+    description: dict[str, Any]  # Of the input.
+    entries: list[Entry]
+    warnings: list[str]
+
+
+def run(lines: Lines, outlet: Outlet, options: DenoiseOptions, reading: ReadOptions) -> Account:
+    """Denoise the lines until they end."""
+    if lines.encoding.is_wide:
+        reading = replace(reading, encoding="utf-8")  # That is what `Lines` gives.
+    head = Head(reading)
+    body: _Body | None = None
+    for data in lines:
+        if body is None:
+            taken = head.take(data)
+            outlet.write(data[:taken])
+            data = data[taken:]
+            if head.table:
+                body = _Body(LiveTable(head), options, outlet)
+            if head.has_rows:
+                outlet.publish()
+        if body:
+            body.take(data)
+    if body:
+        body.finish()
+    outlet.write(lines.rest)  # A last line without its end may be cut short, so it stays as it is.
+    if body:
+        return body.account(lines.encoding.name)
+    if lines.inlet.stopped_by is None:
+        return Account(Table(b"".join(head.lines) + lines.rest, reading).describe(), [], [SHORT_STREAM])
+    if not head.has_rows:
+        raise InputError("it was stopped before its first rows had come; check the program that writes it")
+    return Account({}, [], [SHORT_STREAM])
+
+
+class _Body:
+    """The lines after the head. A column gets a track when it is first taken for a signal, and keeps it."""
+
+    def __init__(self, table: LiveTable, options: DenoiseOptions, outlet: Outlet) -> None:
+        self.table = table
+        self.options = options
+        self.outlet = outlet
+        self.tracks: dict[int, Track] = {}  # By column.
+        self.order = Order()
+        self.held = Cells.none()  # The lines whose results have not come yet.
+        self._start_tracks()
+
+    def take(self, lines: bytes) -> None:
+        for rows in self.table.read(lines):
+            self._start_tracks()
+            if not self.tracks:
+                self.outlet.write(rows.cells.data)
+                continue
+            self.held = self.held.followed_by(rows.cells)
+            fields = self.table.fields
+            finished = {
+                index: track.feed(rows.values[index], leave_alone=not fields[index].is_signal)
+                for index, track in self.tracks.items()
+            }
+            self._write(finished)
+
+    def finish(self) -> None:
+        if self.tracks:
+            self._write({index: track.finish() for index, track in self.tracks.items()})
+
+    def account(self, encoding: str) -> Account:
+        """Describe the table as its first rows showed it, with the roles that its columns came to have."""
+        first = self.table.first
+        first.columns = [field.column for field in self.table.fields]
+        entries = []
+        for index, track in sorted(self.tracks.items()):
+            field = self.table.fields[index]
+            if not field.is_signal:
+                field.column.assign(
+                    Role.SIGNAL, f"it was one for a time, and was left alone once {field.column.reason}"
+                )
+            entries.append({"name": track.name, "column": index + 1} | track.entry())
+        warnings = list(first.warnings)
+        if not entries:
+            warnings.append(NO_SIGNAL_COLUMN)
+        elif all(track.missing > MOST_GAPS * track.count for track in self.tracks.values()):
+            warnings.append("most of its lines are unlike its first rows, and passed unchanged; check --skip")
+        return Account(first.describe() | {"encoding": encoding, "rows": self.table.count}, entries, warnings)
+
+    def _start_tracks(self) -> None:
+        """Give each new signal a track, with the recent rows as its history."""
+        new = [field.column for field in self.table.fields if field.is_signal and field.column.index not in self.tracks]
+        if not new:
+            return
+        history = self.table.recent_values()
+        for column in new:
+            self.tracks[column.index] = Track(column.name, self.options)
+            self.tracks[column.index].feed(history[column.index], leave_alone=True)
+        self.tracks = dict(sorted(self.tracks.items()))
+
+    def _write(self, finished: dict[int, Finished]) -> None:
+        """Write the held lines whose results have come."""
+        if self.options.noise != "white":
+            self.order.restore(finished)
+        waiting = len(next(iter(self.tracks.values())).pending)
+        count = len(self.held.widths) - waiting
+        if count <= 0:
+            return
+        lines, self.held = self.held.cut_after(count)
+        # Any results before these are of the history, whose lines were written at once.
+        given = np.array([part.given[-count:] for part in finished.values()])
+        results = np.array([part.results[-count:] for part in finished.values()])
+        sigmas = np.array([part.sigmas[-count:] for part in finished.values()])
+        self.outlet.write(self.table.write(lines, list(finished), given, results, sigmas))

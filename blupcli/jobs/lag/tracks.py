@@ -1,0 +1,190 @@
+"""Signals that are denoised a chunk at a time. They keep the steps' promises as far as the past can tell them."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import BLANK_ENTRY, Entry, Signal
+from blupcli.errors import UsageError
+from blupcli.estimators.causal import Smoother
+from blupcli.options import WARM_UP, DenoiseOptions
+from blupcli.pipeline.steps.angles import PERIODS, SLACK
+
+STUCK = 3  # Equal values in a row that mean a stuck sensor...
+SELDOM = 0.2  # ... where fewer than this share of the steps so far were repeats.
+WRAP = 0.8  # In periods. A longer step, among values that all lie within one period, goes round the circle.
+
+# What is noted of each sample when it comes, and needed when its estimate does.
+_PENDING = np.dtype(
+    [("given", float), ("unwrapped", float), ("low", float), ("high", float), ("stays", bool), ("has_wrapped", bool)]
+)
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The samples of one signal whose results are ready."""
+
+    given: Array
+    results: Array
+    sigmas: Array  # The noise's deviation at each.
+    has_wrapped: Array  # Whether the signal has shown itself to be an angle by then.
+
+
+class Track:
+    """One signal. Its results come some samples after their inputs, and never more than the lag."""
+
+    def __init__(self, name: str, options: DenoiseOptions) -> None:
+        self.name = name
+        self.options = options
+        self.is_guarded = options.noise != "white"
+        self.smoother = Smoother(options.lag or 0, options.sigma, options.strength or 1)
+        self.pending = np.empty(0, _PENDING)
+        # Of the samples so far:
+        self.count = self.missing = self.repeats = self.wraps = 0
+        self.low, self.high = math.inf, -math.inf
+        self.squared_change = 0.0
+        # Of the last sample:
+        self.last = math.nan
+        self.run = 0  # The equal values before it.
+        self.unwrapping = 0.0  # What was added to it.
+        self.sigma = 0.0
+
+    def feed(self, values: Array, *, leave_alone: bool = False) -> Finished:
+        """Take more samples, with NaN for gaps. With `leave_alone` they come back as they are, and serve as history."""
+        known = np.isfinite(values)
+        new = np.zeros(len(values), _PENDING)
+        new["given"] = new["low"] = new["high"] = values
+        new["unwrapped"] = np.nan
+        if known.any():
+            new[known] = self._noted(values[known])
+        new["stays"] |= ~known | leave_alone
+        new["stays"][: max(WARM_UP - self.count, 0)] = True
+        self.count += len(values)
+        self.missing += int(np.count_nonzero(~known))
+        self.pending = np.append(self.pending, new)
+        return self._finished(*self.smoother.feed(new["unwrapped"]))
+
+    def finish(self) -> Finished:
+        return self._finished(*self.smoother.finish())
+
+    def entry(self) -> Entry:
+        """Describe the signal so far, for the report."""
+        entry = {"name": self.name, "n": self.count, "shape": [self.count]} | BLANK_ENTRY
+        entry |= {"method": "causal", "lag": self.options.lag, "noise": {"model": "white", "sigma": self.sigma}}
+        entry |= {"removed": math.sqrt(self.squared_change / max(self.count - self.missing, 1)), "steps": []}
+        if self.missing:
+            entry["missing"] = self.missing
+        return entry
+
+    def _noted(self, samples: Array) -> Array:
+        """Note what the past says of each of these known samples."""
+        noted = np.zeros(len(samples), _PENDING)
+        steps = np.nan_to_num(np.diff(samples, prepend=self.last))
+        noted["given"] = samples
+        noted["low"] = np.minimum.accumulate(np.minimum(samples, self.low))
+        noted["high"] = np.maximum.accumulate(np.maximum(samples, self.high))
+        jumps = self._jumps(steps, noted["low"], noted["high"])
+        unwrapping = np.cumsum(np.append(self.unwrapping, -jumps))[1:]
+        noted["unwrapped"] = samples + unwrapping
+        noted["has_wrapped"] = self.wraps + np.cumsum(jumps != 0) > 0
+        noted["stays"] = self._is_stuck(steps) & self.is_guarded
+        self.last, self.low, self.high = samples[-1], noted["low"][-1], noted["high"][-1]
+        self.unwrapping = unwrapping[-1]
+        self.wraps += int(np.count_nonzero(jumps))
+        return noted
+
+    def _jumps(self, steps: Array, lows: Array, highs: Array) -> Array:
+        """Return the part of each step that only goes round the circle."""
+        if period := self.options.period:
+            return np.asarray(period * np.rint(steps / period))
+        jumps = np.zeros(len(steps))
+        for period in PERIODS if self.is_guarded else ():
+            slack = SLACK * period
+            from_zero = (lows >= 0) & (highs <= period + slack)
+            around_zero = np.maximum(-lows, highs) <= period / 2 + slack
+            jumps += period * np.sign(steps) * ((from_zero | around_zero) & (abs(steps) > WRAP * period))
+        return jumps
+
+    def _is_stuck(self, steps: Array) -> Array:
+        places = np.arange(len(steps))
+        last_moves = np.maximum.accumulate(np.where(steps != 0, places, -1 - self.run))
+        runs = places - last_moves
+        repeats = self.repeats + np.cumsum(steps == 0)
+        moves = self.count - self.missing + places + 1 - repeats
+        self.repeats, self.run = int(repeats[-1]), int(runs[-1])
+        return np.asarray((runs >= STUCK - 1) & (repeats - runs < SELDOM * (moves + 1)))
+
+    def _finished(self, estimates: Array, sigmas: Array) -> Finished:
+        ready, self.pending = np.split(self.pending, [len(estimates)])
+        given = ready["given"]
+        results = given + (estimates - ready["unwrapped"])
+        if period := self.options.period:
+            start = np.where(ready["low"] < 0, -period / 2, 0)
+            results = (results - start) % period + start
+        elif self.is_guarded:
+            # An angle that was only guessed stops at the end of its range, which is right for a square wave too.
+            results = results.clip(ready["low"], ready["high"])
+        results = np.where(ready["stays"] | (sigmas == 0), given, results)
+        if len(sigmas):
+            self.sigma = float(sigmas[-1])
+        self.squared_change += float(np.sum(np.square(results - given)[np.isfinite(given)]))
+        return Finished(given, results, sigmas, ready["has_wrapped"])
+
+
+class Order:
+    """Keeps neighbouring signals in order, if they have been so in every row so far."""
+
+    def __init__(self) -> None:
+        self._crossed: set[tuple[int, int]] = set()  # The lower and upper keys of the pairs that were out of order.
+
+    def restore(self, finished: dict[int, Finished]) -> None:
+        """Mend the results in place. The keys give the signals' places, and all have the same rows."""
+        ties = []
+        for first, second in pairwise(sorted(finished)):
+            for sign, pair in ((1, (first, second)), (-1, (second, first))):
+                left, right = finished[first], finished[second]
+                if pair not in self._crossed and len(left.given):
+                    in_order = np.logical_and.accumulate(~(sign * left.given > sign * right.given))
+                    if not in_order[-1]:
+                        self._crossed.add(pair)
+                    ties.append((left, right, sign, in_order & ~left.has_wrapped & ~right.has_wrapped))
+        for left, right, sign, is_tied in ties:
+            _meet(left, right, sign, is_tied, left_gives_way=left.sigmas > right.sigmas)
+        # To move a left one may have crossed the pair before it. From left to right, nothing is crossed again.
+        for left, right, sign, is_tied in ties:
+            _meet(left, right, sign, is_tied, left_gives_way=False)
+
+
+def _meet(left: Finished, right: Finished, sign: int, is_tied: Array, left_gives_way: Array | bool) -> None:
+    """Where two have crossed, give one the other's result. A sample that has kept its value never gives way."""
+    has_crossed = is_tied & (sign * left.results > sign * right.results)
+    left_moves = (left_gives_way & (left.results != left.given)) | (right.results == right.given)
+    left.results[has_crossed & left_moves] = right.results[has_crossed & left_moves]
+    right.results[has_crossed] = left.results[has_crossed]
+
+
+def denoise_array(signal: Signal, options: DenoiseOptions) -> tuple[Array, list[Entry]]:
+    """Denoise a whole array at once, with the values that a stream of it would get."""
+    values, axis = signal.values, signal.channel_axis
+    if values.ndim - (axis is not None) != 1:
+        raise UsageError(f"lag is for signals, not shape {values.shape}; name an axis of signals with channel_axis")
+    samples = signal.physical_values()
+    if axis is None:
+        columns, names = samples[None], ["signal"]
+    else:
+        columns = np.moveaxis(samples, axis, 0)
+        names = list(signal.channel_names) or [f"channel {k + 1}" for k in range(len(columns))]
+    tracks = [Track(name, options) for name in names]
+    most = [track.feed(column.astype(float)) for track, column in zip(tracks, columns, strict=True)]
+    last = [track.finish() for track in tracks]
+    if options.noise != "white":
+        order = Order()
+        order.restore(dict(enumerate(most)))
+        order.restore(dict(enumerate(last)))
+    results = np.hstack([[part.results for part in most], [part.results for part in last]])
+    results = results[0] if axis is None else np.moveaxis(results, 0, axis)
+    results = np.where(np.isfinite(results), results, values).astype(values.dtype)
+    return results, [track.entry() for track in tracks]

@@ -1,0 +1,7 @@
+"""Messages that more than one module gives."""
+
+from blupcli.options import WARM_UP
+
+CLOSED_OUTPUT = "standard output is closed; name a file with -o"
+NO_SIGNAL_COLUMN = "no column looks like a signal, so nothing was changed; name one with --columns"
+SHORT_STREAM = f"the first {WARM_UP} rows of a stream pass unchanged, and it had no more"

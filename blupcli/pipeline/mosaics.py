@@ -1,0 +1,44 @@
+"""A colour camera's raw image is a mosaic: each 2 × 2 cell holds pixels behind different filters.
+
+Its pattern would pass for the finest detail or for noise, so its four planes are denoised apart.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array, sample_tiles
+from blupcli.data import Signal
+
+SHORTEST_SIDE = 32
+TILES = (64, 3)  # The side of the tiles that are judged, and their number along each axis.
+APART = 4  # Cells. So far apart, neither noise nor detail is related, and a filter pattern still is.
+COHERENT = 0.25  # A correlation. It is reached where the pattern is a third of the noise.
+PLANES: list[tuple[Any, ...]] = [np.s_[..., row::2, column::2] for row in (0, 1) for column in (0, 1)]
+
+
+def is_mosaic(signal: Signal) -> bool:
+    """Say whether the file declares a mosaic, or its first plane shows the pattern along both axes."""
+    values = signal.values
+    if signal.channel_axis is not None or values.ndim < 2 or min(values.shape[-2:]) < SHORTEST_SIDE:
+        return False
+    if signal.is_mosaic:
+        return True
+    tiles = sample_tiles(values[(0,) * (values.ndim - 2)], 2, *TILES).astype(float)
+    return _alternates(tiles) and _alternates(tiles.swapaxes(-1, -2))
+
+
+def _alternates(tiles: Array) -> bool:
+    """Say whether, in the even or the odd rows, every other pixel stands out from its neighbours in one direction."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        # Differences of a high order keep an alternation, and little else.
+        bends = np.diff(tiles, 5)[..., ::2]
+        bends = np.where(np.isfinite(bends), bends, 0)
+        bends /= max(abs(bends).max(), np.finfo(float).tiny)
+    for rows in (bends[:, ::2], bends[:, 1::2]):
+        # Both diagonals must agree, or a slanted texture would pass.
+        falling = np.mean(rows[:, APART:, APART:] * rows[:, :-APART, :-APART])
+        rising = np.mean(rows[:, APART:, :-APART] * rows[:, :-APART, APART:])
+        if min(falling, rising) > COHERENT * np.mean(rows**2):
+            return True
+    return False
