@@ -14,9 +14,14 @@ def rng():
 
 
 @pytest.fixture
-def blupwave(tmp_path, monkeypatch):
-    """Runs the command in an empty folder, and checks its exit code."""
+def folder(tmp_path, monkeypatch):
+    """Works in an empty folder."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def blupwave(folder):
+    """Runs the command in an empty folder, and checks its exit code."""
 
     def run(*args, code=0, **options):
         done = subprocess.run([*run.command, *map(str, args)], capture_output=True, timeout=300, **options)

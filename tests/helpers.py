@@ -7,7 +7,9 @@ import numpy as np
 import pywt
 
 from blupcli.formats import reader
-from blupcli.options import ReadOptions
+from blupcli.jobs import work
+from blupcli.jobs.task import Job, Task
+from blupcli.options import DenoiseOptions, ReadOptions
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_data"
@@ -34,6 +36,19 @@ def mse(estimate, clean):
 
 def read(data, **options):
     return reader.read(data.encode() if isinstance(data, str) else data, ReadOptions(**options))
+
+
+def denoise_file(source, output, **options):
+    """Do what the command does, in this process. Returns the report."""
+    return work.perform(Task((source,), output, converts=True), Job("denoise", DenoiseOptions(**options)), 1).report
+
+
+def roles(**columns):
+    """The role that `denoise` gives each of these columns."""
+    lines = [",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))]
+    document = read("\n".join(lines) + "\n")
+    document.narrow_to_measurements()
+    return {column["name"]: column["role"] for column in document.describe()["columns"]}
 
 
 def write_table(path, **columns):

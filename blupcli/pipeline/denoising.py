@@ -97,7 +97,9 @@ def _recognised(signal: Signal, options: DenoiseOptions, memories: list[Memory])
     else:
         may_be_labels = options.noise_model == "auto" and not options.despike
         is_mosaic = (signal.is_mosaic or options.noise != "white") and mosaics.is_mosaic(signal)
-    return replace(signal, is_mosaic=is_mosaic, holds_labels=may_be_labels and labels.is_label_image(signal))
+    if may_be_labels and labels.is_label_image(signal):
+        return replace(signal, holds_labels=True, is_mosaic=False)
+    return replace(signal, is_mosaic=is_mosaic)
 
 
 def _passages(parts: list[Group], work_on: Callable[[Group], Work], options: DenoiseOptions) -> Iterator[Party]:

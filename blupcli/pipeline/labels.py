@@ -11,6 +11,7 @@ TILES = (64, 4)  # The side of the tiles that are judged, and their number along
 MOST_PLANES = 5
 SHORTEST_SIDE = 16
 MOST_CLASSES = 32
+MOST_DIFFERING = 0.85  # Of the neighbours. Even scattered flags leave more of them equal.
 # Within regions, two pixels differ more often the further apart they are. Under noise, distance hardly matters.
 GROWTH = {2: 1.3, 4: 1.08}  # By distance: the least factor over half that distance.
 EDGES_OF_CLASSES, EDGES_OF_OBJECTS = 0.6, 0.25  # The most neighbours that differ, with few values and with many.
@@ -37,7 +38,7 @@ def is_label_image(signal: Signal) -> bool:
 
 
 def _may_hold_labels(tiles: Array) -> bool:
-    if np.mean(tiles[..., 1:] != tiles[..., :-1]) > EDGES_OF_CLASSES:
+    if np.mean(tiles[..., 1:] != tiles[..., :-1]) > MOST_DIFFERING:
         return False
     return tiles.dtype.kind != "f" or (bool(np.isfinite(tiles).all()) and is_whole(tiles))
 
@@ -56,7 +57,7 @@ def _is_made_of_regions(tiles: Array, levels: Array) -> bool:
     if not all(differing[distance] > factor * differing[distance // 2] for distance, factor in GROWTH.items()):
         return False
     if len(levels) <= MOST_CLASSES and levels[0] in (0, 1):
-        return True
+        return differing[1] < EDGES_OF_CLASSES
     # A smooth image without noise has regions too, but it goes from each value to the next.
     jumps = abs(np.diff(np.searchsorted(levels, tiles)))
     return bool(differing[1] < EDGES_OF_OBJECTS and jumps.any() and median(jumps[jumps > 0]) > 2)

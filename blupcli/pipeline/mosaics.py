@@ -13,6 +13,8 @@ from blupcli.data import Signal
 SHORTEST_SIDE = 32
 TILES = (64, 3)  # The side of the tiles that are judged, and their number along each axis.
 APART = 4  # Cells. So far apart, neither noise nor detail is related, and a filter pattern still is.
+ORDER = 4
+VISIBLE = 0.05  # Of the mean squared step between neighbours. Rounding a ramp gives a fainter pattern.
 COHERENT = 0.25  # A correlation. It is reached where the pattern is a third of the noise.
 PLANES: list[tuple[Any, ...]] = [np.s_[..., row::2, column::2] for row in (0, 1) for column in (0, 1)]
 
@@ -31,14 +33,15 @@ def is_mosaic(signal: Signal) -> bool:
 def _alternates(tiles: Array) -> bool:
     """Say whether, in the even or the odd rows, every other pixel stands out from its neighbours in one direction."""
     with np.errstate(invalid="ignore", over="ignore"):
-        # Differences of a high order keep an alternation, and little else.
-        bends = np.diff(tiles, 5)[..., ::2]
-        bends = np.where(np.isfinite(bends), bends, 0)
-        bends /= max(abs(bends).max(), np.finfo(float).tiny)
-    for rows in (bends[:, ::2], bends[:, 1::2]):
+        steps = np.diff(tiles)
+        steps = np.where(np.isfinite(steps), steps, 0)
+    steps /= max(abs(steps).max(), np.finfo(float).tiny)
+    # Differences of a high order keep an alternation, and little else. Each one doubles it.
+    swings = np.diff(steps, ORDER)[..., ::2] / 2**ORDER
+    for rows in (swings[:, ::2], swings[:, 1::2]):
         # Both diagonals must agree, or a slanted texture would pass.
         falling = np.mean(rows[:, APART:, APART:] * rows[:, :-APART, :-APART])
         rising = np.mean(rows[:, APART:, :-APART] * rows[:, :-APART, APART:])
-        if min(falling, rising) > COHERENT * np.mean(rows**2):
+        if min(falling, rising) > max(COHERENT * np.mean(rows**2), VISIBLE * np.mean(steps**2)):
             return True
     return False

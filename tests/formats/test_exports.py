@@ -2,23 +2,16 @@
 
 import numpy as np
 import pytest
-from helpers import load_table, mse, read, report_of, signal, write_table
+from helpers import load_table, mse, read, report_of, roles, signal, write_table
 
 from blupcli import InputError
 
 N = 600
 
 
-def measured(**columns):
-    lines = [",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))]
-    document = read("\n".join(lines) + "\n")
-    document.narrow_to_measurements()
-    return {column["name"]: column["role"] for column in document.describe()["columns"]}
-
-
 def test_companions_are_known_by_their_values_alone(rng):
     errors = np.exp(2 * np.sin(np.arange(N) / 50))
-    roles = measured(
+    found = roles(
         t=np.arange(N),
         a=rng.exponential(1, N).cumsum(),
         b=np.concatenate([rng.exponential(1, N // 6).cumsum() for _ in range(6)]),
@@ -29,12 +22,12 @@ def test_companions_are_known_by_their_values_alone(rng):
         g=rng.normal(50, errors),
         h=errors,
     )
-    assert list(roles.values()) == ["axis", *["running"] * 3, "code", "setting", "code", "signal", "errors"]
+    assert list(found.values()) == ["axis", *["running"] * 3, "code", "setting", "code", "signal", "errors"]
 
 
 def test_measurements_with_misleading_names_or_values_stay_signals(rng):
     slow = 70 + np.sin(np.arange(N) / 90)
-    roles = measured(
+    found = roles(
         t=np.arange(N),
         hr=rng.normal(slow, 2).round().astype(int),
         weight=rng.normal(slow, 0.1),
@@ -43,7 +36,7 @@ def test_measurements_with_misleading_names_or_values_stay_signals(rng):
         climbing=rng.normal(np.arange(N), 2),
         counts=rng.poisson(3, N),
     )
-    assert set(list(roles.values())[1:]) == {"signal"}
+    assert set(list(found.values())[1:]) == {"signal"}
 
 
 def test_columns_overrides_and_the_report_gives_the_reason(blupwave, rng):
@@ -118,3 +111,61 @@ def test_baseline_pairs_columns_by_name(blupwave, rng):
     write_table("2.csv", t=np.arange(99), b=rng.normal(100, 1, 99), a=rng.normal(0, 1, 99))
     blupwave("baseline", "1.csv", "2.csv", "-o", "both.csv")
     assert abs(load_table("both.csv")["a_baseline"]).max() < 3
+
+
+def test_scores_and_schedules_beside_a_measurement_are_left_alone(rng):
+    t = np.arange(N)
+    found = roles(
+        t=t,
+        x=rng.normal(50 + 9 * np.sin(t / 40)),
+        p=1 - 10 ** rng.uniform(-6, -0.5, N),
+        hdop=rng.uniform(0.8, 2, N).round(1),
+        factor=0.5 + 0.4 * np.cos(t / 50),
+    )
+    assert list(found.values()) == ["axis", "signal", "score", "score", "setting"]
+
+
+def test_related_counts_are_no_error_bars_and_a_moving_marker_is_no_meter(rng):
+    t = np.arange(N)
+    cases = 900 + 800 * np.sin(t / 60)
+    found = roles(
+        t=t,
+        city=rng.poisson(cases),
+        hospital=rng.poisson(cases / 30),
+        latitude=rng.normal(48 + 1e-4 * t, 1e-5),
+        marker=rng.normal(np.cumsum(2 + np.sin(t / 30)), 0.1),
+    )
+    assert set(list(found.values())[1:]) == {"signal"}
+
+
+def test_records_of_separate_things_are_no_series(rng):
+    mass = rng.normal(4000, 700, N)
+    names = ["".join(rng.choice(list("abcdefgh"), 6)) for _ in mass]
+    assert roles(bird=names, mass=mass, wing=rng.normal(mass / 20, 9))["wing"] == "record"
+    assert roles(mass=mass, wing=rng.normal(mass / 20, 9))["wing"] == "record"
+    assert roles(t=np.arange(N), mass=mass, wing=rng.normal(mass / 20, 9))["wing"] == "signal"
+
+
+def test_records_that_are_sorted_by_a_numbered_class_are_no_series(rng):
+    species = np.repeat([0, 1, 2], 50)
+    size = rng.normal(5 + species, 0.5)
+    found = roles(length=size, width=rng.normal(size / 2, 0.15), species=species)
+    assert found["length"] == found["width"] == "record"
+
+
+def test_a_list_of_settings_beside_the_data_stays(rng):
+    names = ["Gain", "Offset", "Rate", "Range", "Mass", "Path", "Heat", "Slit", "Flow", "Delay"]
+    blanks = [""] * (N - len(names))
+    settings = [2.5, 0.13, 100, 10, 12.41, 10, 25, 2, 1.2, 254]
+    found = roles(t=np.arange(N), y=rng.normal(signal("Doppler", N)), name=names + blanks, value=settings + blanks)
+    assert (found["y"], found["value"]) == ("signal", "record")
+
+
+def test_a_sentinel_is_known_by_its_behaviour_and_by_its_company(rng):
+    t = np.arange(N)
+    columns = {"co": rng.normal(3 + np.sin(t / 30), 0.2), "nox": rng.normal(400 + 380 * np.sin(t / 50), 9)}
+    is_out = rng.random(N) < 0.05
+    rows = np.where(is_out, -217, list(columns.values())).T
+    document = read("t,co,nox\n" + "".join(f"{k},{a:.2f},{b:.1f}\n" for k, (a, b) in enumerate(rows)))
+    for one in document.signals:
+        np.testing.assert_array_equal(np.isnan(one.values), is_out)

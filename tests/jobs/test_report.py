@@ -73,3 +73,14 @@ def test_a_stored_report_of_schema_1_still_lets_a_batch_skip(blupwave):
         "denoise", FIXTURES / "input.csv", "-o", "out.csv", "--ld", "--jv", "--skip-unchanged", "--report", "-"
     )
     assert json.loads(done.stdout)["status"] == "skipped"
+
+
+@pytest.mark.parametrize("stored", sorted(FIXTURES.glob("release_*.csv")), ids=lambda path: path.stem)
+def test_a_report_of_an_earlier_release_replays_as_it_did(blupwave, stored):
+    report = report_of(stored)
+    jsonschema.validate(report, SCHEMA)
+    blupwave("denoise", FIXTURES / f"input_{report['version']}.csv", "-o", "again.csv", "--params", f"{stored}.json")
+    again, then = load_table("again.csv"), load_table(stored)
+    for entry in report["signals"]:
+        np.testing.assert_allclose(again[entry["name"]], then[entry["name"]], rtol=0, atol=0.05 * entry["removed"])
+    assert [entry["name"] for entry in report_of("again.csv")["signals"]] == [e["name"] for e in report["signals"]]

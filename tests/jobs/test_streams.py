@@ -151,3 +151,18 @@ def test_slabs_are_nearly_the_whole_volume_in_place_or_not(blupwave, rng, monkey
     assert len(parts.signals) == 4 and mse(parts.values, clean) < 1.5 * mse(whole.values, clean)
     work.perform(Task(("a.npy",), "b.npy"), Job("denoise", DenoiseOptions(volume=True, ld=True)), 1)
     np.testing.assert_array_equal(np.load("b.npy"), parts.values)
+
+
+def test_a_stream_is_read_by_the_rules_of_a_whole_table(blupwave, rng):
+    t = np.arange(3000)
+    readings = rng.normal(CLEAN + 50).round(2)
+    readings[200::40] = -200
+    valve = np.where(t < 100, 0, t // 7 % 2)
+    wakes_late = np.where(t < 300, 0, rng.normal(CLEAN).round(2))
+    write_table("a.csv", t=t, y=readings, valve=valve, late=wakes_late)
+    blupwave("denoise", "a.csv", "--lag", 8, "-o", "b.csv")
+    result, is_known = load_table("b.csv"), readings != -200
+    np.testing.assert_array_equal(result["valve"], valve)
+    np.testing.assert_array_equal(result["y"] != -200, is_known)
+    assert mse(result["y"][is_known][500:], (CLEAN + 50)[is_known][500:]) < 0.3
+    assert mse(result["late"][500:], CLEAN[500:]) < 0.3

@@ -102,7 +102,10 @@ def _patched_in_place(
         target = mapped.file if mapped else file
         release = mapped.release if mapped else lambda: None
         tiff_patch.patch(target, pending, release, plainly=plainly)
-        _proofread(target, arrays, release, plainly=plainly)
+        try:
+            _proofread(target, arrays, release, plainly=plainly)
+        except (ValueError, RuntimeError, LookupError) as error:  # As when its pixels lay over its directories.
+            raise read_back.mismatch(str(error)) from error
         return mapped or cast(io.BytesIO, file).getvalue()
 
     settings = [_portable(levels[index]) for index in arrays]

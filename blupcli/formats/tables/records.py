@@ -6,7 +6,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.formats.tables import axis_finding
-from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
+from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role, word_pattern
 from blupcli.formats.tables.parsing import NUMBER, TEXT
 
 MOST_COLUMNS = 32  # That are judged.
@@ -17,6 +17,7 @@ LABELLED_SHARE = 0.8  # Of the numbers in a list, which have a label of their ow
 LABEL_REACH = 2  # Columns to the left of a setting, in which its name may stand.
 MOST_CLASSES = 16
 _OBJECT_ID = re.compile(r"(?i)(.*[ _.-])?(id|serial|patient|subject|zip)|(?-i:.*[a-z](Id|ID))")
+_CLASS_NAME = word_pattern(r"species|class|category|variety|cultivar|target|diagnosis|sex|gender")
 _ROW_NUMBER = re.compile(r"(?i)column \d+|unnamed.*|index|idx|rownames?|row|no|nr|#")
 
 
@@ -81,7 +82,9 @@ def _is_physical_axis(column: Column) -> bool:
 
 
 def _is_label(column: Column) -> bool:
-    """Say whether most rows have a word here, and not always the same one."""
+    """Say whether most rows have a word here, and not always the same one, or else the number of a class."""
+    if column.role in (Role.FLAG, Role.CODE):
+        return column.mentions(_CLASS_NAME)
     is_filled = column.role == Role.TEXT and column.count(TEXT) > LABELLED_SHARE * len(column.cells)
     return is_filled and len(set(column.examples(TEXT, 64))) > 1
 
