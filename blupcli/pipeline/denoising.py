@@ -53,9 +53,9 @@ def denoise_signals(
     replays_0_2 = predates(options.params, (0, 3))
     options, memories = (options, []) if options.params is None else recall.read(options)
     is_guarded = any(memory.is_guarded for memory in memories) if memories else options.noise != "white"
+    signals = [_recognised(signal, options, memories) for signal in signals]
     if is_guarded and not (memories and memories[0].ndim > 1):
         signals = [layout.as_columns(signal, len(memories)) for signal in signals]
-    signals = [_recognised(signal, options, memories) for signal in signals]
     done = Denoised(signals=signals)
     done.values = [_target(signal, options.dtype, done.warnings, overwrite=overwrite) for signal in signals]
     parts = [
@@ -98,8 +98,8 @@ def _recognised(signal: Signal, options: DenoiseOptions, memories: list[Memory])
         may_be_labels = options.noise_model == "auto" and not options.despike
         is_mosaic = (signal.is_mosaic or options.noise != "white") and mosaics.is_mosaic(signal)
     if may_be_labels and labels.is_label_image(signal):
-        return replace(signal, holds_labels=True, is_mosaic=False)
-    return replace(signal, is_mosaic=is_mosaic)
+        return replace(signal, holds_labels=True, is_mosaic=False, may_be_table=False)
+    return replace(signal, is_mosaic=is_mosaic, may_be_table=signal.may_be_table and not is_mosaic)
 
 
 def _passages(parts: list[Group], work_on: Callable[[Group], Work], options: DenoiseOptions) -> Iterator[Party]:

@@ -147,7 +147,7 @@ def test_records_of_separate_things_are_no_series(rng):
 
 
 def test_records_that_are_sorted_by_a_numbered_class_are_no_series(rng):
-    species = np.repeat([0, 1, 2], 50)
+    species = np.repeat([0, 1, 2], 200)
     size = rng.normal(5 + species, 0.5)
     found = roles(length=size, width=rng.normal(size / 2, 0.15), species=species)
     assert found["length"] == found["width"] == "record"

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, distinct
 from blupcli.formats.tables import axis_finding
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role, word_pattern
 from blupcli.formats.tables.parsing import NUMBER, TEXT
@@ -47,7 +47,7 @@ def _is_list_beside_the_data(column: Column, columns: list[Column]) -> bool:
 
 def _reason_for_table(columns: list[Column], order: Array | slice, signals: list[Column]) -> str:
     """Weigh what says that the rows are objects against what says that they are a series. Empty for a series."""
-    has_axis = any(_is_physical_axis(column) for column in columns)
+    has_axis = any(_is_physical_axis(column) and not _is_label(column) for column in columns)
     labels = [column for column in columns[: 2 * MOST_COLUMNS] if _is_label(column)]
     named = next((label for label in labels if _holds_names(label)), None)
     if has_axis and not named:
@@ -83,8 +83,8 @@ def _is_physical_axis(column: Column) -> bool:
 
 def _is_label(column: Column) -> bool:
     """Say whether most rows have a word here, and not always the same one, or else the number of a class."""
-    if column.role in (Role.FLAG, Role.CODE):
-        return column.mentions(_CLASS_NAME)
+    if column.role not in (Role.TEXT, Role.SIGNAL) and column.mentions(_CLASS_NAME):
+        return 1 < len(distinct(column.known()[:ROWS_JUDGED])) <= MOST_CLASSES
     is_filled = column.role == Role.TEXT and column.count(TEXT) > LABELLED_SHARE * len(column.cells)
     return is_filled and len(set(column.examples(TEXT, 64))) > 1
 
@@ -98,7 +98,7 @@ def _holds_names(column: Column) -> bool:
 def _classes(labels: list[Column], order: Array | slice) -> list[Array]:
     """Find the rows of each class, such as a species. Records that are sorted by class look like steps."""
     for label in labels:
-        if len(set(label.examples(TEXT, 256))) <= MOST_CLASSES:
+        if len(set(label.examples(TEXT, 256))) <= MOST_CLASSES:  # A numbered class has no words at all.
             texts = np.array([label.parsed.cells.text(cell) for cell in label.cells[order][:ROWS_JUDGED]])
             return [texts == text for text in np.unique(texts)[: 4 * MOST_CLASSES]]
     return []
