@@ -67,11 +67,31 @@ def denoise(
     from blupcli.pipeline.denoising import Denoised, denoise_signals
 
     options = DenoiseOptions(
-        wavelet, primary_level, boundary, rule, ld, jv, best, select, threshold, noise, sigma, joint, volume,
-        _report_of(params), strength=strength, period=period, dtype=None if dtype is None else np.dtype(dtype).name,
-        despike=despike, hum=hum, rate=rate, destripe=destripe, shifts=shifts, effort=effort,
+        wavelet=wavelet,
+        primary_level=primary_level,
+        boundary=boundary,
+        rule=rule,
+        ld=ld,
+        jv=jv,
+        best=best,
+        select=select,
+        threshold=threshold,
+        noise=noise,
+        sigma=sigma,
+        joint=joint,
+        volume=volume,
+        params=_report_of(params),
+        strength=strength,
+        period=period,
+        dtype=None if dtype is None else np.dtype(dtype).name,
+        despike=despike,
+        hum=hum,
+        rate=rate,
+        destripe=destripe,
+        shifts=shifts,
+        effort=effort,
         lag=lag,
-    )  # fmt: skip
+    )
     signal = replace(_signal(data, "data", channel_axis), may_be_table=True)
     if channel_axis is None and signal.values.ndim == 2 and hasattr(data, "columns"):
         signal = replace(signal, channel_axis=1, channel_names=tuple(map(str, data.columns)))
@@ -85,7 +105,9 @@ def denoise(
         from blupcli.jobs.lag.tracks import denoise_array
 
         results, entries = denoise_array(signal, options)
-        done = Denoised([results], entries, warnings=[SHORT_STREAM] * (entries[0]["n"] <= WARM_UP))
+        done = Denoised([results], entries)
+        if entries[0]["n"] <= WARM_UP:
+            done.warnings.append(SHORT_STREAM)
     else:
         raise UsageError("lag cannot be combined with errors: those need the whole signal; drop one of them")
     if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] in (3, 4):
@@ -116,9 +138,11 @@ def baseline(
     >>> baseline([[1.0] * 16, [3.0] * 16]).values[:2]
     array([2., 2.])
     """
-    from blupcli.pipeline.baseline import baseline_of
+    from blupcli.pipeline.averaging import baseline_of
 
-    options = BaselineOptions(wavelet, primary_level, boundary, method, best, despike)
+    options = BaselineOptions(
+        wavelet=wavelet, primary_level=primary_level, boundary=boundary, method=method, best=best, despike=despike
+    )
     signal = _signal(runs, "runs", channel_axis)
     if channel_axis is not None and channel_axis % signal.values.ndim == 0:
         raise UsageError("the first axis holds the runs, so it cannot be channel_axis")
@@ -156,22 +180,36 @@ def fit(
     array([5.])
     """
     from blupcli.estimators.exact import fitting
-    from blupcli.pipeline.fitting import fit_of
+    from blupcli.pipeline.curves import fit_of
 
-    options = FitOptions(wavelet, primary_level, boundary, linear, grid, ar1, confidence, smoothness, lambda_, despike)
+    options = FitOptions(
+        wavelet=wavelet,
+        primary_level=primary_level,
+        boundary=boundary,
+        linear=linear,
+        grid=grid,
+        ar1=ar1,
+        confidence=confidence,
+        smoothness=smoothness,
+        lambda_=lambda_,
+        despike=despike,
+    )
     if at is not None and grid is not None:
         raise UsageError("at and grid both give the points to predict; drop one of them")
     if covariance is not None and (errors is not None or ar1 is not None):
         raise UsageError("covariance already says what errors and ar1 would; drop one of them")
     points, values = _floats(t, "t"), _floats(y, "y")
-    deviations = (
-        None if errors is None else _floats(np.full(points.shape, errors) if np.isscalar(errors) else errors, "errors")
-    )
+    if np.isscalar(errors):
+        errors = np.full(points.shape, errors)
+    deviations = None if errors is None else _floats(errors, "errors")
     if points.ndim != 1 or any(array is not None and array.shape != points.shape for array in (values, deviations)):
         raise InputError(
             f"t, y and errors must be vectors of one length; t has shape {points.shape} and y {values.shape}"
         )
-    targets = fitting.even_points(points, grid) if grid else points if at is None else _floats(np.ravel(at), "at")
+    if grid:
+        targets = fitting.even_points(points, grid)
+    else:
+        targets = points if at is None else _floats(np.ravel(at), "at")
     return fit_of(points, values, targets, options, deviations, covariance, name="signal")
 
 

@@ -1,18 +1,13 @@
 """What passes between the file formats and the estimators."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.entries import BLANK_ENTRY, Entry, Facts, Place
 
-Entry: TypeAlias = dict[str, Any]  # One item of a report's `signals`.
-Facts: TypeAlias = dict[str, Any]  # What one step of the pipeline found, as the report gives it.
-# Every entry has these keys; they are null where its method gives them no meaning.
-BLANK_ENTRY: Entry = dict.fromkeys(
-    ("method", "rule", "wavelet", "boundary", "depth", "j", "v", "lambda", "threshold", "gcv", "noise", "bands")
-)
+__all__ = ["BLANK_ENTRY", "Curve", "Entry", "Facts", "FitResult", "Result", "Signal"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +16,7 @@ class Signal:
 
     values: Array
     name: str = ""
-    place: dict[str, Any] = field(default_factory=dict)  # Where in the file: its column, row or group.
+    place: Place = field(default_factory=lambda: Place())
     channel_axis: int | None = None
     missing: Array | None = None  # More gaps, in the shape of `values`.
     errors: Array | None = None  # Each sample's standard error, up to a factor.

@@ -33,7 +33,7 @@ def flag(name: str) -> str:
     return "--" + name.rstrip("_").replace("_", "-")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Basis:
     """The flags that pick a wavelet basis."""
 
@@ -74,7 +74,7 @@ class Basis:
                 raise UsageError(f"{flag(name)} cannot be combined with {flag(other)}: {reason}; drop one of them")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DenoiseOptions(Basis):
     rule: str | None = None
     ld: bool = False
@@ -143,7 +143,7 @@ class DenoiseOptions(Basis):
         return str(self.noise)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BaselineOptions(Basis):
     method: str | None = None
     best: bool = False
@@ -155,7 +155,7 @@ class BaselineOptions(Basis):
         self._excludes("best", (*_BASIS_FLAGS, "method"), "it picks its own rule and bases")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FitOptions(Basis):
     linear: bool = False
     grid: int | None = None
@@ -174,7 +174,7 @@ class FitOptions(Basis):
         self._within("lambda_", 0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read a file. All but `max_samples` and `channel_axis` are about tables."""
 

@@ -1,16 +1,17 @@
 """An entry's artefacts in a few words, for the terminal and the plot."""
 
-from typing import Any
+from blupcli.entries import Entry, facts_of
 
 
-def artefacts(entry: dict[str, Any]) -> list[str]:
-    steps, words = {facts["step"]: facts for facts in entry.get("steps", [])}, []
-    if spikes := steps.get("spikes"):
-        words.append(f"{spikes['count']} spike{'s' * (spikes['count'] != 1)}")
-    if hum := steps.get("hum"):
+def artefacts(entry: Entry) -> list[str]:
+    """Return a phrase for each artefact that a flag asked to remove."""
+    words = []
+    if spikes := facts_of(entry, "spikes"):
+        words.append("1 spike" if spikes["count"] == 1 else f"{spikes['count']} spikes")
+    if hum := facts_of(entry, "hum"):
         size = max((harmonic["amplitude"] for harmonic in hum["harmonics"]), default=0)
         words.append(f"hum of {size:.3g} at {hum['frequency']:.2f} Hz" if size else "no hum")
-    if stripes := steps.get("stripes"):
+    if stripes := facts_of(entry, "stripes"):
         size = max(stripes["columns"], stripes["rows"])
         words.append(f"stripes of {size:.3g}" if size else "no stripes")
     return words

@@ -3,6 +3,7 @@
 import numpy as np
 
 from blupcli.arrays import Array, distinct, row_spans, thinned
+from blupcli.entries import Facts
 
 HEIGHT = {1: 5.5, 2: 6.0}  # In deviations of the local noise, by number of axes.
 SHOULDER = {1: 0.3, 2: 0.1}  # Of the height. Neighbours that stand higher belong to a real peak.
@@ -32,7 +33,8 @@ def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -
     return found
 
 
-def describe(found: Array) -> dict[str, object]:
+def describe(found: Array) -> Facts:
+    """Count the spikes, and list the first few, for the report."""
     return {"count": int(np.count_nonzero(found)), "places": np.argwhere(found)[:MOST_PLACES].tolist()}
 
 

@@ -80,9 +80,9 @@ def _check_flags(given: dict[str, Any]) -> None:
 
 def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
     if isinstance(method, DenoiseOptions) and method.params is not None:
-        from blupcli.pipeline import recall
+        from blupcli.pipeline import replay
 
-        recall.read(method)  # A bad report is wrong usage, not a fault of every input.
+        replay.read(method)  # A bad report is wrong usage, not a fault of every input.
         given = given | {"errors": method.params.get("options", {}).get("errors")}
     attachments = {flag: _attachment(flag, given[flag]) for flag in _ATTACHING_FLAGS if given.get(flag) is not None}
     switches = {"sidecar": not given["no_report"], "plot": given["plot"], "skip_unchanged": given["skip_unchanged"]}

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from typing import Any
 
-from blupcli.cli.summary import described, is_untouched
+from blupcli.cli.one_line import described, is_untouched
 from blupcli.errors import InputError
 from blupcli.jobs.task import STREAM, Outcome
 from blupcli.messages import CLOSED_OUTPUT

@@ -2,31 +2,39 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import pywt
 
+from blupcli.entries import Entry
 from blupcli.options import DEFAULT_WAVELET, Basis
 from blupcli.wavelets.transform import octaves
 
 SHORTEST = 8  # Fewer samples along an axis cannot tell noise from signal.
-SIGNAL_LEVEL = 5
+SIGNAL_LEVEL = 5  # The primary level j of the papers' experiments.
 IMAGE_DEPTH = 4
 
 
 @dataclass(frozen=True)
 class Transform:
+    """A wavelet basis: PyWavelets' name, the extension at the ends, and the number of scales."""
+
     wavelet: str
     boundary: str
     depth: int
 
-    def describe(self, shape: tuple[int, ...]) -> dict[str, Any]:
+    @property
+    def moments(self) -> int:
+        """The wavelet's vanishing moments, v."""
+        return _moments(self.wavelet)
+
+    def describe(self, shape: tuple[int, ...]) -> Entry:
+        """Give the basis in the report's terms, for an array of this shape."""
         return {
             "wavelet": self.wavelet,
             "boundary": self.boundary,
             "depth": self.depth,
             "j": octaves(shape) - self.depth,
-            "v": _moments(self.wavelet),
+            "v": self.moments,
         }
 
 
@@ -36,6 +44,7 @@ def _moments(wavelet: str) -> int:
 
 
 def default_transform(shape: tuple[int, ...], basis: Basis) -> Transform:
+    """Return the basis that the flags ask for. A short array gets fewer scales, and always at least one."""
     levels = octaves(shape)
     if basis.primary_level is not None:
         depth = levels - basis.primary_level
@@ -47,6 +56,7 @@ def default_transform(shape: tuple[int, ...], basis: Basis) -> Transform:
 
 
 def level_warnings(shape: tuple[int, ...], basis: Basis) -> list[str]:
+    """Warn of a `--primary-level` that is too high for the shape."""
     if basis.primary_level is None or basis.primary_level < octaves(shape):
         return []
     return [f"--primary-level {basis.primary_level} leaves no level to shrink; used {octaves(shape) - 1}"]

@@ -1,9 +1,11 @@
 """`--lag`: a bank of local polynomial fits, averaged by their Stein risk near each sample.
 
-Samples are taken one at a time, so the result does not depend on how they are cut into chunks.
+Samples are taken one at a time, so the result does not depend on how they are cut into chunks. The noise is
+taken as white, with a size that may drift. Risks are in noise variances.
 """
 
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,146 +19,214 @@ FEWEST_STEPS, RECENT_STEPS, NOISE_MEMORY = 16, 64, 400  # Third differences from
 FOLLOWS = 1.5  # The factor within which the long estimate of σ is held to the recent one.
 REMEMBERED = (8.0, 4.5)  # The most of one sample's risk, so that a jump is soon forgotten.
 MOST_RISK, NEGLIGIBLE = 1e12, 12.0  # The second is in log weight.
-_THIRD_DIFFERENCE = 20**0.5
+_THIRD_DIFFERENCE = 20**0.5  # Its deviation, for white noise of size 1.
+_MEAN_OF_CLIPPED, _MEDIAN_OF_NORMAL = 0.797, 0.6745  # Of a normal value's size; the first is clipped at 3.
+
+# What is known of the noise so far. Numba can change a record in place, and not an object.
+_NOISE = np.dtype(
+    [
+        ("third_last", float),
+        ("second_last", float),
+        ("last", float),
+        ("samples", np.int64),  # The known ones.
+        ("leading_gaps", np.int64),
+        ("sigma", float),
+    ]
+)
+
+
+class _Bank(NamedTuple):
+    """The fits. Each has its taps, and the number of samples that its window reaches back and ahead."""
+
+    taps: Array
+    back: Array
+    ahead: Array
+
+
+class _Recent(NamedTuple):
+    """What is kept from sample to sample."""
+
+    estimates: Array  # By sample, in a ring, and by fit.
+    risks: Array  # The same.
+    past_risks: Array  # By memory and fit.
+    noise: Array  # One record of `_NOISE`.
+    steps: Array  # The sizes of the last third differences, in a ring.
 
 
 class Smoother:
     """Give it samples, with NaN for gaps. It gives back an estimate and a σ for each, `delay` samples later."""
 
     def __init__(self, lag: int, sigma: float | None = None, strength: float = 1.0) -> None:
-        self.judged = min(lag // 3, MOST_JUDGED_AHEAD)
-        self.ahead = min(lag - self.judged, FARTHEST_AHEAD)
-        self.delay, self.count = self.ahead + self.judged, 0
-        self.taps, self.windows = _bank(self.ahead)
-        self.settings = float(sigma or 0), float(strength)
+        """Share the lag between the fits' windows and the later samples by which the fits are judged."""
+        judged = min(lag // 3, MOST_JUDGED_AHEAD)
+        self.ahead = min(lag - judged, FARTHEST_AHEAD)
+        self.delay = self.ahead + judged
+        self.given_sigma, self.strength = float(sigma or 0), float(strength)
+        self.bank = _bank(self.ahead)
+        fits = len(self.bank.taps)
+        self.recent = _Recent(
+            estimates=np.zeros((judged + 1, fits)),
+            risks=np.zeros((judged + 1, fits)),
+            past_risks=np.zeros((len(MEMORIES), fits)),
+            noise=np.zeros(1, _NOISE),
+            steps=np.zeros(RECENT_STEPS),
+        )
+        self.count = 0
         self.history = np.zeros(REACHES[-1] + self.delay + 1)
         self.known = np.zeros(len(self.history), bool)
-        self.rings = np.zeros((2, self.judged + 1, len(self.taps)))  # Estimates and risks.
-        self.past_risks = np.zeros((len(MEMORIES), len(self.taps)))
-        self.noise, self.steps = np.zeros(7), np.zeros(RECENT_STEPS)
 
     def feed(self, values: Array) -> tuple[Array, Array]:
+        """Take more samples. Returns the estimates that are now ready, and the noise's deviation at each."""
         return self._run(values, self.count + len(values))
 
     def finish(self) -> tuple[Array, Array]:
-        """For the samples that are still held."""
+        """Return the same for the samples that are still held."""
         return self._run(np.full(self.delay, np.nan), self.count)
 
     def _run(self, values: Array, end: int) -> tuple[Array, Array]:
         samples, known = np.append(self.history, values), np.append(self.known, np.isfinite(values))
-        results = np.empty((2, len(values)))
+        estimates, sigmas = np.empty((2, len(values)))
         _advance(
-            samples, known, self.count, end, self.ahead, self.taps, self.windows, self.rings, self.past_risks,
-            self.noise, self.steps, *self.settings, results,
-        )  # fmt: skip
+            samples,
+            known,
+            count=self.count,
+            end=end,
+            ahead=self.ahead,
+            bank=self.bank,
+            recent=self.recent,
+            given_sigma=self.given_sigma,
+            strength=self.strength,
+            estimates=estimates,
+            sigmas=sigmas,
+        )
         early = max(self.delay - self.count, 0)
         self.history, self.known = samples[len(values) :].copy(), known[len(values) :].copy()
         self.count += len(values)
-        return results[0, early:], results[1, early:]
+        return estimates[early:], sigmas[early:]
 
 
 @cache
-def _bank(ahead: int) -> tuple[Array, Array]:
-    """Each fit's taps, and how far its window reaches back and ahead. One-sided ones keep a jump sharp."""
-    fits = {(0, 0, 0)}
+def _bank(ahead: int) -> _Bank:
+    """Make least-squares fits with Epanechnikov weights. One-sided ones keep a jump sharp.
+
+    The first is the sample itself.
+    """
+    fits: set[tuple[int, int, int]] = set()  # Each is how far back, how far ahead, and the degree.
     for reach in REACHES:
-        fits |= {(reach, 0, degree) for degree in (0, 1, 2)} | {(reach, min(reach, ahead), degree) for degree in (1, 2)}
-        fits |= {(0, min(reach, ahead), 0), (0, min(reach, ahead), 1), (min(reach, ahead), min(reach, ahead), 4)}
-    chosen = sorted(fit for fit in fits if fit[0] + fit[1] > fit[2] or not any(fit))
+        forth = min(reach, ahead)
+        fits |= {(reach, 0, degree) for degree in (0, 1, 2)}
+        fits |= {(reach, forth, degree) for degree in (1, 2)}
+        fits |= {(0, forth, 0), (0, forth, 1), (forth, forth, 4)}
+    chosen = sorted((back, forth, degree) for back, forth, degree in fits if back + forth > degree)
+    chosen.insert(0, (0, 0, 0))
     taps = np.zeros((len(chosen), REACHES[-1] + ahead + 1))
     for row, (back, forth, degree) in zip(taps, chosen, strict=True):
         places = np.arange(-back, forth + 1) / (max(back, forth) + 1)
         roots = np.sqrt(1 - places**2)
         row[: len(places)] = np.linalg.pinv(np.vander(places, degree + 1) * roots[:, None])[-1] * roots
-    return taps, np.array([fit[:2] for fit in chosen])
+    backs, forths, _ = np.array(chosen).T.copy()
+    return _Bank(taps, backs, forths)
 
 
 @compiled
 def _advance(
-    samples: Array, known: Array, count: int, end: int, ahead: int, taps: Array, windows: Array, rings: Array,
-    past_risks: Array, noise: Array, steps: Array, given: float, strength: float, results: Array,
-) -> None:  # fmt: skip
-    """The last of `samples` are new, one for each of `results`. `count` came before them, and `end` in all."""
-    first, slots = len(samples) - results.shape[1], rings.shape[1]
-    exponents = np.empty(len(taps))
-    for index in range(results.shape[1]):
+    samples: Array,
+    known: Array,
+    count: int,
+    end: int,
+    ahead: int,
+    bank: _Bank,
+    recent: _Recent,
+    given_sigma: float,
+    strength: float,
+    estimates: Array,
+    sigmas: Array,
+) -> None:
+    """Work through the last of `samples`, one for each of `estimates`. `count` came before them, and `end` in all."""
+    first, slots = len(samples) - len(estimates), len(recent.risks)
+    noise = recent.noise[0]
+    exponents = np.empty(len(bank.taps))
+    for index in range(len(estimates)):
         newest = first + index
         if known[newest]:
-            _follow_noise(samples[newest], noise, steps)
+            _follow_noise(samples[newest], noise, recent.steps)
         else:
             samples[newest] = samples[newest - 1]
-        sigma = given or strength * noise[6]
-        at, place = newest - ahead, count + index - ahead
+        sigma = given_sigma or strength * noise["sigma"]
+        at = newest - ahead  # The sample whose windows are now complete...
+        place = count + index - ahead  # ... and its place in the stream.
         if place >= 0:
-            estimates, risks = rings[0, place % slots], rings[1, place % slots]
-            # Gaps before the first sample are no past.
-            behind = place - int(noise[5])
-            _fit(samples, at, behind, end - 1 - place, taps, windows, sigma * known[at], estimates, risks)
-        if not known[newest] and not noise[3]:
-            noise[5] += 1
+            before, after = place - noise["leading_gaps"], end - 1 - place
+            slot = place % slots
+            _fit(samples, at, before, after, bank, sigma * known[at], recent.estimates[slot], recent.risks[slot])
+        if not known[newest] and not noise["samples"]:
+            noise["leading_gaps"] += 1
         if place >= slots - 1:
-            results[0, index] = _average(rings, place - slots + 1, past_risks, exponents)
-            results[1, index] = sigma
+            estimates[index] = _average(recent, place - slots + 1, exponents)
+            sigmas[index] = sigma
 
 
 @compiled
-def _follow_noise(value: float, state: Array, steps: Array) -> None:
-    """`state` has the last three samples, their count, the long estimate, the leading gaps, and σ."""
-    step = abs(value - 3 * state[2] + 3 * state[1] - state[0]) / _THIRD_DIFFERENCE
-    state[0], state[1], state[2], state[3] = state[1], state[2], value, state[3] + 1
-    count = int(state[3]) - 3
+def _follow_noise(value: float, noise: Any, steps: Array) -> None:
+    """Update σ from one more third difference, which is blind to any parabola."""
+    step = abs(value - 3 * noise["last"] + 3 * noise["second_last"] - noise["third_last"]) / _THIRD_DIFFERENCE
+    noise["third_last"], noise["second_last"], noise["last"] = noise["second_last"], noise["last"], value
+    noise["samples"] += 1
+    count = noise["samples"] - 3
     if count > 0:
         steps[(count - 1) % len(steps)] = step
-    if count >= FEWEST_STEPS:
-        # The mean of the steps that are not far out, which a jump in the signal cannot raise.
-        state[4] += (min(step, 3 * state[6]) / 0.797 - state[4]) / min(count, NOISE_MEMORY)
-        if count % 8 == 0:
-            recent = np.median(steps[: min(count, len(steps))]) / 0.6745
-            state[4] = recent if count == FEWEST_STEPS else min(max(state[4], recent / FOLLOWS), recent * FOLLOWS)
-        state[6] = state[4]
+    if count < FEWEST_STEPS:
+        return
+    # This is the mean of the steps that are not far out, which a jump in the signal cannot raise.
+    sigma = noise["sigma"]
+    sigma += (min(step, 3 * sigma) / _MEAN_OF_CLIPPED - sigma) / min(count, NOISE_MEMORY)
+    if count % 8 == 0:
+        lately = np.median(steps[: min(count, len(steps))]) / _MEDIAN_OF_NORMAL
+        sigma = lately if count == FEWEST_STEPS else min(max(sigma, lately / FOLLOWS), lately * FOLLOWS)
+    noise["sigma"] = sigma
 
 
 @compiled
 def _fit(
-    samples: Array,
-    at: int,
-    behind: int,
-    before: int,
-    taps: Array,
-    windows: Array,
-    sigma: float,
-    estimates: Array,
-    risks: Array,
+    samples: Array, at: int, before: int, after: int, bank: _Bank, sigma: float, estimates: Array, risks: Array
 ) -> None:
-    """Each fit's value at one sample, and its risk in variances. One that lacks its window gives the sample itself."""
+    """Write each fit's value at one sample, and its risk: the squared change plus twice the sample's own tap.
+
+    So many samples lie `before` and `after` it. A fit that lacks its window gives the sample itself.
+    """
     own = samples[at]
-    for fit in range(len(taps)):
-        back, forth = windows[fit, 0], windows[fit, 1]
+    for fit in range(len(bank.taps)):
+        back, forth = bank.back[fit], bank.ahead[fit]
         estimates[fit], risks[fit] = own, 2.0 * (sigma > 0)
-        if sigma > 0 and back <= behind and forth <= before:
-            window, weights, change = samples[at - back : at + forth + 1], taps[fit], 0.0
+        if sigma > 0 and back <= before and forth <= after:
+            window, weights = samples[at - back : at + forth + 1], bank.taps[fit]
+            change = 0.0
             for k in range(len(window)):
                 change += weights[k] * (window[k] - own)
-            estimates[fit], risks[fit] = own + change, min((change / sigma) ** 2, MOST_RISK) + 2 * weights[back]
+            estimates[fit] = own + change
+            risks[fit] = min((change / sigma) ** 2, MOST_RISK) + 2 * weights[back]
 
 
 @compiled
-def _average(rings: Array, place: int, past_risks: Array, exponents: Array) -> float:
-    slots = rings.shape[1]
-    estimates, risks = rings[0, place % slots], rings[1, place % slots]
+def _average(recent: _Recent, place: int, exponents: Array) -> float:
+    """Average the fits at one place, with exponential weights from their past and their coming risks."""
+    slots = len(recent.risks)
+    estimates, risks = recent.estimates[place % slots], recent.risks[place % slots]
     exponents[:] = 0
     for memory in range(len(MEMORIES)):
-        past, kept = past_risks[memory], 1 - 1 / MEMORIES[memory]
+        past, kept = recent.past_risks[memory], 1 - 1 / MEMORIES[memory]
         for fit in range(len(past)):
             past[fit] = kept * past[fit] + min(risks[fit], REMEMBERED[memory])
             exponents[fit] += past[fit] / TEMPERATURES[memory]
     for ahead in range(slots):
-        coming, weight = rings[1, (place + ahead) % slots], (1 - ahead / slots) / TEMPERATURES[0]
+        coming, weight = recent.risks[(place + ahead) % slots], (1 - ahead / slots) / TEMPERATURES[0]
         for fit in range(len(coming)):
+            # Of the present risk, the part that is remembered has been counted already.
             exponents[fit] += weight * (coming[fit] if ahead else max(coming[fit] - REMEMBERED[0], 0.0))
     least, change, total = exponents.min(), 0.0, 0.0
     for fit in range(len(exponents)):
         if exponents[fit] < least + NEGLIGIBLE:
             weight = np.exp(least - exponents[fit])
-            change, total = change + weight * (estimates[fit] - estimates[0]), total + weight
+            change += weight * (estimates[fit] - estimates[0])
+            total += weight
     return float(estimates[0] + change / total)

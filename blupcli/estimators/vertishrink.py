@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.data import Entry
+from blupcli.entries import Entry
 from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage import blupwave, rules
 from blupcli.noise.model import Noise
@@ -16,7 +16,12 @@ from blupcli.wavelets.transform import Pyramid, decompose
 def removed_from_mean(
     mean: Array, runs: Iterable[Array], count: int, sigmas: Array, transform: Transform, method: str
 ) -> tuple[Array, list[Entry]]:
-    """Arrays have a first axis of channels, and `sigmas` is each channel's noise in one run."""
+    """Return what is to be taken from the mean of `count` runs, and an entry for each channel.
+
+    Arrays have a first axis of channels. The noise is white, with each channel's `sigmas` in one run.
+    A coefficient d̄ of the mean keeps (1 − Mσ²/dᵀd)₊ under `vertical`, where d holds those of the M runs,
+    and (1 − σ²/(M d̄²))₊ under `common` (Chang and Vidakovic, 2002).
+    """
 
     def transformed(channels: Array) -> Pyramid:
         return decompose(channels, transform.wavelet, transform.boundary, transform.depth, mean.ndim - 1)
@@ -25,9 +30,11 @@ def removed_from_mean(
     units = np.where(sigmas > 0, sigmas, 1).reshape(-1, *[1] * (mean.ndim - 1))
     # Both rules are the blup rule with δ = 1 on a suitably scaled size.
     if method == "common":
-        energies, deltas = [count * (band.values / units) ** 2 for band in pyramid.bands], sigmas / math.sqrt(count)
+        energies = [count * (band.values / units) ** 2 for band in pyramid.bands]
+        deltas = sigmas / math.sqrt(count)
     else:
-        energies, deltas = [np.zeros_like(band.values) for band in pyramid.bands], sigmas * math.sqrt(count)
+        energies = [np.zeros_like(band.values) for band in pyramid.bands]
+        deltas = sigmas * math.sqrt(count)
         for run in runs:
             for energy, band in zip(energies, transformed(run).bands, strict=True):
                 energy += (band.values / units) ** 2 / count
@@ -38,6 +45,6 @@ def removed_from_mean(
     for channel, (sigma, delta) in enumerate(zip(sigmas.tolist(), deltas.tolist(), strict=True)):
         recipe = blupwave.Recipe(transform, delta, [delta] * len(energies))
         kept = [float(np.mean(energy[channel] > 1)) for energy in energies]
-        chosen = {"method": method, "rule": "blup", "noise": Noise(sigma).describe()}
+        chosen: Entry = {"method": method, "rule": "blup", "noise": Noise(sigma).describe()}
         entries.append(chosen | blupwave.describe(pyramid, recipe, kept))
     return pyramid.reconstruct(), entries

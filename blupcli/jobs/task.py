@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from blupcli.entries import Entry
 from blupcli.formats.mapped import Source
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
 
@@ -69,7 +70,7 @@ class Product:
 
     data: Source
     description: dict[str, Any]  # Of the input.
-    entries: list[dict[str, Any]]
+    entries: list[Entry]
     warnings: list[str]
     draw: Callable[[str], bytes]  # The plot, given its title.
     errors: dict[str, float | None] | None = None  # Against the reference.

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from blupcli.arrays import Array, median, moving_mean, quantile
+from blupcli.messages import FLAT_STRETCHES
 from blupcli.noise import blocks, colour, envelopes, image_spectrum, judge, laws, signal_spectrum, traits, white
 from blupcli.noise.blocks import Blocks
 from blupcli.noise.judge import Evidence
@@ -94,8 +95,7 @@ def _signal_spectrum(values: Array, model: str, *, rough: bool = False) -> Noise
     found = signal_spectrum.measure(moving, forced=model == "colored", rough=rough)
     if found or moving is tiles:
         return found or noise
-    note = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
-    return Noise(white.finest_deviation(moving), least=1.8, note=note)
+    return Noise(white.finest_deviation(moving), least=1.8, note=FLAT_STRETCHES)
 
 
 def _in_image(sample: Sample, model: str) -> list[Noise]:

@@ -28,7 +28,7 @@ class Noise:
     is_plain: bool = False  # Whether many of an image's regions show this correlated noise, and not just the quietest.
     note: str = ""
     doubt: str = ""  # A warning that more might be noise than is removed.
-    hint: str = ""  # A weaker one.
+    hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
 
     @property
     def model(self) -> str:

@@ -74,7 +74,7 @@ def measure(tiles: Array, *, forced: bool = False, rough: bool = False) -> Noise
         return None
     note = "the signal reaches the finest level and hides the noise floor, so little is removed"
     doubt = WANDERS if levels.is_steady else ""
-    return Noise(min(floor, float(levels.deviations[0])), most=1.3, note=note, doubt=doubt)
+    return Noise(min(floor, float(levels.deviations[0])), most=1.3, note=note, doubt=doubt, hint=doubt)
 
 
 def _is_level(tiles: Array) -> bool:

@@ -1,4 +1,4 @@
-"""`denoise`, from arrays to arrays: split them into groups, send those on their passage, and gather the results."""
+"""`denoise`, from arrays to arrays."""
 
 import math
 from collections import defaultdict
@@ -10,27 +10,32 @@ import numpy as np
 
 from blupcli import threads
 from blupcli.arrays import Array, converted, spans
-from blupcli.data import Curve, Entry, Signal
+from blupcli.data import Curve, Signal
+from blupcli.entries import Entry
 from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline import groups, labels, layout, mosaics, order, passage, recall, slabs
-from blupcli.pipeline.groups import Group
-from blupcli.pipeline.ordering import MOST_COLUMNS
-from blupcli.pipeline.passage import Party
-from blupcli.pipeline.recall import Memory
-from blupcli.pipeline.work import Work
+from blupcli.pipeline import column_order, labels, layout, mosaics, pieces, replay, runner, slabs
+from blupcli.pipeline.pieces import Piece
+from blupcli.pipeline.replay import SavedChoices
+from blupcli.pipeline.runner import Outcome
+from blupcli.pipeline.state import Orders, State
 from blupcli.stored import predates
 
 THREADED_FROM = 1 << 15  # Samples. Threads would only queue for the interpreter on shorter signals.
+TILED_FROM = 1 << 18  # Samples from which `--best` puts its own threads to better use.
 BULK_SAMPLES, MOST_IN_BULK = 1 << 18, 256  # Of short signals that go together.
 SHARING_FROM = 512  # Signals. So many are a map from one instrument, and may share a model of their noise.
-MOST_HINTED = 32
+MOST_HINTED = 32  # Pieces. Of more, only two or three are searched for artefacts.
 MOST_CURVES = 16  # Only the first few are plotted.
+
+Assignment = tuple[Piece, Orders]
 
 
 @dataclass
 class Denoised:
+    """The results for some signals."""
+
     values: list[Array] = field(default_factory=list)  # One for each signal.
     entries: list[Entry] = field(default_factory=list)  # One for each channel of each plane.
     curves: list[Curve | None] = field(default_factory=list)  # One for each entry.
@@ -49,103 +54,57 @@ def denoise_signals(
     overwrite: bool = False,
     after_each: Callable[[], None] = lambda: None,
 ) -> Denoised:
-    """Each result has its signal's type. With `overwrite`, it is the signal's own array."""
+    """Denoise the signals. Each result has its signal's type, and with `overwrite` is the signal's own array.
+
+    `cleans` holds their true values, for the report. `after_each` is called whenever some planes are done.
+    """
     replays_0_2 = predates(options.params, (0, 3))
-    options, memories = (options, []) if options.params is None else recall.read(options)
-    is_guarded = any(memory.is_guarded for memory in memories) if memories else options.noise != "white"
-    signals = [_recognised(signal, options, memories) for signal in signals]
-    if is_guarded and not (memories and memories[0].ndim > 1):
-        signals = [layout.as_columns(signal, len(memories)) for signal in signals]
-    done = Denoised(signals=signals)
-    done.values = [_target(signal, options.dtype, done.warnings, overwrite=overwrite) for signal in signals]
-    parts = [
-        group
-        for index, signal in enumerate(signals)
-        for group in groups.split(signal, done.values[index], cleans[index] if cleans else None, volume=options.volume)
-    ]
+    options, saved = replay.read(options)
+    is_guarded = any(choices.is_guarded for choices in saved) if saved else options.noise != "white"
+
+    # Say what each array is, and split it into the pieces that are transformed.
+    done = Denoised(signals=[_recognised(signal, options, saved, is_guarded=is_guarded) for signal in signals])
+    done.values = [_target(signal, options.dtype, done.warnings, overwrite=overwrite) for signal in done.signals]
+    parts = _split(done, cleans, options)
     if not parts:
         return done
-    parts = groups.joined(parts) if options.joint else [slab for group in parts for slab in slabs.split(group)]
-    members = [member for group in parts for member in group.members]
-    matched = recall.match([member.name for member in members], memories) if memories else []
-    remembered = {id(member): memory for member, memory in zip(members, matched, strict=False)}
-    hinted = set(map(id, parts[:: 1 if len(parts) <= MOST_HINTED else len(parts) // 2]))
+    keeps_order = is_guarded and column_order.may_apply(parts)
+    sources = [part.source[0].copy() if overwrite else part.source[0] for part in parts] if keeps_order else []
 
-    def work_on(group: Group) -> Work:
-        work = Work(group, options, is_guarded=is_guarded)
-        work.memories = [remembered[id(member)] for member in group.members] if memories else []
-        work.may_hint = id(group) in hinted
-        return work
+    # Take each piece through the steps and an estimator.
+    assignments = list(zip(parts, _orders(parts, Orders(options, is_guarded), saved), strict=True))
+    _gather(_outcomes(assignments, options), done, sum(len(part.names) for part in parts), after_each)
 
-    in_rows = is_guarded and 1 < len(members) <= MOST_COLUMNS and all(len(group.shape) == 1 for group in parts)
-    sources = [member.source.copy() if overwrite else member.source for member in members] if in_rows else []
-    _gather(_passages(parts, work_on, options), done, len(members), after_each)
-    if in_rows:
-        done.ordered_pairs = order.restore(members, sources, done.entries, halfway=replays_0_2)
-    if options.joint and len(members) == 1:
+    # Mend what spans several pieces.
+    if keeps_order:
+        done.ordered_pairs = column_order.restore(parts, sources, done.entries, halfway=replays_0_2)
+    if options.joint and len(done.entries) == 1:
         done.warnings.append("--joint had only one signal to work with")
     return done
 
 
-def _recognised(signal: Signal, options: DenoiseOptions, memories: list[Memory]) -> Signal:
-    """Mark a mosaic or a label image. A stated noise or threshold says that it is an ordinary image."""
+def _recognised(signal: Signal, options: DenoiseOptions, saved: list[SavedChoices], *, is_guarded: bool) -> Signal:
+    """Mark a label image, a colour mosaic, or a matrix of separate signals. A report says what it found."""
     if signal.values.ndim < 2:
         return signal
-    if memories:
-        may_be_labels = any(memory.noise is None for memory in memories)
-        is_mosaic = any(memory.is_mosaic for memory in memories) and mosaics.is_mosaic(replace(signal, is_mosaic=True))
+    if saved:
+        may_be_labels = any(choices.noise is None for choices in saved)
+        signal = replace(signal, is_mosaic=any(choices.is_mosaic for choices in saved))
+        may_be_mosaic = signal.is_mosaic
     else:
         may_be_labels = options.noise_model == "auto" and not options.despike
-        is_mosaic = (signal.is_mosaic or options.noise != "white") and mosaics.is_mosaic(signal)
+        may_be_mosaic = signal.is_mosaic or is_guarded
     if may_be_labels and labels.is_label_image(signal):
-        return replace(signal, holds_labels=True, is_mosaic=False, may_be_table=False)
-    return replace(signal, is_mosaic=is_mosaic, may_be_table=signal.may_be_table and not is_mosaic)
-
-
-def _passages(parts: list[Group], work_on: Callable[[Group], Work], options: DenoiseOptions) -> Iterator[Party]:
-    """Each party when it is done, in order."""
-    size, shared = math.prod(parts[0].shape), list[Noise]() if len(parts) >= SHARING_FROM else None
-
-    def run(batch: list[Group]) -> list[Party]:
-        parties = [Party(list(map(work_on, batch)))] if options.joint else [Party([work_on(group)]) for group in batch]
-        passage.run(parties, shared)
-        for party in parties:
-            party.works = []  # Their arrays would pile up while others wait their turn.
-        return parties
-
-    if options.joint:
-        yield from run(parts)
-    elif any(group.margins for group in parts):
-        yield from slabs.in_turn(parts, lambda group: run([group])[0])
-    elif len(parts[0].shape) == 1 and size < THREADED_FROM:
-        for span in spans(len(parts), min(max(BULK_SAMPLES // size, passage.MANY), MOST_IN_BULK)):
-            yield from run(parts[span])
-    else:
-        # A plane that leads is done before those that may take its model. `--best` threads its own tiles.
-        rounds = [[[group] for group in same] for _, same in groupby(parts, lambda group: group.leads)]
-        is_threaded = size >= THREADED_FROM and not (options.best and size > 1 << 18)
-        for batches in rounds:
-            for parties in threads.each(run, batches) if is_threaded else map(run, batches):
-                yield from parties
-
-
-def _gather(parties: Iterator[Party], done: Denoised, total: int, after_each: Callable[[], None]) -> None:
-    warnings, hints, count = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list), 0
-    for party in parties:
-        after_each()
-        count += 1
-        done.entries += party.entries
-        done.curves += party.curves if len(done.curves) < MOST_CURVES else [None] * len(party.curves)
-        for remarks, names in ((party.warnings, warnings), (party.hints, hints)):
-            for remark in remarks:
-                names[remark].append(party.entries[0]["name"])
-        if total > len(party.entries):
-            threads.report(len(done.entries), total)
-    done.warnings += [_about(names, count) + warning for warning, names in warnings.items()]
-    done.hints = [_about(names, count) + hint for hint, names in hints.items()]
+        return replace(signal, holds_labels=True, is_mosaic=False)
+    if may_be_mosaic and mosaics.is_mosaic(signal):
+        return replace(signal, is_mosaic=True)
+    signal = replace(signal, is_mosaic=False)
+    was_image = bool(saved) and saved[0].ndim > 1
+    return layout.as_columns(signal, len(saved)) if is_guarded and not was_image else signal
 
 
 def _target(signal: Signal, dtype: str | None, warnings: list[str], *, overwrite: bool) -> Array:
+    """Make the array for a signal's result. It starts with the input's values, which gaps keep."""
     values = signal.values
     if dtype is None or values.dtype.name == dtype:
         return values if overwrite else values.copy()
@@ -157,7 +116,90 @@ def _target(signal: Signal, dtype: str | None, warnings: list[str], *, overwrite
     return converted(values, np.dtype(dtype))
 
 
+def _split(done: Denoised, cleans: list[Array] | None, options: DenoiseOptions) -> list[Piece]:
+    parts = []
+    for index, signal in enumerate(done.signals):
+        clean = cleans[index] if cleans else None
+        parts += pieces.split(signal, done.values[index], clean, volume=options.volume)
+    if options.joint:
+        return pieces.joined(parts)
+    return [slab for part in parts for slab in slabs.split(part)]
+
+
+def _orders(parts: list[Piece], common: Orders, saved: list[SavedChoices]) -> Iterator[Orders]:
+    """Yield each piece's orders: the common ones, with its saved choices and whether it may give hints."""
+    names = [name for part in parts for name in part.names]
+    matched = iter(replay.match(names, saved) if saved else [])
+    hint_every = 1 if len(parts) <= MOST_HINTED else len(parts) // 2
+    for number, part in enumerate(parts):
+        own = [next(matched) for _ in part.names] if saved else []
+        yield Orders(common.options, common.is_guarded, may_hint=number % hint_every == 0, saved=own)
+
+
+def _outcomes(assignments: list[Assignment], options: DenoiseOptions) -> Iterator[Outcome]:
+    """Denoise the pieces, as many at a time as suits their size, and yield their outcomes in input order."""
+    shape = assignments[0][0].shape
+    size = math.prod(shape)
+    if options.joint:
+        yield _run_jointly(assignments)
+    elif any(part.margins for part, _ in assignments):
+        yield from slabs.in_turn([part for part, _ in assignments], lambda number: _run_alone(assignments[number]))
+    elif len(shape) == 1 and size < THREADED_FROM:
+        shared_noises = list[Noise]() if len(assignments) >= SHARING_FROM else None
+        count = min(max(BULK_SAMPLES // size, runner.MANY), MOST_IN_BULK)
+        for batch in spans(len(assignments), count):
+            yield from runner.run_apart(list(map(_loaded, assignments[batch])), shared_noises)
+    else:
+        is_threaded = size >= THREADED_FROM and not (options.best and size > TILED_FROM)
+        each: Callable[..., Iterator[Outcome]] = threads.each if is_threaded else map
+        # A plane that leads is done before those that may take its model of the noise.
+        for _, like in groupby(assignments, lambda assignment: assignment[0].leads):
+            yield from each(_run_alone, like)
+
+
+def _loaded(assignment: Assignment) -> State:
+    part, orders = assignment
+    return State(part, orders, part.find_gaps())
+
+
+def _run_alone(assignment: Assignment) -> Outcome:
+    return runner.run_together([_loaded(assignment)])
+
+
+def _run_jointly(assignments: list[Assignment]) -> Outcome:
+    gaps = [part.find_gaps() for part, _ in assignments]
+    states = [
+        State(part, replace(orders, partners_gaps=gaps[:k] + gaps[k + 1 :]), gaps[k])
+        for k, (part, orders) in enumerate(assignments)
+    ]
+    return runner.run_together(states)
+
+
+def _gather(outcomes: Iterator[Outcome], done: Denoised, total: int, after_each: Callable[[], None]) -> None:
+    """Collect the entries. Each warning or hint is given once, with the names of the signals that it is about."""
+    warned: dict[str, list[str]] = defaultdict(list)
+    hinted: dict[str, list[str]] = defaultdict(list)
+    count = 0
+    for outcome in outcomes:
+        after_each()
+        count += 1
+        done.entries += outcome.entries
+        done.curves += outcome.curves if len(done.curves) < MOST_CURVES else [None] * len(outcome.curves)
+        name = outcome.entries[0]["name"]
+        for warning in outcome.warnings:
+            warned[warning].append(name)
+        for hint in outcome.hints:
+            hinted[hint].append(name)
+        if total > len(outcome.entries):
+            threads.report(len(done.entries), total)
+    done.warnings += [_about(names, count) + warning for warning, names in warned.items()]
+    done.hints += [_about(names, count) + hint for hint, names in hinted.items()]
+
+
 def _about(names: list[str], total: int) -> str:
+    """Return the start of a remark about these signals. It is empty if they are all there are."""
     if len(names) == total:
         return ""
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more: " if len(names) > 3 else ": ")
+    if len(names) > 3:
+        return f"{', '.join(names[:3])} and {len(names) - 3} more: "
+    return f"{', '.join(names)}: "

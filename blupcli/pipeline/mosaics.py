@@ -3,6 +3,7 @@
 Its pattern would pass for the finest detail or for noise, so its four planes are denoised apart.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,19 @@ def is_mosaic(signal: Signal) -> bool:
         return True
     tiles = sample_tiles(values[(0,) * (values.ndim - 2)], 2, *TILES).astype(float)
     return _alternates(tiles) and _alternates(tiles.swapaxes(-1, -2))
+
+
+def plane_of(signal: Signal, number: int) -> Signal:
+    """Return one of a mosaic's four planes, counted from 1, as an ordinary image."""
+    pixels = PLANES[number - 1]
+    return replace(
+        signal,
+        values=signal.values[pixels],
+        missing=None if signal.missing is None else signal.missing[pixels],
+        name=f"{signal.name} mosaic {number}".strip(),
+        place=signal.place | {"mosaic": number},
+        is_mosaic=False,
+    )
 
 
 def _alternates(tiles: Array) -> bool:

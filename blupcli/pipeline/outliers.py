@@ -6,12 +6,13 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.artefacts import spikes
-from blupcli.data import Facts, Signal
-from blupcli.pipeline.steps.gaps import interpolate
+from blupcli.data import Signal
+from blupcli.entries import Facts
+from blupcli.pipeline.filling import interpolate
 
 
 def in_runs(runs: Signal) -> tuple[Signal, Facts]:
-    """With its spikes as gaps. A narrow peak that most runs have is no spike."""
+    """Return the runs with their spikes as gaps. A narrow peak that most runs have is no spike."""
     gaps = ~np.isfinite(runs.values) if runs.missing is None else runs.missing | ~np.isfinite(runs.values)
     values, found = runs.values.astype(float), np.zeros(gaps.shape, bool)
     axis = runs.channel_axis
@@ -25,12 +26,13 @@ def in_runs(runs: Signal) -> tuple[Signal, Facts]:
             run_found[...] = spikes.remove(run - typical)
             if len(channel) == 2:  # Their difference does not say whose spike it is.
                 run_found &= spikes.remove(run.copy())
-    return replace(runs, missing=gaps | found), {"step": "spikes"} | spikes.describe(found & ~gaps)
+    return replace(runs, missing=gaps | found), {"step": "spikes", **spikes.describe(found & ~gaps)}
 
 
 def in_samples(points: Array, values: Array) -> tuple[Array, Facts]:
-    """The values with NaN for those that stand alone among their neighbours."""
+    """Return the values, with NaN for those that stand alone among their neighbours."""
     known = np.flatnonzero(np.isfinite(points) & np.isfinite(values))
-    order, found = known[np.argsort(points[known], kind="stable")], np.zeros(len(values), bool)
+    order = known[np.argsort(points[known], kind="stable")]
+    found = np.zeros(len(values), bool)
     found[order] = spikes.remove(values[order])
-    return np.where(found, np.nan, values), {"step": "spikes"} | spikes.describe(found)
+    return np.where(found, np.nan, values), {"step": "spikes", **spikes.describe(found)}

@@ -6,8 +6,10 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import TypeVar
 
+import numpy as np
+
 from blupcli.arrays import Array
-from blupcli.pipeline.groups import Group, Member
+from blupcli.pipeline.pieces import Piece
 
 Outcome = TypeVar("Outcome")
 MOST_SAMPLES = 1 << 24  # In a slab. With what its thin axis adds at the boundary, each takes some 30 bytes.
@@ -16,43 +18,40 @@ MARGIN = 4  # Planes.
 THINNEST = 10  # Planes, without the margins.
 
 
-def split(group: Group) -> list[Group]:
-    if len(group.shape) < 3 or math.prod(group.shape) * len(group.members) <= WHOLE_UP_TO * MOST_SAMPLES:
-        return [group]
-    depth = group.shape[0]
-    most = max(MOST_SAMPLES // (math.prod(group.shape[1:]) * len(group.members)) - 2 * MARGIN, THINNEST)
-    count = math.ceil(depth / most)
-    edges = [depth * k // count for k in range(count + 1)]
+def split(piece: Piece) -> list[Piece]:
+    """Cut a large volume into slabs of about equal depth. Any other piece stays whole."""
+    if len(piece.shape) < 3 or piece.source.size <= WHOLE_UP_TO * MOST_SAMPLES:
+        return [piece]
+    depth = piece.shape[0]
+    most_planes = max(MOST_SAMPLES // (piece.source.size // depth) - 2 * MARGIN, THINNEST)
+    count = math.ceil(depth / most_planes)
+    if count == 1:
+        return [piece]
     slabs = []
-    for start, stop in pairwise(edges):
-        margins = min(start, MARGIN), min(depth - stop, MARGIN)
-        planes, label = slice(start - margins[0], stop + margins[1]), f" planes {start + 1}-{stop}"
-        slabs.append(
-            replace(group, members=[_part(member, planes, label) for member in group.members], margins=margins)
-        )
-    return slabs if count > 1 else [group]
+    for start, stop in pairwise(depth * k // count for k in range(count + 1)):
+        front, back = min(start, MARGIN), min(depth - stop, MARGIN)
+        names = [f"{name} planes {start + 1}-{stop}" for name in piece.names]
+        slab = piece.part(np.s_[:, start - front : stop + back], names)
+        slabs.append(replace(slab, margins=(front, back)))
+    return slabs
 
 
-def in_turn(slabs: list[Group], run: Callable[[Group], Outcome]) -> Iterator[Outcome]:
-    """The result may be written over the input, so each slab's margins are saved and put back."""
-    noisy: list[Array] = []  # The last slab's own last planes, as they were given.
-    for slab in slabs:
+def in_turn(slabs: list[Piece], run: Callable[[int], Outcome]) -> Iterator[Outcome]:
+    """Run each slab by its index, and keep only the result of its own planes.
+
+    The result may be written over the input. So a slab's front margin gets its noisy values back while it runs,
+    and both margins are then put back as they were.
+    """
+    noisy_front: Array | None = None
+    for number, slab in enumerate(slabs):
         front, back = slab.margins or (0, 0)
-        finished = [member.target[:front].copy() for member in slab.members]
-        for member, planes in zip(slab.members, noisy if front else (), strict=False):
-            member.target[:front] = planes
-        ends = [member.target[len(member.target) - 2 * back :].copy() for member in slab.members]
-        outcome = run(slab)
-        for member, first, last in zip(slab.members, finished, ends, strict=True):
-            member.target[:front], member.target[len(member.target) - back :] = first, last[back:]
-        noisy = [last[:back] for last in ends]
+        target, depth = slab.target, slab.shape[0]
+        finished_front = target[:, :front].copy()
+        if front:
+            target[:, :front] = noisy_front
+        noisy_end = target[:, depth - 2 * back :].copy()  # Its own last planes, and then its back margin.
+        outcome = run(number)
+        target[:, :front] = finished_front
+        target[:, depth - back :] = noisy_end[:, back:]
+        noisy_front = noisy_end[:, :back]
         yield outcome
-
-
-def _part(member: Member, planes: slice, label: str) -> Member:
-    views = {
-        name: view[planes]
-        for name in ("source", "target", "missing", "clean")
-        if (view := getattr(member, name)) is not None
-    }
-    return replace(member, name=member.name + label, **views)

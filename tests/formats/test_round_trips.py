@@ -13,7 +13,7 @@ from astropy.io import fits
 from helpers import denoise_file, load_table, mse, read, waves, write_table
 
 from blupcli import InputError
-from blupcli.formats.images import png, proofreading, tiff_patch
+from blupcli.formats.images import png, proofread_pixels, tiff_patch
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.tables import splicing
 from blupcli.formats.workbooks import sheet_xml
@@ -104,4 +104,4 @@ def test_a_large_png_is_proofread_in_strips(monkeypatch, rng, dtype):
     assert png.proofread_strips(written, pixels)
     pixels[-1, 3, 1] += 1
     with pytest.raises(InputError, match="did not read back"):
-        proofreading.check(written, "png", [Picture.of_channels(pixels)])
+        proofread_pixels.check(written, "png", [Picture.of_channels(pixels)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import read, signal
 
-from blupcli.jobs.plots import denoising, style
+from blupcli.jobs.plots import before_after, style
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.denoising import denoise_signals
 
@@ -15,7 +15,7 @@ def test_each_panel_holds_what_its_title_says(rng, monkeypatch):
     document = read("\n".join(map(str, ["y", *noisy])))
     done = denoise_signals(document.signals, DenoiseOptions(ld=True, despike=True))
     monkeypatch.setattr(style, "as_png", lambda figure: figure)
-    figure = denoising.draw("title", document, [noisy], done, None)
+    figure = before_after.draw("title", document, [noisy], done, None)
     lines = {axes.get_title("left"): [line.get_ydata() for line in axes.lines] for axes in figure.axes}
     np.testing.assert_array_equal(lines["Input"][0], noisy)
     np.testing.assert_array_equal(lines["Result"][0], done.values[0])

@@ -1,9 +1,11 @@
 """`--best` for an array of any number of axes."""
 
+import math
+
 import numpy as np
 
 from blupcli.arrays import Array, spans
-from blupcli.data import Entry
+from blupcli.entries import Entry
 from blupcli.noise.model import Noise
 from blupcli.options import EFFORTS, DenoiseOptions
 
@@ -16,13 +18,14 @@ def effort_of(options: DenoiseOptions) -> int:
 
 def shrink(values: Array, noises: list[Noise], options: DenoiseOptions) -> Entry:
     """Denoise in place. The first axis holds one channel, or an image's luma and chroma."""
-    combined: dict[str, float] = {}
+    weights: dict[str, float] = {}
     if any(noise.sigma for noise in noises):
-        combined = {1: _signal, 2: _image, 3: _volume}[values.ndim - 1](values, noises, options)
+        denoise = {1: _signal, 2: _image, 3: _volume}[values.ndim - 1]
+        weights = denoise(values, noises, options)
     return {
         "method": "best",
         "effort": effort_of(options),
-        "combined": [{"name": name, "weight": round(w, 4)} for name, w in combined.items()],
+        "combined": [{"name": name, "weight": round(weight, 4)} for name, weight in weights.items()],
     }
 
 
@@ -53,8 +56,10 @@ def _image(values: Array, noises: list[Noise], options: DenoiseOptions) -> dict[
 
 
 def _volume(values: Array, noises: list[Noise], options: DenoiseOptions) -> dict[str, float]:
+    """Denoise each slab's planes as related images. Returns the weights of the last slab's strongest component."""
     depth = values.shape[1]
+    slabs = spans(depth, math.ceil(depth / math.ceil(depth / SLAB)))
     for channel, noise in zip(values, noises, strict=True):
-        for slab in spans(depth, -(-depth // -(-depth // SLAB))) if noise.sigma else ():
-            entry = shrink_related(channel[slab], noise, options)
-    return {part["name"]: part["weight"] for part in entry["combined"]}
+        if noise.sigma:
+            entries = [shrink_related(channel[slab], noise, options) for slab in slabs]
+    return {part["name"]: part["weight"] for part in entries[-1]["combined"] or []}

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from blupcli.arrays import Array, distinct, median, moving_mean, spans
-from blupcli.data import BLANK_ENTRY, Entry, FitResult
+from blupcli.data import FitResult
+from blupcli.entries import Entry, new_entry
 from blupcli.errors import InputError
 from blupcli.estimators.exact import covariance as covariances
 from blupcli.estimators.exact.covariance import Operator
-from blupcli.estimators.exact.model import Grid, Model
+from blupcli.estimators.exact.least_squares import Grid, Model
 from blupcli.estimators.exact.smoothing import Search, Trial
 from blupcli.noise.model import Noise
 from blupcli.noise.white import MEDIAN_OF_NORMAL
@@ -34,8 +35,14 @@ def fit(
     *,
     name: str,
 ) -> FitResult:
-    """Samples with a gap in `points`, `values` or `errors` are left out; a gap in `targets` gives NaN."""
-    known = np.isfinite(points) & np.isfinite(values) & (True if errors is None else np.isfinite(errors))
+    """Predict the noise-free curve at `targets`, with its pointwise band (Huang and Lu, 2000, equation 7).
+
+    `points`, `values` and `errors` are vectors of one length. A sample with a gap in any of them is left out,
+    and a gap in `targets` gives NaN. The errors' covariance is known up to a factor, which is estimated.
+    """
+    known = np.isfinite(points) & np.isfinite(values)
+    if errors is not None:
+        known &= np.isfinite(errors)
     warnings = _check(points, values, known, targets, errors)
     points, values, wanted = points[known], values[known], np.isfinite(targets)
     if covariance is None:
@@ -43,7 +50,7 @@ def fit(
     else:
         whitener = covariances.of_covariance(covariance, known)
     grid = Grid.around(points, targets[wanted], periodic=options.boundary == "periodic")
-    entry: Entry = {"name": name, "n": len(points), "shape": [len(points)]} | BLANK_ENTRY
+    entry = new_entry(name, points.shape)
     centre, scale = median(values), float(np.ptp(values))
     curve, deviation = np.zeros(wanted.sum()), np.zeros(wanted.sum())
     if scale == 0:
@@ -52,7 +59,8 @@ def fit(
         solver = _Solver(grid, points, (values - centre) / scale, whitener, options)
         curve, deviation = solver.predict(grid.sampler(targets[wanted]))
         entry |= solver.describe(scale)
-        warnings += [] if solver.converged else ["the solver stopped early, so the fit is rough; try a larger --lambda"]
+        if not solver.converged:
+            warnings.append("the solver stopped early, so the fit is rough; try a larger --lambda")
     reach = NormalDist().inv_cdf((1 + options.confidence) / 2) * deviation
     results = np.full((3, len(targets)), np.nan)
     results[:, wanted] = centre + scale * np.array([curve, curve - reach, curve + reach])

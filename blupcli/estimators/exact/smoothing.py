@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.estimators.exact.model import Model
+from blupcli.estimators.exact.least_squares import Model
 
 SMOOTHNESSES = (0.75, 1.0, 1.5, 2.0, 3.0)
 FIXED_EFFECT_SPREAD = 1e3  # In deviations of the data: wide enough to count as no prior at all.

@@ -1,4 +1,8 @@
-"""BLUPWAVE: transform, shrink each detail coefficient, transform back (Huang and Lu, 2000)."""
+"""BLUPWAVE: transform, shrink each detail coefficient, transform back (Huang and Lu, 2000).
+
+Arrays have a first axis of members: one signal or image, or several that are shrunk as a vector. The noise is
+additive and of one size within each band, and thresholds are in the units of the data.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,95 +10,130 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blupcli.arrays import Array, row_spans
-from blupcli.data import Curve, Entry
+from blupcli.data import Curve
+from blupcli.entries import BandEntry, Entry
 from blupcli.estimators.basis import Transform, default_transform
-from blupcli.estimators.shrinkage import rules, selection, selectors
+from blupcli.estimators.shrinkage import rules, search, selection, selectors
+from blupcli.estimators.shrinkage.scoring import Scorer
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets import shifts
-from blupcli.wavelets.transform import Pyramid, decompose, octaves
+from blupcli.wavelets.transform import Band, Pyramid, decompose, octaves
+
+ROUGH_TRANSFORM = Transform("sym4", "symmetric", 3)
+ROUGH_THRESHOLD = 3  # In deviations. Hardly any noise passes it.
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Choices that are given, not searched for."""
+    """A basis and its thresholds."""
 
     transform: Transform
-    common: float
-    bands: list[float]  # Fine to coarse.
+    common: float  # The level-independent δ.
+    bands: list[float]  # δ for each band, fine to coarse.
 
 
-def shrink(
-    values: Array, noise: Noise, options: DenoiseOptions, recipe: Recipe | None = None
-) -> tuple[Entry, Curve | None]:
-    """Denoise in place. The first axis holds one signal, or several that are shrunk as a vector."""
+@dataclass(frozen=True)
+class Choice:
+    """What an estimator chose for one channel."""
+
+    entry: Entry
+    curve: Curve | None = None
+    recipe: Recipe | None = None
+
+
+def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe | None = None) -> Choice:
+    """Denoise in place, with the `given` recipe or else with one that is chosen as the options say."""
     shape, rule = values.shape[1:], options.rule or "blup"
-    scorer = selection.Scorer(shape, len(values), noise, options)
-    transform, search = recipe.transform if recipe else default_transform(shape, options), None
-    if options.jv:
-        transform, search = selection.search_transforms(values, scorer)
-    pyramid = _decompose(values, transform)
-    if options.threshold is not None:
-        recipe = Recipe(transform, options.threshold, [options.threshold] * len(pyramid.bands))
-    if recipe:
-        thresholds = selection.score_thresholds(pyramid.bands, scorer, recipe.common, recipe.bands)
-    elif options.select in selectors.BY_NAME:
-        thresholds = selection.select_thresholds(pyramid.bands, scorer)
+    scorer = Scorer(shape, len(values), noise, options)
+    searched = None
+    if given:
+        transform = given.transform
+    elif options.jv:
+        transform, searched = search.best_transform(values, scorer)
     else:
-        thresholds = selection.choose_thresholds(pyramid.bands, scorer)
-    kept = _keep_what_goes(pyramid, thresholds.bands, rule)
-    if any(thresholds.bands):
-        values -= _with_shifts(pyramid.reconstruct(), values, transform, thresholds.bands, options)
-    entry = {"method": "blupwave", "rule": rule, "gcv": thresholds.score}
-    entry |= {"shifts": options.shifts} if options.shifts else {}
-    entry |= describe(pyramid, Recipe(transform, thresholds.common, thresholds.bands), kept)
-    return entry | ({"search": search} if search else {}), thresholds.curve
+        transform = default_transform(shape, options)
+    pyramid = details_of(values, transform)
+    thresholds = _thresholds(pyramid.bands, scorer, given)
+    recipe = Recipe(transform, thresholds.common, thresholds.bands)
+    kept = _keep_what_goes(pyramid, recipe.bands, rule)
+    if any(recipe.bands):
+        values -= _with_shifts(pyramid.reconstruct(), values, recipe, options)
+    entry: Entry = {"method": "blupwave", "rule": rule, "gcv": thresholds.score}
+    if options.shifts:
+        entry["shifts"] = options.shifts
+    entry.update(describe(pyramid, recipe, kept))
+    if searched:
+        entry["search"] = searched
+    return Choice(entry, thresholds.curve, recipe)
 
 
 def describe(pyramid: Pyramid, recipe: Recipe, kept: list[float]) -> Entry:
-    """The basis and the thresholds as the report gives them, coarse to fine."""
+    """Give the basis and the thresholds as the report does: coarse to fine, and with λ = δ²/n."""
     shape = pyramid.shapes[0]
     n = math.prod(shape)
-    bands: list[Entry] = [
-        {"level": octaves(shape) - band.step, "orientation": band.key if len(shape) > 1 else None}
-        | _strength(delta, n)
-        | {"kept": share}
+    bands: list[BandEntry] = [
+        {
+            "level": octaves(shape) - band.step,
+            "orientation": band.key if len(shape) > 1 else None,
+            "lambda": delta * delta / n,
+            "threshold": delta,
+            "kept": share,
+        }
         for band, delta, share in zip(pyramid.bands, recipe.bands, kept, strict=True)
     ]
     bands.sort(key=lambda band: band["level"])
-    return recipe.transform.describe(shape) | _strength(recipe.common, n) | {"bands": bands}
+    delta = recipe.common
+    return recipe.transform.describe(shape) | {"lambda": delta * delta / n, "threshold": delta, "bands": bands}
 
 
 def removed_at(values: Array, noise: Noise, transform: Transform, rule: str, threshold: float) -> Array:
-    """What one level-independent threshold takes out of `values`."""
-    pyramid = _decompose(values, transform)
-    deltas = [
-        threshold * noise.threshold_unit((band.step, band.key)) / noise.threshold_unit() for band in pyramid.bands
-    ]
-    _keep_what_goes(pyramid, deltas, rule)
+    """Return what one level-independent threshold takes out of `values`. It is scaled to each band's noise."""
+    pyramid = details_of(values, transform)
+    units = [noise.threshold_unit((band.step, band.key)) for band in pyramid.bands]
+    _keep_what_goes(pyramid, [threshold * unit / noise.threshold_unit() for unit in units], rule)
     return pyramid.reconstruct()
 
 
-def _with_shifts(
-    removed: Array, values: Array, transform: Transform, thresholds: list[float], options: DenoiseOptions
-) -> Array:
-    """The mean of what goes in this basis and in the shifted ones, all with the same thresholds."""
-    if (count := options.shifts or 1) == 1:
+def rough_residual(channel: Array, noise: Noise) -> Array:
+    """Return what a quick and firm smoothing takes out of one channel, for steps that need a pilot."""
+    threshold = ROUGH_THRESHOLD * noise.threshold_unit()
+    return np.asarray(removed_at(channel[None], noise, ROUGH_TRANSFORM, "blup", threshold)[0])
+
+
+def details_of(values: Array, transform: Transform) -> Pyramid:
+    """Transform all axes but the first, and leave out the coarse part, which is never shrunk."""
+    pyramid = decompose(values, transform.wavelet, transform.boundary, transform.depth, values.ndim - 1)
+    return replace(pyramid, coarse=np.zeros_like(pyramid.coarse))
+
+
+def _thresholds(bands: list[Band], scorer: Scorer, given: Recipe | None) -> selection.Thresholds:
+    options = scorer.options
+    if options.threshold is not None:
+        return selection.scored(bands, scorer, options.threshold, [options.threshold] * len(bands))
+    if given:
+        return selection.scored(bands, scorer, given.common, given.bands)
+    if scorer.noise.sigma == 0:
+        return selection.Thresholds(0.0, [0.0] * len(bands), None)
+    if options.select in selectors.BY_NAME:
+        return selection.by_sizes(bands, scorer)
+    return selection.by_score(bands, scorer)
+
+
+def _with_shifts(removed: Array, values: Array, recipe: Recipe, options: DenoiseOptions) -> Array:
+    """Average what is `removed` in this basis with what goes in the shifted ones, all with the same thresholds."""
+    count = options.shifts or 1
+    if count == 1:
         return removed
 
     def removed_from(moved: Array) -> Array:
-        pyramid = _decompose(moved, transform)
-        _keep_what_goes(pyramid, thresholds, options.rule or "blup")
+        pyramid = details_of(moved, recipe.transform)
+        _keep_what_goes(pyramid, recipe.bands, options.rule or "blup")
         return pyramid.reconstruct()
 
     others = shifts.offsets(count, values.ndim - 1)[1:]
-    mean = shifts.mean_over(values, others, removed_from, wraps=transform.boundary == "periodic")
+    mean = shifts.mean_over(values, others, removed_from, wraps=recipe.transform.boundary == "periodic")
     return np.asarray(mean + (removed - mean) / count)
-
-
-def _decompose(values: Array, transform: Transform) -> Pyramid:
-    pyramid = decompose(values, transform.wavelet, transform.boundary, transform.depth, values.ndim - 1)
-    return replace(pyramid, coarse=np.zeros_like(pyramid.coarse))
 
 
 def _keep_what_goes(pyramid: Pyramid, thresholds: list[float], rule: str) -> list[float]:
@@ -103,23 +142,22 @@ def _keep_what_goes(pyramid: Pyramid, thresholds: list[float], rule: str) -> lis
     Subtracting that from the input, rather than rebuilding the rest, keeps rounding errors as
     small as the noise.
     """
-    shares = []
-    for band, threshold in zip(pyramid.bands, thresholds, strict=True):
-        limits = np.finfo(band.values.dtype)
-        delta, survivors = min(max(threshold, float(limits.tiny)), float(limits.max)), 0
-        if rule == "block":  # Neighbours need the whole band, and squares need safe units.
-            unit = delta if threshold else 1.0
-            sizes = rules.sizes(band.values / unit, rule)
-            shares.append(np.count_nonzero(sizes > 1) / sizes.size if threshold else 1.0)
-            band.values[...] *= rules.blup(sizes, 1.0) * bool(threshold)
-            continue
-        for rows in row_spans(band.values[0], 1 << 16):
-            sizes = rules.sizes(band.values[:, rows], rule)
-            survivors += int(np.count_nonzero(sizes > delta))
-            band.values[:, rows] *= rules.REMOVED_SHARE[rule](sizes, delta)
-        shares.append(survivors / band.values[0].size if threshold else 1.0)
-    return shares
+    return [_keep_in_band(band.values, delta, rule) for band, delta in zip(pyramid.bands, thresholds, strict=True)]
 
 
-def _strength(threshold: float, n: int) -> Entry:
-    return {"lambda": threshold * threshold / n, "threshold": threshold}
+def _keep_in_band(coefficients: Array, threshold: float, rule: str) -> float:
+    if not threshold:
+        coefficients[...] = 0
+        return 1.0
+    limits = np.finfo(coefficients.dtype)
+    delta = min(max(threshold, float(limits.tiny)), float(limits.max))
+    if rule == "block":  # Neighbours need the whole band, and squares need safe units.
+        sizes = rules.sizes(coefficients / delta, rule)
+        coefficients *= rules.blup(sizes, 1.0)
+        return int(np.count_nonzero(sizes > 1)) / sizes.size
+    survivors = 0
+    for rows in row_spans(coefficients[0], 1 << 16):
+        sizes = rules.sizes(coefficients[:, rows], rule)
+        survivors += int(np.count_nonzero(sizes > delta))
+        coefficients[:, rows] *= rules.REMOVED_SHARE[rule](sizes, delta)
+    return survivors / coefficients[0].size

@@ -6,20 +6,23 @@ candidate threshold, and any score is a sum over bands.
 
 import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from blupcli.arrays import Array
 
+Pick: TypeAlias = int | Array  # An index among the candidates, or one for each of several signals.
+
 CANDIDATES = 513
 BLOCK_LEAST = 0.6  # Of δ²/σ². Below it lies the artefact at δ = 0.
-BLOCK_SPREAD = 0.7
-JUMP_WINDOW = 0.15
+BLOCK_SPREAD = 0.7  # How far a mean of neighbours strays, over what independent squares would.
+JUMP_WINDOW = 0.15  # Of δ, on each side: where the density of sizes at the hard rule's jump is counted.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def candidates(n: int, members: int = 1, least: float = 0.0, most: float = math.inf) -> Array:
-    """Thresholds up to the universal one, evenly spaced in λ.
+    """Return thresholds up to the universal one for `n` samples, evenly spaced in λ and within the given bounds.
 
     Vectors of several members are longer by about √members − 1.
     """
@@ -30,50 +33,49 @@ def candidates(n: int, members: int = 1, least: float = 0.0, most: float = math.
 
 
 def block_candidates(n: int, ndim: int, members: int, least: float, most: float) -> Array:
-    """A mean over neighbours strays less from the noise's variance than one square does, and bounds shrink with it."""
+    """As `candidates`, for the block rule. A mean of squares strays less than one square, so its bounds are nearer."""
     spread = (3**ndim * members) ** -0.5 * BLOCK_SPREAD
 
-    def level(threshold: float) -> float:
+    def energy(threshold: float) -> float:
         return members * (1 + (threshold**2 - 1) * spread)
 
-    top = level(min(universal(n), most))
-    return np.sqrt(np.linspace(min(level(least) if least > 1 else BLOCK_LEAST * members, top), top, CANDIDATES))
+    top = energy(min(universal(n), most))
+    bottom = energy(least) if least > 1 else BLOCK_LEAST * members
+    return np.sqrt(np.linspace(min(bottom, top), top, CANDIDATES))
 
 
 def universal(n: float) -> float:
+    """Return √(2 ln n), which the largest of n normal values seldom passes (Donoho and Johnstone, 1994)."""
     return math.sqrt(2 * math.log(max(n, 2)))
 
 
 def band_terms(sizes: Array, thresholds: Array, rule: str, members: int = 1) -> Array:
-    """The mean squared residual and the mean derivative of a band's coefficients, at each threshold.
+    """Return the mean squared residual and the mean derivative of a band's coefficients, at each threshold.
 
     The squares of `thresholds` must be evenly spaced. With several `members`, a size is their vector's length.
     The band lies along the last axis; an axis before it holds separate signals, and stays in the result.
     """
     squares, levels = np.square(np.clip(sizes, 1e-9, 1e9)), np.square(thresholds)
     bins = _Bins(squares, levels)
-    killed, kept = bins.below(squares), bins.above()
-    if rule == "hard":
+    killed_energy, kept_count = bins.below(squares), bins.above()
+    if rule == "hard":  # Its jump adds to the derivative, by the density of sizes there.
         wide, narrow = (_Bins(squares, levels * (1 + sign * JUMP_WINDOW) ** 2).above() for sign in (-1, 1))
-        residual, freedom = killed, members * kept + (wide - narrow) / (2 * JUMP_WINDOW)
+        residual = killed_energy
+        freedom = members * kept_count + (wide - narrow) / (2 * JUMP_WINDOW)
     elif rule == "soft":
-        residual, freedom = (
-            killed + levels * kept,
-            members * kept - (members - 1) * thresholds * bins.above(squares**-0.5),
-        )
+        residual = killed_energy + levels * kept_count
+        freedom = members * kept_count - (members - 1) * thresholds * bins.above(squares**-0.5)
     else:
-        shares = levels * bins.above(1 / squares)
-        residual, freedom = killed + levels * shares, members * kept + (2 - members) * shares
+        removed_shares = levels * bins.above(1 / squares)  # The sum of δ²/w² over what is kept.
+        residual = killed_energy + levels * removed_shares
+        freedom = members * kept_count + (2 - members) * removed_shares
     return np.array([residual, freedom]) / (members * squares.shape[-1])
 
 
 def block_terms(sizes: Array, own: Array, thresholds: Array, count: int, members: int = 1) -> Array:
     """As `band_terms`, where a size is that of `count` neighbours and `own` that of the coefficient alone."""
-    energies, squares, levels = (
-        np.square(np.clip(sizes, 1e-6, 1e6)),
-        np.square(np.minimum(own, 1e6)),
-        np.square(thresholds),
-    )
+    energies = np.square(np.clip(sizes, 1e-6, 1e6))
+    squares, levels = np.square(np.minimum(own, 1e6)), np.square(thresholds)
     bins = _Bins(energies, levels)
     shares = levels * bins.above(squares / energies**2)
     residual = bins.below(squares) + levels * shares
@@ -82,41 +84,61 @@ def block_terms(sizes: Array, own: Array, thresholds: Array, count: int, members
 
 
 def scores(terms: Array, coarse_share: float) -> Array:
-    """GCV from the bands' terms, each weighed by its share of the samples and added up."""
+    """Return GCV, the mean squared residual over (1 − freedom a sample)², from the sum of the bands' terms.
+
+    The coarse coefficients are kept whole, so each is one degree of freedom.
+    """
     spare = 1 - coarse_share - terms[1]
     return np.divide(terms[0], spare**2, out=np.full(spare.shape, np.inf), where=spare > 1e-9)
 
 
-def golden_section(curve: Array) -> int:
-    """The minimum in GCV's broad basin. The global one, near δ = 0, is an artefact."""
+def at(curves: Array, pick: Pick) -> Array:
+    """Return the values at a pick along the last axis. With an array of picks, the axis before it holds the signals."""
+    if isinstance(pick, int):
+        return curves[..., pick]
+    return curves[..., np.arange(len(pick)), pick]
+
+
+def minimum(curves: Array) -> Pick:
+    """Find the minimum in GCV's broad basin, by golden sections. The global one, near δ = 0, is an artefact."""
+    return _golden_section(curves) if curves.ndim == 1 else _golden_sections(curves)
+
+
+def _golden_section(curve: Array) -> int:
     low, high = 0, len(curve) - 1
     while high - low > 2:
         reach = max(round(_GOLDEN * (high - low)), (high - low) // 2 + 1)
         left, right = high - reach, low + reach
-        low, high = (low, right) if curve[left] < curve[right] else (left, high)
+        if curve[left] < curve[right]:
+            high = right
+        else:
+            low = left
     return low + int(curve[low : high + 1].argmin())
 
 
-def golden_sections(curves: Array) -> Array:
-    """`golden_section` of each row."""
+def _golden_sections(curves: Array) -> Array:
+    """Do the same for each row. For one row it would be twenty times slower."""
     rows = np.arange(len(curves))
     low, high = np.zeros_like(rows), np.full_like(rows, curves.shape[1] - 1)
     while np.any(is_wide := high - low > 2):
-        reach = np.maximum(np.rint(_GOLDEN * (high - low)).astype(int), (high - low) // 2 + 1).clip(max=high - low)
-        goes_left = curves[rows, high - reach] < curves[rows, low + reach]
-        low, high = np.where(is_wide & ~goes_left, high - reach, low), np.where(is_wide & goes_left, low + reach, high)
-    last = np.minimum(low[:, None] + np.arange(3), high[:, None])
-    return np.asarray(low + curves[rows[:, None], last].argmin(axis=1))
+        width = high - low
+        reach = np.maximum(np.rint(_GOLDEN * width).astype(int), width // 2 + 1).clip(max=width)
+        left, right = high - reach, low + reach
+        goes_left = curves[rows, left] < curves[rows, right]
+        high = np.where(is_wide & goes_left, right, high)
+        low = np.where(is_wide & ~goes_left, left, low)
+    last_three = np.minimum(low[:, None] + np.arange(3), high[:, None])
+    return np.asarray(low + curves[rows[:, None], last_three].argmin(axis=1))
 
 
-def descend_bands(terms: Sequence[Array], coarse_share: float, start: int) -> list[int]:
-    """One pass of coordinate descent on the joint score, in the order of `terms`."""
-    picks = [start] * len(terms)
-    total = np.sum([band[:, start] for band in terms], axis=0)
-    for index, band in enumerate(terms):
-        others = total - band[:, start]
-        picks[index] = golden_section(scores(band + others[:, None], coarse_share))
-        total = others + band[:, picks[index]]
+def descend_bands(terms: Sequence[Array], coarse_share: float, start: Pick) -> list[Pick]:
+    """Minimise the joint score over each band's threshold in turn, once, from a common `start`."""
+    picks = []
+    total = np.sum([at(band, start) for band in terms], axis=0)
+    for band in terms:
+        others = total - at(band, start)
+        picks.append(minimum(scores(band + others[..., None], coarse_share)))
+        total = others + at(band, picks[-1])
     return picks
 
 
@@ -130,12 +152,16 @@ class _Bins:
         else:
             places = (squares - float(levels[0])) * float((len(levels) - 1) / (levels[-1] - levels[0]))
             bins = np.ceil(places.clip(0, len(levels), out=places), out=places).astype(np.intp)
-        self.bins = bins if bins.ndim == 1 else (bins + self.shape[-1] * np.arange(len(bins))[:, None]).ravel()
+        if bins.ndim > 1:  # Each signal counts into bins of its own.
+            bins = (bins + self.shape[-1] * np.arange(len(bins))[:, None]).ravel()
+        self.bins = bins
 
     def below(self, weights: Array) -> Array:
+        """Add up the weights of the squares that are at most each level."""
         return self._sums(weights)[..., :-1].cumsum(axis=-1)
 
     def above(self, weights: Array | None = None) -> Array:
+        """Add up the weights of the squares that exceed each level, or count those."""
         return self._sums(weights)[..., :0:-1].cumsum(axis=-1)[..., ::-1]
 
     def _sums(self, weights: Array | None) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.data import Curve, Entry
 from blupcli.estimators.best import dispatch as best
 from blupcli.estimators.shrinkage import blupwave
+from blupcli.estimators.shrinkage.blupwave import Choice, Recipe
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import decompose
@@ -14,27 +14,26 @@ UNIT_NOISE = Noise(1.0)
 BOUNDED_NOISE = Noise(1.0, least=1.0)  # Flat stretches, and noise that the signals share, lead GCV to δ = 0.
 
 
-def shrink(
-    values: Array, noises: list[Noise], options: DenoiseOptions, recipe: blupwave.Recipe | None
-) -> tuple[Entry, Curve | None]:
-    """Denoise the signals along the first axis in place. Thresholds are in units of their noise."""
+def shrink(values: Array, noises: list[Noise], options: DenoiseOptions, recipe: Recipe | None) -> Choice:
+    """Denoise the signals along the first axis in place. Each is whitened first, so thresholds count in its noise."""
     noisy = [index for index, noise in enumerate(noises) if noise.sigma > 0]
     if not noisy:
-        return {"method": "none"}, None
+        return Choice({"method": "none"})
     whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
     estimate = whitened.copy()
-    entry, curve = (
-        (best.shrink_related(estimate, UNIT_NOISE, options), None)
-        if options.best
-        else blupwave.shrink(estimate, UNIT_NOISE if options.noise == "white" else BOUNDED_NOISE, options, recipe)
-    )
+    if options.best:
+        choice = Choice(best.shrink_related(estimate, UNIT_NOISE, options))
+    else:
+        choice = blupwave.shrink(estimate, UNIT_NOISE if options.noise == "white" else BOUNDED_NOISE, options, recipe)
+        choice.entry["method"] = "joint"
+    choice.entry["members"] = len(noisy)
     for index, removed in zip(noisy, whitened - estimate, strict=True):
         values[index] -= _recoloured(removed, noises[index], 1)
-    return entry | {"method": "best" if options.best else "joint", "members": len(noisy)}, curve
+    return choice
 
 
 def _recoloured(values: Array, noise: Noise, power: int) -> Array:
-    """With every band multiplied by this power of its noise's deviation."""
+    """Multiply every band by this power of its noise's deviation."""
     if not noise.levels:
         return values * noise.sigma**power
     pyramid = decompose(values, "sym8", "symmetric", len(noise.levels))

@@ -8,15 +8,17 @@ from blupcli.arrays import Array
 
 
 def blup(size: Array, threshold: float) -> Array:
-    """Leaves w − δ²/w: the BLUP factor η/(η + δ²) with η estimated as w² − δ²."""
+    """Leave w − δ²/w: the BLUP factor η/(η + δ²) with η estimated as w² − δ²."""
     return np.square(soft(size, threshold))
 
 
 def soft(size: Array, threshold: float) -> Array:
+    """Take δ off every size, down to 0."""
     return threshold / np.maximum(size, threshold)
 
 
 def hard(size: Array, threshold: float) -> Array:
+    """Remove a coefficient whole, or not at all."""
     return size <= threshold
 
 
@@ -25,18 +27,25 @@ NEIGHBOURS = 3  # Along each axis, for the block rule.
 
 
 def sizes(coefficients: Array, rule: str) -> Array:
-    """What a rule compares with δ at each position. The signals along the first axis count as one vector.
+    """Return what a rule compares with δ at each position. The signals along the first axis count as one vector.
 
     For `block` it is the root of the mean energy around the position, so that is the BLUP with η from the neighbours.
     """
     if len(coefficients) == 1 and rule != "block":
         return abs(coefficients[0])
     energies = np.square(coefficients[0]) if len(coefficients) == 1 else np.square(coefficients).sum(axis=0)
-    return np.sqrt(neighbour_mean(energies, energies.ndim) if rule == "block" else energies)
+    if rule == "block":
+        energies = neighbour_mean(energies, energies.ndim)
+    return np.sqrt(energies)
+
+
+def separate_sizes(coefficients: Array, rule: str) -> Array:
+    """As `sizes`, for rows that are separate signals."""
+    return np.sqrt(neighbour_mean(coefficients**2, 1)) if rule == "block" else abs(coefficients)
 
 
 def neighbour_mean(energies: Array, ndim: int) -> Array:
-    """Over the last `ndim` axes. The ends wrap, so that every coefficient has the same weight in its own mean."""
+    """Average over the neighbours along the last `ndim` axes. The ends wrap, so every mean has as many terms."""
     for axis in range(-ndim, 0):
         lines = np.moveaxis(energies, axis, 0)
         total = lines.copy(order="K")

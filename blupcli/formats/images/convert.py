@@ -7,7 +7,7 @@ import numpy as np
 
 from blupcli.arrays import Array, cast
 from blupcli.errors import InputError
-from blupcli.formats.images import meaning, proofreading
+from blupcli.formats.images import meaning, proofread_pixels
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.registry import BY_NAME, Format
 
@@ -30,7 +30,7 @@ def convert(picture: Picture, metadata: Metadata, name: str, warnings: list[str]
     if name == "jpeg":
         warnings.append("JPEG is lossy, and adds errors of its own")
     encoded: bytes = getattr(import_module(f"blupcli.formats.{target.module}"), target.writer)(picture, metadata)
-    proofreading.check(encoded, name, [picture])
+    proofread_pixels.check(encoded, name, [picture])
     return encoded
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from blupcli.arrays import Array
 from blupcli.formats.document import Document
-from blupcli.formats.images import meaning, proofreading
+from blupcli.formats.images import meaning, proofread_pixels
 from blupcli.formats.images.convert import check_holds, convert
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.mapped import Source
@@ -52,11 +52,11 @@ class ImageFile(Document):
         if target == self.format and not is_retyped:
             written = self.encode()
             if not self.encode_proofreads:
-                proofreading.check(written, target, self.pictures, self.channel_axis)
+                proofread_pixels.check(written, target, self.pictures, self.channel_axis)
             return written
         if target == self.format and self.encode_anew:
             written = self.encode_anew(self.pictures)
-            proofreading.check(written, target, self.pictures, self.channel_axis)
+            proofread_pixels.check(written, target, self.pictures, self.channel_axis)
             return written
         if len(self.pictures) > 1:
             self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {target.upper()}")

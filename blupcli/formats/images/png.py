@@ -15,7 +15,7 @@ from blupcli.arrays import Array, row_spans
 from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.document import check_size
-from blupcli.formats.images import proofreading
+from blupcli.formats.images import proofread_pixels
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
@@ -72,11 +72,11 @@ def proofread_strips(written: bytes, pixels: Array) -> bool:
     """
     strips = [body for name, body in _chunks(written) if name == b"IDAT"][:-1]
     spans = _strips(pixels)
-    if len(spans) <= proofreading.MOST_PLANES:
+    if len(spans) <= proofread_pixels.MOST_PLANES:
         return False
     if len(strips) != len(spans):
         raise read_back.mismatch("some of its rows are missing")
-    for number in proofreading.spread(len(spans)):
+    for number in proofread_pixels.spread(len(spans)):
         rows = spans[number]
         packed = strips[number][0 if number else len(_ZLIB_HEADER) :]
         unpacked = zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, 1 << 17)

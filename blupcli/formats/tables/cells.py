@@ -127,9 +127,11 @@ def _field_quotes(data: bytes, marks: bytes) -> Array:
 
 def _without_dittos(data: bytes, marks: bytes) -> bytes:
     """A quote that is a whole field, with the next one alone on a later line, means "as above"."""
-    codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
+    codes = np.frombuffer(data, np.uint8)
     quotes, edges = np.flatnonzero(codes == _QUOTE), marks + b"\r\n "
-    is_alone = _is_any(codes[quotes - 1], edges) & _is_any(codes[quotes + 1], edges)
+    opens_field = (quotes == 0) | _is_any(codes[quotes - 1], edges)
+    closes_field = (quotes == len(codes) - 1) | _is_any(codes.take(quotes + 1, mode="clip"), edges)
+    is_alone = opens_field & closes_field
     if np.count_nonzero(is_alone) < 2:
         return data
     lines = np.searchsorted(np.flatnonzero(_is_any(codes, b"\r\n")), quotes[is_alone])
@@ -138,7 +140,7 @@ def _without_dittos(data: bytes, marks: bytes) -> bytes:
         return data
     codes = codes.copy()
     codes[quotes[is_alone]] = ord("'")
-    return codes[1:-1].tobytes()
+    return codes.tobytes()
 
 
 def _closes_quoted_text(is_alone: Array) -> bool:

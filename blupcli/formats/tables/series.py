@@ -1,18 +1,18 @@
 """The signals of a table: down its columns, within groups, or along its rows."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.entries import Place
 from blupcli.formats.tables.columns import Column, Role
 
 
 @dataclass(frozen=True)
 class Series:
     name: str
-    place: dict[str, Any]
+    place: Place
     cells: Array  # −1 where a row is too short.
     values: Array
     axis: Column | None
@@ -20,20 +20,22 @@ class Series:
 
 
 def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list[Series]:
-    """Each signal goes with the nearest axis on its left, or else with the first."""
+    """Make a series of each signal column and group. Its axis is the nearest on its left, or else the first."""
     axis = next((column for column in columns if column.role == Role.AXIS), None)
     several = sum(column.role == Role.SIGNAL for column in columns) > 1
     found = []
     for column in columns:
-        axis = column if column.role == Role.AXIS else axis
+        if column.role == Role.AXIS:
+            axis = column
         if column.role != Role.SIGNAL:
             continue
-        place = {"column": column.index + 1}
+        place = Place(column=column.index + 1)
         if groups is None:
             found.append(Series(column.name, place, column.cells, column.values, axis, slice(None)))
         for key, rows in (groups or {}).items():
             name = f"{key} {column.name}".strip() if several or not key else key
-            found.append(Series(name, place | {"group": key}, column.cells[rows], column.values[rows], axis, rows))
+            in_group = Place(column=column.index + 1, group=key)
+            found.append(Series(name, in_group, column.cells[rows], column.values[rows], axis, rows))
     return found
 
 
@@ -58,5 +60,5 @@ def in_line_order(columns: list[Column], last_cells: Array) -> Series:
     cells = np.column_stack([column.cells for column in columns]).ravel()
     values = np.column_stack([column.values for column in columns]).ravel()
     values = np.append(values[cells >= 0], columns[0].parsed.values[last_cells])
-    place = {"column": columns[0].index + 1}
+    place = Place(column=columns[0].index + 1)
     return Series("values", place, np.append(cells[cells >= 0], last_cells), values, None, slice(None))

@@ -24,7 +24,7 @@ from blupcli.formats.tables import (
     measurements,
     parsing,
     picking,
-    proofreading,
+    proofread_cells,
     rates,
     sentinels,
     series,
@@ -177,7 +177,7 @@ class Table(Document):
             return export.as_array(values, axis=0 if self.by_rows else 1)
         changes = spelling.changes_for(self.cells, self.series, values, self.decimal, self.ordered_pairs)
         data = splicing.apply(self.cells, changes, self.delimiter)
-        proofreading.check(data, self.parsed, self.series, values, self.delimiter, self.decimal)
+        proofread_cells.check(data, self.parsed, self.series, values, self.delimiter, self.decimal)
         if target and (self.delimiter == "\t") != (target == "tsv"):
             self.warnings.append(f"written as {target.upper()}: its padding, quotes and line ends are not kept")
             data = export.with_delimiter(data, self.delimiter, export.DELIMITERS[target])

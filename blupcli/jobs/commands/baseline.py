@@ -15,7 +15,7 @@ from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import BaselineOptions
-from blupcli.pipeline.baseline import baseline_of
+from blupcli.pipeline.averaging import baseline_of
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -33,9 +33,9 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     means = [_mean(stack) for stack in runs.stacks] if cleans or job.plot else []
 
     def draw(title: str) -> bytes:
-        from blupcli.jobs.plots import denoising
+        from blupcli.jobs.plots import before_after
 
-        return denoising.draw_baseline(title, runs, means, results, cleans)
+        return before_after.draw_baseline(title, runs, means, results, cleans)
 
     warnings = [warning for document in documents for warning in document.warnings]
     warnings += [warning for result in results for warning in result.warnings]
@@ -55,12 +55,12 @@ def _gather(documents: list[Any], paths: tuple[str, ...], *, is_table: bool) -> 
     if len(set(map(type, documents))) > 1:
         raise InputError("the runs mix tables and images; give files of one kind")
     if is_table:
-        from blupcli.formats.tables import runs as tables
+        from blupcli.formats.tables import table_runs
 
-        return tables.gather(documents, paths)
-    from blupcli.formats.images import runs as images
+        return table_runs.gather(documents, paths)
+    from blupcli.formats.images import image_runs
 
-    return images.gather(documents, paths)
+    return image_runs.gather(documents, paths)
 
 
 def _attached(flag: str, job: Job, runs: Runs) -> list[Array] | None:

@@ -50,9 +50,9 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         warnings.append(NO_SIGNAL_COLUMN)
 
     def draw(title: str) -> bytes:
-        from blupcli.jobs.plots import denoising
+        from blupcli.jobs.plots import before_after
 
-        return denoising.draw(title, document, before, replace(done, values=after), cleans)
+        return before_after.draw(title, document, before, replace(done, values=after), cleans)
 
     errors = companions.mean_squared_errors(before, after, cleans) if cleans else None
     return Product(data, description, done.entries, warnings, draw, errors, done.hints)

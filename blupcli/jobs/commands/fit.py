@@ -4,6 +4,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import FitResult, Signal
+from blupcli.entries import Entry
 from blupcli.errors import InputError
 from blupcli.estimators.exact import fitting
 from blupcli.formats import reader
@@ -18,7 +19,7 @@ from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import read_unpacked, target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import FitOptions
-from blupcli.pipeline.fitting import fit_of
+from blupcli.pipeline.curves import fit_of
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -39,7 +40,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
             result = fit_of(axis.positions[one.rows], one.values, targets.positions, options, deviations, name=one.name)
         except InputError as error:
             raise InputError(f"{one.name}: {error}") from error
-        result.signals[0].update(one.place)
+        result.signals[0] = result.signals[0] | Entry(**one.place)
         results.append(result)
     target = target_format(task, is_table=True)
     columns = [targets.as_column(target)]
@@ -49,10 +50,10 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     cleans = companions.counterparts("reference", job, curves) if "reference" in job.attachments else None
 
     def draw(title: str) -> bytes:
-        from blupcli.jobs.plots import fitting as plots
+        from blupcli.jobs.plots import fitted_curves
 
         samples = [(axis.positions[one.rows], one.values) for one in series]
-        return plots.draw(title, targets, samples, results, cleans, options.confidence)
+        return fitted_curves.draw(title, targets, samples, results, cleans, options.confidence)
 
     warnings = table.warnings + list(dict.fromkeys(warning for result in results for warning in result.warnings))
     measured = _errors(series, results, cleans, at_samples=targets is axis) if cleans else None

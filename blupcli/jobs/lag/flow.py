@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from blupcli.data import Entry
+from blupcli.entries import Entry
 from blupcli.errors import InputError
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.columns import Role
@@ -98,7 +98,7 @@ class _Body:
                 field.column.assign(
                     Role.SIGNAL, f"it was one for a time, and was left alone once {field.column.reason}"
                 )
-            entries.append({"name": track.name, "column": index + 1} | track.entry())
+            entries.append(Entry(name=track.name, column=index + 1) | track.entry())
         warnings = list(first.warnings)
         if not entries:
             warnings.append(NO_SIGNAL_COLUMN)

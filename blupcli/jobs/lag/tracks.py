@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.data import BLANK_ENTRY, Entry, Signal
+from blupcli.data import Signal
+from blupcli.entries import Entry, new_entry
 from blupcli.errors import UsageError
 from blupcli.estimators.causal import Smoother
 from blupcli.options import WARM_UP, DenoiseOptions
@@ -72,7 +73,7 @@ class Track:
 
     def entry(self) -> Entry:
         """Describe the signal so far, for the report."""
-        entry = {"name": self.name, "n": self.count, "shape": [self.count]} | BLANK_ENTRY
+        entry = new_entry(self.name, (self.count,))
         entry |= {"method": "causal", "lag": self.options.lag, "noise": {"model": "white", "sigma": self.sigma}}
         entry |= {"removed": math.sqrt(self.squared_change / max(self.count - self.missing, 1)), "steps": []}
         if self.missing:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from blupcli.data import Curve, Entry
-from blupcli.jobs.plots.style import CHOICE, INPUT, RESULT, TRUTH, plain, tidy
+from blupcli.data import Curve
+from blupcli.entries import Entry
+from blupcli.jobs.plots.style import CHOICE, INPUT, RESULT, TRUTH, draw_row, plain, tidy
 from blupcli.remarks import artefacts
 
 
@@ -33,19 +34,17 @@ def draw(section: Any, entry: Entry, curve: Curve | None) -> None:
         panels.append(_search)
     if entry.get("combined"):
         panels.append(_combined)
-    for axes, panel in zip(section.subplots(1, len(panels), squeeze=False)[0] if panels else [], panels, strict=True):
-        panel(axes, entry)
+    draw_row(section, [partial(panel, entry=entry) for panel in panels])
 
 
 def _gcv(axes: Any, entry: Entry, curve: Curve) -> None:
+    """Draw GCV by threshold, with the true error beside it where that is known."""
+    chosen = entry["threshold"] or 0.0
     lines = axes.plot(curve.thresholds, curve.scores, color=RESULT, label="GCV")
-    lines.append(
-        axes.axvline(entry["threshold"], color=CHOICE, linestyle="--", label=f"chosen δ = {entry['threshold']:.3g}")
-    )
+    lines.append(axes.axvline(chosen, color=CHOICE, linestyle="--", label=f"chosen δ = {chosen:.3g}"))
     # The score is wild near δ = 0, so the view is set by the basin.
-    basin = curve.scores[
-        np.isfinite(curve.scores) & (curve.thresholds >= min(0.6 * entry["threshold"], curve.thresholds[-9]))
-    ]
+    in_basin = curve.thresholds >= min(0.6 * chosen, curve.thresholds[-9])
+    basin = curve.scores[np.isfinite(curve.scores) & in_basin]
     if len(basin) and (reach := np.quantile(basin, 0.98) - basin.min()) > 0:
         axes.set_ylim(basin.min() - 0.15 * reach, basin.min() + 1.6 * reach)
     title = "One threshold for all levels"
@@ -63,33 +62,29 @@ def _gcv(axes: Any, entry: Entry, curve: Curve) -> None:
 
 
 def _thresholds(axes: Any, entry: Entry) -> None:
-    for orientation in dict.fromkeys(band["orientation"] for band in entry["bands"]):
-        bands = [band for band in entry["bands"] if band["orientation"] == orientation]
-        colour = None if orientation else RESULT
-        axes.plot(
-            [band["level"] for band in bands],
-            [band["threshold"] for band in bands],
-            "o-",
-            color=colour,
-            label=orientation,
-        )
-    if entry["bands"][0]["orientation"]:
+    """Draw the threshold by level, with a line for each orientation."""
+    bands = entry["bands"] or []
+    for orientation in dict.fromkeys(band["orientation"] for band in bands):
+        points = [(band["level"], band["threshold"]) for band in bands if band["orientation"] == orientation]
+        axes.plot(*zip(*points, strict=True), "o-", color=None if orientation else RESULT, label=orientation)
+    if bands[0]["orientation"]:
         axes.legend(fontsize=8, title="orientation", title_fontsize=8)
-    axes.set_ylim(0, 1.1 * max(band["threshold"] for band in entry["bands"]) or 1)
+    axes.set_ylim(0, 1.1 * max(band["threshold"] for band in bands) or 1)
     axes.locator_params(axis="x", integer=True)
     tidy(axes, "Thresholds applied", "level (coarse to fine)", "δ")
 
 
 def _search(axes: Any, entry: Entry) -> None:
-    levels, moments = (sorted({item[key] for item in entry["search"]}) for key in "jv")
+    """Draw the scores of `--jv` as a map."""
+    levels = sorted({item["j"] for item in entry["search"]})
+    moments = sorted({item["v"] for item in entry["search"]})
     scores = np.full((len(moments), len(levels)), np.nan)
     for item in entry["search"]:
         scores[moments.index(item["v"]), levels.index(item["j"])] = item["gcv"]
     top = np.quantile(scores[np.isfinite(scores)], 0.75, method="higher") if np.isfinite(scores).any() else None
     image = axes.imshow(scores, origin="lower", aspect="auto", cmap="viridis_r", vmax=top)
-    axes.plot(
-        levels.index(entry["j"]), moments.index(entry["v"]), "*", color=CHOICE, markersize=14, markeredgecolor="white"
-    )
+    chosen = levels.index(entry["j"] or 0), moments.index(entry["v"] or 0)
+    axes.plot(*chosen, "*", color=CHOICE, markersize=14, markeredgecolor="white")
     axes.set_xticks(range(len(levels)), levels)
     axes.set_yticks(range(len(moments)), moments)
     axes.figure.colorbar(image, ax=axes, label="GCV score", extend="max")
@@ -98,10 +93,7 @@ def _search(axes: Any, entry: Entry) -> None:
 
 
 def _combined(axes: Any, entry: Entry) -> None:
-    axes.bar(
-        [part["name"] for part in entry["combined"]],
-        [part["weight"] for part in entry["combined"]],
-        color=INPUT,
-        width=0.6,
-    )
+    """Draw the weight of each estimate in `--best`."""
+    parts = entry["combined"] or []
+    axes.bar([part["name"] for part in parts], [part["weight"] for part in parts], color=INPUT, width=0.6)
     tidy(axes, "Estimates combined", "", "weight")

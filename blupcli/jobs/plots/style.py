@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,13 @@ def sections(title: str, count: int, height: float) -> tuple[Figure, list[Any]]:
         plain(title) + (f" (the first {shown} of {count} signals)" if count > shown else ""), fontweight="bold"
     )
     return figure, list(figure.subfigures(shown, 1, squeeze=False)[:, 0]) if shown else []
+
+
+def draw_row(section: Any, panels: list[Callable[[Any], None]]) -> None:
+    """Give each panel a pair of axes, side by side."""
+    if panels:
+        for axes, panel in zip(section.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+            panel(axes)
 
 
 def tidy(axes: Any, title: str = "", xlabel: str = "", ylabel: str = "") -> None:

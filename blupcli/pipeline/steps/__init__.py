@@ -1,45 +1,65 @@
 """The reversible steps that bring data to the papers' case: no gaps, and additive noise of one size.
 
-A step is a module with:
-- `find(work)`, which gives its facts, or None where it has nothing to do;
-- `applied(work, facts)`, a context that takes the work in on entry and back out on exit. It may add to
-  the facts what it did. They go into the report.
+A step is one generator that takes a `State`. It returns at once if it does not apply. Otherwise it changes
+the samples, yields its facts for the report, and then undoes the change, by which time the samples are the
+estimate. Steps are undone in reverse order.
 
 Facts follow from the data, its noise and the options, so `--params` finds them again.
 """
 
-from contextlib import ExitStack
-from types import ModuleType
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
-from blupcli.pipeline.steps import (
-    angles,
-    centre,
-    colour,
-    counts,
-    envelope,
-    gaps,
-    holds,
-    hum,
-    law,
-    limits,
-    masks,
-    peaks,
-    plateaus,
-    spikes,
-    stand_ins,
-    stripes,
-    tails,
-    trend,
-    weights,
+from blupcli.entries import Facts
+from blupcli.pipeline.state import State
+from blupcli.pipeline.steps import angles, artefacts, linear, preserve, sampling, stabilise
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str  # In the report, so it never changes.
+    apply: Callable[[State], Iterator[Facts]]
+    reason: str  # For its place.
+
+
+BEFORE_NOISE = (
+    Step("plateaus", preserve.keep_plateaus, "It is undone last, so nothing changes those samples again."),
+    Step("limits", preserve.keep_range, "It needs the input's own range, and must bound what the others give back."),
+    Step("counts", preserve.keep_counts_positive, "It stands in for `limits` in a report of version 0.1.0."),
+    Step("angles", angles.unwrap, "Every later step would take a wrap for a jump."),
+    Step("hum", artefacts.remove_hum, "Closing the gaps would break the hum's phase."),
+    Step("gaps", sampling.fill_gaps, "Every later step needs a value at every sample."),
+    Step("stripes", artefacts.remove_stripes, "A stripe would hide a hot pixel's contrast with its neighbours."),
+    Step("spikes", artefacts.remove_spikes, "Spikes would inflate the measure of the noise."),
+    Step("holds", sampling.take_updates, "Held values would make the noise look correlated."),
+    Step("weights", stabilise.weigh_by_errors, "The noise that is left after weighing is what must be measured."),
 )
-from blupcli.pipeline.work import Work
+AFTER_NOISE = (
+    Step("masks", sampling.fill_masks, "A filled mask is smooth, and would have lowered the measure of the noise."),
+    Step("peaks", preserve.spare_peaks, "It compares the estimate with the input in the data's own units."),
+    Step("law", stabilise.stabilise_variance, "The variance function is one of the intensities as they were given."),
+    Step("tails", stabilise.trim_dark_tail, "Its reach counts in deviations of the stabilised noise."),
+    Step("envelope", stabilise.level_profile, "The noise profile was measured on stabilised values."),
+    Step("centre", linear.subtract_offset, "Linear steps come after those that need true intensities."),
+    Step("colour", linear.to_luma_and_chroma, "Mixing needs channels whose noise is already even."),
+    Step("trend", linear.subtract_end_slopes, "It works on luma, and judges slopes against the noise's size."),
+    Step("stand_ins", sampling.impute_noise, "The imputed noise must be like that which the estimator sees."),
+)
 
-BEFORE_NOISE = (plateaus, limits, counts, angles, hum, gaps, stripes, spikes, holds, weights)
-AFTER_NOISE = (masks, peaks, law, tails, envelope, centre, colour, trend, stand_ins)
 
-
-def enter(steps: tuple[ModuleType, ...], work: Work, way_back: ExitStack) -> None:
+def enter(steps: tuple[Step, ...], state: State) -> list[Iterator[Facts]]:
+    """Take the state through those of the steps that apply. Returns them, waiting to be undone."""
+    waiting = []
     for step in steps:
-        if (facts := step.find(work)) is not None:
-            work.steps.append({"step": step.__name__.rpartition(".")[2]} | facts)
-            way_back.enter_context(step.applied(work, work.steps[-1]))
+        running = step.apply(state)
+        facts = next(running, None)
+        if facts is not None:
+            state.log.steps.append({"step": step.name, **facts})
+            waiting.append(running)
+    return waiting
+
+
+def undo(waiting: list[Iterator[Facts]]) -> None:
+    """Run the second half of each step, the last one first."""
+    for running in reversed(waiting):
+        next(running, None)

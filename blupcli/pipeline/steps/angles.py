@@ -2,80 +2,93 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
 from blupcli.arrays import Array, median, moving_mean
-from blupcli.data import Facts
-from blupcli.pipeline.work import Work
+from blupcli.entries import Facts
+from blupcli.pipeline.state import State
 
 PERIODS = (360.0, 2 * math.pi)
 SLACK = 1e-3  # Of a period, for a π that was rounded.
 WINDOW = 3  # Samples whose mean direction guides the unwrapping.
 
 
-def find(work: Work) -> Facts | None:
-    if work.options.period is not None:
-        return {"period": float(work.options.period), "given": True}
-    if (
-        not work.is_guarded
-        or len(work.values) > 1
-        or (len(work.shape) > 1 and work.group.members[0].source.dtype.kind != "f")
-    ):
-        return None
-    known = work.values[0] if work.gaps is None else work.values[0][~work.gaps[0]]
-    if known.size < 8:
-        return None
-    low, high = float(known.min()), float(known.max())
-    return next(({"period": period} for period in PERIODS if _wraps(known, low, high, period)), None)
-
-
-@contextmanager
-def applied(work: Work, facts: Facts) -> Iterator[None]:
-    period, starts = facts["period"], []
-    for channel, values in enumerate(work.values):
-        known = np.ones(values.shape, bool) if work.gaps is None else ~work.gaps[channel]
-        low, high = (float(values[known].min()), float(values[known].max())) if known.any() else (0, 0)
-        starts.append(_start(low, high, period))
-        if high - low > (1 + 2 * SLACK) * period:
-            work.warnings.append(f"its values span more than --period {period:g}, and now lie within one period")
-        if values.ndim == 1 and known.any():
-            values[known] = _unwrapped(values[known], known[known], period)
-        elif known.any():
-            values[...] = _unwrapped(values, known, period)
-    if work.clean is not None:
-        work.clean = work.values + _wrapped(work.clean - work.values, period)
-    yield
-    for values, start in zip(work.values, starts, strict=True):
+def unwrap(state: State) -> Iterator[Facts]:
+    """Add whole periods where the values go round the circle, and wrap the estimate into the input's interval."""
+    given = state.options.period
+    period = float(given) if given else _detected_period(state)
+    if period is None:
+        return
+    starts = [_unwrap_channel(state, channel, period) for channel in range(len(state.values))]
+    if state.clean is not None:
+        state.clean = state.values + _wrapped(state.clean - state.values, period)
+    yield {"period": period, "given": True} if given else {"period": period}
+    for values, start in zip(state.values, starts, strict=True):
         values[...] = (values - start) % period + start
 
 
-def _start(low: float, high: float, period: float) -> float:
+def _unwrap_channel(state: State, channel: int, period: float) -> float:
+    """Unwrap one channel in place. Returns the start of the interval in which it was given."""
+    values = state.values[channel]
+    known = np.ones(values.shape, bool) if state.gaps is None else ~state.gaps[channel]
+    if not known.any():
+        return 0
+    low, high = float(values[known].min()), float(values[known].max())
+    if high - low > (1 + 2 * SLACK) * period:
+        state.log.warnings.append(f"its values span more than --period {period:g}, and now lie within one period")
+    if state.is_signal:
+        values[known] = _unwrapped(values[known], known[known], period)
+    else:
+        values[...] = _unwrapped(values, known, period)
+    return _interval_start(low, high, period)
+
+
+def _detected_period(state: State) -> float | None:
+    """Recognise degrees or radians, in a signal or in a grey image of floats."""
+    may_be_angles = state.is_signal or state.piece.source.dtype.kind == "f"
+    if not state.orders.is_guarded or state.piece.is_colour or not may_be_angles:
+        return None
+    known = state.known(0)
+    if known.size < 8:
+        return None
+    low, high = float(known.min()), float(known.max())
+    return next((period for period in PERIODS if _wraps(known, low, high, period)), None)
+
+
+def _interval_start(low: float, high: float, period: float) -> float:
+    """Return 0 or minus half a period if the values lie within a period from there, and otherwise the least one."""
     slack = SLACK * period
-    return next((start for start in (0, -period / 2) if start - slack <= low and high <= start + period + slack), low)
+    for start in (0, -period / 2):
+        if start - slack <= low and high <= start + period + slack:
+            return start
+    return low
 
 
 def _wraps(values: Array, low: float, high: float, period: float) -> bool:
-    """It fills a period, and jumps from one end to the other in steps that are ordinary ones on the circle."""
-    start = _start(low, high, period)
-    if not 0.8 * period < high - low <= (1 + 2 * SLACK) * period or (start == low and low not in (0, -period / 2)):
+    """Say whether the values fill a period, and jump from end to end in steps that are ordinary on the circle."""
+    fills_period = 0.8 * period < high - low <= (1 + 2 * SLACK) * period
+    if not fills_period or _interval_start(low, high, period) not in (0, -period / 2):
         return False
     steps = abs(np.diff(values))
     jumps = steps > 0.6 * period
-    on_circle = np.minimum(steps, abs(period - steps))
-    if not jumps.any() or (np.mean(on_circle**2) > 0.7 * np.mean(steps**2) and values.ndim > 1):
+    if not jumps.any() or jumps.all():
         return False
-    usual = max(float(np.sqrt(np.mean(on_circle[~jumps] ** 2))), 0.002 * period) if not jumps.all() else 0
+    on_circle = np.minimum(steps, abs(period - steps))
+    if values.ndim > 1 and np.mean(on_circle**2) > 0.7 * np.mean(steps**2):  # An image has true edges too.
+        return False
+    usual = max(float(np.sqrt(np.mean(on_circle[~jumps] ** 2))), 0.002 * period)
     ends_meet = period - (high - low) < 2 * usual * max(1, 3 / jumps.sum())
     return bool(ends_meet and usual < period / 6 and median(on_circle[jumps]) < 5 * usual)
 
 
 def _wrapped(values: Array, period: float) -> Array:
+    """Bring differences within half a period of 0."""
     return np.asarray((values + period / 2) % period - period / 2)
 
 
 def _unwrapped(values: Array, known: Array, period: float) -> Array:
+    """Move each value by whole periods toward its neighbours' unwrapped mean direction, which noise seldom wraps."""
     directions = np.where(known, np.exp(2j * np.pi / period * values), 0)
     guide = np.angle(moving_mean(directions, WINDOW, tuple(range(values.ndim))))
     smooth = np.unwrap(guide) if values.ndim == 1 else _integrated(guide)
@@ -84,7 +97,10 @@ def _unwrapped(values: Array, known: Array, period: float) -> Array:
 
 
 def _integrated(phases: Array) -> Array:
-    """The surface whose steps are nearest to the wrapped ones (Ghiglia and Romero's least squares)."""
+    """Find the surface whose steps are nearest to the wrapped ones, in radians (Ghiglia and Romero, 1994).
+
+    That is Poisson's equation with mirrored ends, which the cosine transform makes diagonal.
+    """
     from scipy.fft import dctn, idctn
 
     sources, gains = np.zeros(phases.shape), np.zeros(phases.shape)

@@ -19,6 +19,7 @@ def fit_of(
     *,
     name: str,
 ) -> FitResult:
+    """Fit a curve to the values at `points`, without their spikes if that is asked, and give it at `targets`."""
     if options.despike:
         values, facts = outliers.in_samples(points, values)
     result = fitting.fit(points, values, targets, options, errors, covariance, name=name)

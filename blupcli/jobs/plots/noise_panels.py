@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.data import Entry
+from blupcli.entries import Entry
 from blupcli.jobs.plots.style import RESULT, tidy
 from blupcli.noise.envelopes import Envelope
 from blupcli.noise.laws import Law

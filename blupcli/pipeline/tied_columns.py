@@ -1,11 +1,11 @@
 """Columns that belong together and are in order in every row, such as a least, a mean and a greatest value."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from blupcli.arrays import Array, thinned
+from blupcli.entries import Place
 
 MOST_COLUMNS = 1024  # More than these are a map of spectra.
 REACH = 24  # Columns apart.
@@ -16,9 +16,9 @@ MOST_SPREAD_RATIO = 10.0  # They are in one unit, too.
 _BOUND_NAME = re.compile(r"(?i)(.*[^a-z])?(min|max)(imum)?([^a-z].*)?|.*(low|high|upper).*")
 
 
-def ordered_pairs(columns: list[Array], places: list[dict[str, Any]]) -> list[tuple[int, int]]:
+def ordered_pairs(columns: list[Array], places: list[Place]) -> list[tuple[int, int]]:
     """Find each lower and upper column whose ranges overlap. Others cannot come to cross."""
-    if not 1 < len(columns) <= MOST_COLUMNS or "row" in places[0]:
+    if "row" in places[0]:
         return []
     pairs = []
     for second in range(len(columns)):
@@ -46,7 +46,7 @@ def belong_together(low: Array, high: Array, names: tuple[str, str]) -> bool:
     return bool(is_one_unit and np.corrcoef(pair)[0, 1] > LEAST_CORRELATION)
 
 
-def _rows(place: dict[str, Any]) -> tuple[Any, Any]:
+def _rows(place: Place) -> tuple[str | None, str | None]:
     return place.get("sheet"), place.get("group")
 
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.data import Curve, Entry, Result, Signal
+from blupcli.data import Curve, Result, Signal
+from blupcli.entries import Entry, facts_of
 from blupcli.formats.document import Document, Runs
-from blupcli.jobs.plots import choices, noise, style
-from blupcli.pipeline import groups
+from blupcli.jobs.plots import choices, noise_panels, style
+from blupcli.pipeline import pieces
 from blupcli.pipeline.denoising import Denoised
+from blupcli.pipeline.pieces import Piece
 
 MOST_PIXELS = 1024  # A side. A larger image shows its centre, since shrinking it would hide the noise.
 
@@ -33,9 +35,9 @@ def draw(title: str, document: Document, before: list[Array], done: Denoised, cl
     for index, signal in enumerate(done.signals):
         is_volume = len(done.entries[first]["shape"]) == 3
         noisy = Signal(before[index], channel_axis=signal.channel_axis, is_mosaic=signal.is_mosaic)
-        for group in groups.split(noisy, done.values[index], cleans[index] if cleans else None, volume=is_volume):
-            views.append(_view(group, done.entries[first], done.curves[first], document.axis_of(index), len(views)))
-            first += len(group.members)
+        for piece in pieces.split(noisy, done.values[index], cleans[index] if cleans else None, volume=is_volume):
+            views.append(_view(piece, done.entries[first], done.curves[first], document.axis_of(index), len(views)))
+            first += len(piece.names)
     return _figure(title, views, "Input")
 
 
@@ -45,26 +47,27 @@ def draw_baseline(
     views = []
     for index, (stack, result) in enumerate(zip(runs.stacks, results, strict=True)):
         mean = Signal(means[index], channel_axis=stack.channel_axis)
-        group = groups.split(mean, result.values, cleans[index] if cleans else None, volume=True)[0]
-        views.append(_view(group, result.signals[0], None, runs.axis, index))
+        piece = pieces.split(mean, result.values, cleans[index] if cleans else None, volume=True)[0]
+        views.append(_view(piece, result.signals[0], None, runs.axis, index))
     return _figure(title, views, f"Mean of {len(runs.stacks[0].values)} runs")
 
 
-def _view(group: groups.Group, entry: Entry, curve: Curve | None, axis: tuple[str, Array] | None, number: int) -> View:
-    shape = group.shape
+def _view(piece: Piece, entry: Entry, curve: Curve | None, axis: tuple[str, Array] | None, number: int) -> View:
+    """Cut out what is shown of a piece: a whole signal, or the centre of an image or of a volume's middle plane."""
+    if number >= style.MOST_SIGNALS:  # It is only counted.
+        return View(np.empty(0), np.empty(0), None, entry, curve, axis)
+    shape = piece.shape
     shown: list[int | slice] = [slice(max(0, (n - MOST_PIXELS) // 2), (n + MOST_PIXELS) // 2) for n in shape]
     if len(shape) != 2:
         shown[0] = slice(None) if len(shape) == 1 else shape[0] // 2
 
-    def stacked(name: str) -> Array:
-        if number >= style.MOST_SIGNALS:
-            return np.empty(0)
-        return np.stack([getattr(member, name)[tuple(shown)] for member in group.members], axis=-1).astype(float)
+    def cut(channels: Array) -> Array:
+        return np.moveaxis(channels, 0, -1)[tuple(shown)].astype(float)
 
-    before = stacked("source")
+    before = cut(piece.source)
     before[~np.isfinite(before)] = np.nan
-    clean = None if group.members[0].clean is None else stacked("clean")
-    return View(before, np.where(np.isnan(before), np.nan, stacked("target")), clean, entry, curve, axis)
+    after = np.where(np.isnan(before), np.nan, cut(piece.target))
+    return View(before, after, None if piece.clean is None else cut(piece.clean), entry, curve, axis)
 
 
 def _figure(title: str, views: list[View], input_label: str) -> bytes:
@@ -73,11 +76,7 @@ def _figure(title: str, views: list[View], input_label: str) -> bytes:
         section.suptitle(choices.summary(view.entry), fontsize=11)
         top, middle, bottom = section.subfigures(3, 1, height_ratios=(5, 2.2, 2.8))
         (_signal_panels if view.before.ndim == 2 else _image_panels)(top, view, input_label)
-        panels = noise.panels(view.entry, view.before)
-        for axes, panel in zip(
-            middle.subplots(1, len(panels), squeeze=False)[0] if panels else [], panels, strict=True
-        ):
-            panel(axes)
+        style.draw_row(middle, noise_panels.panels(view.entry, view.before))
         choices.draw(bottom, view.entry, view.curve)
     return style.as_png(figure)
 
@@ -106,8 +105,8 @@ def _signal_panels(section: Any, view: View, input_label: str) -> None:
 
 def _spikes(entry: Entry) -> Array:
     """Those of one signal or plane; a baseline's lie in its runs."""
-    found = [facts["places"] for facts in entry.get("steps", []) if facts["step"] == "spikes" and "runs" not in entry]
-    return np.array(found[0] if found else [], int)
+    facts = facts_of(entry, "spikes")
+    return np.array(facts["places"] if facts and "runs" not in entry else [], int)
 
 
 def _image_panels(section: Any, view: View, input_label: str) -> None:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.data import Entry, FitResult
+from blupcli.data import FitResult
+from blupcli.entries import Entry
 from blupcli.formats.tables.axes import Axis
 from blupcli.jobs.plots import choices, style
 
@@ -56,8 +57,9 @@ def _search(axes: Any, entry: Entry) -> None:
     for smoothness in sorted({trial["smoothness"] for trial in trials}):
         tried = sorted((trial["lambda"], trial["gcv"]) for trial in trials if trial["smoothness"] == smoothness)
         axes.semilogx(*np.transpose(tried), ".-", label=f"s = {smoothness:g}")
-    if trials and np.isfinite(entry["gcv"]):
-        axes.plot(entry["lambda"], entry["gcv"], "*", color=style.CHOICE, markersize=14, label="chosen")
-        axes.set_ylim(0.98 * entry["gcv"], 1.3 * entry["gcv"])
+    score = entry["gcv"]
+    if trials and score is not None and np.isfinite(score):
+        axes.plot(entry["lambda"], score, "*", color=style.CHOICE, markersize=14, label="chosen")
+        axes.set_ylim(0.98 * score, 1.3 * score)
         axes.legend(fontsize=8)
     style.tidy(axes, "Search", "λ", "GCV score")

@@ -1,14 +1,10 @@
-"""Dead stretches, masks and saturated runs keep their exact value."""
+"""Find dead stretches, masks and saturated runs: equal values that noise would not leave so."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
 from blupcli.arrays import Array, median, thinned
-from blupcli.data import Facts
-from blupcli.pipeline.work import Work
 
 RUNS = (3, 40)  # The shortest plateau of a signal, from values that never repeat to sparse counts.
 CHANCE = 0.01  # That noise alone makes one in a whole signal.
@@ -18,52 +14,49 @@ SMALL, LARGE = 4, 16  # The sides of an image's plateaus: at the ends of its ran
 SPARSE = 0.05  # The share of equal neighbours from which small plateaus come by chance.
 
 
-def find(work: Work) -> Facts | None:
-    if not work.is_guarded:
-        return None
-    finder = _in_signal if len(work.shape) == 1 else _in_image
-    gaps = [None] * len(work.values) if work.gaps is None else work.gaps
-    work.plateaus = [
-        finder(values if gap is None else np.where(gap, np.nan, values))
-        for values, gap in zip(work.values, gaps, strict=True)
-    ]
-    count = sum(int(np.count_nonzero(found)) for found in work.plateaus if found is not None)
-    return {"samples": count} if count else None
-
-
-@contextmanager
-def applied(work: Work, _: Facts) -> Iterator[None]:
-    kept = {channel: work.values[channel][found] for channel, found in enumerate(work.plateaus) if found is not None}
-    yield
-    for channel, values in kept.items():
-        work.values[channel][work.plateaus[channel]] = values
+def find(channels: Array, gaps: Array | None) -> list[Array | None]:
+    """Return where each channel has plateaus, or None for one that has none."""
+    finder = _in_signal if channels.ndim == 2 else _in_image
+    if gaps is None:
+        return list(map(finder, channels))
+    return [finder(np.where(missing, np.nan, values)) for values, missing in zip(channels, gaps, strict=True)]
 
 
 def _in_signal(values: Array) -> Array | None:
+    """Find the runs that are too long to come by chance. Those at 0 or at an end of the range need less length."""
     same = values[1:] == values[:-1]
     if not np.any(same[1:] & same[:-1]):
         return None
     starts = np.flatnonzero(np.append(True, ~same))
     lengths, levels = np.diff(starts, append=len(values)), values[starts]
     at_limit = (levels == np.nanmin(levels)) | (levels == np.nanmax(levels)) | (levels == 0)
-    repeats = 1 - 1 / lengths[lengths < RUNS[1]].mean() if lengths.min() < RUNS[1] else 0
-    shortest = _improbable(repeats, len(values))
+    short = lengths[lengths < RUNS[1]]
+    repeats = 1 - 1 / short.mean() if len(short) else 0  # The chance that a value is the same as the last.
+    shortest = _improbable_length(repeats, len(values))
     if np.count_nonzero(at_limit) > 16:  # At a floor, values repeat far more often than elsewhere.
-        shortest = max(shortest, _improbable(0.5 ** (1 / median(lengths[at_limit])), len(values)))
-    is_held = median(lengths) > 1
-    inside = math.inf if repeats > FLICKERS and not is_held else STUCK if is_held else max(shortest, 8)
-    return np.repeat(lengths >= np.where(at_limit, shortest, inside), lengths)
+        repeats_at_limit = 0.5 ** (1 / median(lengths[at_limit]))
+        shortest = max(shortest, _improbable_length(repeats_at_limit, len(values)))
+    if median(lengths) > 1:  # A sample-and-hold sensor.
+        shortest_inside: float = STUCK
+    elif repeats > FLICKERS:
+        shortest_inside = math.inf
+    else:
+        shortest_inside = max(shortest, 8)
+    return np.repeat(lengths >= np.where(at_limit, shortest, shortest_inside), lengths)
 
 
-def _improbable(repeats: float, count: int) -> float:
+def _improbable_length(repeats: float, count: int) -> float:
+    """Return the length of a run that `count` samples hold only with the probability `CHANCE`."""
     return float(np.clip(math.log(CHANCE / count) / math.log(max(repeats, 1e-9)), *RUNS))
 
 
 def _in_image(values: Array) -> Array | None:
+    """Find flat blocks that are large, or that lie at 0 or at an end of the range, and grow them to their edges."""
     flat = _flat_blocks(values, SMALL)
     if not flat.any():
         return None
-    levels = np.where(flat, values[..., ::SMALL, ::SMALL][..., : flat.shape[-2], : flat.shape[-1]], np.nan)
+    corners = values[..., ::SMALL, ::SMALL][..., : flat.shape[-2], : flat.shape[-1]]
+    levels = np.where(flat, corners, np.nan)
     seeds = _enlarged(_flat_blocks(levels, LARGE // SMALL), LARGE // SMALL, flat.shape)
     limits = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None), 0
     at_limit = np.isin(levels, limits)
@@ -74,7 +67,8 @@ def _in_image(values: Array) -> Array | None:
     plateaus = _enlarged(seeds, SMALL, values.shape)
     rows = np.flatnonzero(seeds.any(axis=(*range(seeds.ndim - 2), -1))) * SMALL
     near = np.s_[..., max(rows[0] - LARGE, 0) : rows[-1] + LARGE + SMALL, :]
-    _grow(plateaus[near], values[near], SMALL if np.array_equal(seeds, flat) or at_limit.any() else LARGE)
+    are_seeds_small = np.array_equal(seeds, flat) or at_limit.any()
+    _grow(plateaus[near], values[near], SMALL if are_seeds_small else LARGE)
     return plateaus
 
 
@@ -88,6 +82,7 @@ def _is_sparse(values: Array, lively: Array) -> bool:
 
 
 def _flat_blocks(values: Array, side: int) -> Array:
+    """Say for each block whether all its pixels are equal. Its first 2 × 2 rule out nearly every block."""
     rows, columns = (length // side * side for length in values.shape[-2:])
     first = values[..., :rows:side, :columns]
     same = first == values[..., 1:rows:side, :columns]

@@ -6,56 +6,63 @@ from collections import defaultdict
 import numpy as np
 
 from blupcli.arrays import Array, norm
-from blupcli.data import Entry
-from blupcli.pipeline import ordering
-from blupcli.pipeline.groups import Member
+from blupcli.entries import Entry, Facts, facts_of
+from blupcli.pipeline import tied_columns
+from blupcli.pipeline.pieces import Piece
 
 HALVINGS = 30  # Rounds in which version 0.2 let crossed columns meet.
 
 Pairs = list[tuple[int, int]]  # The indices of a lower and an upper column.
 
 
-def restore(members: list[Member], sources: list[Array], entries: list[Entry], *, halfway: bool = False) -> Pairs:
+def may_apply(pieces: list[Piece]) -> bool:
+    """Say whether the pieces are a few signals, as the columns of a table are."""
+    return 1 < len(pieces) <= tied_columns.MOST_COLUMNS and all(len(piece.shape) == 1 for piece in pieces)
+
+
+def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], *, halfway: bool = False) -> Pairs:
     """Mend the rows in which tied columns have crossed, and note that in their entries. Returns the ties.
 
     `halfway` replays a report of version 0.2, which tied any two columns that were in order.
     """
-    pairs = ordering.ordered_pairs(sources, [member.place for member in members])
+    pairs = tied_columns.ordered_pairs(sources, [column.signal.place for column in columns])
     # An angle has no order: 359° lies next to 0°.
-    angles = {k for k, entry in enumerate(entries) if any(facts["step"] == "angles" for facts in entry["steps"])}
+    angles = {k for k, entry in enumerate(entries) if facts_of(entry, "angles")}
     pairs = [pair for pair in pairs if angles.isdisjoint(pair)]
     if halfway:
-        moved = _meet_halfway(members, sources, pairs)
+        moved = _meet_halfway(columns, sources, pairs)
     else:
         pairs = [
             (low, high)
             for low, high in pairs
-            if ordering.belong_together(sources[low], sources[high], (members[low].name, members[high].name))
+            if tied_columns.belong_together(
+                sources[low], sources[high], (columns[low].names[0], columns[high].names[0])
+            )
         ]
-        moved = _move_the_less_certain(members, sources, pairs, [entry["removed"] for entry in entries])
+        moved = _move_the_less_certain(columns, sources, pairs, [entry["removed"] for entry in entries])
     for index, others in moved.items():
-        change = (members[index].target - sources[index].astype(float))[np.isfinite(sources[index])]
-        facts = {"step": "order", "with": [members[other].name for other in sorted(others)]}
+        change = (columns[index].target[0] - sources[index].astype(float))[np.isfinite(sources[index])]
+        facts: Facts = {"step": "order", "with": [columns[other].names[0] for other in sorted(others)]}
         entries[index]["removed"] = norm(change) / math.sqrt(change.size)
         entries[index]["steps"] = [facts, *entries[index]["steps"]]
     return pairs
 
 
 def _move_the_less_certain(
-    members: list[Member], sources: list[Array], pairs: Pairs, changes: list[float]
+    columns: list[Piece], sources: list[Array], pairs: Pairs, changes: list[float]
 ) -> dict[int, set[int]]:
     """Settle the columns from the least changed to the most, each within those that are settled.
 
     A sample that has kept its value, as in a dead stretch, is certain. Returns what each moved column gave way to.
     """
     partners = _partners(pairs)
-    is_certain = {index: members[index].target == sources[index] for index in partners}
+    is_certain = {index: columns[index].target[0] == sources[index] for index in partners}
     moved: dict[int, set[int]] = defaultdict(set)
     for index in sorted(partners, key=lambda index: changes[index]):
-        target = members[index].target
+        target = columns[index].target[0]
         for other, is_above in partners[index].items():
-            bound = members[other].target
-            if members[index].signal.is_whole:
+            bound = columns[other].target[0]
+            if columns[index].signal.is_whole:
                 bound = np.floor(bound) if is_above else np.ceil(bound)
             has_crossed = target > bound if is_above else target < bound
             rows = has_crossed & is_certain[other] & ~is_certain[index]
@@ -82,24 +89,24 @@ def _partners(pairs: Pairs) -> dict[int, dict[int, bool]]:
     return partners
 
 
-def _meet_halfway(members: list[Member], sources: list[Array], pairs: Pairs) -> dict[int, set[int]]:
+def _meet_halfway(columns: list[Piece], sources: list[Array], pairs: Pairs) -> dict[int, set[int]]:
     """Let crossed columns meet half way, or at the one that has kept its value."""
     moved: dict[int, set[int]] = defaultdict(set)
     for round_ in range(HALVINGS + len(pairs)):
-        crossings = [(low, high) for low, high in pairs if np.any(members[low].target > members[high].target)]
+        crossings = [(low, high) for low, high in pairs if np.any(columns[low].target[0] > columns[high].target[0])]
         if not crossings:
             break
         for low, high in crossings:
-            rows = np.flatnonzero(members[low].target > members[high].target)
-            lower, upper = members[low].target[rows], members[high].target[rows]
+            rows = np.flatnonzero(columns[low].target[0] > columns[high].target[0])
+            lower, upper = columns[low].target[0][rows], columns[high].target[0][rows]
             # Halving alone would never end, so the last rounds only raise.
             lower_stays = (lower == sources[low][rows]) | (round_ > HALVINGS / 2)
             middle = np.where(lower_stays, lower, lower / 2 + upper / 2)
             middle = np.where(upper == sources[high][rows], upper, middle)
-            if members[low].signal.is_whole or members[high].signal.is_whole:
+            if columns[low].signal.is_whole or columns[high].signal.is_whole:
                 middle = np.rint(middle)
             for one, other in ((low, high), (high, low)):
                 # What has still not settled takes its values back.
-                members[one].target[rows] = middle if round_ < HALVINGS else sources[one][rows]
+                columns[one].target[0][rows] = middle if round_ < HALVINGS else sources[one][rows]
                 moved[one].add(other)
     return moved

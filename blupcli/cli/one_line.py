@@ -1,0 +1,57 @@
+"""One line on what a report says: the noise that was found, and how much went."""
+
+from typing import Any
+
+from blupcli.entries import Entry
+from blupcli.remarks import artefacts
+
+_LAWS = {
+    "poisson": "photon noise",
+    "speckle": "noise in proportion to the level",
+    "curved": "noise that depends on the level",
+}
+
+
+def described(report: dict[str, Any]) -> str:
+    """Name the input and the output, with the facts of the first signal that changed."""
+    entries: list[Entry] = report["signals"]
+    facts = []
+    if is_untouched(report):
+        facts.append("nothing was removed")
+    elif entries:
+        shown = next((entry for entry in entries if entry.get("removed")), entries[0])
+        facts = _facts(shown)
+        if len(entries) > 1:
+            last = facts.pop() if facts else ""
+            facts.append(f"{last} for {shown['name']}, of {len(entries)} signals".strip())
+    if (errors := report.get("reference")) and None not in errors.values():
+        facts.append(f"error {errors['mse_before']:.3g} -> {errors['mse_after']:.3g}")
+    paths = f"{report['input']['path']} -> {report['output']['path']}"
+    return f"{paths} ({'; '.join(facts)})" if facts else paths
+
+
+def is_untouched(report: dict[str, Any]) -> bool:
+    """Say whether `denoise` removed nothing at all."""
+    return report["command"] == "denoise" and not any(entry["removed"] for entry in report["signals"])
+
+
+def _facts(entry: Entry) -> list[str]:
+    facts = [_noise(entry["noise"])] if entry["noise"] else []
+    facts += artefacts(entry)
+    if entry["wavelet"]:
+        facts.append(f"lambda {entry['lambda']:.3g}, j {entry['j']}, v {entry['v']}")
+    if entry.get("removed"):
+        facts.append(f"removed {entry['removed']:.3g} rms")
+    return facts
+
+
+def _noise(noise: dict[str, Any]) -> str:
+    if noise["model"] not in _LAWS:
+        words = [f"{noise['model']} noise, sigma {noise['sigma']:.3g}"]
+    else:
+        words = [_LAWS[noise["model"]]]
+        if "levels" in noise:
+            words.append("correlated")
+    if "envelope" in noise:
+        words.append("uneven")
+    return ", ".join(words)

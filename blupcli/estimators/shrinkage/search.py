@@ -1,0 +1,65 @@
+"""`--jv`: find the primary level j and the vanishing moments v with the least level-independent GCV score."""
+
+import math
+
+import numpy as np
+
+from blupcli.arrays import Array, sample_tiles
+from blupcli.entries import SearchEntry
+from blupcli.estimators.basis import Transform, default_transform
+from blupcli.estimators.shrinkage import gcv
+from blupcli.estimators.shrinkage.scoring import Scorer
+from blupcli.wavelets.transform import decompose, octaves
+
+SYMMLETS = range(4, 11)  # Their vanishing moments, as in Lu, Huang and Lin (2002).
+MOST_SAMPLES = 1 << 20  # A larger array is searched on tiles...
+TILES = {1: (1 << 16, 8), 2: (256, 3), 3: (64, 2)}  # ... of this side, and so many along each axis.
+CORRELATED_DEPTH = 3  # Correlated noise is mostly at coarser scales, which a shallow transform would keep whole.
+
+
+def best_transform(values: Array, scorer: Scorer) -> tuple[Transform, list[SearchEntry]]:
+    """Return the best transform for one array, and every score in data units."""
+    if scorer.noise.sigma == 0:
+        default = default_transform(scorer.shape, scorer.options)
+        return default, [describe(default, scorer.shape, None)]
+    if math.prod(scorer.shape) > MOST_SAMPLES:
+        values = sample_tiles(values, len(scorer.shape), *TILES[len(scorer.shape)])
+    found = scores(values, scorer)
+    entries = [describe(one, scorer.shape, float(scorer.in_data_units(score))) for one, score in found.items()]
+    return min(found, key=lambda transform: float(found[transform])), entries
+
+
+def scores(values: Array, scorer: Scorer) -> dict[Transform, Array]:
+    """Score every transform that the options leave open, in noise variances.
+
+    One transform for each v serves every j: a deeper one only adds bands.
+    """
+    options, ndim = scorer.options, len(scorer.shape)
+    boundary = default_transform(scorer.shape, options).boundary
+    depths = _depths(scorer, octaves(values.shape[-ndim:]))
+
+    def score_depths(wavelet: str) -> dict[Transform, Array]:
+        bands = decompose(values, wavelet, boundary, depths[-1], ndim).bands
+        total, found = np.zeros(()), {}
+        for depth in range(1, depths[-1] + 1):
+            total = total + scorer.scale_terms([band for band in bands if band.step == depth])
+            if depth in depths:
+                curve = gcv.scores(total, scorer.share(depth))
+                found[Transform(wavelet, boundary, depth)] = gcv.at(curve, scorer.pick(total, depth))
+        return found
+
+    wavelets = [options.wavelet] if options.wavelet else [f"sym{v}" for v in SYMMLETS]
+    return {transform: score for found in scorer.map(score_depths, wavelets) for transform, score in found.items()}
+
+
+def describe(transform: Transform, shape: tuple[int, ...], score: float | None) -> SearchEntry:
+    """Give one searched transform in the report's terms."""
+    return {"j": octaves(shape) - transform.depth, "v": transform.moments, "gcv": score}
+
+
+def _depths(scorer: Scorer, deepest: int) -> range:
+    if scorer.options.primary_level is not None:
+        depth = default_transform(scorer.shape, scorer.options).depth
+        return range(depth, depth + 1)
+    shallowest = min(CORRELATED_DEPTH, deepest) if scorer.noise.levels else 1
+    return range(shallowest, deepest + 1)

@@ -1,0 +1,45 @@
+"""Fill gaps in from the known samples around them."""
+
+import numpy as np
+
+from blupcli.arrays import Array, moving_mean
+
+LONGEST_BRIDGE = 32  # Samples. A longer gap in a signal is shortened to this.
+
+
+def positions_to_keep(gaps: Array) -> Array:
+    """Pick the samples of a signal that are transformed: the known ones, and bridges across the gaps.
+
+    Gaps at the ends are dropped. A column that is mostly empty was logged at a lower rate.
+    """
+    known = np.flatnonzero(~gaps)
+    if len(known) < 2:
+        return known
+    if np.mean(np.diff(known) > 1) > 0.5:
+        return known
+    inside = np.arange(known[0], known[-1] + 1)
+    since_known = inside - np.maximum.accumulate(np.where(gaps[inside], 0, inside))
+    return inside[since_known <= LONGEST_BRIDGE]
+
+
+def interpolate(values: Array, gaps: Array) -> None:
+    """Fill the gaps in place: linearly in a signal, and from ever coarser means in an image."""
+    if gaps.all():
+        values[...] = 0
+    elif values.ndim == 1:
+        values[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), values[~gaps])
+    elif gaps.any():
+        values[gaps] = 0
+        counts = _halved((~gaps).astype(values.dtype))
+        coarse = _halved(values) / np.maximum(counts, 1)
+        interpolate(coarse, counts == 0)
+        for axis, length in enumerate(values.shape):
+            coarse = coarse.take(np.arange(length) // 2, axis)
+        values[gaps] = moving_mean(coarse, 3, tuple(range(values.ndim)))[gaps]
+
+
+def _halved(values: Array) -> Array:
+    """Add up neighbours in pairs along every axis."""
+    for axis, length in enumerate(values.shape):
+        values = np.add.reduceat(values, np.arange(0, length, 2), axis)
+    return values

@@ -1,0 +1,157 @@
+"""Split arrays into pieces: the signals, planes and volumes that are each transformed as a whole."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blupcli import nodata
+from blupcli.arrays import Array
+from blupcli.data import Signal
+from blupcli.errors import InputError
+from blupcli.estimators.basis import SHORTEST
+from blupcli.noise import colour
+from blupcli.noise.likeness import Models
+from blupcli.pipeline import mosaics
+
+LEADS_EVERY = 16  # Planes.
+_PLAIN_NAMES = {1: "signal", 2: "grey", 3: "volume"}  # By number of axes.
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Views of one part of a signal. Each has a first axis of channels: one, or red, green and blue."""
+
+    signal: Signal
+    names: list[str]  # Of the channels, as the report gives them.
+    source: Array
+    target: Array  # Where the result goes. It may be the same memory as `source`.
+    missing: Array | None
+    clean: Array | None  # From `--reference`.
+    errors: Array | None  # From `--errors`.
+    models: Models | None = None  # Of the noise, shared by one channel's planes.
+    leads: bool = False  # Whether later planes may take this one's model.
+    margins: tuple[int, int] | None = None  # Of a slab: its planes before and after that are only context.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of the axes that are transformed."""
+        return self.source.shape[1:]
+
+    @property
+    def is_colour(self) -> bool:
+        return len(self.source) == len(colour.NAMES)
+
+    def part(self, index: slice | tuple[slice, ...], names: list[str]) -> "Piece":
+        """Return the piece with every array cut by the same index."""
+        missing, clean, errors = (None if view is None else view[index] for view in self._optional_views)
+        source, target = self.source[index], self.target[index]
+        return replace(self, names=names, source=source, target=target, missing=missing, clean=clean, errors=errors)
+
+    def find_gaps(self) -> Array | None:
+        """Return where samples are missing in any way, or None if none is."""
+        masks = []
+        if self.source.dtype.kind == "f":
+            masks.append(~np.isfinite(self.source))
+        if self.missing is not None:
+            masks.append(self.missing)
+        if self.signal.nodata is not None:
+            masks.append(nodata.marked(self.source, self.signal.nodata))
+        if self.errors is not None:  # A sample of unknown precision is left as it is.
+            masks.append(~(np.isfinite(self.errors) & (self.errors > 0)))
+        masks = [mask for mask in masks if mask.any()]
+        return np.ascontiguousarray(np.any(masks, axis=0)) if masks else None
+
+    @property
+    def _optional_views(self) -> tuple[Array | None, ...]:
+        return self.missing, self.clean, self.errors
+
+
+def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Piece]:
+    """Make a piece of each plane, or of each of its channels unless those are red, green and blue."""
+    if signal.is_mosaic:
+        return _split_mosaic(signal, target, clean, volume=volume)
+    order, ndim = _axis_order(signal, volume=volume)
+
+    def arranged(array: Array) -> Array:
+        """Index it by any planes, then by channel, then by the transformed axes."""
+        return _channels_last(array, signal.channel_axis).transpose(order)
+
+    source, target = arranged(signal.values), arranged(target)
+    optional = [None if array is None else arranged(array) for array in (signal.missing, clean, signal.errors)]
+    *planes, channels = source.shape[:-ndim]
+    is_colour = channels == len(colour.NAMES) and ndim > 1
+    has_planes = math.prod(planes) > 1
+    is_stack = has_planes and ndim == 2
+    models = [Models() if is_stack else None for _ in range(channels)]
+    channel_names = _channel_names(signal, channels, is_colour=is_colour)
+    pieces = []
+    for number, plane in enumerate(np.ndindex(*planes), 1):
+        prefix = [signal.name, f"plane {number}"] if has_planes else [signal.name]
+        names = [" ".join(filter(None, [*prefix, name])) or _PLAIN_NAMES[ndim] for name in channel_names]
+        missing, clean, errors = (None if array is None else array[plane] for array in optional)
+        leads = is_stack and number % LEADS_EVERY == 1
+        whole = Piece(signal, names, source[plane], target[plane], missing, clean, errors, models[0], leads)
+        if is_colour or channels == 1:
+            pieces.append(whole)
+        else:
+            pieces += [replace(one, models=model) for one, model in zip(_channels(whole), models, strict=True)]
+    return pieces
+
+
+def joined(pieces: list[Piece]) -> list[Piece]:
+    """Return the pieces as `--joint` takes them: of one size, and a channel each unless there is only one."""
+    if len(pieces) == 1:
+        return pieces
+    shapes = sorted({piece.shape for piece in pieces})
+    if len(shapes) > 1:
+        sizes = " and ".join("×".join(map(str, shape)) for shape in shapes[:2])
+        raise InputError(f"--joint needs signals of one size, not {sizes}; pick matching ones with --columns")
+    singles = []
+    for piece in pieces:
+        names = piece.names
+        if piece.is_colour:  # These channels are not mixed into luma and chroma, so they must not be named so.
+            names = [name.replace(colour.NAMES[k], f"channel {k + 1}") for k, name in enumerate(names)]
+        singles += _channels(replace(piece, names=names, models=None, leads=False))
+    return singles
+
+
+def _channels(piece: Piece) -> list[Piece]:
+    return [piece.part(slice(k, k + 1), [name]) for k, name in enumerate(piece.names)]
+
+
+def _split_mosaic(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Piece]:
+    pieces = []
+    for number, pixels in enumerate(mosaics.PLANES, 1):
+        plane_clean = None if clean is None else clean[pixels]
+        pieces += split(mosaics.plane_of(signal, number), target[pixels], plane_clean, volume=volume)
+    return pieces
+
+
+def _channels_last(array: Array, channel_axis: int | None) -> Array:
+    return array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
+
+
+def _channel_names(signal: Signal, count: int, *, is_colour: bool) -> list[str]:
+    if signal.channel_names:
+        return list(signal.channel_names)
+    if is_colour:
+        return list(colour.NAMES)
+    return [f"channel {k + 1}" for k in range(count)] if count > 1 else [""]
+
+
+def _axis_order(signal: Signal, *, volume: bool) -> tuple[list[int], int]:
+    """Return the order that puts the channels between the planes and the transformed axes, and how many those are."""
+    shape = _channels_last(signal.values, signal.channel_axis).shape[:-1]
+    transformed = _transformed_axes(shape, volume=volume)
+    planes = [axis for axis in range(len(shape)) if axis not in transformed]
+    return [*planes, len(shape), *transformed], len(transformed)
+
+
+def _transformed_axes(shape: tuple[int, ...], *, volume: bool) -> list[int]:
+    """Pick the last two axes, and the depth for a volume. A thin image is a set of signals along its long axis."""
+    axes = list(range(len(shape)))[-2:]
+    if len(axes) == 2 and min(shape[-2:]) < SHORTEST <= max(shape[-2:]) // 4:
+        return [max(axes, key=lambda axis: shape[axis])]
+    depths = [axis for axis in range(len(shape) - 2) if shape[axis] >= SHORTEST]
+    return depths[-1:] + axes if volume else axes

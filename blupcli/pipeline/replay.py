@@ -1,0 +1,141 @@
+"""`--params`: turn an earlier report's entries back into choices."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from blupcli.errors import InputError, UsageError
+from blupcli.estimators.basis import Transform
+from blupcli.estimators.shrinkage.blupwave import Recipe
+from blupcli.noise.model import Noise
+from blupcli.options import BESIDE_PARAMS, DenoiseOptions
+from blupcli.wavelets.transform import octaves
+
+ADVICE = "run it without --params, or use the report of a file like this one"
+_KINDS = {1: "a signal", 2: "an image", 3: "a volume"}
+
+Json = dict[str, Any]  # As it was read from a file, so nothing about it is certain.
+
+
+@dataclass(frozen=True)
+class SavedChoices:
+    """What was chosen for one signal."""
+
+    name: str
+    ndim: int
+    noise: Noise | None  # None if the signal was left as it was.
+    recipe: Recipe | None  # `--best` has none.
+    steps: list[str]
+    is_mosaic: bool
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether the input's range and plateaus were kept: not under `--noise white`, nor in version 0.1.0."""
+        return self.has_step("limits")
+
+    def has_step(self, name: str) -> bool:
+        return name in self.steps
+
+    def noise_for(self, shape: tuple[int, ...]) -> Noise:
+        """Return the saved noise, or raise if these choices cannot serve an array of this shape."""
+        if self.noise is None:
+            raise InputError(f"--params holds no choices for '{self.name}', which was left as it was; {ADVICE}")
+        if self.ndim != len(shape):
+            raise InputError(f"--params was chosen for {_KINDS[self.ndim]} and this is {_KINDS[len(shape)]}; {ADVICE}")
+        if self.recipe and self.recipe.transform.depth > octaves(shape):
+            depth, size = self.recipe.transform.depth, "×".join(map(str, shape))
+            raise InputError(f"--params goes {depth} levels deep, too deep for {size} samples; {ADVICE}")
+        return self.noise
+
+
+def read(given: DenoiseOptions) -> tuple[DenoiseOptions, list[SavedChoices]]:
+    """Return the options that apply, and each signal's saved choices. Without `--params` there are none."""
+    report = given.params
+    if report is None:
+        return given, []
+    try:
+        beside = {name: value for name in BESIDE_PARAMS if (value := getattr(given, name))}
+        return replace(_options_of(report), **beside), list(map(_choices_of, report["signals"]))
+    except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)
+        raise UsageError(f"--params: not a usable report ({cause}); give the .json beside an earlier output") from None
+
+
+def match(names: list[str], saved: list[SavedChoices]) -> list[SavedChoices]:
+    """Find the choices for each name. Signals match by name, and the rest by order."""
+    saved_names = [choices.name for choices in saved]
+    if names == saved_names:
+        return saved
+    by_name = dict(zip(saved_names, saved, strict=True))
+    if len(by_name) == len(saved) and all(name in by_name for name in names):
+        return [by_name[name] for name in names]
+    spare = [choices for choices in saved if choices.name not in names]
+    strangers = [name for name in names if name not in by_name]
+    if len(strangers) != len(spare):
+        raise InputError(
+            f"--params has choices for {_listed(saved_names)}, but this file has {_listed(names)}; {ADVICE}"
+        )
+    return [by_name[name] if name in by_name else spare.pop(0) for name in names]
+
+
+def _listed(names: list[str]) -> str:
+    count = "1 signal" if len(names) == 1 else f"{len(names)} signals"
+    shown = [*names[:3], "…"] if len(names) > 3 else names
+    return f"{count} ({', '.join(shown)})"
+
+
+def _options_of(report: Json) -> DenoiseOptions:
+    """Read the options off the entries, since a result in Python has nothing else."""
+    entries = report["signals"]
+    if report.get("command", "denoise") != "denoise" or not entries:
+        raise ValueError("it holds no choices of a finished denoise")
+    methods = {entry["method"] for entry in entries}
+    if "causal" in methods:
+        raise ValueError("--lag makes no choices that could be reused")
+    steps = {facts["step"]: facts for entry in entries for facts in entry.get("steps", [])}
+    flags, hum, angles = report.get("options", {}), steps.get("hum", {}), steps.get("angles", {})
+
+    def first(key: str) -> Any:
+        return next((entry[key] for entry in entries if entry.get(key) is not None), None)
+
+    return DenoiseOptions(
+        shifts=first("shifts"),
+        effort=first("effort"),
+        rule=first("rule"),
+        best="best" in methods,
+        joint=first("members") is not None,
+        volume=any(len(entry["shape"]) == 3 for entry in entries),
+        # The other estimators have it in their thresholds.
+        strength=entries[0].get("strength") if "best" in methods else None,
+        noise="white" if flags.get("noise") == "white" else None,
+        despike="spikes" in steps,
+        destripe="stripes" in steps,
+        hum=hum.get("asked"),
+        rate=(flags or hum).get("rate"),
+        period=angles["period"] if angles.get("given") else None,
+    )
+
+
+def _choices_of(entry: Json) -> SavedChoices:
+    ndim = len(entry["shape"])
+    if ndim not in _KINDS:
+        raise ValueError("its shape is impossible")
+    return SavedChoices(
+        name=entry["name"],
+        ndim=ndim,
+        noise=None if entry["method"] == "none" else Noise.from_description(entry["noise"]),
+        recipe=None if entry["method"] in ("none", "best") else _recipe_of(entry, ndim),
+        steps=[str(facts["step"]) for facts in entry.get("steps", [])],
+        is_mosaic="mosaic" in entry,
+    )
+
+
+def _recipe_of(entry: Json, ndim: int) -> Recipe:
+    DenoiseOptions(wavelet=str(entry["wavelet"]), boundary=str(entry["boundary"]))  # This checks the names.
+    transform = Transform(entry["wavelet"], entry["boundary"], int(entry["depth"]))
+    fine_to_coarse = sorted(entry["bands"], key=lambda band: -band["level"])
+    thresholds = [float(band["threshold"]) for band in fine_to_coarse]
+    are_possible = all(0 <= threshold < math.inf for threshold in thresholds)
+    if not (thresholds and are_possible and len(thresholds) == transform.depth * (2**ndim - 1)):
+        raise ValueError("its bands do not match its depth")
+    return Recipe(transform, float(entry["threshold"]), thresholds)

@@ -1,0 +1,123 @@
+"""A piece's samples on their way through the steps."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Final
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.entries import Facts
+from blupcli.noise.model import Noise
+from blupcli.options import DenoiseOptions
+from blupcli.pipeline import plateaus
+from blupcli.pipeline.pieces import Piece
+from blupcli.pipeline.replay import SavedChoices
+
+# Single precision is twice as fast, and its squares are safe between these magnitudes.
+SINGLE_RANGE = (1e-12, 1e12)
+LARGEST_SINGLE_OFFSET = 1 << 16  # Added to 16-bit samples, it leaves them exact in single precision.
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What is asked for one piece."""
+
+    options: DenoiseOptions
+    is_guarded: bool  # Whether what was true of the input must stay true. Not so under `--noise white`.
+    may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
+    saved: Sequence[SavedChoices] = ()  # With `--params`, one for each channel.
+    # With `--joint`, the gaps of the pieces that are shrunk with it.
+    partners_gaps: Sequence[Array | None] = ()
+
+
+@dataclass
+class Log:
+    """What the report will say of the steps."""
+
+    steps: list[Facts] = field(default_factory=list)  # Those that applied, in order.
+    warnings: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
+
+
+class State:
+    """What the steps read and change. The arrays have a first axis of channels, but for `errors` and `positions`."""
+
+    def __init__(self, piece: Piece, orders: Orders, gaps: Array | None) -> None:
+        """Load the piece as floats in physical units, with zeros in its `gaps`."""
+        # The samples. A step may change them, and changes them back.
+        self.values = _floats(piece, gaps)
+        self.gaps = gaps
+        self.clean = _clean(piece, gaps, self.values)  # From `--reference`, which takes the same way.
+        self.errors = None if piece.errors is None else piece.errors[0]
+        self.positions: Array | None = None  # Of a signal's samples in the input, once its long gaps are closed.
+        # What is known of the input, and never changes.
+        self.piece: Final = piece
+        self.orders: Final = orders
+        self.options: Final = orders.options
+        self.source_gaps: Final = gaps
+        self.plateaus: Final = plateaus.find(self.values, gaps) if orders.is_guarded else []
+        # What the work finds.
+        self.noises: list[Noise] = []  # One for each channel, once they are measured.
+        self.is_changed = False
+        self.log: Final = Log()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The present lengths of the transformed axes."""
+        return self.values.shape[1:]
+
+    @property
+    def is_signal(self) -> bool:
+        return self.values.ndim == 2
+
+    @property
+    def arrays(self) -> list[Array]:
+        """The arrays that a change of units or of basis applies to."""
+        return [self.values] if self.clean is None else [self.values, self.clean]
+
+    @property
+    def known_samples(self) -> int:
+        """The number of samples that are no gaps, in the channel that has the most."""
+        missing = 0 if self.gaps is None else min(map(np.count_nonzero, self.gaps))
+        return math.prod(self.shape) - int(missing)
+
+    def known(self, channel: int) -> Array:
+        """Return a channel's present values, without its gaps."""
+        values = self.values[channel]
+        return values if self.gaps is None else values[~self.gaps[channel]]
+
+    def known_source(self, channel: int) -> Array:
+        """Return a channel as it was given, without its gaps."""
+        source = self.piece.source[channel]
+        return source if self.source_gaps is None else source[~self.source_gaps[channel]]
+
+
+def _floats(piece: Piece, gaps: Array | None) -> Array:
+    """Copy the samples. Images go in single precision where that loses nothing."""
+    slope, intercept = piece.signal.scale
+    is_single = len(piece.shape) > 1 and np.can_cast(piece.source.dtype, "f4")
+    is_single = is_single and slope == 1 and abs(intercept) <= LARGEST_SINGLE_OFFSET
+    values = np.empty(piece.source.shape, "f4" if is_single else "f8")
+    with np.errstate(invalid="ignore"):  # Signalling NaNs.
+        for channel, source in zip(values, piece.source, strict=True):
+            channel[...] = source
+    if (slope, intercept) != (1, 0):
+        values = values * slope + intercept
+    if gaps is not None:
+        values[gaps] = 0
+    if is_single and values.size and piece.source.dtype.kind == "f":
+        magnitude = max(-values.min(), values.max())
+        if not SINGLE_RANGE[0] < magnitude < SINGLE_RANGE[1]:
+            return values.astype("f8")
+    return values
+
+
+def _clean(piece: Piece, gaps: Array | None, like: Array) -> Array | None:
+    if piece.clean is None:
+        return None
+    clean = np.array(piece.clean, like.dtype, order="C")
+    if gaps is not None:
+        clean[gaps] = np.nan
+    return clean

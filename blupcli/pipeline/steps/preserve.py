@@ -1,0 +1,68 @@
+"""Steps that keep true of the estimate what was true of the input."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from blupcli.arrays import is_whole, moving_mean, quantile, thinned
+from blupcli.entries import Facts
+from blupcli.pipeline.state import State
+
+ORDINARY_SHARE = 0.9  # Of the samples. Where the noise is greater than at any of these, less of it is removed.
+LEAST_REMOVED = 0.5  # To remove half of what the thresholds would does no harm, even where they are twice too high.
+PEAK_WINDOW = 9  # Samples over which a peak's intensity is averaged.
+
+
+def keep_plateaus(state: State) -> Iterator[Facts]:
+    """Give dead stretches, masks and saturated runs their exact value back."""
+    found = {channel: where for channel, where in enumerate(state.plateaus) if where is not None}
+    count = sum(int(np.count_nonzero(where)) for where in found.values())
+    if not count:
+        return
+    kept = {channel: state.values[channel][where] for channel, where in found.items()}
+    yield {"samples": count}
+    for channel, where in found.items():
+        state.values[channel][where] = kept[channel]
+
+
+def keep_range(state: State) -> Iterator[Facts]:
+    """Let no value leave its channel's range."""
+    if not state.orders.is_guarded:
+        return
+    ranges = []
+    for channel in range(len(state.values)):
+        known = state.known(channel)
+        ranges.append([float(known.min()), float(known.max())] if known.size else [0.0, 0.0])
+    del known  # It may be a copy of a whole image.
+    yield {"ranges": ranges}
+    for channel, (low, high) in enumerate(ranges):
+        state.values[channel].clip(low, high, out=state.values[channel])
+
+
+def keep_counts_positive(state: State) -> Iterator[Facts]:
+    """Let no count come back negative."""
+    is_unsigned = state.piece.target.dtype.kind == "u"
+    if is_unsigned or state.orders.is_guarded or state.options.noise_model == "white":
+        return
+    yield {}
+    for channel, noise in enumerate(state.noises):
+        known = state.known_source(channel)
+        if known.size and known.min() >= 0 and (noise.law or is_whole(thinned(known, 4096))):
+            state.values[channel].clip(min=0, out=state.values[channel])
+
+
+def spare_peaks(state: State) -> Iterator[Facts]:
+    """Remove less at a signal's brightest peaks, where its noise grows with the intensity.
+
+    Those few samples hold most of the error. The thresholds were chosen for the rest of the signal, where
+    coefficients are sparse, and are too high at a narrow peak, where none is small.
+    """
+    law = state.noises[0].law
+    if law is None or not state.is_signal or state.options.best or not state.orders.is_guarded:
+        return
+    ordinary = quantile(law.deviation(thinned(state.values[0], 4096)), ORDINARY_SHARE)
+    given = state.values.copy()
+    yield {"deviation": ordinary}
+    local = law.deviation(moving_mean(state.values, PEAK_WINDOW, (1,)))
+    share = (ordinary / local).clip(LEAST_REMOVED, 1)
+    state.values = given + share * (state.values - given)

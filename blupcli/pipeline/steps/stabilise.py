@@ -1,0 +1,159 @@
+"""Steps that bring the noise to one size, at every intensity and at every position."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from blupcli.arrays import Array, median, moving_mean, row_spans, thinned
+from blupcli.entries import Facts
+from blupcli.estimators.basis import SHORTEST
+from blupcli.estimators.shrinkage import blupwave
+from blupcli.noise.envelopes import levelled
+from blupcli.noise.laws import CurvedLaw
+from blupcli.noise.model import Noise
+from blupcli.noise.white import MEDIAN_OF_NORMAL
+from blupcli.pipeline.state import State
+
+MOST_BIAS = 0.1  # Of the light, that is put right to keep its total.
+SKEWED = -0.15  # The skewness of the differences from the local mean. Gaussian noise has none.
+COARSE_SPECKLE = 0.3  # The noise over the contrast. In finer speckle, what is far below its neighbours is real detail.
+DARK_REACH = 1.3  # In deviations, under the local mean.
+NEIGHBOURS = 5  # Samples that share their weight. More would be more precise, and would blur a sharp feature.
+PILOT_ROUNDS = 6
+WEIGHT_OF_GAPS = 1e-6
+
+
+def stabilise_variance(state: State) -> Iterator[Facts]:
+    """Bend the intensities until noise that depends on them has a deviation of 1, as Anscombe's transform does."""
+    laws = {channel: noise.law for channel, noise in enumerate(state.noises) if noise.law}
+    if not laws:
+        return
+    given: dict[int, Array] = {}
+    totals: dict[int, float] = {}
+    for channel, law in laws.items():
+        if isinstance(law, CurvedLaw):
+            given[channel] = state.values[channel].copy()
+        elif state.orders.is_guarded:
+            totals[channel] = _total(state, channel)
+        for values in state.arrays:
+            for rows in row_spans(values[channel]):
+                values[channel, rows] = law.stabilise(values[channel, rows])
+    yield {}
+    for channel, law in laws.items():
+        estimate = state.values[channel]
+        for rows in row_spans(estimate, 1 << 16):
+            estimate[rows] = law.restore(estimate[rows])
+        if isinstance(law, CurvedLaw):
+            _unbias(estimate, given[channel], law, None if state.gaps is None else state.gaps[channel])
+        elif channel in totals:
+            _keep_total(state, channel, totals[channel], law.offset)
+
+
+def _total(state: State, channel: int) -> float:
+    is_known = True if state.gaps is None else ~state.gaps[channel]
+    return float(np.sum(state.values[channel], dtype=float, where=is_known))
+
+
+def _keep_total(state: State, channel: int, total: float, offset: float) -> None:
+    """Scale the light above the dark `offset` back to its total. In dim light the inverse is a few percent off."""
+    estimate = state.values[channel]
+    count = estimate.size if state.gaps is None else np.count_nonzero(~state.gaps[channel])
+    dark = offset * count
+    light = _total(state, channel) - dark
+    if light > 0:
+        shortfall = float(np.clip((total - dark) / light - 1, -MOST_BIAS, MOST_BIAS))
+        estimate += (estimate - offset) * shortfall
+
+
+def _unbias(estimate: Array, given: Array, law: CurvedLaw, gaps: Array | None) -> None:
+    """Take out the bias of the inverse. Its shape follows from the law; its size depends on the tails, so is fitted."""
+    shape = law.bias_shape(estimate)
+    if law.model == "speckle" and shape.min() >= 0:  # Where the bias has one sign, the total says how large it is.
+        weights = np.ones_like(shape)
+    else:
+        weights = shape * (law.floor / law.deviation(estimate)) ** 2
+    if gaps is not None:
+        weights = np.where(gaps, 0, weights)
+    if total := np.sum(weights * shape, dtype=float):
+        estimate += shape * (np.sum(weights * (given - estimate), dtype=float) / total)
+
+
+def trim_dark_tail(state: State) -> Iterator[Facts]:
+    """Raise the darkest outliers of stabilised speckle, which the estimators would keep as black dots."""
+    law = state.noises[0].law
+    if not isinstance(law, CurvedLaw) or law.model != "speckle" or state.is_signal:
+        return
+    if law.deviation(np.array(law.brightest)) < COARSE_SPECKLE * (law.brightest - law.darkest):
+        return
+    strays = thinned(state.values[0] - moving_mean(state.values[0], 3, (-2, -1)), 1 << 16).clip(-5, 5)
+    if not np.mean(strays**3) < SKEWED * np.mean(strays**2) ** 1.5:
+        return
+    for channel in state.values:
+        np.maximum(channel, moving_mean(channel, 5, (-2, -1)) - DARK_REACH, out=channel)
+    yield {"reach": DARK_REACH}
+
+
+def level_profile(state: State) -> Iterator[Facts]:
+    """Divide noise that depends on the position by its profile."""
+    profile = state.noises[0].envelope
+    if profile is None:
+        return
+    scale_back = _divide_noise(state, state.values, profile.over(state.shape))
+    yield {}
+    scale_back()
+
+
+def _divide_noise(state: State, given: Array, factors: Array) -> Callable[[], None]:
+    """Make the state's values `given`, with their noise divided by `factors`. Returns the function that undoes it.
+
+    What is removed is scaled back and taken from the values as they were, so the signal itself is never bent.
+    """
+    state.values = levelled(given, factors)
+    if state.clean is not None:
+        state.clean = state.values + (state.clean - given) / factors
+    given -= state.values * factors
+
+    def scale_back() -> None:
+        state.values *= factors
+        state.values += given
+
+    return scale_back
+
+
+def weigh_by_errors(state: State) -> Iterator[Facts]:
+    """`--errors`: let each sample count by its precision. What is left is noise whose size varies only slowly.
+
+    A sample moves away from a pilot by its weight over that of its neighbours, as in a weighted fit.
+    """
+    if state.errors is None:
+        return
+    if state.shape[0] < SHORTEST:
+        yield {}
+        return
+    given, errors = state.values[0], state.errors / median(state.errors)
+    weights = errors**-2
+    if state.gaps is not None:
+        weights[state.gaps[0]] *= WEIGHT_OF_GAPS
+    local_weights = _smoothed(weights)
+    factors = _smoothed(local_weights) ** -0.5  # The noise that is left, up to a constant.
+    noise = Noise(_unit_of_errors(given, errors))
+    if noise.sigma:
+        pilot = np.zeros_like(given)
+        for _ in range(PILOT_ROUNDS):
+            # The neighbours' weighted mean never overshoots, and each round takes some of its blur out again.
+            pilot += _smoothed(weights * (given - pilot)) / local_weights
+            pilot -= factors * blupwave.rough_residual(levelled(pilot, factors), noise)
+        given = pilot + weights / local_weights * (given - pilot)
+    scale_back = _divide_noise(state, given[None], factors / np.sqrt(np.mean(factors**2)))
+    yield {}
+    scale_back()
+
+
+def _smoothed(values: Array) -> Array:
+    return moving_mean(moving_mean(values, NEIGHBOURS, (0,)), 3, (0,))
+
+
+def _unit_of_errors(values: Array, errors: Array) -> float:
+    """Estimate, from second differences, the factor that turns `errors` into deviations in data units."""
+    spreads = np.sqrt(errors[2:] ** 2 + 4 * errors[1:-1] ** 2 + errors[:-2] ** 2)
+    return median(abs(np.diff(values, 2)) / spreads) / MEDIAN_OF_NORMAL

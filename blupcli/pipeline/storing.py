@@ -1,0 +1,67 @@
+"""Put an estimate into a piece's target, in the file's own units and type."""
+
+import math
+
+import numpy as np
+
+from blupcli import nodata
+from blupcli.arrays import Array, cast, norm, row_spans, thinned
+from blupcli.errors import InputError
+from blupcli.pipeline.state import State
+
+ROUNDING_SHARE = 0.015  # Of the total above the least value. A shift by more than this is warned of.
+
+
+def store(state: State) -> list[float]:
+    """Store the known samples. Returns the root mean square of each channel's change, in physical units."""
+    if not np.isfinite(state.values.sum(dtype=float)):
+        raise InputError("its values are too large to work with; mark placeholders with --missing, or rescale")
+    return [_store_channel(state, channel) for channel in range(len(state.values))]
+
+
+def _store_channel(state: State, channel: int) -> float:
+    known = state.known_source(channel)
+    if _is_constant(known):  # Such as an unused channel, to which mixing the colours has given some noise.
+        return 0.0
+    signal, source, target = state.piece.signal, state.piece.source[channel], state.piece.target[channel]
+    slope, intercept = signal.scale
+    estimate = state.values[channel]
+    if signal.scale != (1, 0):
+        estimate = (estimate - intercept) / slope
+    light = _mean_above_least(known)
+    # Rounding moves a value by half a unit at most, which only a dim signal's total can feel.
+    is_dim = (signal.is_whole or target.dtype.kind != "f") and light * ROUNDING_SHARE < 0.5
+    norms, added_by_rounding = [], 0.0
+    for rows in row_spans(estimate, 1 << 16):
+        gaps = None if state.source_gaps is None else state.source_gaps[channel, rows]
+        stored = cast(np.rint(estimate[rows]) if signal.is_whole else estimate[rows], target.dtype)
+        change = np.subtract(stored, source[rows], dtype=estimate.dtype, casting="unsafe")
+        if gaps is not None:
+            stored = np.where(gaps, target[rows], stored)
+            change[gaps] = 0
+        if is_dim:
+            added_by_rounding += float(np.sum(stored - estimate[rows], where=True if gaps is None else ~gaps))
+        if signal.nodata is not None:
+            nodata.step_aside(stored, signal.nodata, gaps)
+        target[rows] = stored
+        norms.append(norm(change))
+    shift = added_by_rounding / known.size
+    if abs(shift) > ROUNDING_SHARE * light > 0:
+        state.log.warnings.append(_about_rounding(shift, is_declared=signal.is_whole))
+    return abs(slope) * math.hypot(*norms) / math.sqrt(known.size)
+
+
+def _mean_above_least(values: Array) -> float:
+    some = thinned(values, 1 << 14)
+    return float(np.mean(some, dtype=float)) - float(some.min())
+
+
+def _about_rounding(shift: float, *, is_declared: bool) -> str:
+    effect = "adds to" if shift > 0 else "takes from"
+    remedy = "without the header's declaration it gains decimals" if is_declared else "add --dtype float32"
+    return f"rounding to whole numbers {effect} its total; {remedy}"
+
+
+def _is_constant(values: Array) -> bool:
+    """Say whether all are equal. A look at a few settles most cases."""
+    return not values.size or all(np.all(part == values.flat[0]) for part in (thinned(values, 64), values))
