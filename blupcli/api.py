@@ -129,7 +129,7 @@ def baseline(
     boundary: Boundary | None = None,
     despike: bool = False,
 ) -> Result:
-    """One signal or image from many noisy runs of it, along the first axis (VERTISHRINK).
+    """Estimate one signal or image from many noisy runs of it, along the first axis (VERTISHRINK).
 
     The runs must share their sample points and their noise level. A gap in one is covered by the others.
     `toward` is a prior in the shape of one run; details that the runs do not confirm are taken from it.
@@ -167,7 +167,7 @@ def fit(
     boundary: Boundary | None = None,
     despike: bool = False,
 ) -> FitResult:
-    """A curve through samples `y` at unsorted, uneven or repeated points `t` (Huang and Lu, 2000).
+    """Fit a curve through samples `y` at unsorted, uneven or repeated points `t` (Huang and Lu, 2000).
 
     It is given at `t`, or `at` other points, or at `grid` even points from the least `t` to the greatest.
     Points are numbers or `datetime64`. `lower` and `upper` bound the noise-free curve at each point.
@@ -232,7 +232,7 @@ def _mask(data: Any) -> Array | None:
 
 
 def _floats(data: ArrayLike, name: str) -> Array:
-    """Times become seconds, and masked values NaN."""
+    """Turn an argument into floats. Times become seconds, and masked values NaN."""
     values = np.asarray(data)
     if values.size and isinstance(values.flat[0], date):
         values = values.astype("datetime64[us]")
@@ -243,6 +243,7 @@ def _floats(data: ArrayLike, name: str) -> Array:
 
 
 def _numbers(data: ArrayLike, name: str) -> Array:
+    """Turn an argument into an array of real numbers, or raise an error that gives its name."""
     try:
         values = np.asarray(data)
         values = values.astype(float) if values.dtype.kind in "bO" else values

@@ -10,17 +10,17 @@ Array: TypeAlias = NDArray[Any]
 
 
 def spans(length: int, size: int) -> list[slice]:
-    """Consecutive slices of at most `size` that cover `length`."""
+    """Return consecutive slices of at most `size` that cover `length`."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
 def row_spans(array: Array, samples: int = 1 << 18) -> list[slice]:
-    """Slices of the first axis that hold about this many samples: few enough to stay in the cache."""
+    """Return slices of the first axis that hold about this many samples: few enough to stay in the cache."""
     return spans(len(array), max(1, samples * len(array) // max(array.size, 1)))
 
 
 def quantile(values: Array, share: float) -> float:
-    """The nearest-rank quantile. `numpy.quantile` and `numpy.median` load 20 ms of modules."""
+    """Return the nearest-rank quantile. `numpy.quantile` and `numpy.median` load 20 ms of modules."""
     rank = round(share * (values.size - 1))
     return float(np.partition(values, rank, axis=None)[rank])
 
@@ -30,7 +30,7 @@ def median(values: Array) -> float:
 
 
 def norm(values: Array) -> float:
-    """The root of the sum of squares, whatever the units."""
+    """Return the root of the sum of squares, whatever the units."""
     values = values.ravel()
     with np.errstate(over="ignore", under="ignore"):
         plain = float(np.sqrt(values @ values))
@@ -41,13 +41,13 @@ def norm(values: Array) -> float:
 
 
 def thinned(values: Array, most: int) -> Array:
-    """At most about `most` of the values, evenly spread, as a vector."""
+    """Return at most about `most` of the values, evenly spread, as a vector."""
     step = values.size // most
     return values.ravel() if step < 2 else values.flat[:: step | 1]
 
 
 def distinct(values: Array) -> Array:
-    """The distinct values in ascending order."""
+    """Return the distinct values in ascending order."""
     ordered = np.sort(values, axis=None)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered
 
@@ -70,19 +70,17 @@ def cast(values: Array, dtype: np.dtype[Any]) -> Array:
 
 
 def converted(values: Array, dtype: np.dtype[Any]) -> Array:
-    """Any numbers as `dtype`, never rescaled. Gaps stay gaps."""
+    """Convert any numbers to `dtype`, without rescaling them. Gaps stay gaps."""
     if np.can_cast(values.dtype, dtype):
         return values.astype(dtype)
     floats = values.astype(float)
-    return (
-        np.where(np.isinf(floats), floats, cast(floats, dtype)).astype(dtype)
-        if dtype.kind == "f"
-        else cast(floats, dtype)
-    )
+    if dtype.kind != "f":
+        return cast(floats, dtype)
+    return np.where(np.isinf(floats), floats, cast(floats, dtype)).astype(dtype)
 
 
 def moving_mean(values: Array, width: int, axes: tuple[int, ...]) -> Array:
-    """The mean over an odd, centred window along each of `axes`, mirrored at the ends."""
+    """Take the mean over an odd, centred window along each of `axes`, mirrored at the ends."""
     for axis in axes:
         margins = [(0, 0)] * values.ndim
         margins[axis] = (width // 2, width // 2)
@@ -96,24 +94,24 @@ def moving_mean(values: Array, width: int, axes: tuple[int, ...]) -> Array:
 
 
 def window(values: Array, starts: Iterable[int], sizes: Iterable[int]) -> Array:
-    """A view of a box in the last axes."""
+    """Return a view of a box in the last axes."""
     box: tuple[Any, ...] = (..., *(slice(start, start + size) for start, size in zip(starts, sizes, strict=True)))
     return values[box]
 
 
 def centre(values: Array, sizes: Sequence[int]) -> Array:
-    """A view of the middle of the last axes, of at most these sizes."""
+    """Return a view of the middle of the last axes, of at most these sizes."""
     lengths = values.shape[-len(sizes) :]
     return window(values, (max(length - size, 0) // 2 for length, size in zip(lengths, sizes, strict=True)), sizes)
 
 
 def any_channel(flags: Array) -> Array:
-    """Where a flag is set at any index of the first axis."""
+    """Say where a flag is set at any index of the first axis."""
     return np.asarray(flags.any(axis=0))
 
 
 def sample_tiles(values: Array, ndim: int, side: int, across: int) -> Array:
-    """Tiles from an even grid over the last `ndim` axes, stacked along a new axis before those."""
+    """Take tiles from an even grid over the last `ndim` axes, stacked along a new axis before those."""
     sides = [min(side, length) for length in values.shape[-ndim:]]
     starts = []
     for length, extent in zip(values.shape[-ndim:], sides, strict=True):

@@ -6,6 +6,7 @@ from blupcli.arrays import Array
 
 
 def marked(pixels: Array, nodata: float) -> Array:
+    """Say which pixels hold the value that marks missing data."""
     marker = np.float64(nodata)
     if pixels.dtype.kind != "f":
         return np.asarray(pixels == marker)

@@ -14,14 +14,8 @@ EFFORTS = (1, 2, 3)
 MOST_SHIFTS = 1024
 NOISE_MODELS = ("auto", "white", "colored", "poisson", "speckle")
 DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "int64", "float16", "float32", "float64")
-BESIDE_PARAMS = (
-    "period",
-    "dtype",
-    "despike",
-    "hum",
-    "rate",
-    "destripe",
-)  # These are about the data, and not the method.
+# These are about the data, and not the method.
+BESIDE_PARAMS = ("period", "dtype", "despike", "hum", "rate", "destripe")
 BASELINE_METHODS = ("vertical", "common")
 WARM_UP = 24  # Rows of a stream that pass unchanged, while its layout and its noise are learned.
 DEFAULT_WAVELET = "sym8"
@@ -205,6 +199,7 @@ class ReadOptions:
 
 
 def is_orthogonal(wavelet: str) -> bool:
+    """Say whether PyWavelets has an orthogonal wavelet of this name."""
     import pywt
 
     # `dmey` only approximates an orthogonal wavelet: it does not give its input back.

@@ -10,6 +10,7 @@ SCHEMA = 1
 
 
 def load(path: str) -> dict[str, Any] | None:
+    """Read a report, or return None if the file is none."""
     try:
         with open(path, "rb") as file:
             report = json.load(file)
@@ -19,6 +20,7 @@ def load(path: str) -> dict[str, Any] | None:
 
 
 def read_params(path: str) -> dict[str, Any]:
+    """Read the report that `--params` names, or raise."""
     report = load(path)
     if report is None:
         raise UsageError(

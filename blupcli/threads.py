@@ -19,7 +19,7 @@ _progress: ContextVar[Callable[[int, int], None] | None] = ContextVar("progress"
 
 @cache
 def usable_cores() -> int:
-    """The cores this process may run on, within a container's CPU quota."""
+    """Count the cores this process may run on, within a container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     try:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
@@ -67,7 +67,7 @@ def report(done: int, total: int) -> None:
 
 
 def run_all(work: Callable[[Item], object], items: Iterable[Item]) -> None:
-    """`each`, for work that writes its result in place."""
+    """Run `each` for work that writes its result in place."""
     for _ in each(work, items):
         pass
 

@@ -26,7 +26,10 @@ class Hum:
 
 
 def lines(values: Array, rate: float, nominal: float) -> dict[int, tuple[float, float]]:
-    """For each harmonic that is present: its frequency, and its power over that of the spectrum beside it."""
+    """Find the harmonics that are present.
+
+    Each has its frequency, and its power over that of the spectrum beside it.
+    """
     length = min(len(values) - 1, round(FRAME * rate / nominal))
     frames = np.lib.stride_tricks.sliding_window_view(np.diff(values), length)[:: max(length // 2, len(values) // 64)]
     power = np.mean(abs(np.fft.rfft(frames * np.hanning(length), 2 * length)) ** 2, axis=0)
@@ -48,12 +51,16 @@ def lines(values: Array, rate: float, nominal: float) -> dict[int, tuple[float, 
 
 
 def prominence(found: dict[int, tuple[float, float]]) -> float:
-    """High harmonics count for nothing, since 50 and 60 Hz share some."""
+    """Say how far the hum stands out. High harmonics count for nothing, since 50 and 60 Hz share some."""
     return max((ratio for harmonic, (_, ratio) in found.items() if harmonic <= 3), default=0.0)
 
 
 def fit(values: Array, known: Array, rate: float, nominal: float, residual: Callable[[Array], Array]) -> Hum | None:
-    """`residual` gives what is left of a signal without its trend and its sharp features."""
+    """Fit the hum in a signal of `rate` samples a second, or return None if it has none.
+
+    The phase follows the strongest of the first three harmonics. Each harmonic's size is then demodulated from
+    what `residual` leaves of the signal, which is without its trend and its sharp features. Only `known` samples count.
+    """
     found = lines(values, rate, nominal)
     if not prominence(found):
         return None

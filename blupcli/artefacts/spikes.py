@@ -39,7 +39,10 @@ def describe(found: Array) -> Facts:
 
 
 def _local_deviations(values: Array) -> Array:
-    """One for each block, from the median of the steps' steps. Where most values repeat, their least step."""
+    """Estimate the noise's deviation in each block, from the median of the second differences.
+
+    Where most values repeat, that median is 0, and the least step between values stands in for it.
+    """
     rough = np.diff(values, 2) / np.sqrt(6) if values.ndim == 1 else np.diff(np.diff(values), axis=0) / 2
     side = BLOCK[values.ndim]
     rough = np.pad(
@@ -65,6 +68,7 @@ def _local_deviations(values: Array) -> Array:
 
 
 def _in_signal(values: Array, block_sigmas: Array) -> tuple[tuple[Array, ...], Array]:
+    """Find the spikes of one or two samples in a signal. Returns their index, and the straight line across each."""
     padded = np.pad(values, REACH + 1, "reflect" if len(values) > REACH + 1 else "symmetric")
     sigmas = block_sigmas.repeat(BLOCK[1])[: len(values)]
     steps = np.diff(padded)[REACH : REACH + len(values)]
@@ -86,6 +90,7 @@ def _in_signal(values: Array, block_sigmas: Array) -> tuple[tuple[Array, ...], A
 
 
 def _in_image(values: Array, block_sigmas: Array) -> tuple[tuple[Array, ...], Array]:
+    """Find an image's hot and dead pixels. Returns their index, and a trimmed mean of each one's neighbours."""
     padded, found = np.pad(values, 2, "reflect"), []
     for span in row_spans(values):
         part = padded[span.start : span.stop + 4]
@@ -103,6 +108,7 @@ def _in_image(values: Array, block_sigmas: Array) -> tuple[tuple[Array, ...], Ar
 
 
 def _stands_alone(windows: Array, sigmas: Array) -> Array:
+    """Say which windows have a spike in the middle. Each is a row of 5 × 5 pixels, turned so that it points up."""
     ring, cross = np.sort(windows[:, _DISTANCES == 2]), np.sort(windows[:, _CROSS])
     ground, spread = (ring[:, 7] + ring[:, 8]) / 2, np.maximum((ring[:, 11] - ring[:, 4]) / 1.2, sigmas)
     height = windows[:, 12] - ground

@@ -21,6 +21,7 @@ class Steps:
 
     @classmethod
     def of(cls, image: Array, gaps: Array | None) -> "Steps":
+        """Measure the typical step from each column to the next, in each of a few parts of the image's height."""
         rows = slice(None, None, -(-len(image) // MOST_ROWS))
         steps = np.diff(image[rows].astype(float))
         known = np.ones(steps.shape, bool) if gaps is None else ~(gaps[rows, 1:] | gaps[rows, :-1])
@@ -43,7 +44,10 @@ class Steps:
 
 
 def column_offsets(steps: Steps) -> Array:
-    """Their BLUP at each frequency, against the scene's share, which the parts' disagreement shows."""
+    """Predict each column's offset, in data units.
+
+    It is their BLUP at each frequency. The scene's share of the steps shows in how the image's parts disagree.
+    """
     from scipy.fft import dct, idct
 
     ordered = np.sort(steps.by_part, axis=0)
@@ -67,7 +71,7 @@ def column_offsets(steps: Steps) -> Array:
 
 
 def _typical(steps: Array, known: Array, noise: float) -> Array:
-    """The median, refined by a mean in which steps far from it count for little."""
+    """Take the median of each column, and refine it by a mean in which steps far from it count for little."""
     typical = np.sort(np.where(known, steps, np.inf), axis=0)[(known.sum(axis=0) - 1) // 2, np.arange(steps.shape[1])]
     typical[~np.isfinite(typical)] = 0
     for _ in range(2):

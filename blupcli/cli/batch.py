@@ -27,6 +27,7 @@ def take(kind: type[Options], given: dict[str, Any]) -> Options:
 
 
 def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> int:
+    """Run a command on all its inputs, and return the exit code. `given` holds the flags."""
     _check_flags(given)
     job = _job(command, method, given)
     console = Console(quiet=given["quiet"], verbose=given["verbose"])
@@ -67,6 +68,7 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
 
 
 def _check_flags(given: dict[str, Any]) -> None:
+    """Refuse flags that contradict each other, or whose package is not installed."""
     if given["quiet"] and given["verbose"]:
         raise UsageError("-q and -v contradict each other; drop one of them")
     if given["scheduler"] and (given["jobs"] or STREAM in (*given["inputs"], given["output"])):
@@ -79,6 +81,7 @@ def _check_flags(given: dict[str, Any]) -> None:
 
 
 def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
+    """Gather what every input of the batch has in common."""
     if isinstance(method, DenoiseOptions) and method.params is not None:
         from blupcli.pipeline import replay
 
@@ -99,6 +102,7 @@ def _attachment(flag: str, path: str) -> Attachment:
 
 
 def _outcomes(tasks: list[Task], job: Job, given: dict[str, Any], console: Console) -> Generator[Outcome, None, None]:
+    """Run the tasks on a cluster, in a pool of processes or here, and yield their outcomes."""
     cores = given["jobs"] or threads.usable_cores()
     if len(tasks) > 1:
         console.progress(0, len(tasks), "file")

@@ -13,8 +13,9 @@ from blupcli.messages import CLOSED_OUTPUT
 
 
 def say(level: str, message: str) -> None:
-    """One line. Control characters in names are shown as escapes, so they cannot steer a terminal."""
-    _print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in f"blupwave: {level}{': ' * bool(level)}{message}"))
+    """Print one line. Control characters in names are shown as escapes, so they cannot steer a terminal."""
+    line = f"blupwave: {level}: {message}" if level else f"blupwave: {message}"
+    _print("".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line))
 
 
 def emit(data: bytes) -> None:
@@ -62,6 +63,7 @@ class Console:
             say("", message)
 
     def progress(self, done: int, total: int, unit: str = "part") -> None:
+        """Move the progress bar, if a terminal shows one."""
         if not self.is_watched:
             return
         if self.bar is None:
@@ -74,6 +76,7 @@ class Console:
         self.bar.update(done - self.bar.n)
 
     def record(self, outcome: Outcome) -> None:
+        """Count one input's outcome, and print its error, warnings and hints."""
         report = self.last = outcome.report
         self.statuses[report["status"]] += 1
         name = "standard input" if report["input"]["path"] == STREAM else report["input"]["path"]
@@ -97,15 +100,15 @@ class Console:
             self.bar.close()
 
     def summarise(self) -> None:
+        """Print the last line of a run, on a terminal or with `-v`."""
         if not (self.is_watched or self.verbose) or not self.statuses:
             return
         if self.statuses == {"ok": 1} and not self.verbose:
             say("", described(self.last))
         elif self.statuses.total() > 1 or "skipped" in self.statuses:
-            counts = ", ".join(
-                f"{self.statuses[s]} {s.replace('ok', 'done')}"
-                for s in ("ok", "skipped", "failed")
-                if s in self.statuses
-            )
-            untouched = f"; nothing was removed from {self.untouched}" * bool(self.untouched)
-            say("", f"{counts} in {time.monotonic() - self.started:.1f} s{untouched}")
+            words = {"ok": "done", "skipped": "skipped", "failed": "failed"}
+            counts = [f"{self.statuses[status]} {word}" for status, word in words.items() if status in self.statuses]
+            line = f"{', '.join(counts)} in {time.monotonic() - self.started:.1f} s"
+            if self.untouched:
+                line += f"; nothing was removed from {self.untouched}"
+            say("", line)

@@ -23,6 +23,7 @@ _DELIMITER_NAMES = {
 
 class SectionedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the options under the titles of their sections."""
         options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
         for title, members in groupby(options, lambda option: getattr(option, "section", "Help")):
             with formatter.section(title):
@@ -30,6 +31,8 @@ class SectionedCommand(click.Command):
 
 
 def section(title: str, *options: Decorator) -> Decorator:
+    """Add options to a command, under one title in its help."""
+
     def decorate(function: Any) -> Any:
         for option in reversed(options):
             option(function).__click_params__[-1].section = title  # type: ignore[attr-defined]
@@ -43,6 +46,7 @@ def switch(*names: str, help: str) -> Decorator:
 
 
 def basis(default_level: str) -> Decorator:
+    """Add the options that choose the wavelet basis."""
     return section(
         "Basis",
         click.option(
@@ -138,5 +142,5 @@ batches = section(
 
 
 def shared(default_level: str) -> Decorator:
-    """The sections that follow each command's own."""
+    """Add the sections that follow each command's own."""
     return lambda function: basis(default_level)(tables(arrays(output(batches(function)))))

@@ -43,6 +43,7 @@ for command in (commands.denoise, commands.baseline, commands.fit):
 
 
 def main() -> NoReturn:
+    """Run the command, and turn its errors and signals into exit codes."""
     tune_process()
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # The libraries' own are not meant for our users.

@@ -46,6 +46,7 @@ def _facts(entry: Entry) -> list[str]:
 
 
 def _noise(noise: dict[str, Any]) -> str:
+    """Describe a report's noise in a few words."""
     if noise["model"] not in _LAWS:
         words = [f"{noise['model']} noise, sigma {noise['sigma']:.3g}"]
     else:

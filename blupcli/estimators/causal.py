@@ -84,6 +84,7 @@ class Smoother:
         return self._run(np.full(self.delay, np.nan), self.count)
 
     def _run(self, values: Array, end: int) -> tuple[Array, Array]:
+        """Feed samples to the filters. Returns the estimates that are now due, and the noise's deviation at each."""
         samples, known = np.append(self.history, values), np.append(self.known, np.isfinite(values))
         estimates, sigmas = np.empty((2, len(values)))
         _advance(

@@ -10,6 +10,7 @@ _SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function with Numba, and keep the result on disk where that is possible."""
     try:
         dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
     except RuntimeError:  # No folder can hold the cache, as in a read-only container.

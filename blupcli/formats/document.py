@@ -18,14 +18,14 @@ class Document(ABC):
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """For the report's `input`: its `kind`, its `format` and how it was read."""
+        """Give the report's `input`: the file's `kind`, its `format` and how it was read."""
 
     @abstractmethod
     def write(self, values: list[Array], target: str | None) -> Source:
-        """The file with one new array for each signal, in the `target` format or else its own."""
+        """Return the file with one new array for each signal, in the `target` format or else its own."""
 
     def as_table(self) -> "Document":
-        """For the commands that write a new table: a workbook's sheet, and otherwise itself."""
+        """Return what the commands that write a new table should read: a workbook's sheet, and otherwise this."""
         return self
 
     def mark_dropouts(self) -> None:  # noqa: B027
@@ -48,15 +48,15 @@ class Document(ABC):
         raise InputError("--errors names a column, and this is no table of columns; drop the flag")
 
     def spacing_warnings(self) -> list[str]:
-        """Where its samples are clearly not equally spaced."""
+        """Say where its samples are clearly not equally spaced."""
         return []
 
     def rate_of(self, index: int) -> float | None:
-        """A signal's samples a second, if a time axis tells."""
+        """Return a signal's samples a second, if a time axis tells."""
         return None
 
     def axis_of(self, index: int) -> tuple[str, Array] | None:
-        """The name and the numbers of the axis that a signal lies on."""
+        """Return the name and the numbers of the axis that a signal lies on."""
         return None
 
 
@@ -70,7 +70,10 @@ class Runs:
 
 
 def check_size(samples: int, options: ReadOptions, held: int | None = None) -> None:
-    """The default limit counts what is `held` in memory at once, where that is less than the whole."""
+    """Refuse an input with too many samples.
+
+    The default limit counts what is `held` in memory at once, where that is less than the whole.
+    """
     samples = held if held is not None and options.max_samples == DEFAULT_MAX_SAMPLES else samples
     if samples > options.max_samples:
         raise InputError(

@@ -29,6 +29,7 @@ def opened(file: Any, packing: str) -> Any:
 
 @contextmanager
 def explaining(packing: str) -> Iterator[None]:
+    """Turn a codec's errors into one line about damaged compression."""
     codec_error = getattr(import_module(_MODULES[packing]), "LZMAError", zlib.error) if packing else zlib.error
     try:
         yield
@@ -39,6 +40,7 @@ def explaining(packing: str) -> Iterator[None]:
 
 
 def unpacked(data: bytes, options: ReadOptions) -> bytes:
+    """Decompress a file if it is compressed, and stop once it grows past the limit."""
     if not (packing := packing_of(data)):
         return data
     chunks: list[bytes] = []
@@ -58,13 +60,14 @@ def unpacked(data: bytes, options: ReadOptions) -> bytes:
 
 
 def packer(packing: str) -> Any:
-    """With `compress` and `flush`. It writes no date, so the same content gives the same bytes."""
+    """Return a compressor with `compress` and `flush`. It writes no date, so one content gives the same bytes."""
     if packing == ".gz":
         return zlib.compressobj(wbits=zlib.MAX_WBITS | 16)
     return import_module("bz2").BZ2Compressor() if packing == ".bz2" else import_module("lzma").LZMACompressor()
 
 
 def packed(data: bytes, packing: str) -> bytes:
+    """Compress as the suffix `packing` says, if there is one."""
     if not packing:
         return data
     compressor = packer(packing)

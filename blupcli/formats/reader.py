@@ -27,6 +27,7 @@ _REFUSED = (
 
 
 def read(data: Source, options: ReadOptions) -> Document:
+    """Recognise a file by its content, and read it. What has no known signature is taken for a table."""
     head = read_at(data, 0, registry.HEAD)
     if not head:
         raise InputError(_EMPTY)
@@ -41,7 +42,7 @@ def read(data: Source, options: ReadOptions) -> Document:
 
 
 def refuse_unless_text(head: bytes) -> None:
-    """For a stream, of which only the start is known."""
+    """Refuse a stream that is no text table. Only its start is known."""
     if not head:
         raise InputError(_EMPTY)
     if any(not found.weak or found.name == "xlsx" or b"\0" in head for found in registry.candidates(head)):
@@ -56,6 +57,7 @@ def _refuse_known(head: bytes) -> None:
 
 
 def _table(data: bytes, options: ReadOptions) -> Document:
+    """Read a text table, or say that the file is binary."""
     from blupcli.formats.tables import encoding
     from blupcli.formats.tables.table import Table
 
@@ -68,6 +70,7 @@ def _table(data: bytes, options: ReadOptions) -> Document:
 
 
 def _decoded(data: Source, options: ReadOptions, found: registry.Format) -> Document:
+    """Run a format's reader, and turn its library's errors into one line."""
     if lack := found.lack:
         raise InputError(lack)
     decode = import_module(f"blupcli.formats.{found.module}").read

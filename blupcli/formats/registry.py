@@ -127,7 +127,7 @@ def candidates(head: bytes) -> list[Format]:
 
 
 def split_suffixes(path: str) -> tuple[str, str, str]:
-    """The stem, the format's suffix and the packing's: `a.csv.gz` has all three."""
+    """Return the stem, the format's suffix and the packing's: `a.csv.gz` has all three."""
     stem, last = os.path.splitext(path)
     return (*os.path.splitext(stem), last) if last.lower() in PACKINGS else (stem, last, "")
 

@@ -17,7 +17,7 @@ NO_WORKER_SECONDS = 60  # A cron job must not wait for ever.
 
 
 def run(tasks: list[Task], job: Job, address: str) -> Generator[Outcome, None, None]:
-    """Outcomes as they finish. Dask gives a dead worker's tasks to the others."""
+    """Run the tasks, and yield their outcomes as they finish. Dask gives a dead worker's tasks to the others."""
     from distributed import Client
 
     for name in ("distributed", "distributed.client"):  # They would tell of every retry.
@@ -66,6 +66,7 @@ def _has_workers(client: Any) -> bool:
 
 
 def _outcome(future: Any, task: Task, job: Job) -> Outcome:
+    """Return a task's outcome, or a failure if the cluster lost it."""
     try:
         outcome: Outcome = future.result()
     except Exception as error:

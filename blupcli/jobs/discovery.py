@@ -21,7 +21,7 @@ class Found:
 def discover(
     paths: tuple[str, ...], include: tuple[str, ...], out_dir: str | None, output: str | None, tag: str
 ) -> Found:
-    """`tag` marks the default output names of this command."""
+    """Find the input files in these paths. `tag` marks the default output names of this command."""
     found = Found()
     named = {os.path.abspath(path) for path in paths}
     # A shell's `*.png` names last night's outputs too. One that is named without any input is meant.
@@ -48,6 +48,8 @@ def discover(
 
 
 def _walk(root: str, include: tuple[str, ...], out_dir: str | None, found: Found) -> None:
+    """Add a folder's files to `found`, and note why any is passed over."""
+
     def unreadable(error: OSError) -> None:
         # Reading it will fail again, and be reported as any failed input is.
         found.files[error.filename] = os.path.relpath(error.filename, root)
@@ -79,6 +81,7 @@ def _reasons_to_pass_folder(path: str, out_dir: str | None) -> Iterator[str]:
 
 
 def _reasons_to_pass_file(path: str, relative: str, include: tuple[str, ...]) -> Iterator[str]:
+    """Yield each reason why a file in a folder is no input."""
     if _is_hidden(path):
         yield "it is hidden"
     if _is_own(path):
@@ -110,7 +113,7 @@ def _is_byproduct(path: str) -> bool:
 
 
 def _source_of(path: str) -> str | None:
-    """The input that has this as its default output name."""
+    """Return the input that has this as its default output name."""
     stem, suffix, packing = split_suffixes(os.path.abspath(path))
     if suffix[1:] in TAGS.values():
         return stem + packing

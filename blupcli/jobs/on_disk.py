@@ -18,15 +18,11 @@ CHUNK = 1 << 22
 
 
 def suits(task: Task, job: Job) -> bool:
-    """Whether the output is the input with other samples, and nothing needs the two side by side."""
+    """Say whether the output is the input with other samples, and nothing needs the two side by side."""
     method, path = job.method, job.locate(task.inputs[0])
-    if (
-        not isinstance(method, DenoiseOptions)
-        or method.dtype
-        or method.joint
-        or job.plot
-        or "reference" in job.attachments
-    ):
+    if not isinstance(method, DenoiseOptions) or method.dtype or method.joint:
+        return False
+    if job.plot or "reference" in job.attachments:
         return False
     if STREAM in (task.inputs[0], task.output) or writing.is_device(job.locate(task.output)):
         return False
@@ -69,6 +65,7 @@ class Copy:
         return self._hash.hexdigest(), output.hexdigest()
 
     def _copied(self) -> BinaryIO:
+        """Copy the input to where the output will be, and take its hash on the way."""
         target = self._open_target()
         place = self._original.tell()  # A reader may be in the middle of the headers.
         self._original.seek(0)

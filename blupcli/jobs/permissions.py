@@ -18,25 +18,29 @@ class Readers:
 
     @classmethod
     def of(cls, paths: Iterable[str]) -> "Readers":
+        """Find who may read all of these files."""
         private = []
         for path in paths:
             with suppress(OSError):
-                if stat.S_ISREG((status := os.stat(path)).st_mode) and not status.st_mode & stat.S_IROTH:
+                status = os.stat(path)
+                if stat.S_ISREG(status.st_mode) and not status.st_mode & stat.S_IROTH:
                     private.append(status)
         groups = {status.st_gid if status.st_mode & stat.S_IRGRP else None for status in private}
         return cls(not private, groups.pop() if len(groups) == 1 else None)
 
     def create(self, path: str, replaces: str) -> int:
         """Open a new file, with the mode of the one that it replaces or the usual one, as far as is allowed."""
-        descriptor = os.open(
-            path, os.O_RDWR | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o666 if self.everyone else 0o600
-        )
+        flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        descriptor = os.open(path, flags, 0o666 if self.everyone else 0o600)
         with suppress(OSError, AttributeError):  # Not every file system has modes.
             is_there = os.path.isfile(replaces) and not os.path.islink(replaces)
             mode = stat.S_IMODE(os.stat(replaces if is_there else path).st_mode)
             if not self.everyone:
-                mode = (mode if is_there else mode | stat.S_IRGRP & ~_umask()) & ~_OTHERS
-                mode &= ~0 if self._joins_group(descriptor) else ~_GROUP
+                if not is_there:
+                    mode |= stat.S_IRGRP & ~_umask()
+                mode &= ~_OTHERS
+                if not self._joins_group(descriptor):
+                    mode &= ~_GROUP
             os.fchmod(descriptor, mode)
         return descriptor
 
@@ -49,7 +53,7 @@ class Readers:
 
 
 def _umask() -> int:
-    """It can only be read by setting it, so the strictest one stands in for that moment."""
+    """Return the umask. It can only be read by setting it, so the strictest one stands in for that moment."""
     usual = os.umask(0o077)
     os.umask(usual)
     return usual

@@ -19,6 +19,7 @@ class Destination:
 
 
 def make_tasks(found: Found, job: Job, destination: Destination) -> list[Task]:
+    """Pair each input with its output, or raise if the plan could lose data."""
     _check_destination(found, job, destination)
     _check_streams(found, job, destination)
     if not found.files:
@@ -32,8 +33,9 @@ def make_tasks(found: Found, job: Job, destination: Destination) -> list[Task]:
         return tasks
     tasks = [replace(task, refusal=_in_the_way(task, job)) for task in tasks]
     # A nightly run goes on with its other inputs.
-    if not job.skip_unchanged and (refusal := next(filter(None, (task.refusal for task in tasks)), None)):
-        raise UsageError(refusal)
+    refusals = [task.refusal for task in tasks if task.refusal]
+    if refusals and not job.skip_unchanged:
+        raise UsageError(refusals[0])
     return tasks
 
 
@@ -45,13 +47,21 @@ def _in_the_way(task: Task, job: Job) -> str:
 
 
 def _output_of(path: str, name: str, job: Job, out_dir: str | None) -> str:
-    stem, suffix, packing = registry.split_suffixes(path if out_dir is None else os.path.join(out_dir, name))
+    """Name an input's output: beside it with a tag, or under `out_dir` with its own `name`."""
+    if path == STREAM:
+        return STREAM
+    if out_dir is None:
+        stem, suffix, packing = registry.split_suffixes(path)
+        stem += f".{TAGS[job.command]}"
+    else:
+        stem, suffix, packing = registry.split_suffixes(os.path.join(out_dir, name))
     if job.command != "denoise" and suffix.lower() in registry.BY_NAME["xlsx"].suffixes:
         suffix = ".csv"  # These commands write a new table.
-    return STREAM if path == STREAM else stem + f".{TAGS[job.command]}" * (out_dir is None) + suffix + packing
+    return stem + suffix + packing
 
 
 def _check_destination(found: Found, job: Job, destination: Destination) -> None:
+    """Refuse output flags that contradict each other or the inputs."""
     output, out_dir, log = destination.output, destination.out_dir, destination.log
     if "" in (output, out_dir, log):
         raise UsageError("an output path is empty; check the variable that gives it")
@@ -71,12 +81,13 @@ def _check_destination(found: Found, job: Job, destination: Destination) -> None
 
 
 def _may_be_like(path: str, output: str) -> bool:
-    """An input without a known suffix, such as a pipe, may be of any format that is read."""
+    """Say whether an input may have the output's format. One without a known suffix, such as a pipe, may have any."""
     source, target = registry.format_of_name(path), registry.format_of_name(output)
     return source in (target, None) if target else registry.suffix_of(path) == registry.suffix_of(output)
 
 
 def _check_streams(found: Found, job: Job, destination: Destination) -> None:
+    """Refuse what standard input and output cannot do."""
     reads_stdin = STREAM in found.files
     to_stdout = destination.output == STREAM or (reads_stdin and destination.output is None)
     if reads_stdin and len(found.files) > 1:
@@ -92,12 +103,15 @@ def _check_streams(found: Found, job: Job, destination: Destination) -> None:
 
 
 def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None:
+    """Refuse a plan that would replace an input, or write one path twice."""
     sources = [path for task in tasks for path in task.inputs] + [file.path for file in job.attachments.values()]
     read = {key: path for path in sources for key in _identities(path)}
     written: dict[object, str] = {}
     writes = [(path, task.inputs[0]) for task in tasks for path in files_of(task, job)]
-    for path, writer in writes + [(destination.log, "--report")] * (destination.log not in (None, STREAM)):
-        if path is None or writing.is_device(path):
+    if destination.log and destination.log != STREAM:
+        writes.append((destination.log, "--report"))
+    for path, writer in writes:
+        if writing.is_device(path):
             continue
         for key in _identities(path):
             if key in read:
@@ -112,17 +126,18 @@ def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None
 
 
 def files_of(task: Task, job: Job) -> list[str]:
-    """In the order they appear. The output comes last, so it is never there without its report."""
+    """List a task's files in the order they appear. The output comes last, so it is never there without its report."""
     if task.output == STREAM:
         return []
-    beside = [REPORT_SUFFIX] * job.sidecar + [PLOT_SUFFIX] * job.plot
-    return [task.output + suffix for suffix in beside if not (task.converts and writing.is_device(task.output))] + [
-        task.output
-    ]
+    if task.converts and writing.is_device(task.output):
+        return [task.output]
+    is_wanted = {REPORT_SUFFIX: job.sidecar, PLOT_SUFFIX: job.plot}
+    beside = [task.output + suffix for suffix in is_wanted if is_wanted[suffix]]
+    return [*beside, task.output]
 
 
 def _identities(path: str) -> list[object]:
-    """What shows that two paths are one file, through links or another spelling."""
+    """Return what shows that two paths are one file, through links or another spelling."""
     names: list[object] = [] if path == STREAM else [os.path.normcase(os.path.realpath(path))]
     try:
         status = os.fstat(0) if path == STREAM else os.stat(path)

@@ -20,7 +20,7 @@ from blupcli.stopping import stop_signals
 
 
 def run(tasks: list[Task], job: Job, cores: int) -> Generator[Outcome, None, None]:
-    """Outcomes as they finish. Closing the generator stops the workers."""
+    """Run the tasks, and yield their outcomes as they finish. Closing the generator stops the workers."""
     count = min(cores, len(tasks))
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     work.maker(job.command)  # Forked workers then share the imports.

@@ -22,7 +22,7 @@ def file_digest(path: str) -> str:
 
 
 def blank(task: Task, job: Job) -> dict[str, Any]:
-    """The report of a task that has not succeeded yet."""
+    """Start the report of a task that has not succeeded yet."""
     return {
         "schema": SCHEMA,
         "version": __version__,
@@ -46,19 +46,19 @@ def as_line(report: dict[str, Any]) -> bytes:
 
 
 def as_file(report: dict[str, Any]) -> bytes:
-    """One key, and one signal, to a line."""
+    """Write a report with one key, and one signal, to a line."""
     lines = {key: _json(value) for key, value in report.items() if key != "signals"}
     lines["signals"] = "[" + ",".join(f"\n    {_json(entry)}" for entry in report["signals"]) + "\n  ]"
     return _encoded("{\n" + ",\n".join(f'  "{key}": {lines[key]}' for key in report) + "\n}")
 
 
 def is_ours(path: str) -> bool:
-    """Whether this file is a report of ours, even with its keys in another order."""
+    """Say whether this file is a report of ours, even with its keys in another order."""
     return os.path.isfile(path) and (starts_like_ours(path) or load(path) is not None)
 
 
 def starts_like_ours(path: str) -> bool:
-    """The quick test, which also knows the lines of `--report`."""
+    """Say quickly whether a file is a report of ours, or the lines of `--report`."""
     try:
         with open(path, "rb") as file:
             head = file.read(256)
@@ -68,7 +68,7 @@ def starts_like_ours(path: str) -> bool:
 
 
 def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
-    """The report beside `output`, if the inputs, the options, the version and the output all match it."""
+    """Return the report beside `output`, if the inputs, the options, the version and the output all match it."""
 
     def identity(report: dict[str, Any]) -> str:
         inputs = [file["sha256"] for file in report["input"].get("files", [report["input"]])]
@@ -106,6 +106,6 @@ def _finite(value: Any) -> Any:
 
 
 def _encoded(text: str) -> bytes:
-    """Undecodable bytes of file names, and the characters that steer terminals or end lines, become escapes."""
+    """Encode JSON, with escapes for undecodable bytes and for characters that steer terminals or end lines."""
     text = re.sub("[\x7f-\x9f\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", text)
     return text.encode("utf-8", "backslashreplace") + b"\n"

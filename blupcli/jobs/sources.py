@@ -16,6 +16,7 @@ PIPE_PATIENCE = 3  # Seconds that a named pipe among several inputs may be witho
 
 @contextmanager
 def reading(role: str = "it") -> Iterator[None]:
+    """Turn an error of the system into one line about the file in this `role`."""
     try:
         yield
     except OSError as error:
@@ -23,6 +24,7 @@ def reading(role: str = "it") -> Iterator[None]:
 
 
 def read_file(path: str, job: Job, role: str = "it") -> bytes:
+    """Read a whole file, a pipe or standard input."""
     with reading(role):
         if path == STREAM:
             return sys.stdin.buffer.read() if sys.stdin else b""
@@ -37,7 +39,7 @@ def read_unpacked(path: str, job: Job, role: str = "it") -> bytes:
 
 
 def _read_pipe(path: str, role: str) -> bytes:
-    """A stray pipe that a shell's `*` has named must not hold up the other files."""
+    """Read a named pipe, unless nothing writes to it. One that a shell's `*` has named must not hold up the batch."""
     with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as pipe:
         deadline = time.monotonic() + PIPE_PATIENCE
         while (first := pipe.read(1)) == b"":  # None would mean that a writer is there, and silent.
@@ -49,7 +51,7 @@ def _read_pipe(path: str, role: str) -> bytes:
 
 
 def target_format(task: Task, *, is_table: bool) -> str | None:
-    """The format that `-o` asks for, or None for the input's own."""
+    """Return the format that `-o` asks for, or None for the input's own."""
     source, target = registry.format_of_name(task.inputs[0]), registry.format_of_name(task.output)
     if not task.converts or target is None:
         return None
@@ -60,6 +62,6 @@ def target_format(task: Task, *, is_table: bool) -> str | None:
 
 
 def target_packing(task: Task, source: str) -> str:
-    """An output is compressed as its input was, unless the name that `-o` gives says otherwise."""
+    """Return the output's compression. It is the input's, unless the name that `-o` gives says otherwise."""
     named = registry.split_suffixes(task.output)[2].lower()
     return named if task.converts and (named or registry.format_of_name(task.output)) else source

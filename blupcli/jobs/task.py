@@ -41,7 +41,7 @@ class Job:
         return os.path.join(self.folder, path)
 
     def options(self) -> dict[str, Any]:
-        """Everything that decides the output, for the report and for `--skip-unchanged`."""
+        """Return everything that decides the output, for the report and for `--skip-unchanged`."""
         options = {name.rstrip("_"): value for name, value in vars(self.method).items()} | asdict(self.reading)
         if isinstance(self.method, DenoiseOptions) and self.method.params is None:
             options["noise"] = self.method.noise_model

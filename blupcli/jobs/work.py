@@ -17,6 +17,7 @@ from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, Job, Outcome, 
 
 
 def perform(task: Task, job: Job, thread_count: int, progress: Callable[[int, int], None] | None = None) -> Outcome:
+    """Do one task. It never raises: any error becomes a failed report."""
     draft = report.blank(task, job)
     try:
         with threads.limit(thread_count, progress):
@@ -32,7 +33,7 @@ def perform(task: Task, job: Job, thread_count: int, progress: Callable[[int, in
 
 
 def maker(command: str) -> Callable[[list[Source], Task, Job], Product]:
-    """Importing it loads NumPy and the estimators."""
+    """Return the function that does a command's work. Importing it loads NumPy and the estimators."""
     make: Callable[[list[Source], Task, Job], Product] = import_module(f"blupcli.jobs.commands.{command}").make
     return make
 
@@ -43,6 +44,7 @@ def _staging(task: Task, job: Job) -> writing.Staging:
 
 
 def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
+    """Read a task's inputs, make its product, and write its files."""
     if on_disk.suits(task, job):
         return _perform_on_disk(task, job, draft)
     held = [sources.read_file(path, job, "it" if path == task.inputs[0] else path) for path in task.inputs]
@@ -76,6 +78,7 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
 
 
 def _perform_on_disk(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
+    """Do a task on a copy of its input that is mapped into memory, for a stack too large to hold."""
     source, output = job.locate(task.inputs[0]), job.locate(task.output)
     if job.skip_unchanged:
         draft["input"]["sha256"] = report.file_digest(source)
@@ -109,7 +112,7 @@ def _stream(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
 
 
 def _skipped(task: Task, job: Job, draft: dict[str, Any]) -> Outcome | None:
-    """None if the work is to be done."""
+    """Return the outcome of a task that `--skip-unchanged` passes over, or None if the work is to be done."""
     output = job.locate(task.output)
     may_skip = job.skip_unchanged and (not job.plot or os.path.exists(output + PLOT_SUFFIX))
     if may_skip and (stored := report.still_current(draft, output)):
@@ -124,6 +127,7 @@ def _skipped(task: Task, job: Job, draft: dict[str, Any]) -> Outcome | None:
 
 
 def _make(inputs: list[Source], task: Task, job: Job, draft: dict[str, Any]) -> Product:
+    """Run the command, and enter its results in the `draft` report."""
     make = maker(job.command)
     import numpy as np
 

@@ -17,7 +17,7 @@ _LEFTOVER = re.compile(rf"\.blupwave-{_HOST}-(\d+)-\w+\.part")
 
 
 def is_device(path: str) -> bool:
-    """A pipe, a device such as /dev/null, or an open descriptor, which must be written to and not replaced."""
+    """Say whether a path must be written to and not replaced: a pipe, a device or an open descriptor."""
     try:
         mode = os.stat(path).st_mode
     except OSError:
@@ -26,7 +26,7 @@ def is_device(path: str) -> bool:
 
 
 def _descriptor(path: str) -> int | None:
-    """Opening such a name again would empty a log that the shell has opened for appending."""
+    """Return the descriptor that a path names. To open it again would empty a log that the shell appends to."""
     found = re.fullmatch(r"/dev/std(out|err)|/(?:dev|proc/self)/fd/(\d+)", os.path.abspath(path))
     return None if not found else int(found[2] or 1 + (found[1] == "err"))
 
@@ -58,6 +58,7 @@ class Staging:
         return isinstance(error, BrokenPipeError)
 
     def open(self, path: str) -> BinaryIO:
+        """Open the temporary file that will become `path`."""
         self._path, final = path, self._final(path)
         if os.path.isdir(final) and not os.path.islink(final):
             raise IsADirectoryError(None, "it is a folder")
@@ -82,6 +83,7 @@ class Staging:
         return self._others[-1]
 
     def write(self, path: str, data: bytes) -> None:
+        """Write a file under its temporary name, or straight to a device."""
         if path == self.named and is_device(path):
             with self.open_device(path) as device:
                 device.write(data)
@@ -89,6 +91,7 @@ class Staging:
             self.open(path).write(data)
 
     def commit(self, paths: Iterable[str]) -> None:
+        """Flush the files to the disk, and then give them their names in this order."""
         finals = [final for final in map(self._final, paths) if final in self._files]
         for final in finals:
             self._path, file = final, self._files[final][1]

@@ -51,6 +51,7 @@ def _of_mosaic(runs: Signal, options: BaselineOptions, prior: Array | None) -> R
 
 
 def _of_plain_runs(runs: Signal, options: BaselineOptions, prior: Array | None) -> Result:
+    """Estimate the baseline of runs that are indexed by run, channel and position."""
     spikes = None
     if options.despike:
         runs, spikes = outliers.in_runs(runs)
@@ -144,7 +145,7 @@ class _Runs:
 
 
 def _denoised_mean(runs: _Runs) -> Result:
-    """`--best`: where runs are true repeats, their mean holds all there is to know."""
+    """Denoise the mean, for `--best`. Where runs are true repeats, it holds all there is to know."""
     mean = Signal(np.where(runs.unknown, np.nan, runs.mean), channel_axis=0)
     done = denoise_signals([mean], DenoiseOptions(best=True, volume=runs.mean.ndim == 4))
     chosen: list[Entry] = [

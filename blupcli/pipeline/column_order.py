@@ -74,7 +74,7 @@ def _move_the_less_certain(
 
 
 def _partners(pairs: Pairs) -> dict[int, dict[int, bool]]:
-    """For each tied column: those that it is tied to, directly or along a chain, and whether each lies above it."""
+    """Find each tied column's partners, direct or along a chain, and whether each lies above it."""
     above: dict[int, set[int]] = defaultdict(set)
     for low, high in pairs:
         above[low].add(high)

@@ -53,6 +53,7 @@ def _are_flag_bits(levels: Array) -> bool:
 
 
 def _is_made_of_regions(tiles: Array, levels: Array) -> bool:
+    """Say whether values change only at the edges of regions, as labels do."""
     differing = {distance: _differing_share(tiles, distance) for distance in (1, 2, 4)}
     if not all(differing[distance] > factor * differing[distance // 2] for distance, factor in GROWTH.items()):
         return False

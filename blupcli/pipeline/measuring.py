@@ -44,6 +44,7 @@ def check_saved_noise(state: State) -> None:
 
 
 def _measured(state: State) -> list[Noise]:
+    """Return a piece's own noise: as `--sigma` states it, as a like plane has it, or measured."""
     options, count = state.options, len(state.values)
     if options.sigma is not None:
         if any(found is not None and found.mean() > MISLEADING_SHARE for found in state.plateaus):

@@ -73,7 +73,7 @@ def _in_image(values: Array) -> Array | None:
 
 
 def _is_sparse(values: Array, lively: Array) -> bool:
-    """Whether pixels at 0 or at the least value lie scattered among the others, as they do in dim light."""
+    """Say whether pixels at 0 or at the least value lie scattered among the others, as they do in dim light."""
     rows, columns = lively.shape[-2:]
     left, middle, right = (
         thinned(values[..., ::SMALL, k::SMALL][..., :rows, :columns][lively], 1 << 14) for k in range(3)

@@ -117,6 +117,7 @@ def _options_of(report: Json) -> DenoiseOptions:
 
 
 def _choices_of(entry: Json) -> SavedChoices:
+    """Read one entry of a report."""
     ndim = len(entry["shape"])
     if ndim not in _KINDS:
         raise ValueError("its shape is impossible")
@@ -131,6 +132,7 @@ def _choices_of(entry: Json) -> SavedChoices:
 
 
 def _recipe_of(entry: Json, ndim: int) -> Recipe:
+    """Read an entry's basis and thresholds, and raise if they cannot belong together."""
     DenoiseOptions(wavelet=str(entry["wavelet"]), boundary=str(entry["boundary"]))  # This checks the names.
     transform = Transform(entry["wavelet"], entry["boundary"], int(entry["depth"]))
     fine_to_coarse = sorted(entry["bands"], key=lambda band: -band["level"])

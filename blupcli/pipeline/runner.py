@@ -106,6 +106,7 @@ def _even_out_noise(state: State) -> list[Iterator[Facts]]:
 
 
 def _estimate(states: list[State], outcome: Outcome) -> None:
+    """Run the estimator on these states as one, and with `--reference` add its true errors."""
     first = states[0]
     values = first.values if len(states) == 1 else np.concatenate([state.values for state in states])
     noisy = None if first.clean is None else values.copy()

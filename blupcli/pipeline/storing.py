@@ -20,6 +20,7 @@ def store(state: State) -> list[float]:
 
 
 def _store_channel(state: State, channel: int) -> float:
+    """Write one channel's estimate in the target's type, and return the root mean square of the change."""
     known = state.known_source(channel)
     if _is_constant(known):  # Such as an unused channel, to which mixing the colours has given some noise.
         return 0.0

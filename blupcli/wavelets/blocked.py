@@ -18,7 +18,7 @@ THREADED_FROM = 1 << 20
 
 
 def split(values: Array, wavelet: str, axis: int) -> tuple[Array, Array]:
-    """The approximation and the detail, as `pywt.dwt` gives them."""
+    """Return the approximation and the detail, as `pywt.dwt` gives them."""
     taps, length = pywt.Wavelet(wavelet).dec_len, values.shape[axis]
     count = (length + taps - 1) // 2
     mirrored = np.arange(2 - taps, 2 * count) % (2 * length)
@@ -40,7 +40,7 @@ def split(values: Array, wavelet: str, axis: int) -> tuple[Array, Array]:
 
 
 def merge(low: Array, high: Array, wavelet: str, axis: int, length: int) -> Array:
-    """The first `length` samples of `pywt.idwt`."""
+    """Return the first `length` samples of `pywt.idwt`."""
     reach = pywt.Wavelet(wavelet).dec_len // 2 - 1
     matrix = _synthesis(wavelet, high.dtype.char)
     values = _resized(high, axis, length)
@@ -64,7 +64,7 @@ def _resized(like: Array, axis: int, length: int) -> Array:
 
 
 def _lines(array: Array, axis: int) -> Array:
-    """A view with the filtered axis second to last, where a matrix product acts."""
+    """Return a view with the filtered axis second to last, where a matrix product acts."""
     return array.swapaxes(axis, -2)
 
 
@@ -89,7 +89,7 @@ def _analysis(wavelet: str, dtype: str) -> Array:
 
 @cache
 def _synthesis(wavelet: str, dtype: str) -> Array:
-    """Indexed by sample, by approximation or detail, and by coefficient."""
+    """Build the inverse transform's matrix, indexed by sample, by approximation or detail, and by coefficient."""
     unit = np.eye(BLOCK + pywt.Wavelet(wavelet).dec_len // 2 - 1)
     halves = [pywt.idwt(unit, None, wavelet, axis=0), pywt.idwt(None, unit, wavelet, axis=0)]
     return np.stack(halves, axis=1).astype(dtype)

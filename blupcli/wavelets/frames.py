@@ -18,17 +18,17 @@ class Undecimated:
         return np.fft.irfft(np.fft.rfft(values)[..., None, :] * self.responses, self.length)
 
     def synthesise(self, coefficients: Array) -> Array:
-        """The signal with these details and no coarse part."""
+        """Return the signal with these details and no coarse part."""
         spectra = np.fft.rfft(coefficients) * (self.responses.conj() / self.spacings[:, None])
         return np.fft.irfft(spectra.sum(axis=-2), self.length)
 
     def variances(self, spectrum: Array) -> Array:
-        """Of the coefficients of noise with this power at each `rfft` frequency."""
+        """Return each scale's variance, for noise with this power at each `rfft` frequency."""
         gains = abs(self.responses) ** 2
         return (gains @ spectrum / gains.sum(axis=1))[:, None]
 
     def neighbour_mean(self, energies: Array) -> Array:
-        """Each energy averaged with its nearest independent neighbours."""
+        """Average each energy with its nearest independent neighbours."""
         means = energies.copy()
         for level, spacing in enumerate(self.spacings):
             for shift in (-spacing, spacing):
@@ -51,6 +51,7 @@ class ShortFourier:
         return np.fft.rfft(values[..., self.positions] * self.window)
 
     def synthesise(self, coefficients: Array) -> Array:
+        """Return the signal that has these spectra."""
         pieces = np.fft.irfft(coefficients) * self.window * self.hop
         quarters = pieces.reshape(*pieces.shape[:-1], self.OVERLAP, self.hop)
         added = np.sum([np.roll(quarters[..., k, :], k, axis=-2) for k in range(self.OVERLAP)], axis=0)
@@ -61,5 +62,5 @@ class ShortFourier:
         return np.interp(np.linspace(0, 1, bins), np.linspace(0, 1, len(spectrum)), spectrum)
 
     def neighbour_mean(self, energies: Array) -> Array:
-        """Each energy averaged with the same frequency's in nearby windows."""
+        """Average each energy with the same frequency's in nearby windows."""
         return np.mean([np.roll(energies, shift, axis=-2) for shift in (-2, 0, 2)], axis=0)

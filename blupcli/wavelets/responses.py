@@ -10,7 +10,7 @@ from blupcli.arrays import Array
 
 
 def cascade(wavelet: str, depth: int, length: int) -> Iterator[tuple[Array, Array]]:
-    """From the signal to each level's approximation and detail, at the `length` FFT frequencies."""
+    """Yield the response from the signal to each scale's approximation and detail, at the `length` FFT frequencies."""
     frequencies = np.arange(length)
     filters = pywt.Wavelet(wavelet).filter_bank[:2]
     low, high = (np.fft.fft(np.bincount(np.arange(len(taps)) % length, taps, length)) for taps in filters)
@@ -22,5 +22,5 @@ def cascade(wavelet: str, depth: int, length: int) -> Iterator[tuple[Array, Arra
 
 
 def fast_length(least: int) -> int:
-    """The next even length with only small prime factors, which the FFT takes quickly."""
+    """Return the next even length with only small prime factors, which the FFT takes quickly."""
     return min(odd << max(1, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 9, 15, 25, 27, 45))

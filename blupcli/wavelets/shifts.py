@@ -12,7 +12,10 @@ THREADED_FROM = 1 << 17
 
 
 def offsets(count: int, ndim: int) -> list[tuple[int, ...]]:
-    """Each axis moves by another amount, so that the first few cover every phase of the finest level."""
+    """List the shifts.
+
+    Each axis moves by another amount, so that the first few cover every phase of the finest scale.
+    """
     return [
         tuple((k >> axis) + k % (1 << axis) * max(count >> axis & ~1, 2) for axis in range(ndim)) for k in range(count)
     ]
@@ -21,7 +24,7 @@ def offsets(count: int, ndim: int) -> list[tuple[int, ...]]:
 def mean_over(
     values: Array, shifts: list[tuple[int, ...]], apply: Callable[[Array], Array], *, wraps: bool = False
 ) -> Array:
-    """Of `apply`, on the values moved along their last axes and back."""
+    """Average the results of `apply`, on the values moved along their last axes and back."""
 
     def shifted(shift: tuple[int, ...]) -> Array:
         axes = tuple(range(-len(shift), 0))

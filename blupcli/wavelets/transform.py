@@ -38,6 +38,7 @@ class Pyramid:
     shapes: list[tuple[int, ...]]  # Of what each level split.
 
     def reconstruct(self) -> Array:
+        """Invert the transform."""
         values = self.coarse
         for step, shape in reversed(list(enumerate(self.shapes, 1))):
             parts = {band.key: band.values for band in self.bands if band.step == step}
@@ -58,19 +59,19 @@ class Pyramid:
 
 
 def octaves(shape: tuple[int, ...]) -> int:
-    """The depth plus the primary level j."""
+    """Return the depth plus the primary level j."""
     return round(math.log2(min(shape)))
 
 
 def split(values: Array, wavelet: str, boundary: str, axis: int, ndim: int) -> tuple[Array, Array]:
-    """The approximation and the detail along one of the `ndim` transformed axes."""
+    """Return the approximation and the detail along one of the `ndim` transformed axes."""
     if _is_blocked(ndim, boundary):
         return blocked.split(values, wavelet, axis)
     return pywt.dwt(values, wavelet, MODES[boundary], axis)
 
 
 def descend(values: Array, wavelet: str, boundary: str, depth: int, ndim: int) -> Iterator[tuple[Array, list[Band]]]:
-    """Each level's approximation and bands, from the finest level down."""
+    """Yield each level's approximation and bands, from the finest level down."""
     extent = values.shape[-ndim:]
     for step in range(1, depth + 1):
         extent = tuple((length + 1) // 2 for length in extent)
@@ -83,6 +84,7 @@ def descend(values: Array, wavelet: str, boundary: str, depth: int, ndim: int) -
 
 
 def decompose(values: Array, wavelet: str, boundary: str, depth: int, ndim: int | None = None) -> Pyramid:
+    """Transform the last `ndim` axes, or all of them, `depth` scales deep."""
     ndim = ndim or values.ndim
     pyramid = Pyramid(values, [], wavelet, boundary, [])
     for coarse, bands in descend(values, wavelet, boundary, depth, ndim):

@@ -79,7 +79,11 @@ def denoise(values: Array, noises: list[Noise], strength: float, effort: int) ->
             weights[halvings] += weight / len(tiles)
     values -= removed
     name = "patch groups" if min(values.shape[1:]) >= SMALLEST else "undecimated wavelets"
-    return {name + f" at 1/{1 << k} size" * bool(k): weight for k, weight in sorted(weights.items()) if weight}
+    return {_at_size(name, halvings): weight for halvings, weight in sorted(weights.items()) if weight}
+
+
+def _at_size(name: str, halvings: int) -> str:
+    return f"{name} at 1/{1 << halvings} size" if halvings else name
 
 
 def _overlapping(length: int) -> list[slice]:
@@ -89,7 +93,7 @@ def _overlapping(length: int) -> list[slice]:
 
 
 def _fade(span: slice, length: int) -> Array:
-    """Weights that add up to 1 with the neighbours'. A tile's outer pixels, which lack context, get little."""
+    """Return weights that add up to 1 with the neighbours'. A tile's outer pixels, which lack context, get little."""
     weights = np.ones(span.stop - span.start, np.float32)
     ramp = np.sin(np.pi / 2 * (np.arange(OVERLAP) + 0.5) / OVERLAP) ** 2
     if span.start > 0:
@@ -100,6 +104,7 @@ def _fade(span: slice, length: int) -> Array:
 
 
 def _estimate(noisy: Array, passes: tuple[Pass, ...]) -> Array:
+    """Denoise channels of white noise of deviation 1: a pilot first, then the passes over groups of patches."""
     noisy = np.ascontiguousarray(noisy, np.float32)
     guess = np.stack(list(threads.each(pilot.estimate, noisy)))
     if min(noisy.shape[1:]) < SMALLEST:
@@ -114,7 +119,10 @@ def _estimate(noisy: Array, passes: tuple[Pass, ...]) -> Array:
 
 
 def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) -> tuple[Array, Array]:
-    """The next pilot, and the image with `one.target` of its noise left."""
+    """Make one pass. Returns the next pilot, and the image with `one.target` of its noise left.
+
+    All three arrays are indexed by channel, row and column, and are in deviations of the noise.
+    """
     channels, height, width = noisy.shape
     squares = np.square(noisy - current)
     parts = np.stack([squares[0], squares[1:].mean(axis=0)]) if channels > 1 else squares
@@ -149,7 +157,7 @@ def _corners(length: int, side: int, offset: int) -> Array:
 
 
 def _patch_sums(values: Array, side: int, *, forwards: bool) -> Array:
-    """Sums over side × side pixels that start at each pixel, or that end there."""
+    """Add up side × side pixels that start at each pixel, or that end there."""
     for axis in (-2, -1):
         lines = values.swapaxes(axis, 0)[:: 1 if forwards else -1]
         values = values.copy()

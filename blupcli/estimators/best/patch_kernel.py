@@ -97,6 +97,7 @@ def _removal(centred: Array, noise_energy: float, out: Array, trust: Array) -> N
 
 @compiled
 def _centre(patches: Array, out: Array) -> None:
+    """Write the patches less their mean patch into `out`. Each row is a patch."""
     members, size = patches.shape
     mean = np.zeros(size, f4)
     for member in range(members):
@@ -142,7 +143,7 @@ def _distances(area: Array, row: int, column: int, side: int, window: Array, out
 
 @compiled
 def _least(distances: Array, chosen: Array) -> None:
-    """The indices of the least distances, by bisection on the cut: counting vectorises, and sorting does not."""
+    """Find the indices of the least distances by bisection on the cut: counting vectorises, and sorting does not."""
     keys = distances.view(np.int32)  # Non-negative floats order as their bits do.
     low, high = np.int32(-1), np.int32(0x7F800000)
     while high > low + 1:
@@ -168,6 +169,7 @@ def _least(distances: Array, chosen: Array) -> None:
 
 @compiled
 def _gather(channels: Array, corners: Array, side: int, out: Array) -> None:
+    """Copy the patch at each corner into a row of `out`, channel after channel."""
     # Unsigned indices spare every access the test for a negative one.
     pixels, (count, height, width) = channels.ravel(), channels.shape
     for member in range(len(corners)):

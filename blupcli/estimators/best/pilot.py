@@ -16,7 +16,7 @@ MARGIN = 1 << DEPTH
 
 
 def estimate(noisy: Array) -> Array:
-    """η from a window of squared coefficients, then the BLUP factor in the undecimated Haar basis."""
+    """Take η from a window of squared coefficients, then apply the BLUP factor in the undecimated Haar basis."""
     first = noisy - shifts.mean_over(noisy, shifts.offsets(SHIFTS, 2), _removed)
     padded = [np.pad(image, MARGIN, "symmetric") for image in (noisy, first)]
     return np.asarray(_haar_blup(padded[0], padded[1], 1)[MARGIN:-MARGIN, MARGIN:-MARGIN])
@@ -30,7 +30,10 @@ def _removed(image: Array) -> Array:
 
 
 def _haar_blup(noisy: Array, guide: Array, step: int) -> Array:
-    """Each level averages 2 × 2 pixels that lie `step` apart, and so is smaller by `step`."""
+    """Apply the BLUP factor η/(η + 1) in the undecimated Haar basis, with η from the squared coefficients of `guide`.
+
+    Each scale averages 2 × 2 pixels that lie `step` apart, and so is smaller by `step`.
+    """
     coarse, coarse_guide = _halved(noisy, step), _halved(guide, step)
     if 2 * step < 1 << DEPTH:
         coarse = _haar_blup(coarse, coarse_guide, 2 * step)
@@ -49,7 +52,10 @@ def _halved(image: Array, step: int) -> Array:
 
 @compiled
 def _merged(noisy: Array, guide: Array, coarse: Array, step: int) -> Array:
-    """Every pixel is a corner of four squares, and gets the mean of what they make of it."""
+    """Shrink one scale's details and put them back on its `coarse` part.
+
+    Every pixel is a corner of four squares, and gets the mean of what they make of it.
+    """
     out, corners = np.zeros_like(noisy), np.empty((4, coarse.shape[1]), np.float32)
     half, eighth = np.float32(0.5), np.float32(0.125)
     for y in range(len(coarse)):

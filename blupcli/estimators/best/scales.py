@@ -22,16 +22,18 @@ SOFT_IN_WHITE, SOFT = (0.02, 0.12), (0.08, 0.42)
 # amplify its texture. A camera has smoothed its finest bands, so there it is a share of the yardstick.
 WEAKEST, WEAKEST_IN_CAMERAS = 0.5, 1.25
 FLOOR_TO_TYPICAL = 1.1  # Correlated noise is measured in the quietest regions.
-DRIFT = (
-    1.12  # Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
-)
+# Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
+DRIFT = 1.12
 CLEAR_DETAIL = 3.5  # The local energy, over the noise's, from which an empty octave keeps what it has.
 
 
 def removed(
     noisy: Array, noises: list[Noise], strength: float, estimate: Callable[[Array], Array]
 ) -> tuple[Array, dict[int, float]]:
-    """The noise in a tile, and the weight of each halving. `estimate` denoises channels of unit white noise."""
+    """Return the noise in a tile, and the weight of each halving.
+
+    `noisy` is indexed by channel, row and column. `estimate` denoises channels of white noise of deviation 1.
+    """
     is_white = not any(noise.levels or noise.law or noise.envelope for noise in noises)
     limits = SOFT_IN_WHITE if is_white else SOFT
     drift = DRIFT if any(noise.levels or noise.envelope for noise in noises) else 1.0
@@ -43,9 +45,8 @@ def removed(
     low = np.sqrt(np.mean(spectra[_lower_half(spectra)] ** 2, axis=(1, 2), keepdims=True))
     yardsticks = np.array([noise.yardstick for noise in noises], np.float32)[:, None, None]
     spectra = np.maximum(spectra, np.maximum(WEAKEST * low, WEAKEST_IN_CAMERAS * yardsticks))
-    cosines, weights = _removed_cosines(
-        dctn(noisy, axes=(1, 2), norm="ortho") / spectra, strength, estimate, limits, drift
-    )
+    whitened = dctn(noisy, axes=(1, 2), norm="ortho") / spectra
+    cosines, weights = _removed_cosines(whitened, strength, estimate, limits, drift)
     return idctn(cosines * spectra, axes=(1, 2), norm="ortho"), weights
 
 
@@ -56,6 +57,7 @@ def _lower_half(cosines: Array) -> tuple[slice, ...]:
 def _removed_cosines(
     cosines: Array, strength: float, estimate: Callable[[Array], Array], limits: tuple[float, float], drift: float
 ) -> tuple[Array, dict[int, float]]:
+    """Return the noise among the cosine coefficients of a whitened tile, as a blend of full and half size."""
     white, half = idctn(cosines, axes=(1, 2), norm="ortho"), _lower_half(cosines)
     sharp = _sharpness(white, limits)
     found, weights = np.zeros_like(cosines), {0: sharp}
@@ -70,7 +72,10 @@ def _removed_cosines(
 
 
 def _sharpness(white: Array, limits: tuple[float, float]) -> float:
-    """From 0 to 1, by the signal in the finest octave. The next octave, with several times as much, shows it better."""
+    """Rate the signal in the finest octave from 0 to 1.
+
+    The next octave has several times as much, and shows it better.
+    """
     if min(white.shape[1:]) < SMALLEST_HALVED:
         return 1.0
     excess = []
@@ -82,7 +87,7 @@ def _sharpness(white: Array, limits: tuple[float, float]) -> float:
 
 
 def _without_clear_detail(cosines: Array, half: tuple[slice, ...], strength: float) -> Array:
-    """The finest octave, less the few places where it clearly holds more than noise."""
+    """Return the finest octave, less the few places where it clearly holds more than noise."""
     cosines[half] = 0
     octave = idctn(cosines, axes=(1, 2), norm="ortho")
     limit = CLEAR_DETAIL * 0.75 * strength**2  # The octave has three quarters of the frequencies.
@@ -91,18 +96,17 @@ def _without_clear_detail(cosines: Array, half: tuple[slice, ...], strength: flo
 
 
 def _deviations(noise: Noise, shape: tuple[int, ...]) -> Array:
-    """The noise at each cosine frequency: the bands' logs, weighed by their shares of that frequency."""
+    """Return the noise's deviation at each cosine frequency: the bands' logs, weighed by their shares of it."""
     if not noise.levels:
         return np.full(shape, noise.sigma, np.float32)
-    depth = len(noise.levels)
-    down, across = (
-        np.array(
-            [abs(np.array(pair)[:, :n]) ** 2 / 2**step for step, pair in enumerate(cascade("sym4", depth, 2 * n), 1)]
-        )
-        for n in shape
-    )
+    down, across = (_shares_of_frequencies(len(noise.levels), length) for length in shape)
     logs = np.log([[[1, level["ad"]], [level["da"], level["dd"]]] for level in noise.levels])
-    logs[-1, 0, 0] = logs[-1, 1, 1]
-    return np.exp(down.reshape(-1, shape[0]).T @ (logs @ across).reshape(-1, shape[1])).astype(np.float32) * (
-        1 if noise.yardstick else FLOOR_TO_TYPICAL
-    )
+    logs[-1, 0, 0] = logs[-1, 1, 1]  # The coarse part is taken to be like the last diagonal band.
+    log_spectrum = down.reshape(-1, shape[0]).T @ (logs @ across).reshape(-1, shape[1])
+    return np.exp(log_spectrum).astype(np.float32) * (1 if noise.yardstick else FLOOR_TO_TYPICAL)
+
+
+def _shares_of_frequencies(depth: int, length: int) -> Array:
+    """Return how much of each cosine frequency lies in each scale's approximation and detail, along one axis."""
+    responses = cascade("sym4", depth, 2 * length)
+    return np.array([abs(np.array(pair)[:, :length]) ** 2 / 2**step for step, pair in enumerate(responses, 1)])

@@ -30,7 +30,7 @@ TEMPERATURES = (16, 8)  # For the whole risk and the local one.
 
 
 def denoise(values: Array, noise: Noise, effort: int) -> tuple[Array, dict[str, float]]:
-    """The estimate, and the weight that each candidate had in it."""
+    """Denoise one signal. Returns the estimate, and the weight that each candidate had in it."""
     n = len(values)
     depth = max(1, min(round(math.log2(n)) - 3, DEEPEST))
     margin = 4 << depth
@@ -50,6 +50,11 @@ def denoise(values: Array, noise: Noise, effort: int) -> tuple[Array, dict[str, 
 def _average_candidates(
     values: Array, probe: Array, noise: Noise, depth: int, margin: int, effort: int
 ) -> tuple[Array, dict[str, float]]:
+    """Average the estimates of all frames, with weights from Stein's unbiased risk estimate.
+
+    `values` is in deviations of the noise, and has `margin` mirrored samples at each end. `probe` is a draw of
+    that noise, whose effect on an estimate gives its divergence.
+    """
     inner = slice(margin, len(values) - margin)
     n = inner.stop - inner.start
     windows = [width for width in WINDOWS[effort] if width <= n]
@@ -77,7 +82,7 @@ def _average_candidates(
 
 
 def _two_step(values: Array, frame: Undecimated | ShortFourier, spectrum: Array) -> list[Array]:
-    """The BLUP from two pilots: one that judges each coefficient alone, and one that hears its neighbours."""
+    """Return the BLUP from two pilots: one that judges each coefficient alone, and one that hears its neighbours."""
     coefficients, variances = frame.analyse(values), frame.variances(spectrum)
     energies = abs(coefficients) ** 2 / variances
     alone, together = PILOT_THRESHOLDS[type(frame)]
@@ -90,7 +95,7 @@ def _two_step(values: Array, frame: Undecimated | ShortFourier, spectrum: Array)
 
 
 def _weights(risks: Array) -> Array:
-    """Exponential weights, from the whole signal's risk and from the risk near each sample."""
+    """Return exponential weights, from the whole signal's risk and from the risk near each sample."""
     local = _window_sums(_window_sums(risks)) / LOCAL_WINDOW
     exponents = risks.sum(axis=1, keepdims=True) / TEMPERATURES[0] + local / TEMPERATURES[1]
     weights = np.exp(exponents.min(axis=0) - exponents)
@@ -104,7 +109,7 @@ def _window_sums(rows: Array) -> Array:
 
 
 def _spectrum(noise: Noise, length: int) -> Array:
-    """The noise's power at each `rfft` frequency, relative to its variance."""
+    """Return the noise's power at each `rfft` frequency, relative to its variance."""
     steps = range(1, len(noise.levels) + 2)
     powers = [(noise.deviation(step, "d") / noise.sigma) ** 2 for step in steps]
     octave = -np.log2(np.maximum(np.fft.rfftfreq(length), 1e-9)) - 0.45

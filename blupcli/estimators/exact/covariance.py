@@ -16,7 +16,7 @@ _NOT_DEFINITE = "the covariance is not symmetric and positive definite; check it
 
 
 def of_errors(points: Array, errors: Array | None, ar1: float | None) -> Operator:
-    """Standard errors, and correlation `ar1` between samples that are neighbours on the axis."""
+    """Whiten by standard errors, and a correlation `ar1` between samples that are neighbours on the axis."""
     n = len(points)
     whitener = sparse.diags_array(np.ones(n) if errors is None else 1 / errors).tocsr()
     if not ar1:
@@ -29,7 +29,7 @@ def of_errors(points: Array, errors: Array | None, ar1: float | None) -> Operato
 
 
 def of_covariance(covariance: Any, known: Array) -> Operator:
-    """From a matrix or an operator over all samples, of which only the `known` ones are used."""
+    """Whiten by a covariance: a matrix or an operator over all samples, of which only the `known` ones are used."""
     from scipy import linalg
     from scipy.sparse.linalg import aslinearoperator
 
@@ -51,7 +51,7 @@ def of_covariance(covariance: Any, known: Array) -> Operator:
 
 
 def _inverse_root(covariance: Operator) -> Operator:
-    """R^(−1/2) as a Chebyshev polynomial in R, which needs nothing but products with R."""
+    """Apply R^(−1/2) as a Chebyshev polynomial in R, which needs nothing but products with R."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     start = np.random.default_rng(0).standard_normal(covariance.shape[0])

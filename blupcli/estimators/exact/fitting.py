@@ -73,6 +73,7 @@ def even_points(points: Array, count: int) -> Array:
 
 
 def _check(points: Array, values: Array, known: Array, targets: Array, errors: Array | None) -> list[str]:
+    """Refuse samples that no curve can be fitted to, and return warnings about the points that are asked for."""
     if len(distinct(points[known])) < FEWEST_POINTS:
         raise InputError(f"a fit needs samples at {FEWEST_POINTS} or more different points; check --axis and --columns")
     if errors is not None and errors[known].min() <= 0:
@@ -111,7 +112,7 @@ class _Solver:
         self.generator = np.random.default_rng(1)
 
     def predict(self, sampler: Operator) -> tuple[Array, Array]:
-        """The curve and its standard error at the sampler's points."""
+        """Return the curve and its standard error at the sampler's points."""
         penalties = self.search.penalties(self.trial.smoothness, self.trial.weight)
         curve = self.linear.curve(self._solve(self.linear, penalties, 1e-10))
         variance = self._variance(self.linear, penalties, sampler, DRAWS)
@@ -123,6 +124,7 @@ class _Solver:
         return curves.mean(axis=0), np.sqrt((variance + 2 * variances.mean(axis=0)) / 3)
 
     def describe(self, scale: float) -> Entry:
+        """Give the fit's choices as the report does. `scale` turns the fit's units into the data's."""
         model, square = self.linear, scale * scale
         return {
             "method": "linear" if self.options.linear else "adaptive",
@@ -169,7 +171,11 @@ class _Solver:
         return sampler @ model.curve(coefficients), self._variance(model, penalties, sampler, DRAWS // len(SHIFTS))
 
     def _variance(self, model: Model, penalties: Array, sampler: Operator, draws: int) -> Array:
-        """σ² b(t)ᵀ(BᵀR⁻¹B + D)⁻¹b(t), from solutions for right-hand sides with that matrix as covariance."""
+        """Estimate the error variance at the sampler's points, which is σ² b(t)ᵀ(BᵀR⁻¹B + D)⁻¹b(t).
+
+        The inverse is never formed. The system is solved for random right-hand sides that have that matrix as
+        their covariance, and the squares of the resulting curves are averaged.
+        """
         total = np.zeros(sampler.shape[0])
         for batch in spans(draws, 8):
             count = batch.stop - batch.start

@@ -38,7 +38,7 @@ class Grid:
         return self.size.bit_length() - 1
 
     def sampler(self, points: Array) -> Operator:
-        """The sparse matrix that interpolates values on the grid at these points."""
+        """Build the sparse matrix that interpolates values on the grid at these points."""
         positions = (points - self.start) / self.length * self.size
         left = np.floor(positions)
         weights = np.column_stack([1 - (positions - left), positions - left])
@@ -62,13 +62,14 @@ class Model:
         self.converged = True
 
     def curve(self, coefficients: Array) -> Array:
+        """Turn coefficients, coarse to fine along the last axis, into values on the grid."""
         values = coefficients[..., : 1 << self.primary_level]
         while (count := values.shape[-1]) < self.grid.size:
             values = pywt.idwt(values, coefficients[..., count : 2 * count], self.wavelet, "periodization")
         return np.roll(values, self.shift, -1) * math.sqrt(self.grid.size)
 
     def coefficients(self, values: Array) -> Array:
-        """The transpose of `curve`."""
+        """Apply the transpose of `curve`."""
         coarse, parts = np.roll(values, -self.shift, -1) * math.sqrt(self.grid.size), []
         while coarse.shape[-1] > 1 << self.primary_level:
             coarse, detail = pywt.dwt(coarse, self.wavelet, "periodization")
@@ -76,11 +77,11 @@ class Model:
         return np.concatenate([coarse, *reversed(parts)], axis=-1)
 
     def project(self, whitened: Array) -> Array:
-        """BᵀR⁻¹y for each row of whitened samples."""
+        """Return BᵀR⁻¹y for each row of whitened samples."""
         return self.coefficients((self.design.T @ whitened.T).T)
 
     def solve(self, sides: Array, penalties: Array, tolerance: float, start: Array | None = None) -> Array:
-        """(BᵀR⁻¹B + D)⁻¹ times each row of `sides`, by preconditioned conjugate gradients.
+        """Return (BᵀR⁻¹B + D)⁻¹ times each row of `sides`, by preconditioned conjugate gradients.
 
         It stops when the squared error, in the norm of that matrix, is about `tolerance`.
         """
@@ -109,7 +110,7 @@ class Model:
         return solution
 
     def _information(self) -> Array:
-        """Roughly the diagonal of BᵀR⁻¹B: the samples' weight under each basis function."""
+        """Approximate the diagonal of BᵀR⁻¹B: the samples' weight under each basis function."""
         weights = np.roll(abs(self.gram @ np.ones(self.grid.size)), -self.shift) * self.grid.size
         low, high = np.square(self.wavelet.dec_lo), np.square(self.wavelet.dec_hi)
         squared, parts = pywt.Wavelet("squared", [low, high, low, high]), []

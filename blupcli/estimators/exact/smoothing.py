@@ -38,15 +38,18 @@ class Search:
         self.solutions: Array | None = None  # For the data, then each probe; the next solve starts there.
 
     def penalties(self, smoothness: float, weight: float) -> Array:
-        """D: nλ/λ_ℓ for wavelets, and next to nothing for scaling functions."""
+        """Return the diagonal of D: nλ/λ_ℓ for wavelets, and next to nothing for scaling functions."""
         details = self.n * weight * 4.0 ** (self.model.levels * smoothness)
         return np.where(self.model.is_detail, details, (self.unit / FIXED_EFFECT_SPREAD) ** 2)
 
     def run(self, smoothness: float | None, weight: float | None) -> Trial:
-        """The best trial. The search moves the level at which half is kept, which hardly depends on s."""
+        """Return the best trial. The search moves the scale at which half is kept, which hardly depends on s."""
         cutoff = math.log2(self.n) / 2
         if smoothness is not None:
-            self._try(smoothness, weight) if weight else self._minimise(smoothness, cutoff, 1.0)
+            if weight:
+                self._try(smoothness, weight)
+            else:
+                self._minimise(smoothness, cutoff, 1.0)
             return self.best
         for direction in (SMOOTHNESSES[2:], SMOOTHNESSES[1::-1]):
             for candidate in direction:
@@ -69,8 +72,9 @@ class Search:
 
         def score(index: float) -> float:
             level = cutoff + index * step
-            inside = self.model.primary_level - 3 <= level <= self.model.grid.octaves + 2
-            return self._try(smoothness, self.density * 4.0 ** (-level * smoothness)).score if inside else math.inf
+            if not self.model.primary_level - 3 <= level <= self.model.grid.octaves + 2:
+                return math.inf
+            return self._try(smoothness, self.density * 4.0 ** (-level * smoothness)).score
 
         centre, seen = 0, set()
         while centre not in seen:
@@ -83,6 +87,7 @@ class Search:
             score(centre + (before - after) / (2 * (before - 2 * middle + after)))
 
     def _try(self, smoothness: float, weight: float) -> Trial:
+        """Solve for one smoothness s and one weight λ, and score the result by GCV."""
         penalties = self.penalties(smoothness, weight)
         solutions = self.solutions = self.model.solve(self.sides, penalties, 2e-5 * self.n, self.solutions)
         freedom = float(np.sum(solutions[1:] * self.sides[1:])) / len(self.probes)

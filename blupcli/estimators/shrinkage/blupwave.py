@@ -108,6 +108,7 @@ def details_of(values: Array, transform: Transform) -> Pyramid:
 
 
 def _thresholds(bands: list[Band], scorer: Scorer, given: Recipe | None) -> selection.Thresholds:
+    """Return the thresholds: fixed by a flag, saved in a report, or chosen from the data."""
     options = scorer.options
     if options.threshold is not None:
         return selection.scored(bands, scorer, options.threshold, [options.threshold] * len(bands))
@@ -146,6 +147,7 @@ def _keep_what_goes(pyramid: Pyramid, thresholds: list[float], rule: str) -> lis
 
 
 def _keep_in_band(coefficients: Array, threshold: float, rule: str) -> float:
+    """Leave in one band what the rule removes, and return the share of its coefficients that survive."""
     if not threshold:
         coefficients[...] = 0
         return 1.0

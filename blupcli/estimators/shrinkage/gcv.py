@@ -33,7 +33,10 @@ def candidates(n: int, members: int = 1, least: float = 0.0, most: float = math.
 
 
 def block_candidates(n: int, ndim: int, members: int, least: float, most: float) -> Array:
-    """As `candidates`, for the block rule. A mean of squares strays less than one square, so its bounds are nearer."""
+    """Return `candidates` for the block rule.
+
+    A mean of squares strays less than one square, so its bounds are nearer.
+    """
     spread = (3**ndim * members) ** -0.5 * BLOCK_SPREAD
 
     def energy(threshold: float) -> float:
@@ -73,7 +76,7 @@ def band_terms(sizes: Array, thresholds: Array, rule: str, members: int = 1) -> 
 
 
 def block_terms(sizes: Array, own: Array, thresholds: Array, count: int, members: int = 1) -> Array:
-    """As `band_terms`, where a size is that of `count` neighbours and `own` that of the coefficient alone."""
+    """Return `band_terms` where a size is that of `count` neighbours, and `own` that of the coefficient alone."""
     energies = np.square(np.clip(sizes, 1e-6, 1e6))
     squares, levels = np.square(np.minimum(own, 1e6)), np.square(thresholds)
     bins = _Bins(energies, levels)
@@ -105,6 +108,7 @@ def minimum(curves: Array) -> Pick:
 
 
 def _golden_section(curve: Array) -> int:
+    """Return the index of a curve's minimum, as a golden-section search finds it."""
     low, high = 0, len(curve) - 1
     while high - low > 2:
         reach = max(round(_GOLDEN * (high - low)), (high - low) // 2 + 1)

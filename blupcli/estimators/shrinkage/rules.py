@@ -40,7 +40,7 @@ def sizes(coefficients: Array, rule: str) -> Array:
 
 
 def separate_sizes(coefficients: Array, rule: str) -> Array:
-    """As `sizes`, for rows that are separate signals."""
+    """Return `sizes` for rows that are separate signals."""
     return np.sqrt(neighbour_mean(coefficients**2, 1)) if rule == "block" else abs(coefficients)
 
 

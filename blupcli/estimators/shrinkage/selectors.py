@@ -13,12 +13,12 @@ LAPLACE_RATE = 0.5  # Of the prior for a coefficient that is not zero, as Johnst
 
 
 def minimax(_sizes: Array, n: int) -> float:
-    """MATLAB's fit to the table of Donoho and Johnstone (1994)."""
+    """Return the minimax threshold, by MATLAB's fit to the table of Donoho and Johnstone (1994)."""
     return 0.3936 + 0.1829 * math.log2(n) if n > 32 else 0.0
 
 
 def fdr(sizes: Array, _n: int) -> float:
-    """Abramovich and Benjamini (1996): just under the least size that Benjamini and Hochberg's test rejects."""
+    """Return the threshold of Abramovich and Benjamini (1996): just under the least size that the FDR test rejects."""
     from scipy.special import erfc
 
     ordered = np.sort(sizes)[::-1]
@@ -32,32 +32,32 @@ def fdr(sizes: Array, _n: int) -> float:
 
 
 def bayes(sizes: Array, _n: int) -> float:
-    """Johnstone and Silverman (2005): where the posterior median leaves zero, with the prior's weight by likelihood."""
+    """Return the empirical Bayes threshold of Johnstone and Silverman (2005), where the posterior median leaves 0."""
     ratios = _density_ratio(np.minimum(sizes, 30).astype(float)) - 1
     weight = _root(lambda weight: -float(np.sum(ratios / (1 + weight * ratios))), _weight_at(universal(len(sizes))), 1)
     return _root(lambda threshold: weight - _weight_at(threshold), 0, 30)
 
 
 def _density_ratio(sizes: Array) -> Array:
-    """A coefficient's density if it has signal, over that if it has none."""
+    """Return a coefficient's density if it has signal, over that if it has none."""
     return (_mills(LAPLACE_RATE - sizes) + _mills(LAPLACE_RATE + sizes)) * (LAPLACE_RATE / 2)
 
 
 def _weight_at(threshold: float) -> float:
-    """The prior's weight at which a coefficient of this size is as likely positive as not."""
+    """Return the prior's weight at which a coefficient of this size is as likely positive as not."""
     positive, negative = (float(_mills(np.array(LAPLACE_RATE + sign * threshold))) for sign in (-1, 1))
     return 1 / (1 + LAPLACE_RATE / 2 * (positive - negative))
 
 
 def _mills(points: Array) -> Array:
-    """The normal distribution's upper tail over its density."""
+    """Return Mills' ratio: the normal distribution's upper tail over its density."""
     from scipy.special import erfcx
 
     return np.asarray(math.sqrt(math.pi / 2) * erfcx(points / math.sqrt(2)))
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:
-    """By bisection, which gives an end where there is no root between them."""
+    """Find where a rising function is zero, by bisection. With no root between the ends, it gives one of them."""
     for _ in range(40):
         middle = (low + high) / 2
         low, high = (middle, high) if rising(middle) < 0 else (low, middle)

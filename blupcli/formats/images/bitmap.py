@@ -20,6 +20,7 @@ _PLAIN_BMP = (b"\x18\0\0\0\0\0", b"\x20\0\0\0\0\0")  # 24 or 32 bits a pixel, un
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
+    """Read a BMP or WebP file."""
     image = pillow.open_image(data, options, ["BMP", "WEBP"])
     if getattr(image, "n_frames", 1) > 1:
         raise InputError("it is an animation, whose frames would be lost; export them as a TIFF stack")
@@ -36,7 +37,7 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
 
 
 def _patched_bmp(data: bytes, picture: Picture) -> bytes:
-    """This keeps the header, and a fourth byte that some programs read as alpha."""
+    """Write the pixels into the file's own bytes. That keeps the header, and a fourth byte that some read as alpha."""
     height, width, _ = picture.pixels.shape
     file, size = bytearray(data), data[28] // 8
     strides = ((width * size + 3) // 4 * 4, size, 1)
@@ -54,7 +55,7 @@ def _bmp_profile(data: bytes) -> bytes | None:
 
 
 def encode_bmp(picture: Picture, metadata: Metadata) -> bytes:
-    """Only the fifth version of the header can hold a profile, and Pillow writes the first."""
+    """Write a BMP file. Only the fifth version of the header can hold a profile, and Pillow writes the first."""
     plain = _encoded_bmp(picture, metadata)
     if not metadata.icc:
         return plain
@@ -67,6 +68,7 @@ def encode_bmp(picture: Picture, metadata: Metadata) -> bytes:
 
 
 def _encoded_bmp(picture: Picture, metadata: Metadata) -> bytes:
+    """Write a BMP file without a colour profile."""
     if picture.alpha is not None:
         import imagecodecs
 

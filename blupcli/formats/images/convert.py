@@ -13,6 +13,7 @@ from blupcli.formats.registry import BY_NAME, Format
 
 
 def convert(picture: Picture, metadata: Metadata, name: str, warnings: list[str]) -> bytes:
+    """Write a picture in the format of this name, and add to `warnings` what that format cannot hold."""
     target, picture = BY_NAME[name], meaning.unscaled(picture)
     if not target.signature:
         return _as_table(picture.plain, name)
@@ -35,7 +36,7 @@ def convert(picture: Picture, metadata: Metadata, name: str, warnings: list[str]
 
 
 def check_holds(name: str, dtype: np.dtype[np.generic]) -> None:
-    """`--dtype` is never met by scaling."""
+    """Refuse a type that the format cannot hold. `--dtype` is never met by scaling."""
     bits = BY_NAME[name].bits
     if bits and (dtype.kind != "u" or 8 * dtype.itemsize > bits):
         raise InputError(f"{name.upper()} cannot hold --dtype {dtype.name}; give -o a .tif name")
@@ -51,6 +52,7 @@ def _as_table(values: Array, name: str) -> bytes:
 
 
 def _fitted(picture: Picture, target: Format, name: str, warnings: list[str]) -> Picture:
+    """Bring a picture to the planes, colours and bits that the `target` format holds."""
     pixels = picture.pixels.astype(picture.pixels.dtype.newbyteorder("="), copy=False)
     colours = pixels.shape[-1] - (picture.alpha is not None)
     if pixels.size != np.prod(pixels.shape[-3:]) or colours != (3 if picture.is_rgb else 1):
@@ -65,7 +67,7 @@ def _fitted(picture: Picture, target: Format, name: str, warnings: list[str]) ->
 
 
 def _narrowed(pixels: Array, white: int | None, dtype: np.dtype[np.generic], name: str, warnings: list[str]) -> Array:
-    """Values are kept if they fit. Otherwise they are scaled, and the warning says how."""
+    """Convert pixels to a smaller type. Values are kept if they fit, and else scaled, with a warning that says how."""
     top, values = int(np.iinfo(dtype.str).max), np.nan_to_num(pixels.astype(float), posinf=0, neginf=0)
     low, high = float(values.min()), float(values.max())
     lost = f"{name} cannot hold its {pixels.dtype.name} samples"

@@ -29,6 +29,7 @@ class ImageFile(Document):
         self.signals = [signal for picture in self.pictures for signal in picture.signals]
 
     def describe(self) -> dict[str, Any]:
+        """Give the report's `input`."""
         pixels = self.pictures[0].plain
         kind = "array" if self.format == "npy" else "image"
         facts = {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
@@ -41,6 +42,7 @@ class ImageFile(Document):
         self.__post_init__()
 
     def write(self, values: list[Array], target: str | None) -> Source:
+        """Return the file with these values, in its own format or converted to `target`."""
         target = target or self.format
         is_retyped = any(new.dtype.name != old.values.dtype.name for new, old in zip(values, self.signals, strict=True))
         if is_retyped:

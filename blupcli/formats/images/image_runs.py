@@ -61,6 +61,7 @@ def _fits(values: Array, dtype: np.dtype[np.generic]) -> bool:
 
 
 def _of_one_stack(file: ImageFile) -> Runs:
+    """Take the planes of one file as the runs."""
     file.to_physical_units()
     picture = file.pictures[0]
     if len(file.pictures) > 1 and all(other.pixels.shape == picture.pixels.shape for other in file.pictures):

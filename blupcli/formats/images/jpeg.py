@@ -22,6 +22,7 @@ _START_OF_SCAN, _ADOBE, _COMMENT = 0xDA, 0xEE, 0xFE
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
+    """Read a JPEG file, with the tables and segments that are needed to write it the same way."""
     frame = next(segment for segment in _split(data)[0] if segment[1] in _FRAMES)
     if frame[4] != 8 or frame[1] in _LOSSLESS:
         return _read_deep(data, frame, options)
@@ -48,7 +49,7 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
 
 
 def _read_deep(data: bytes, frame: bytes, options: ReadOptions) -> ImageFile:
-    """Lossless and 12-bit JPEG, which Pillow does not write."""
+    """Read lossless and 12-bit JPEG, which Pillow does not write."""
     import imagecodecs
 
     bits, height, width, samples = struct.unpack_from(">BHHB", frame, 4)
@@ -79,6 +80,7 @@ def _joined(metadata: list[bytes], encoded: bytes, trailer: bytes) -> bytes:
 
 
 def encode(picture: Picture, metadata: Metadata) -> bytes:
+    """Write a new JPEG file of high quality, for a conversion."""
     return _save(
         picture,
         "RGB" if picture.is_rgb else "L",
@@ -96,7 +98,7 @@ def _save(picture: Picture, mode: str, settings: dict[str, Any]) -> bytes:
 
 
 def _beside_the_pixels(data: bytes) -> tuple[list[bytes], bytes, list[str]]:
-    """The metadata segments, what a camera appended after the image, and warnings."""
+    """Return the metadata segments, what a camera appended after the image, and warnings."""
     segments, scans = _split(data)
     kept = [segment for segment in segments if _is_metadata(segment)]
     indexes = [segment for segment in kept if segment[4:].startswith(b"MPF\0")]
@@ -108,7 +110,7 @@ def _beside_the_pixels(data: bytes) -> tuple[list[bytes], bytes, list[str]]:
 
 
 def _split(data: bytes) -> tuple[list[bytes], bytes]:
-    """The segments before the first scan, and the rest."""
+    """Return the segments before the first scan, and the rest."""
     segments: list[bytes] = []
     position = 2
     while True:
@@ -125,5 +127,5 @@ def _split(data: bytes) -> tuple[list[bytes], bytes]:
 
 
 def _is_metadata(segment: bytes) -> bool:
-    """Adobe's segment says how the colours are coded, so it belongs to the encoder."""
+    """Say whether a segment is copied across. Adobe's says how the colours are coded, so it belongs to the encoder."""
     return segment[1] == _COMMENT or (0xE0 <= segment[1] <= 0xEF and segment[1] != _ADOBE)

@@ -15,6 +15,7 @@ _YCC = b"colr\x01\0\0\0\0\0\x12"
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
+    """Read a JPEG 2000 file, and keep the boxes around its codestream."""
     before, stream, after = _split(data)
     right, bottom, left, top = struct.unpack_from(">IIII", stream, 8)
     (samples,) = struct.unpack_from(">H", stream, 40)
@@ -61,7 +62,7 @@ def _main_header(stream: bytes) -> list[bytes]:
 
 
 def _split(data: bytes) -> tuple[bytes, bytes, bytes]:
-    """The boxes before the codestream's, the codestream, and the boxes after it."""
+    """Return the boxes before the codestream's, the codestream, and the boxes after it."""
     if data.startswith(b"\xff\x4f"):
         return b"", data, b""
     start = 0

@@ -13,7 +13,7 @@ _TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]])
 
 
 def unscaled(picture: Picture) -> Picture:
-    """With the values that a slope and an intercept give."""
+    """Return the picture with the values that its slope and intercept give."""
     if picture.scale == (1, 0):
         return picture
     values = picture.pixels * np.float64(picture.scale[0]) + picture.scale[1]
@@ -25,7 +25,7 @@ def unscaled(picture: Picture) -> Picture:
 
 
 def as_grey_or_rgb(picture: Picture) -> Picture:
-    """With white at the top of the range, and any alpha apart from the colour."""
+    """Return the picture with white at the top of the range, and any alpha apart from the colour."""
     if not (picture.space or picture.premultiplied):
         return picture
     dtype, count = picture.pixels.dtype, 4 if picture.space == "cmyk" else 3 if picture.is_rgb else 1

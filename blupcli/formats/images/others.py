@@ -19,6 +19,7 @@ _KEPT = ("dpi", "comment", "id_section", "orientation", "compression")  # Pillow
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
+    """Read one of the minor formats through Pillow."""
     found = registry.candidates(data)[0]
     plugin = "PPM" if found.name == "pfm" else found.title
     image = pillow.open_image(data, options, [plugin])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ class Picture:
 
     @classmethod
     def of_channels(cls, pixels: Array, **facts: Any) -> "Picture":
-        """From grey or RGB pixels, with or without alpha."""
+        """Make a picture from grey or RGB pixels, with or without alpha."""
         pixels = np.require(pixels[..., None] if pixels.ndim == 2 else pixels, requirements="W")
         samples = pixels.shape[-1]
         return cls(pixels, is_rgb=samples >= 3, alpha=None if samples % 2 else samples - 1, **facts)
@@ -51,12 +51,15 @@ class Picture:
 
     @cached_property
     def signals(self) -> list[Signal]:
-        bands = [k for k in range(3 * self.is_rgb, self.pixels.shape[-1]) if k != self.alpha]
-        signals = [self._signal(slice(3), self.name)] if self.is_rgb else []
-        numbered = len(signals) + len(bands) > 1
-        return signals + [
-            self._signal(k, f"{self.name} band {k + 1}".strip() if numbered else self.name) for k in bands
-        ]
+        signals, first_band = [], 0
+        if self.is_rgb:
+            signals, first_band = [self._signal(slice(3), self.name)], 3
+        bands = [band for band in range(first_band, self.pixels.shape[-1]) if band != self.alpha]
+        is_numbered = len(signals) + len(bands) > 1
+        for band in bands:
+            name = f"{self.name} band {band + 1}".strip() if is_numbered else self.name
+            signals.append(self._signal(band, name))
+        return signals
 
     def as_type(self, dtype: np.dtype[Any]) -> "Picture":
         return replace(self, pixels=converted(self.pixels, dtype), top=None)
@@ -75,19 +78,21 @@ class Picture:
                 nodata.step_aside(pixels, self.nodata, signal.missing)
 
     def _signal(self, samples: slice | int, name: str) -> Signal:
+        """Return one band, or the three colours, as a signal."""
         pixels = self.pixels[..., samples]
-        missing = None if self.nodata is None or self.is_mapped else nodata.marked(pixels, self.nodata)
+        gaps = []
+        if self.nodata is not None and not self.is_mapped:
+            gaps.append(nodata.marked(pixels, self.nodata))
         if self.hidden is not None:
-            missing = self.hidden[..., samples] if missing is None else missing | self.hidden[..., samples]
+            gaps.append(self.hidden[..., samples])
         if self.alpha is not None and self.pixels[..., self.alpha].any():
             # The colour under full transparency is arbitrary, and must not bleed.
-            hidden = self._alpha_like(pixels) == 0
-            missing = hidden if missing is None else missing | hidden
+            gaps.append(self._alpha_like(pixels) == 0)
         return Signal(
             pixels,
             name,
             channel_axis=-1 if isinstance(samples, slice) else None,
-            missing=missing,
+            missing=reduce(np.logical_or, gaps) if gaps else None,
             may_be_table=self.may_be_table,
             scale=self.scale,
             nodata=self.nodata if self.is_mapped else None,

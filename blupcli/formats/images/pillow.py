@@ -16,7 +16,7 @@ _LIMIT_LOCK, _BLOCK_LOCK = threading.Lock(), threading.Lock()
 
 
 def open_image(data: bytes, options: ReadOptions, formats: list[str]) -> Image.Image:
-    """With only its header read. `--max-samples` takes the place of Pillow's own limit."""
+    """Read only an image's header. `--max-samples` takes the place of Pillow's own limit."""
     with _LIMIT_LOCK:
         limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         try:
@@ -31,6 +31,7 @@ def open_image(data: bytes, options: ReadOptions, formats: list[str]) -> Image.I
 
 @contextmanager
 def block_size(least: int) -> Iterator[None]:
+    """Give Pillow's encoders a buffer of at least so many bytes, for a while."""
     with _BLOCK_LOCK:
         usual, ImageFile.MAXBLOCK = ImageFile.MAXBLOCK, max(ImageFile.MAXBLOCK, least)
         try:
@@ -44,6 +45,7 @@ def metadata_of(image: Image.Image) -> Metadata:
 
 
 def save_options(metadata: Metadata) -> dict[str, Any]:
+    """Turn metadata into the keywords of Pillow's `save`."""
     exif = metadata.exif and b"Exif\0\0" + metadata.exif.removeprefix(b"Exif\0\0")
     return {
         key: value for key, value in (("icc_profile", metadata.icc), ("exif", exif), ("dpi", metadata.dpi)) if value

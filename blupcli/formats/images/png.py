@@ -36,6 +36,7 @@ logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
+    """Read a PNG file, and keep its other chunks for writing it back."""
     if not data.startswith(SIGNATURE + b"\0\0\0\rIHDR"):
         raise ValueError("bad signature")
     width, height, depth, colour_type = struct.unpack_from(">IIBB", data, 16)
@@ -45,9 +46,12 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     if b"acTL" in names:
         raise InputError("it is an animated PNG, whose frames would be lost; export them as a TIFF stack")
     picture = Picture.of_channels(imagecodecs.png_decode(data))
-    was = "a palette" if colour_type == _PALETTE else f"{depth}-bit samples" if depth < 8 else ""
-    warnings = [f"it had {was}, and was widened to 8 bits a sample"] if was else []
-    if b"tRNS" in names and not was:
+    warnings = []
+    if colour_type == _PALETTE:
+        warnings.append("it had a palette, and was widened to 8 bits a sample")
+    elif depth < 8:
+        warnings.append(f"it had {depth}-bit samples, and was widened to 8 bits a sample")
+    elif b"tRNS" in names:
         warnings.append("it had a transparent colour, and was widened to an alpha channel")
     dropped = _REWRITTEN | (_TIED_TO_LAYOUT if warnings else set())
     before, after = ([chunk for chunk in chunks if chunk[0] not in dropped] for chunks in (before, after))
@@ -57,6 +61,7 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
 
 
 def encode(picture: Picture, metadata: Metadata) -> bytes:
+    """Write a new PNG file, for a conversion."""
     chunks = [(b"iCCP", b"profile\0\0" + zlib.compress(metadata.icc))] if metadata.icc else []
     if metadata.exif:
         chunks.append((b"eXIf", metadata.exif.removeprefix(b"Exif\0\0")))
@@ -115,9 +120,15 @@ def _ancillary_chunks(data: bytes) -> tuple[list[Chunk], list[Chunk]]:
 
 def _metadata(chunks: list[Chunk]) -> Metadata:
     found = dict(chunks)
-    icc = zlib.decompressobj().decompress(found[b"iCCP"].partition(b"\0")[2][1:], 1 << 24) if b"iCCP" in found else None
-    across, down, is_metric = struct.unpack(">IIB", found[b"pHYs"]) if len(found.get(b"pHYs", b"")) == 9 else (0, 0, 0)
-    return Metadata(icc, found.get(b"eXIf"), (across * INCH, down * INCH) if is_metric else None)
+    icc = dpi = None
+    if b"iCCP" in found:
+        packed = found[b"iCCP"].partition(b"\0")[2][1:]  # After the profile's name and the method of compression.
+        icc = zlib.decompressobj().decompress(packed, 1 << 24)
+    if len(found.get(b"pHYs", b"")) == 9:
+        across, down, is_metric = struct.unpack(">IIB", found[b"pHYs"])
+        if is_metric:
+            dpi = (across * INCH, down * INCH)
+    return Metadata(icc, found.get(b"eXIf"), dpi)
 
 
 def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
@@ -131,7 +142,7 @@ def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
 
 
 def _compress(pixels: Array) -> Iterable[bytes]:
-    """One zlib stream, compressed in strips on all threads, which libpng cannot do."""
+    """Yield one zlib stream, compressed in strips on all threads, which libpng cannot do."""
     lines = _lines(pixels)
 
     def compress_strip(rows: slice) -> tuple[Array, bytes]:

@@ -16,7 +16,7 @@ _HEADER = re.compile(rb"P([14])%s%s\s|P([2356])%s%s%s\s" % ((_FIELD,) * 5))
 
 
 def confirm(data: bytes) -> bool:
-    """A column of numbers may be headed P1 or P2. With a field to a line, the sizes must add up."""
+    """Say whether this is a PNM file and no column of numbers headed P1 or P2. Its sizes must add up."""
     if re.match(
         rb"P.(?:\s|#[^\n]*\n)+\d+(?:[ \t]|\s*#[^\n]*\n)+\d+\s|P[2356]\s+\d+\s+\d+\s+(?:255|65535)\s", data[:4096]
     ):
@@ -32,10 +32,12 @@ def confirm(data: bytes) -> bool:
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
+    """Read a PBM, PGM or PPM file, in text or in binary."""
     header = _HEADER.match(data)
     if not header:
         raise ValueError("its header cannot be read")
-    kind, width, height, top = [int(field) for field in header.groups() if field is not None] + [1] * bool(header[1])
+    kind, width, height, *rest = [int(field) for field in header.groups() if field is not None]
+    top = rest[0] if rest else 1  # A bitmap's header gives no largest value.
     shape = (height, width, 3 if kind in (3, 6) else 1)
     check_size(height * width * shape[2], options)
     if not (0 < top < 65536 and width and height):

@@ -45,6 +45,7 @@ def spread(count: int) -> list[int]:
 
 
 def _compare(found: Picture, meant: Picture, name: str) -> None:
+    """Raise unless a few planes that were read back are as they were meant."""
     ours, theirs = meant.pixels, found.pixels
     if ours.size == theirs.size:
         theirs = theirs.reshape(ours.shape)

@@ -2,49 +2,30 @@
 
 import io
 import math
-import re
 from collections.abc import Callable
 from typing import Any, BinaryIO, cast
 
 import numpy as np
-import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from blupcli.arrays import Array, thinned
 from blupcli.formats import read_back
 from blupcli.formats.document import check_size
-from blupcli.formats.images import proofread_pixels, tiff_checks, tiff_holes, tiff_patch
+from blupcli.formats.images import proofread_pixels, tiff_checks, tiff_holes, tiff_patch, tiff_writing
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
+from blupcli.formats.images.tiff_writing import NODATA, ORIENTATION, Settings
 from blupcli.formats.mapped import Mapped, Source, readable
 from blupcli.options import ReadOptions
 
-_ORIENTATION, _NODATA = 274, 42113
-# Tags that say nothing of how the pixels are stored: text, orientation, XMP, ICC and GeoTIFF.
-_PORTABLE_TAGS = (
-    269,
-    271,
-    272,
-    274,
-    285,
-    306,
-    315,
-    316,
-    700,
-    33432,
-    33550,
-    33922,
-    34264,
-    34735,
-    34736,
-    34737,
-    42112,
-    _NODATA,
-)
+encode = tiff_writing.encode  # The registry finds a format's writer beside its reader.
+
+_EXIF_OF_ORIENTATION = b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0%c\0\0\0\0\0\0"  # A directory of that one tag.
 _PER_INCH = {2: 1.0, 3: 2.54}
 
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
+    """Read a TIFF file. Where its pixels can be replaced in place, everything else in it is kept."""
     file = readable(data)  # If it is in memory, that is patched without a copy.
     with tiff_patch.opened(file) as tiff:
         tiff_checks.check_pages(tiff)
@@ -53,38 +34,26 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         levels = tiff_patch.levels_of(tiff)
         is_patchable = all(map(_is_patchable, levels))
         # A tile is decoded whole, however little of it the image takes.
-        pages = [max(level.keyframe.size, math.prod(level.keyframe.chunks)) for level in levels]
-        samples = max(*pages, sum(math.prod(level.shape) for level in levels))
-        check_size(samples, options, max(pages) if is_patchable and isinstance(data, Mapped) else None)
+        largest_page = max(max(level.keyframe.size, math.prod(level.keyframe.chunks)) for level in levels)
+        samples = max(largest_page, sum(math.prod(level.shape) for level in levels))
+        mapped = data if isinstance(data, Mapped) else None
+        check_size(samples, options, largest_page if is_patchable and mapped else None)
         for level in levels:
             tiff_checks.check_level(level, tiff.filehandle.size)
         metadata = _metadata(levels[0].keyframe)
-        mapped = data if isinstance(data, Mapped) else None
-        document = (
-            _patched_in_place(file, mapped, levels, metadata, is_partial)
-            if is_patchable
-            else _widened(levels, metadata)
-        )
+        if is_patchable:
+            document = _patched_in_place(file, mapped, levels, metadata, is_partial)
+        else:
+            document = _widened(levels, metadata)
     if is_partial:
         document.warnings.append("its description names planes that are not in this file; those that are were used")
     return document
 
 
-def encode(picture: Picture, metadata: Metadata) -> bytes:
-    tags = []
-    if metadata.exif:
-        from PIL import Image
-
-        exif = Image.Exif()
-        exif.load(metadata.exif)
-        tags = [(_ORIENTATION, "H", 1, exif[_ORIENTATION])] if _ORIENTATION in exif else []
-    settings = {"iccprofile": metadata.icc, "extratags": tags, "resolution": metadata.dpi}
-    return _write([(picture, settings)])
-
-
 def _patched_in_place(
     file: BinaryIO, mapped: Mapped | None, levels: list[Any], metadata: Metadata, plainly: bool
 ) -> ImageFile:
+    """Make the document of a file whose pixels are replaced where they lie."""
     images = {index: level for index, level in enumerate(levels) if not _is_mask(level)}
     if mapped:
         arrays = _mapped_pixels(images, mapped)
@@ -112,7 +81,7 @@ def _patched_in_place(
 
     def encode_anew(retyped: list[Picture]) -> bytes:
         warnings.append("it was written anew for its new type: private tags, tiles and compression are not kept")
-        return _write([(picture, _for_type(kept, picture)) for picture, kept in zip(retyped, settings, strict=True)])
+        return tiff_writing.write(list(zip(retyped, map(tiff_writing.for_new_type, settings, retyped), strict=True)))
 
     return ImageFile("tiff", pictures, patch, lambda: metadata, warnings, encode_anew, encode_proofreads=True)
 
@@ -162,7 +131,7 @@ def _colours(page: Any, indices: Array) -> Array:
 
 
 def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
-    """Palette and low-depth pixels need more room than they have, so the file is written anew."""
+    """Make the document of a file that is written anew, since palette and low-depth pixels need more room."""
     pages = []
     for index, level in enumerate(levels):
         page, pixels = level.keyframe, level.asarray(maxworkers=1)
@@ -172,48 +141,29 @@ def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
             colours = np.array([_colours(one.aspage(), plane) for one, plane in planes]).reshape(*pixels.shape, 3)
             picture = Picture(colours, is_rgb=True, name=picture.name)
         elif page.bitspersample < 8:
-            picture.pixels, picture.top = (
-                picture.pixels.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1)),
-                None,
-            )
+            picture.pixels = picture.pixels.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1))
+            picture.top = None
         pages.append((picture, _portable(level)))
     warnings = ["it had a palette or under 8 bits a sample, and was widened to 8; private tags are not kept"]
-    return ImageFile("tiff", [picture for picture, _ in pages], lambda: _write(pages), lambda: metadata, warnings)
+    pictures = [picture for picture, _ in pages]
+    return ImageFile("tiff", pictures, lambda: tiff_writing.write(pages), lambda: metadata, warnings)
 
 
-def _portable(level: Any) -> dict[str, Any]:
-    """The settings with which tifffile writes the same metadata again."""
+def _portable(level: Any) -> Settings:
     page = level.keyframe
-    tags = [page.tags[code].astuple() for code in _PORTABLE_TAGS if code in page.tags]
-    settings = {"iccprofile": page.iccprofile, "extratags": tags, "description": page.description.encode() or None}
-    if "XResolution" in page.tags:
-        settings |= {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
-    if page.photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.SEPARATED):
-        settings |= {"photometric": page.photometric, "extrasamples": page.extrasamples or None}
-    if _space(page, page.samplesperpixel) == "ycbcr":
-        settings |= {"photometric": "ycbcr", "subsampling": (1, 1)}
-    if page.samplesperpixel > 1 and page.planarconfig == tifffile.PLANARCONFIG.SEPARATE:
-        settings["planarconfig"] = "separate"
-    return settings | {"metadata": None}
-
-
-def _for_type(settings: dict[str, Any], picture: Picture) -> dict[str, Any]:
-    """OME's description names the type."""
-    name = {"float32": "float", "float64": "double"}.get(picture.pixels.dtype.name, picture.pixels.dtype.name)
-    description = re.sub(rb'(<Pixels\b[^>]*?\bType=")\w+', rb"\g<1>" + name.encode(), settings["description"] or b"")
-    return settings | {"description": re.sub(rb' SignificantBits="\d+"', b"", description) or None}
+    return tiff_writing.settings_of(page, is_ycbcr=_space(page, page.samplesperpixel) == "ycbcr")
 
 
 def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
-    page, nodata = level.keyframe, _nodata(level.keyframe)
+    """Make a picture of one series or pyramid level. `index` numbers it, if the file has several."""
+    page = level.keyframe
+    nodata = _nodata(page)
     hidden = tiff_holes.fill(level, pixels, nodata)
-    pixels, has_samples = _arranged(pixels, level.axes), "S" in level.axes
+    pixels = _arranged(pixels, level.axes)
     samples = pixels.shape[-1]
-    extras = list(enumerate(page.extrasamples, samples - len(page.extrasamples))) if has_samples else []
-    alpha, kind = next(((k, kind) for k, kind in extras if kind != EXTRASAMPLE.UNSPECIFIED), (None, None))
-    is_narrow = (
-        pixels.dtype.kind == "u" and isinstance(page.bitspersample, int) and page.bitspersample < 8 * pixels.itemsize
-    )
+    alpha, kind = _alpha(level, samples)
+    bits = page.bitspersample
+    is_narrow = pixels.dtype.kind == "u" and isinstance(bits, int) and bits < 8 * pixels.itemsize
     return Picture(
         pixels,
         is_rgb=page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3,
@@ -222,13 +172,23 @@ def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
         nodata=nodata,
         hidden=None if hidden is None else _arranged(hidden, level.axes),
         space=_space(page, samples),
-        top=2**page.bitspersample - 1 if is_narrow else None,
+        top=2**bits - 1 if is_narrow else None,
         name="" if index is None else f"image {index + 1}",
     )
 
 
+def _alpha(level: Any, samples: int) -> tuple[int | None, int | None]:
+    """Return which of a pixel's samples is alpha, and its kind."""
+    extras = level.keyframe.extrasamples
+    if "S" in level.axes:
+        for sample, kind in enumerate(extras, samples - len(extras)):
+            if kind != EXTRASAMPLE.UNSPECIFIED:
+                return sample, kind
+    return None, None
+
+
 def _arranged(pixels: Array, axes: str) -> Array:
-    """Indexed as a picture is."""
+    """Move tifffile's axes into a picture's order: planes, rows, columns, samples."""
     pixels = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]
     if {"Y", "X"} <= set(others := axes.replace("S", "")):
         return np.moveaxis(pixels, [others.index("Y"), others.index("X")], [-3, -2])
@@ -236,9 +196,9 @@ def _arranged(pixels: Array, axes: str) -> Array:
 
 
 def _nodata(page: Any) -> float | None:
-    """`page.nodata` gives 0 for a value that its type cannot hold."""
+    """Read GDAL's value for missing pixels. `page.nodata` would give 0 for one that its type cannot hold."""
     try:
-        nodata = float(str(page.tags.valueof(_NODATA, "nan")).replace(",", ".").strip("\0 "))
+        nodata = float(str(page.tags.valueof(NODATA, "nan")).replace(",", ".").strip("\0 "))
     except ValueError:
         return None
     return nodata if math.isfinite(nodata) else None
@@ -249,7 +209,9 @@ def _space(page: Any, samples: int) -> str:
         return "" if page.compression in tiff_patch.JPEGS else "ycbcr"  # That decoder gives RGB.
     if page.photometric == PHOTOMETRIC.SEPARATED and samples >= 4:
         return "cmyk"
-    return "inverted" if page.photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags else ""
+    if page.photometric == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags:
+        return "inverted"
+    return ""
 
 
 def _is_mask(level: Any) -> bool:
@@ -267,27 +229,10 @@ def _is_patchable(level: Any) -> bool:
 
 
 def _metadata(page: Any) -> Metadata:
-    per_inch = _PER_INCH.get(page.resolutionunit) if "XResolution" in page.tags else None
-    dpi = (page.resolution[0] * per_inch, page.resolution[1] * per_inch) if per_inch else None
-    orientation = int(page.tags.valueof(_ORIENTATION, 1))
-    exif = (
-        b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0%c\0\0\0\0\0\0" % orientation if 1 < orientation < 9 else None
-    )
+    dpi = exif = None
+    if "XResolution" in page.tags and (per_inch := _PER_INCH.get(page.resolutionunit)):
+        dpi = (page.resolution[0] * per_inch, page.resolution[1] * per_inch)
+    orientation = int(page.tags.valueof(ORIENTATION, 1))
+    if 1 < orientation < 9:
+        exif = _EXIF_OF_ORIENTATION % orientation
     return Metadata(page.iccprofile, exif, dpi)
-
-
-def _write(pages: list[tuple[Picture, dict[str, Any]]]) -> bytes:
-    file = io.BytesIO()
-    with tifffile.TiffWriter(
-        file, bigtiff=sum(picture.pixels.nbytes for picture, _ in pages) > 2**32 - 2**25
-    ) as writer:
-        for picture, settings in pages:
-            samples = picture.pixels.shape[-1]
-            extras = [
-                "unspecified" if k != picture.alpha else "assocalpha" if picture.premultiplied else "unassalpha"
-                for k in range(3 if picture.is_rgb else 1, samples)
-            ]
-            layout = {"photometric": "rgb" if picture.is_rgb else "minisblack", "extrasamples": extras or None}
-            pixels = np.moveaxis(picture.pixels, -1, -3) if "planarconfig" in settings else picture.plain
-            writer.write(pixels, **{"planarconfig": "contig" if samples > 1 else None, **layout, **settings})
-    return file.getvalue()

@@ -14,7 +14,7 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 def check_pages(tiff: tifffile.TiffFile) -> None:
-    """The chain of pages must end properly, and hold as many planes as the description promises."""
+    """Raise unless the chain of pages ends properly, and holds as many planes as the description promises."""
     count, layout, file = len(tiff.pages), tiff.tiff, tiff.filehandle
     if not count:
         raise ValueError("it holds no image")
@@ -44,6 +44,7 @@ def lacks_planes(tiff: tifffile.TiffFile) -> bool:
 
 
 def check_level(level: Any, file_size: int) -> None:
+    """Raise unless a level holds real numbers that lie within the file."""
     page = level.keyframe
     if level.dtype is None or level.dtype.kind not in "buif" or not math.prod(level.shape):
         raise InputError("its samples are not real numbers; export it with integer or float samples")

@@ -31,6 +31,7 @@ def levels_of(tiff: tifffile.TiffFile) -> list[Any]:
 
 
 def storage_warning(page: Any) -> str | None:
+    """Say how a page's storage will change when it is written back, if it will."""
     if page.compression not in _LOSSLESS:
         return f"its {getattr(page.compression, 'name', page.compression)} compression was replaced by lossless Deflate"
     if _is_packed(page):
@@ -55,7 +56,7 @@ def is_contiguous(level: Any) -> bool:
 
 
 def patch(file: BinaryIO, arrays: dict[int, Array], after_page: Callable[[], None], *, plainly: bool) -> None:
-    """`arrays` has the new pixels of some of `levels_of`, by index."""
+    """Replace pixels in the file. `arrays` has the new ones of some of `levels_of`, by index."""
     with opened(file, plainly=plainly) as tiff:
         levels, rewrites = levels_of(tiff), []
         for index, pixels in arrays.items():
@@ -95,7 +96,7 @@ def _overwrite(file: BinaryIO, page: Any, segments: list[bytes]) -> None:
 def _rewrite_pages(
     file: BinaryIO, rewrites: list[tuple[Any, Array]], byteorder: Any, after_page: Callable[[], None]
 ) -> None:
-    """New strips or tiles go where the old ones were, and past the end if they need more room."""
+    """Write new strips or tiles where the old ones were, and past the end if they need more room."""
     holes = _clear_segments(file, [page for page, _ in rewrites])
     for page, pixels in rewrites:
         segments, changes = _encode(page, pixels, byteorder)
@@ -148,7 +149,7 @@ def _clear_segments(file: BinaryIO, pages: list[Any]) -> list[list[int]]:
 
 
 def _encode(page: Any, pixels: Array, byteorder: Any) -> tuple[list[bytes], dict[int, Any]]:
-    """The page's segments, cut as its own are, and the tags that now differ.
+    """Return the page's segments, cut as its own are, and the tags that now differ.
 
     They are lifted from a scratch file, which leaves the codecs and predictors to tifffile.
     """
@@ -157,7 +158,9 @@ def _encode(page: Any, pixels: Array, byteorder: Any) -> tuple[list[bytes], dict
     if predictor == 2 and pixels.dtype.kind == "f":
         pixels = pixels.view(f"u{pixels.itemsize}")  # This predictor takes differences of the bits.
     separate, depth, height, width, contiguous = page.shaped
-    shape = [separate] * (separate > 1) + [depth] * (depth > 1) + [height, width] + [contiguous] * (contiguous > 1)
+    shape = [length for length in (separate, depth) if length > 1] + [height, width]
+    if contiguous > 1:
+        shape.append(contiguous)
     scratch = io.BytesIO()
     tifffile.imwrite(
         scratch,

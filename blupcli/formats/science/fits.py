@@ -45,6 +45,7 @@ class _Unit:
 
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
+    """Read the images of a FITS file. Its other units are kept as they are."""
     units = _units(data)
     for unit in filter(lambda unit: unit.is_image, units):
         plain.check_array(data, unit.data, unit.shape, unit.dtype, options)
@@ -92,6 +93,7 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
 
 
 def _units(source: Source) -> list[_Unit]:
+    """Find each header and its data."""
     units, start = [], 0
     while not start or read_at(source, start, 8) == b"XTENSION":
         text = _header_at(source, start)
@@ -116,6 +118,7 @@ def _header_at(source: Source, start: int) -> bytes:
 
 
 def _picture(unit: _Unit, number: int, buffer: Buffer, primary: Any, *, is_mapped: bool) -> Picture:
+    """Make a picture that is a view of one unit's bytes."""
     header = unit.header
     values: Array = np.ndarray(unit.shape, unit.dtype, buffer, unit.data)
     pattern = str(header.get("BAYERPAT", primary.get("BAYERPAT", ""))).strip().upper()
@@ -155,6 +158,8 @@ def _alone(picture: Picture, headers: list[Any]) -> bytes:
 
 
 def _update(source: Source, buffer: Buffer, unit: _Unit, picture: Picture) -> None:
+    """Bring a unit's statistics and checksums up to date with its pixels."""
+
     def set_card(key: str, value: Any) -> None:
         if (place := _card_at(buffer, unit.start, key, unit.data)) >= 0:
             card = fits.Card(key, value, unit.header.comments[key]).image[:CARD]
@@ -173,7 +178,7 @@ def _update(source: Source, buffer: Buffer, unit: _Unit, picture: Picture) -> No
 
 
 def _retyped(buffer: Buffer, unit: _Unit, picture: Picture) -> bytearray:
-    """Floats mark their gaps with NaN, and may have no BLANK."""
+    """Write the file with pixels of another type. Floats mark their gaps with NaN, and may have no BLANK."""
     values = picture.plain
     if picture.nodata is not None and values.dtype.kind == "f":
         values[values == picture.nodata] = np.nan
@@ -187,7 +192,7 @@ def _retyped(buffer: Buffer, unit: _Unit, picture: Picture) -> bytearray:
 
 
 def _card_at(buffer: Buffer | bytes, start: int, key: str, end: int) -> int:
-    """Negative if there is none."""
+    """Return the offset of a header's card, which is negative if there is none."""
     wanted = key.ljust(8).encode()
     return next((place for place in range(start, end, CARD) if buffer[place : place + 8] == wanted), -BLOCK)
 

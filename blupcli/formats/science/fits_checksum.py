@@ -11,7 +11,7 @@ CHUNK = 1 << 24
 
 
 def total(source: Source, buffer: Buffer, start: int, end: int, so_far: int = 0) -> int:
-    """The sum of 32-bit words in ones' complement."""
+    """Return the sum of 32-bit words in ones' complement."""
     for part in spans(end - start, CHUNK):
         words = bytes(buffer[start + part.start : start + part.stop]).ljust(part.stop - part.start, b"\0")
         so_far += int(np.frombuffer(words, ">u4").sum(dtype=np.uint64))
@@ -20,7 +20,7 @@ def total(source: Source, buffer: Buffer, start: int, end: int, so_far: int = 0)
 
 
 def encoded(checksum: int) -> str:
-    """Sixteen letters and digits that, in place of sixteen zeros, bring the sum to all ones."""
+    """Return sixteen letters and digits that, in place of sixteen zeros, bring the sum to all ones."""
     quarters = []
     for byte in (_ALL_ONES - checksum).to_bytes(4, "big"):
         codes = [ord("0") + byte // 4 + extra for extra in (byte % 4, 0, 0, 0)]

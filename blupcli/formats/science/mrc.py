@@ -20,6 +20,7 @@ _IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152  # Its flags follow. Their lowest 
 
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
+    """Read an MRC file. Its pixels are a view of its bytes."""
     head = bytearray(read_at(data, 0, dtypes.HEADER_DTYPE.itemsize))
     # A mode is a small number, and tells the byte order more surely than the machine stamp.
     order = ">" if head[212] == 0x11 or any(head[13:16]) else "<"
@@ -54,7 +55,7 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
 
 
 def _has_unsigned_bytes(head: bytearray, order: str) -> bool:
-    """MRC2014 says that bytes are signed. IMOD's flags may say otherwise, and so may an older header's range."""
+    """Say whether IMOD's flags or an older header's range make the bytes unsigned. In MRC2014 they are signed."""
     header = _header(head, order)
     if header.mode != _BYTES:
         return False

@@ -18,6 +18,7 @@ _LABELS, _SURFACES = (1002, 1003), range(3000, 3100)  # Codes of intent.
 
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
+    """Read a NIfTI file. Its voxels are a view of its bytes."""
     head = read_at(data, 0, nibabel.Nifti2Header.sizeof_hdr)
     kind: Any = nibabel.Nifti2Header if head[4:7] == b"n+2" else nibabel.Nifti1Header
     header = kind(head[: kind.sizeof_hdr], check=False)

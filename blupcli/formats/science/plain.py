@@ -24,7 +24,7 @@ def check_array(source: Source, start: int, shape: tuple[int, ...], dtype: np.dt
 
 
 def statistics(source: Source, values: Array, blank: float | None = None) -> tuple[float, float, float, float]:
-    """The least, the greatest, the mean and the deviation of the known samples."""
+    """Return the least, the greatest, the mean and the deviation of the known samples."""
     flat, rows = values.reshape(-1), []
     for part in spans(len(flat), CHUNK):
         known = flat[part].astype(float)
@@ -37,7 +37,7 @@ def statistics(source: Source, values: Array, blank: float | None = None) -> tup
 
 
 def as_floats(values: Array, order: Any, title: str, names: tuple[str, ...]) -> bytes:
-    """For `--dtype`, in this byte order."""
+    """Return the bytes of values in this byte order, or refuse a `--dtype` that the format lacks."""
     if values.dtype.name not in names:
         raise InputError(f"for {title}, --dtype can be {' or '.join(names)}; for another type give -o a .tif name")
     return values.astype(values.dtype.newbyteorder(order)).tobytes()

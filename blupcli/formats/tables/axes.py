@@ -23,12 +23,13 @@ class Axis:
 
     @classmethod
     def of_column(cls, table: Table, column: Column) -> "Axis":
+        """Make the axis of a table's column, with each cell's own text."""
         texts = np.full(len(column.cells), b"", object)
         if len(present := np.flatnonzero(column.kinds != BLANK)):
             written = table.positions.texts(column, present).to_pylist()
-            texts[present] = (
-                written if table.encoding.name == "utf-8" else [table.encoding.text(t).encode() for t in written]
-            )
+            if table.encoding.name != "utf-8":
+                written = [table.encoding.text(text).encode() for text in written]
+            texts[present] = written
         return cls(column.name, table.positions.of(column), texts.tolist(), column.is_dated)
 
     def part(self, rows: Array | slice) -> "Axis":
@@ -36,45 +37,49 @@ class Axis:
         return Axis(self.name, self.positions[rows], texts, self.is_dated)
 
     def at(self, positions: Array, decimal: str) -> "Axis":
-        """The same kind of axis, at other points."""
+        """Return the same kind of axis, at other points."""
         if self.is_dated:
-            texts = [
-                text.encode()
-                for text in times.spell(
-                    positions, self.texts[int(np.nanargmax(self.positions))].decode(errors="replace")
-                )
-            ]
+            latest = self.texts[int(np.nanargmax(self.positions))].decode(errors="replace")
+            texts = [text.encode() for text in times.spell(positions, latest)]
         else:
             texts = export.spell(positions, decimal, resolution=1e-12)
         return Axis(self.name, positions, texts, self.is_dated)
 
     def from_file(self, data: bytes, decimal: str) -> "Axis":
-        """The points in a table's column of the same name, or its axis, or its first column."""
-        lines = [
-            line.strip(' "') for line in encoding.detect(data or b" ", None).decoded(data).splitlines() if line.strip()
-        ]
-        if self.is_dated and lines and not any(map(re.compile(r"[;\t|]|,\S").search, lines)):
-            # A list of dates has no numbers, so it is no table.
-            positions = (
-                times.seconds(dated) if (dated := [line for line in lines if re.search(r"\d", line)]) else np.empty(0)
-            )
-            points = Axis(self.name, positions, [line.encode() for line in dated], is_dated=True)
+        """Read the points in a table's column of the same name, or its axis, or its first column."""
+        text = encoding.detect(data or b" ", None).decoded(data)
+        lines = [line.strip(' "') for line in text.splitlines() if line.strip()]
+        has_fields = any(re.search(r"[;\t|]|,\S", line) for line in lines)
+        if self.is_dated and lines and not has_fields:
+            points = self._from_dates(lines)
         else:
-            table = Table(
-                data, ReadOptions(delimiter=" " if decimal == "," and not re.search(rb"[;\t|]", data) else None)
-            )
-            filled = [column for column in table.columns if column.count(NUMBER, STAMP)]
-            named = [c for c in filled if self.name in c.names] + [c for c in filled if c.role == Role.AXIS] + filled
-            points = Axis.of_column(table, named[0]) if named else self.at(table.series[0].values, decimal)
-            points = points if points.is_dated or table.decimal == decimal else self.at(points.positions, decimal)
+            points = self._from_table(data, decimal)
         if points.is_dated != self.is_dated or not np.isfinite(points.positions).any():
-            raise InputError(
-                f"it must hold {'dates' if self.is_dated else 'numbers'}, as the axis does; list one to a line"
-            )
+            kind = "dates" if self.is_dated else "numbers"
+            raise InputError(f"it must hold {kind}, as the axis does; list one to a line")
         return replace(points, name=self.name)
 
+    def _from_dates(self, lines: list[str]) -> "Axis":
+        """Read a list of dates. It has no numbers, so it is no table."""
+        dated = [line for line in lines if re.search(r"\d", line)]
+        positions = times.seconds(dated) if dated else np.empty(0)
+        return Axis(self.name, positions, [line.encode() for line in dated], is_dated=True)
+
+    def _from_table(self, data: bytes, decimal: str) -> "Axis":
+        commas_are_decimal = decimal == "," and not re.search(rb"[;\t|]", data)
+        table = Table(data, ReadOptions(delimiter=" " if commas_are_decimal else None))
+        filled = [column for column in table.columns if column.count(NUMBER, STAMP)]
+        if not filled:
+            return self.at(table.series[0].values, decimal)
+        namesakes = [column for column in filled if self.name in column.names]
+        axes = [column for column in filled if column.role == Role.AXIS]
+        points = Axis.of_column(table, (namesakes or axes or filled)[0])
+        if points.is_dated or table.decimal == decimal:
+            return points
+        return self.at(points.positions, decimal)
+
     def matches(self, other: "Axis") -> bool:
-        """To within a tenth of a step."""
+        """Say whether two axes agree to within a tenth of a step."""
         if len(self.positions) != len(other.positions):
             return False
         tolerance = 0.1 * (np.nanmax(self.positions) - np.nanmin(self.positions)) / len(self.positions)

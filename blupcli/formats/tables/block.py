@@ -27,6 +27,7 @@ class Block:
 
 
 def find(parsed: Parsed) -> Block | None:
+    """Find the rows that hold the data, between any header and any footer."""
     survey = survey_rows(parsed)
     if not survey:
         return None
@@ -37,7 +38,7 @@ def find(parsed: Parsed) -> Block | None:
 
 
 def _join_runs(parsed: Parsed, survey: Survey) -> Block:
-    """The largest run of data rows, with the runs that only a remark or a repeated header cuts off."""
+    """Find the largest run of data rows, with the runs that only a remark or a repeated header cuts off."""
     rows, breaks = np.flatnonzero(survey.fits), np.flatnonzero(survey.has_words & ~survey.fits)
     breaks_above = np.searchsorted(breaks, rows)
     cuts = np.flatnonzero(np.diff(breaks_above)) + 1
@@ -60,7 +61,7 @@ def _join_runs(parsed: Parsed, survey: Survey) -> Block:
 
 
 def _is_interruption(parsed: Parsed, survey: Survey, wall: Array, earlier: list[Array]) -> bool:
-    """Whether the table goes on after these lines: comments, one remark, stray words, or its header again."""
+    """Say whether the table goes on after these lines: comments, one remark, stray words, or its header again."""
     cells = parsed.cells
     remarks = [row for row in wall if not _COMMENT.match(cells.text(cells.firsts[row]))]
     # An instrument out of range writes the same word on every row; the lines of a footer differ.
@@ -77,14 +78,14 @@ def _is_interruption(parsed: Parsed, survey: Survey, wall: Array, earlier: list[
 
 
 def _is_stub(parsed: Parsed, survey: Survey, run: Array, wall: Array) -> bool:
-    """A few rows of numbers before a header, or after a footer's title, are settings or a summary."""
+    """Say whether these are settings or a summary: a few rows of numbers before a header, or after a footer's title."""
     widths = parsed.cells.widths
     cut_by_stray_words = np.all(survey.numbers[wall] > 0) and np.all(widths[wall] == survey.width)
     return bool(np.count_nonzero(widths[run] >= survey.reach) < 3 and not cut_by_stray_words)
 
 
 def _is_stray_row(parsed: Parsed, survey: Survey, row: int) -> bool:
-    """One stray word at the start of a row does not drop the row's numbers."""
+    """Say whether a row is data with one stray word at its start."""
     label = parsed.cells.text(parsed.cells.firsts[row])
     shaped = parsed.cells.widths[row] == survey.width and (survey.numbers[row] > 0 or survey.width == 1)
     among_data = survey.fits[row - 1] or survey.fits[row + 1]
@@ -102,6 +103,7 @@ def _trim_start(block: Block, parsed: Parsed, survey: Survey) -> None:
 
 
 def _first_data_row(parsed: Parsed, survey: Survey, rows: Array) -> int:
+    """Return the index in `rows` at which the data starts, after any units or numeric header."""
     is_whole = parsed.cells.widths[rows] >= survey.reach
     start, whole = int(np.argmax(survey.numbers[rows] > 0)), int(np.argmax(is_whole))
     if not _has_header(parsed, survey, rows[0]) and (whole < 8 or survey.numbers[rows[:whole]].max() < 2):
@@ -117,7 +119,7 @@ def _is_row_of_gaps(parsed: Parsed, survey: Survey, row: int) -> bool:
 
 
 def _stands_apart(parsed: Parsed, survey: Survey, rows: Array) -> bool:
-    """A header of numbers, such as a station and its codes, lies far outside the columns under it."""
+    """Say whether the first row is a header of numbers, such as a station and its codes: far outside its columns."""
     if len(rows) < 16:
         return False
     some, apart = np.append(rows[:64], thinned(rows[1:], 512)), []
@@ -134,7 +136,7 @@ def _has_header(parsed: Parsed, survey: Survey, row: int) -> bool:
 
 
 def _is_numeric_header(first: Array, second: Array) -> bool:
-    """Column numbers, or an axis such as wavelengths, above rows that are nothing of the kind."""
+    """Say whether the first row holds column numbers or an axis, above rows that are nothing of the kind."""
     if len(first) != len(second):
         return False
     names, data = np.diff(first[np.isfinite(first)]), np.diff(second[np.isfinite(first)])
@@ -154,6 +156,7 @@ def _trim_end(block: Block, parsed: Parsed, survey: Survey) -> None:
 
 
 def _is_cut_short(parsed: Parsed, survey: Survey, rows: Array) -> bool:
+    """Say whether the last row was cut off while it was being written."""
     cells, recent = parsed.cells, rows[-65:-1]
     if cells.widths[rows[-1]] < min(cells.widths[recent].min(), survey.width):
         return True
@@ -172,6 +175,7 @@ def _is_cut_short(parsed: Parsed, survey: Survey, rows: Array) -> bool:
 
 
 def _is_summary(parsed: Parsed, survey: Survey, rows: Array) -> bool:
+    """Say whether the last row holds totals or means, by its label or by its values."""
     cells, last = parsed.cells, rows[-1]
     labels = [text for text in cells.row_texts(last) if _SUMMARY.fullmatch(text)]
     if labels and not any(labels[0] in cells.row_texts(row) for row in rows[-16:-1]):

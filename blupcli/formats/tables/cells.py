@@ -41,7 +41,7 @@ class Cells:
         return self.data[self.starts[cell] : self.ends[cell]] if cell >= 0 else b""
 
     def unquoted(self, cell: int) -> bytes:
-        """With the doubled quotes of a quoted cell made single."""
+        """Return a cell's text, with the doubled quotes of a quoted cell made single."""
         text, start = self.text(cell), self.starts[cell]
         is_quoted = b'""' in text and self.data[max(start - 8, 0) : start].rstrip(b" ").endswith(b'"')
         return text.replace(b'""', b'"') if is_quoted else text
@@ -50,11 +50,11 @@ class Cells:
         return [self.text(cell) for cell in range(self.firsts[row], self.firsts[row + 1])]
 
     def texts(self, cells: Array | slice) -> strings.Strings:
-        """The cells must ascend."""
+        """Return the texts of some cells, which must ascend."""
         return strings.from_spans(self.data, self.starts[cells], self.ends[cells])
 
     def column(self, rows: Array, column: int) -> Array:
-        """The index of the cell in each row, or −1 where the row is too short."""
+        """Return the index of the cell in each row, or −1 where the row is too short."""
         return np.where(self.widths[rows] > column, self.firsts[rows] + column, -1)
 
     def followed_by(self, other: "Cells") -> "Cells":
@@ -75,12 +75,13 @@ class Cells:
         return first, rest
 
     def line_of(self, cell: int) -> int:
-        """Counted from 1."""
+        """Return a row's line in the file, counted from 1."""
         start = int(self.starts[cell])
         return 1 + (self.data.count(b"\n", 0, start) or self.data.count(b"\r", 0, start))
 
 
 def split(data: bytes, delimiter: str) -> Cells:
+    """Find where each cell starts and ends. Delimiters and line ends inside quotes do not count."""
     codes = np.frombuffer(data, np.uint8)
     marks = b" \t" if delimiter == SPACES else delimiter.encode()
     index = np.int32 if len(data) < 2**31 - 1 else np.int64
@@ -112,7 +113,7 @@ def split(data: bytes, delimiter: str) -> Cells:
 
 
 def _field_quotes(data: bytes, marks: bytes) -> Array:
-    """Positions of quotes, in pairs around quoted text. A lone inch mark opens nothing."""
+    """Find the quotes, in pairs around quoted text. A lone inch mark opens nothing."""
     data = _without_dittos(data, marks)
     codes = np.frombuffer(b"\n" + data + b"\n", np.uint8)
     quotes = np.flatnonzero(codes == _QUOTE)
@@ -126,7 +127,10 @@ def _field_quotes(data: bytes, marks: bytes) -> Array:
 
 
 def _without_dittos(data: bytes, marks: bytes) -> bytes:
-    """A quote that is a whole field, with the next one alone on a later line, means "as above"."""
+    """Turn ditto marks into apostrophes, so that they open no quoted cell.
+
+    A quote that is a whole field, with the next one alone on a later line, means "as above".
+    """
     codes = np.frombuffer(data, np.uint8)
     quotes, edges = np.flatnonzero(codes == _QUOTE), marks + b"\r\n "
     opens_field = (quotes == 0) | _is_any(codes[quotes - 1], edges)
@@ -144,7 +148,7 @@ def _without_dittos(data: bytes, marks: bytes) -> bytes:
 
 
 def _closes_quoted_text(is_alone: Array) -> bool:
-    """Text that ends in a delimiter or a space leaves its closing quote alone too, but not its opening one."""
+    """Say whether a lone quote closes text that ends in a delimiter or a space."""
     return bool(len(is_alone) % 2 == 0 and not np.any(is_alone[::2] & is_alone[1::2]))
 
 
@@ -165,7 +169,7 @@ def _trim(data: bytes, starts: Array, ends: Array, padding: bytes) -> None:
 
 
 def _without_blanks(starts: Array, ends: Array, ends_row: Array) -> tuple[Array, Array, Array]:
-    """Runs of spaces make one separator. A blank row keeps one empty cell."""
+    """Drop the empty cells, so that a run of spaces is one separator. A blank row keeps one empty cell."""
     kept = starts < ends
     last = np.flatnonzero(ends_row)
     filled = np.diff(kept.cumsum(dtype=starts.dtype)[last], prepend=0)

@@ -107,7 +107,7 @@ class Column:
         return any(pattern.fullmatch(name.strip()) for name in self.names[:1])
 
     def mentions(self, pattern: re.Pattern[str]) -> bool:
-        """As `is_named`, but for any header row, and with the words of a name in camelCase apart."""
+        """Say whether any header row matches, with the words of a name in camelCase apart."""
         return any(pattern.fullmatch(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).strip()) for name in self.names)
 
     def _gather(self, source: Array, absent: float) -> Array:

@@ -26,7 +26,7 @@ class Reading:
     rows: Array
 
     def cells_of(self, *kinds: int) -> Array:
-        """The data rows' cells of these kinds."""
+        """Return the data rows' cells of these kinds."""
         chosen = np.zeros(len(self.parsed.cells.widths), bool)
         chosen[self.rows] = True
         return np.flatnonzero(np.repeat(chosen, self.parsed.cells.widths) & np.isin(self.parsed.kinds, kinds))
@@ -50,6 +50,7 @@ class Reading:
 
 
 def detect(data: bytes, delimiter: str | None, decimal: str | None) -> tuple[str, str]:
+    """Return the delimiter and the decimal mark: as given, as declared, or those that explain the most cells."""
     if declared := re.match(rb'"?sep=([^\w\s".+-]|\t)"?\s*[\r\n]', data):
         delimiter = delimiter or declared[1].decode("latin-1")
     if delimiter and decimal:
@@ -65,7 +66,7 @@ def detect(data: bytes, delimiter: str | None, decimal: str | None) -> tuple[str
 
 
 def _sample(data: bytes) -> bytes:
-    """Whole lines from the start, and from further on in case the header is long."""
+    """Take whole lines from the start, and from further on in case the header is long."""
     if len(data) <= 3 * SAMPLE:
         return data
     pieces, end, line_end = [], 0, re.compile(rb"\r\n?|\n|\Z")
@@ -86,6 +87,7 @@ def _readings(sample: bytes, delimiter: str, decimal: str | None) -> list[Readin
 
 
 def _choose_delimiter(best: dict[str, Reading]) -> Reading:
+    """Choose among the best readings under each delimiter."""
     spaced = best.pop(SPACES, None)
     delimited = [reading for reading in best.values() if reading.width > 1]
     if not delimited:
@@ -105,7 +107,7 @@ def _choose_delimiter(best: dict[str, Reading]) -> Reading:
 
 
 def _one_column_or_two(single: Reading, split: Reading) -> Reading:
-    """Lines like `12,5` are one number with a comma in it, or two numbers."""
+    """Decide whether lines like `12,5` are one number with a comma in it, or two numbers."""
     lines = single.texts_of(parsing.NUMBER)
     if any(re.search(rb",0\d", line) for line in lines) and not all(re.search(rb",\d\d$", line) for line in lines):
         return single
@@ -123,6 +125,7 @@ def _one_column_or_two(single: Reading, split: Reading) -> Reading:
 
 
 def _settle_decimal(readings: list[Reading]) -> str:
+    """Choose between a decimal point and a comma, or raise where the file could mean either."""
     point, comma = readings[0], readings[-1]
     if point.explained != comma.explained or len(readings) == 1:
         return max(readings, key=lambda reading: reading.explained).decimal
@@ -140,7 +143,7 @@ def _settle_decimal(readings: list[Reading]) -> str:
 
 
 def _mixes_with_hundreds(reading: Reading) -> bool:
-    """Whether a column holds both 987 and 1.012."""
+    """Say whether a column holds both 987 and 1.012."""
     table = reading.parsed.cells
     columns = ([table.text(cell) for cell in table.column(reading.rows, k)] for k in range(min(reading.width, 32)))
     return any(any(re.fullmatch(rb"-?\d{3}", t) for t in texts) and any(b"." in t for t in texts) for texts in columns)

@@ -28,6 +28,7 @@ class Encoding:
         return self.name.startswith(("utf-16", "utf-32"))
 
     def narrowed(self, data: bytes) -> bytes:
+        """Return the text without its byte order mark, and as UTF-8 if it was UTF-16 or UTF-32."""
         data = data[len(self.mark) :]
         try:
             return data.decode(self.name, "surrogatepass").encode("utf-8", "surrogatepass") if self.is_wide else data
@@ -45,7 +46,7 @@ class Encoding:
         return self.text(self.narrowed(data))
 
     def text(self, narrow: bytes) -> str:
-        """A name or a cell, for people to read."""
+        """Decode a name or a cell, for people to read."""
         try:
             return narrow.decode("utf-8" if self.is_wide else self.name)
         except UnicodeError:
@@ -53,7 +54,7 @@ class Encoding:
 
 
 def looks_binary(data: bytes) -> bool:
-    """For a file in which no table was found. Wide text has zero bytes too, but between letters."""
+    """Say whether a file without a table is binary. Wide text has zero bytes too, but between letters."""
     head = data[:4096]
     text = head.replace(b"\0", b"")
     is_marked = any(head.startswith(mark) for mark, _ in _MARKS)
@@ -62,6 +63,7 @@ def looks_binary(data: bytes) -> bool:
 
 
 def detect(data: bytes, given: str | None) -> Encoding:
+    """Find a file's encoding, from its byte order mark, the `given` name or its bytes."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return Encoding(name, mark)

@@ -37,7 +37,10 @@ def reason_for(column: Column, columns: list[Column]) -> str:
 
 
 def _is_erratic(values: Array) -> bool:
-    """A scale's readings are called weight too, but they change little and slowly."""
+    """Say whether values jump about as weights do.
+
+    A scale's readings are called weight too, but they change little and slowly.
+    """
     spread = np.nanstd(values)
     return bool(np.nanstd(np.diff(values)) > 0.7 * spread > 0.1 * np.nanmean(values))
 

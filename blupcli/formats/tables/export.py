@@ -21,7 +21,7 @@ def with_delimiter(data: bytes, old: str, new: str) -> bytes:
 
 
 def as_array(signals: list[Array], axis: int) -> bytes:
-    """A `.npy` file, with several signals side by side along `axis`."""
+    """Write a `.npy` file, with several signals side by side along `axis`."""
     file = io.BytesIO()
     np.save(file, signals[0] if len(signals) == 1 else np.stack(signals, axis), allow_pickle=False)
     return file.getvalue()
@@ -30,13 +30,15 @@ def as_array(signals: list[Array], axis: int) -> bytes:
 def new_table(
     columns: list[tuple[str, Array | list[bytes]]], target: str | None, delimiter: str = ",", decimal: str = "."
 ) -> bytes:
-    """Named columns of numbers or of ready texts, in the dialect of the table they came from."""
+    """Write named columns of numbers or of ready texts, in the dialect of the table they came from."""
     if target == "npy":
         return as_array([part for _, part in columns if not isinstance(part, list)], axis=1)
     if target not in (None, *DELIMITERS):
         raise InputError(f"a table cannot be written as {target}; give -o a .csv name")
-    delimiter = DELIMITERS[target] if target else "\t" if delimiter == cells.SPACES and decimal == "," else delimiter
-    delimiter = "," if delimiter == cells.SPACES else delimiter
+    if target:
+        delimiter = DELIMITERS[target]
+    elif delimiter == cells.SPACES:
+        delimiter = "\t" if decimal == "," else ","
     texts = [part if isinstance(part, list) else spell(part, decimal) for _, part in columns]
     names = [_as_text(name).encode("utf-8", "replace") for name, _ in columns]
     return _lines([names, *map(list, zip(*texts, strict=True))], delimiter)
@@ -61,7 +63,7 @@ def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
+    """Guard a name that starts like a formula, which a spreadsheet would run."""
     return "'" + name if re.match(r"[=+@\t\r-]", name) and not re.fullmatch(r"[-+][\d.]+", name) else name
 
 

@@ -40,7 +40,7 @@ def read_names(cells: Cells, block: Block, encoding: Encoding, *, spaced: bool) 
 
 
 def _aligned_names(cells: Cells, row: int, words: list[str], width: int, encoding: Encoding) -> list[str]:
-    """Between spaces, a name may be several words, and R gives its row names no heading."""
+    """Give each column its name. Between spaces a name may be several words, and R gives row names no heading."""
     line = encoding.text(cells.data[cells.starts[cells.firsts[row]] : cells.ends[cells.firsts[row + 1] - 1]])
     if len(words) == width - 1 and '"' in line:
         return ["", *words]
@@ -56,7 +56,7 @@ def _are_units(texts: list[str]) -> bool:
 
 
 def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
-    """The columns, counted from 0, of a list of names, numbers and ranges."""
+    """Return the columns, counted from 0, of a list of names, numbers and ranges."""
     if not spec.isdigit() and (named := _named(spec, names)):
         return named
     columns = [column for item in spec.split(",") for column in _pick_item(item.strip(), names, flag)]
@@ -64,6 +64,7 @@ def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
 
 
 def pick_one(spec: str, names: list[list[str]], flag: str) -> int:
+    """Return the one column that a flag names, counted from 0."""
     columns = pick(spec, names, flag)
     if len(columns) > 1:
         raise UnknownColumnError(f"{flag} {spec} matches {len(columns)} columns; give one column's number")
@@ -71,6 +72,7 @@ def pick_one(spec: str, names: list[list[str]], flag: str) -> int:
 
 
 def _pick_item(item: str, names: list[list[str]], flag: str) -> list[int]:
+    """Return the columns of one name, number or range."""
     if not item.isdigit() and (named := _named(item, names)):
         return named
     bounds = re.fullmatch(r"([0-9]*)(-?)([0-9]*)", item)
@@ -90,7 +92,7 @@ def _pick_item(item: str, names: list[list[str]], flag: str) -> list[int]:
 
 
 def _named(name: str, names: list[list[str]]) -> list[int]:
-    """An exact name wins; then any header row will do, in any case and Unicode form."""
+    """Find the columns of a name. An exact one wins; then any header row will do, in any case and Unicode form."""
     exact = [column for column, aliases in enumerate(names) if aliases[:1] == [name]]
     return exact or [column for column, aliases in enumerate(names) if _folded(name) in map(_folded, aliases)]
 

@@ -66,6 +66,7 @@ def _on_its_own(column: Column, values: Array) -> Verdict | None:
 
 
 def _by_values(column: Column, values: Array) -> Verdict | None:
+    """Give a column's role and the reason, if its values alone show that it is no measurement."""
     first = values[:ROWS_JUDGED]
     for sign, way in ((1, "rises"), (-1, "falls")):
         if _only_rises(sign * first) and _only_rises(sign * values) and not _is_position(column, sign * first):
@@ -135,7 +136,10 @@ def _is_position(column: Column, values: Array) -> bool:
 
 
 def _is_set_point(values: Array) -> bool:
-    """A coarse sensor flickers as it goes from one value to the next, and a held one seldom comes back to a value."""
+    """Say whether a column steps between a few chosen values.
+
+    A coarse sensor flickers as it goes from one value to the next, and a held one seldom comes back to a value.
+    """
     starts = np.flatnonzero(np.diff(values, prepend=np.inf))
     lengths = np.diff(starts, append=len(values))
     has_few_values = len(distinct(values[starts])) <= MOST_CODES or median(lengths) > 64
@@ -144,7 +148,7 @@ def _is_set_point(values: Array) -> bool:
 
 
 def _is_off_grid(levels: Array) -> bool:
-    """A converter's levels are evenly spaced, and only the outermost may be skipped."""
+    """Say whether these levels are no converter's, which are evenly spaced and skip only the outermost."""
     gaps = np.diff(levels)
     if len(gaps) == 1:
         return bool(gaps[0] > 1)

@@ -87,7 +87,7 @@ class Notation:
 
 
 def last_digit(text: bytes, decimal: str) -> float:
-    """What one unit of a number's last digit is worth: 0.01 for 3.25, and 1e-7 for 2.5e-06."""
+    """Return what one unit of a number's last digit is worth: 0.01 for 3.25, and 1e-7 for 2.5e-06."""
     exponent = _EXPONENT.search(text)
     power = int(exponent[2] + exponent[3]) if exponent else 0
     return float(f"1e{power - Notation.of([text], decimal).decimals}")

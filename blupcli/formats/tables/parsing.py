@@ -43,7 +43,7 @@ class Parsed:
 
 
 def parse(cells: Cells, decimal: str, markers: tuple[str, ...] = (), units: Units | None = None) -> Parsed:
-    """The `units` are found, unless they are given."""
+    """Give every cell its kind and its value. The `units` are found, unless they are given."""
     units = _units_of(cells) if units is None else units
     trim_units(cells, units)
     parsed = Parsed(cells, np.full(len(cells.starts), np.nan), np.zeros(len(cells.starts), np.uint8), units)
@@ -66,6 +66,7 @@ def parse(cells: Cells, decimal: str, markers: tuple[str, ...] = (), units: Unit
 
 
 def read_cells(texts: strings.Strings, decimal: str) -> tuple[Array, Array]:
+    """Return the number in each text, and its kind."""
     if decimal == ",":
         swapped = bytes(strings.concatenated(texts)).translate(bytes.maketrans(b",.", b".,"))
         numerals = strings.from_offsets(swapped, np.append(0, strings.lengths(texts).cumsum()))
@@ -95,13 +96,13 @@ def read_cells(texts: strings.Strings, decimal: str) -> tuple[Array, Array]:
 
 
 def _plain_numerals(texts: strings.Strings) -> strings.Strings:
-    """Without thousands marks, and with a leading ASCII minus for every way to write a negative."""
+    """Drop thousands marks, and give a leading ASCII minus to every way to write a negative."""
     texts = strings.replace(texts, rb"^(?:%s(.*)|\((.*)\)|(.*)-)$" % MINUS_SIGN, rb"-\1\2\3")
     return strings.replace(strings.replace(texts, b",|" + _SPACES, b""), b"[dD]", b"e")
 
 
 def _units_of(cells: Cells) -> Units:
-    """The units and currency signs that most rows have."""
+    """Find the units and currency signs that most rows have."""
     rows = np.linspace(0, len(cells.widths) - 1, min(len(cells.widths), 40)).astype(int)
     affixes: Counter[tuple[bytes, bytes]] = Counter()
     for row in rows:
@@ -114,6 +115,7 @@ def _units_of(cells: Cells) -> Units:
 
 
 def trim_units(cells: Cells, units: Units) -> None:
+    """Move the cells' bounds in, so that these units lie outside them."""
     for prefix, suffix in units:
         pattern = b"^%s ?[-+]?\\d[\\d.,]*([eE][-+]?\\d+)?%s$" % (_literal(prefix), _literal(suffix))
         chosen = strings.matches(cells.texts(slice(None)), pattern)

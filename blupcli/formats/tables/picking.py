@@ -22,7 +22,7 @@ def claim(columns: list[Column], spec: str, role: Role) -> Column:
 
 
 def in_groups(groups: dict[str, Array] | None) -> Array | slice:
-    """An order of the rows that puts each group's together."""
+    """Return an order of the rows that puts each group's together."""
     return np.concatenate(list(groups.values())) if groups else slice(None)
 
 
@@ -42,7 +42,7 @@ def assign_roles(
 
 
 def fields_of_rows(first: Column, names: list[list[str]], block: Block, options: ReadOptions) -> Array:
-    """The fields that make up each row's signal. The first one may label or order the rows instead."""
+    """Return the fields that make up each row's signal. The first one may label or order the rows instead."""
     fields = np.arange(len(names))
     if options.columns is not None:
         return np.array(sorted(header.pick(options.columns, names, "--columns")))
@@ -58,6 +58,7 @@ def fields_of_rows(first: Column, names: list[list[str]], block: Block, options:
 
 
 def _take(columns: list[Column], chosen: set[int], warnings: list[str]) -> None:
+    """Make signals of the columns that `--columns` names, and leave the others alone."""
     numeric = {index for index in chosen if columns[index].count(NUMBER)}
     if not numeric:
         raise header.UnknownColumnError(
@@ -74,6 +75,7 @@ def _take(columns: list[Column], chosen: set[int], warnings: list[str]) -> None:
 
 
 def _groups(column: Column, encoding: Encoding) -> dict[str, Array]:
+    """Return the rows that belong to each value of a column."""
     present = np.flatnonzero(column.cells >= 0)
     keys, indices = strings.categories(column.parsed.cells.texts(column.cells[present]))
     members = np.split(present[np.argsort(indices, kind="stable")], np.bincount(indices).cumsum()[:-1])

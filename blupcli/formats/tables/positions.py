@@ -41,6 +41,7 @@ class Positions:
         return texts
 
     def _read_dates(self, axis: Column, most: int | None) -> Array:
+        """Read a column of dates as seconds. Where the slow parser is needed, only the first `most` are read."""
         dated = np.flatnonzero(axis.kinds == STAMP)
         texts = self.texts(axis, dated)
         positions = np.full(len(axis.cells), np.nan)

@@ -19,14 +19,14 @@ SLOWEST = 100  # Samples a second. Without a unit, the largest one that gives th
 
 
 def seconds_in_unit(names: list[str]) -> float | None:
-    """From a name such as `time (ms)`, `t_us` or `timeMs`, or from a row of units."""
+    """Find the time unit in a name such as `time (ms)`, `t_us` or `timeMs`, or in a row of units."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", " ".join(names)).lower())
     found = (seconds for word in reversed(words) for pattern, seconds in _UNITS.items() if re.fullmatch(pattern, word))
     return next(found, None)
 
 
 def rate_of(positions: Array, unit: float | None, name: str) -> float | None:
-    """The mean step is taken, without pauses and resets, since times are often rounded."""
+    """Return the samples a second, from the mean step without pauses and resets, since times are often rounded."""
     steps = np.diff(positions[: 1 << 16])
     steps = steps[steps >= 0]
     if not steps.any():

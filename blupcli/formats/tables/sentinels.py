@@ -30,6 +30,7 @@ class Reach:
 
     @classmethod
     def of(cls, readings: Array) -> "Reach":
+        """Find how far a column's readings could plausibly go."""
         some = thinned(readings, ROWS_JUDGED)
         low, high = float(readings.min()), float(readings.max())
         levels = distinct(some)
@@ -96,7 +97,10 @@ def _is_no_reading(value: float, values: Array) -> bool:
 
 
 def _stands_apart(value: float, values: Array) -> bool:
-    """For a value with a sentinel's digits, which may come only once, and beside a few wild readings."""
+    """Say whether a value with a sentinel's digits lies far from the rest.
+
+    It may come only once, or beside wild readings.
+    """
     others = values[np.isfinite(values) & (values != value)]
     nearest = abs(others - value).min()
     if np.count_nonzero(values == value) == 1:

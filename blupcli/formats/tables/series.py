@@ -40,7 +40,7 @@ def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list
 
 
 def along_rows(cells: Array, values: Array, labels: list[str]) -> list[Series]:
-    """`cells` has a row for each data row and a column for each field."""
+    """Make a series of each row. `cells` has a row for each data row and a column for each field."""
     unique = len(set(labels)) == len(cells) and all(labels)
     return [
         Series(
@@ -56,7 +56,7 @@ def along_rows(cells: Array, values: Array, labels: list[str]) -> list[Series]:
 
 
 def in_line_order(columns: list[Column], last_cells: Array) -> Series:
-    """One series that is wrapped over these fields. `last_cells` are those of a short last line."""
+    """Make the one series that is wrapped over these fields. `last_cells` are those of a short last line."""
     cells = np.column_stack([column.cells for column in columns]).ravel()
     values = np.column_stack([column.values for column in columns]).ravel()
     values = np.append(values[cells >= 0], columns[0].parsed.values[last_cells])

@@ -16,6 +16,7 @@ LONGEST_RECORD = 16  # In lines.
 
 
 def refuse_lookalikes(parsed: Parsed, block: Block) -> None:
+    """Raise if the numbers look like a table and are none, as in records that run over several lines."""
     cells, rows = parsed.cells, block.rows
     first, last = int(cells.starts[cells.firsts[rows[0]]]), int(cells.ends[cells.firsts[rows[-1] + 1] - 1])
     if 2 * (last - first) < len(cells.data):
@@ -35,7 +36,7 @@ def refuse_lookalikes(parsed: Parsed, block: Block) -> None:
 
 
 def is_one_series(grid: Array) -> bool:
-    """Whether the lines of these fields follow on from each other.
+    """Say whether the lines of these fields follow on from each other.
 
     The rise along a line then foretells the next line, and the step to that is like any other.
     """
@@ -71,7 +72,7 @@ def _start_of(parsed: Parsed, row: int) -> bytes:
 
 
 def _wraps_records(parsed: Parsed, rows: Array) -> bool:
-    """Lines whose lengths repeat in a cycle. A log with a slow last column does that too, but has an axis."""
+    """Say whether the lines' lengths repeat in a cycle. A log with a slow last column does too, but has an axis."""
     widths, firsts = parsed.cells.widths[rows[:2000]], parsed.cells.firsts[rows[:2000]]
     if np.mean(widths == np.bincount(widths).argmax()) > 0.95 or np.any(parsed.kinds[firsts] != NUMBER):
         return False

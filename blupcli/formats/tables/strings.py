@@ -26,14 +26,14 @@ def from_list(texts: Sequence[bytes]) -> Strings:
 
 
 def from_spans(data: bytes, starts: Array, ends: Array) -> Strings:
-    """The spans must ascend."""
+    """Cut strings out of bytes. The spans must ascend."""
     offsets = np.zeros(2 * len(starts) + 1, np.int64)
     offsets[1::2], offsets[2::2] = starts, ends
     return take(from_offsets(data, offsets), np.arange(1, 2 * len(starts), 2))
 
 
 def from_integers(values: Array, width: int = 0) -> Strings:
-    """Non-negative integers, padded with zeros."""
+    """Spell non-negative integers, padded with zeros."""
     digits = pc.cast(_numeric(values.astype(np.int64)), pa.large_string())
     return pc.ascii_lpad(digits, width, "0").view(pa.large_binary())
 
@@ -61,17 +61,17 @@ def replace(strings: Strings, pattern: bytes, replacement: bytes) -> Strings:
 
 
 def to_floats(strings: Strings) -> Array:
-    """Raises `pyarrow.ArrowInvalid` unless every string is a number."""
+    """Parse numbers. It raises `pyarrow.ArrowInvalid` unless every string is one."""
     return _buffer(pc.cast(strings, pa.float64()), np.float64)[: len(strings)]
 
 
 def to_nanoseconds(strings: Strings, zone: str | None) -> Array:
-    """Raises `pyarrow.ArrowInvalid` unless every string is an ISO 8601 time."""
+    """Parse ISO 8601 times. It raises `pyarrow.ArrowInvalid` unless every string is one."""
     return _buffer(pc.cast(strings.view(pa.large_string()), pa.timestamp("ns", zone)), np.int64)[: len(strings)]
 
 
 def categories(strings: Strings) -> tuple[list[bytes], Array]:
-    """The distinct strings in order of appearance, and each string's index among them."""
+    """Return the distinct strings in order of appearance, and each string's index among them."""
     encoded = pc.dictionary_encode(strings)
     return encoded.dictionary.to_pylist(), _buffer(encoded.indices, np.int32)[: len(strings)]
 

@@ -33,7 +33,7 @@ class Survey:
 
 
 def survey_rows(parsed: Parsed) -> Survey | None:
-    """None if no row looks like data."""
+    """Count what each row holds, and find the shape of a row of data. Returns None if no row looks like data."""
     cells, kinds = parsed.cells, parsed.kinds
     numbers, words, stamps = (_per_row(cells, kinds == kind) for kind in (NUMBER, TEXT, STAMP))
     if not numbers.any():
@@ -52,7 +52,7 @@ def survey_rows(parsed: Parsed) -> Survey | None:
 
 
 def _per_row(cells: Cells, flags: Array) -> Array:
-    """Most kinds of cell are nearly everywhere or nearly nowhere, so the rarer case is counted."""
+    """Count one kind of cell in each row. Most kinds are nearly everywhere or nowhere, so the rarer case is sought."""
     is_usual = 2 * np.count_nonzero(flags) > len(flags)
     rare = np.flatnonzero(~flags if is_usual else flags)
     if len(rare) > len(flags) / 32:
@@ -63,7 +63,7 @@ def _per_row(cells: Cells, flags: Array) -> Array:
 
 
 def _typical_rows(cells: Cells, numbers: Array, words: Array, stamps: Array) -> Array:
-    """Some rows of the shape that holds the most numbers and dates. A footer may have more rows."""
+    """Return some rows of the shape that holds the most numbers and dates. A footer may have more rows."""
     rows = thinned(np.flatnonzero(numbers), 4096)
     shapes = (cells.widths[rows].astype(np.int64) << 40) + (words[rows].astype(np.int64) << 20) + stamps[rows]
     shape_of = np.unique(shapes, return_inverse=True)[1]
@@ -79,7 +79,10 @@ def _column_kinds(parsed: Parsed, typical: Array) -> Array:
 
 
 def _is_labelled(parsed: Parsed, column_kinds: Array, typical: Array) -> Array:
-    """A word that opens a row makes it a setting or a comment, unless the data leaves room for words there."""
+    """Say which rows start with a label.
+
+    A word that opens a row makes it a setting or a comment, unless the data leaves room for words there.
+    """
     cells = parsed.cells
     if column_kinds[0] == TEXT or np.all(column_kinds[:2] == BLANK):
         is_comment = cells.codes.take(cells.starts[cells.firsts[:-1]], mode="clip") == ord("#")

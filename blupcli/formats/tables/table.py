@@ -105,6 +105,10 @@ class Table(Document):
         sentinels.mark_dropouts(self._signal_columns())
 
     def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+        """Leave alone the columns that are no measurements, such as meters and codes.
+
+        `earlier` is a replayed report's.
+        """
         if self.by_rows:
             return
         free = [column for column in self._signal_columns() if not column.is_picked]
@@ -120,6 +124,7 @@ class Table(Document):
         self.signals = self._signals()
 
     def weigh_by(self, column: str) -> None:
+        """Take one column as the standard errors of the others."""
         if self.by_rows:
             super().weigh_by(column)
         errors = self.errors = self.set_aside(column, Role.ERRORS).values
@@ -134,6 +139,7 @@ class Table(Document):
         self.ordered_pairs = pairs
 
     def spacing_warnings(self) -> list[str]:
+        """Warn of each axis that is clearly uneven or out of order."""
         # The signals of one group share their rows, so one of each will do.
         samples = {(one.axis, one.place.get("group")): one for one in self.series}
         warnings = set()
@@ -143,6 +149,7 @@ class Table(Document):
         return sorted(filter(None, warnings))
 
     def rate_of(self, index: int) -> float | None:
+        """Return a signal's samples a second, if its axis is a time."""
         one = self.series[index]
         if one.axis is None or (positions := self._positions_of(one)) is None:
             return None
@@ -150,12 +157,14 @@ class Table(Document):
         return rates.rate_of(positions, unit, one.axis.name)
 
     def axis_of(self, index: int) -> tuple[str, Array] | None:
+        """Return the name and the numbers of a signal's axis, unless it holds dates."""
         one = self.series[index]
         if one.axis is None or one.axis.is_dated:
             return None
         return one.axis.name, one.axis.values[one.rows]
 
     def describe(self) -> dict[str, Any]:
+        """Give the report's `input`: how the table was read, and each column's role."""
         return {
             "kind": "table",
             "format": "text",
@@ -170,6 +179,7 @@ class Table(Document):
         }
 
     def write(self, values: list[Array], target: str | None) -> bytes:
+        """Return the table with these values in its signals' cells, or converted to `target`."""
         if target not in (None, *export.DELIMITERS):
             if target != "npy" or len({len(array) for array in values}) != 1:
                 raise InputError(f"this table cannot be written as {str(target).upper()}; give -o a .csv name")
@@ -191,6 +201,7 @@ class Table(Document):
         return [column for column in self.columns if column.role == Role.SIGNAL]
 
     def _signals(self) -> list[Signal]:
+        """Hand each series on as a signal."""
         declares_integers = declarations.whole_numbers(self.preamble)
         return [
             Signal(
@@ -230,6 +241,7 @@ class Table(Document):
         return np.empty(0, int)
 
     def _column_series(self, options: ReadOptions) -> list[series.Series]:
+        """Give each column its role, and make a series of those that are signals."""
         rows = self.block.rows
         self.columns = [Column(k, names, self.parsed, self.cells.column(rows, k)) for k, names in enumerate(self.names)]
         declared = declarations.missing_values(self.preamble)
@@ -249,6 +261,7 @@ class Table(Document):
         return found
 
     def _row_series(self, options: ReadOptions) -> list[series.Series]:
+        """Make a series of each row, for `--rows`."""
         rows = self.block.rows
         first = Column(0, self.names[0], self.parsed, self.cells.column(rows, 0))
         self.fields = picking.fields_of_rows(first, self.names, self.block, options)

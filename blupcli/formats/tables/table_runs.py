@@ -18,6 +18,7 @@ SHORT_BY = 0.01  # A run that stops earlier than this share of the longest is sh
 
 
 def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
+    """Stack the runs: the columns of one table, or the like columns of several."""
     if len(tables) == 1:
         sets = {"baseline": [(tables[0], one, one.name) for one in tables[0].series]}
     else:
@@ -65,7 +66,7 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
 
 
 def _paired(table: Table, first: Table, path: str) -> list[Series]:
-    """The table's signals in the order of the first table's: by name, and the others as they come."""
+    """Return the table's signals in the order of the first table's: by name, and the others as they come."""
     wanted, by_name = [one.name for one in first.series], {one.name: one for one in table.series}
     if len(by_name) < len(table.series) or len(set(wanted)) < len(wanted):
         return table.series
@@ -76,13 +77,13 @@ def _paired(table: Table, first: Table, path: str) -> list[Series]:
 
 
 def _length(table: Table, series: Series) -> int:
-    """Up to its last cell that is not empty."""
+    """Count a series' samples, up to its last cell that is not empty."""
     filled = np.flatnonzero((series.cells >= 0) & (table.parsed.kinds[series.cells] != BLANK))
     return int(filled[-1]) + 1 if len(filled) else 0
 
 
 def _axis_in_header(table: Table) -> Axis | None:
-    """Runs in rows may have their axis as the header."""
+    """Return the axis of runs in rows, if their header is one."""
     if not (table.by_rows and table.block.has_numeric_header):
         return None
     cells = table.cells.firsts[table.block.rows[0] - 1] + table.fields

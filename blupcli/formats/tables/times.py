@@ -15,27 +15,17 @@ _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?")
 _DATE = re.compile(r"(?<![\d:/.-])(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?![\d:])")
 _ZONE_NAME = re.compile(r"(?<=[\d ])(?![AP]M\b)([A-Z]{3,4})\b(?![-+]\d)(?=\]?$| \d{4}$)")
 # In hours. Names with several meanings, such as CST, IST and BST, are not among them.
-_ZONES = {
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "MEZ": 1,
-    "MESZ": 2,
-    "EET": 2,
-    "EEST": 3,
-    "JST": 9,
-}
-_ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11}
+_ZONES = {"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+_ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONES |= {"JST": 9, "AEST": 10, "AEDT": 11}
+_OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|(GMT|UTC)?[-+]\d\d?:?(\d\d)?)( \(.*\))?$")
 _PARTNERS = {"CDT": ("CST", -6), "GMT": ("BST", 1)}  # One name settles what the other means.
 PIVOT = 69  # Two-digit years from here on are of the 1900s, as in POSIX.
 DAY = 86400
 
 
 def iso_seconds(texts: strings.Strings) -> Array | None:
-    """The quick way, for ISO 8601."""
+    """Read times in ISO 8601 the quick way. Returns None if they are not all so written."""
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
             strings.to_nanoseconds(texts[:64], zone)
@@ -44,7 +34,7 @@ def iso_seconds(texts: strings.Strings) -> Array | None:
 
 
 def seconds(texts: list[str]) -> Array:
-    """NaN for a text that is no time."""
+    """Read dates or clock times as seconds. A text that is no time gives NaN."""
     clocks = [_CLOCK.fullmatch(text) for text in texts]
     if all(clocks):
         return _clock_seconds([clock for clock in clocks if clock])
@@ -65,13 +55,11 @@ def seconds(texts: list[str]) -> Array:
 
 
 def spell(times: Array, example: str) -> list[str]:
-    """ISO 8601, or a clock time if `example`, the latest time, is one. Whole seconds where those are exact."""
+    """Write ISO 8601, or clock times if `example`, the latest time, is one. Whole seconds get no decimals."""
     whole = bool(np.all(abs(times - np.round(times)) < 1e-6))
     micro = np.round(times * 1e6).astype(np.int64).astype("datetime64[us]")
     name = _ZONE_NAME.search(example)
-    zoned = (name and name[1] in _ZONES) or re.search(
-        r":\d\d(\.\d+)? ?(Z|(GMT|UTC)?[-+]\d\d?:?(\d\d)?)( \(.*\))?$", example
-    )
+    zoned = (name and name[1] in _ZONES) or _OFFSET.search(example)
     texts = np.datetime_as_string(micro, "s" if whole else "us", "UTC" if zoned else "naive").tolist()
     if not (clock := _CLOCK.fullmatch(example)):
         return list(texts)
@@ -88,7 +76,7 @@ def _has_minutes_first(clock: re.Match[str]) -> bool:
 
 
 def _with_offsets(texts: list[str]) -> list[str]:
-    """Zones as numbers. dateutil reads GMT+0200 the other way round, and names by this machine's zone."""
+    """Write zones as numbers. dateutil reads GMT+0200 the other way round, and names by this machine's zone."""
     texts = [re.sub(r"\s*(?:GMT|UTC)(?=[-+]\d)|\s*\([A-Za-z ]+\)$", " ", text).strip() for text in texts]
     names = {found[1] for found in map(_ZONE_NAME.search, texts) if found and ":" in found.string}
     zones = _ZONES | dict(partner for name, partner in _PARTNERS.items() if name in names)
@@ -102,7 +90,7 @@ def _with_offsets(texts: list[str]) -> list[str]:
 
 
 def _clock_seconds(clocks: list[re.Match[str]]) -> Array:
-    """Times of day, which may pass midnight, or minutes and seconds."""
+    """Read times of day, which may pass midnight, or minutes and seconds."""
     parts = np.array([[float((part or "0").replace(",", ".")) for part in clock.groups()] for clock in clocks])
     times = parts @ ([60, 1, 0, 1] if _has_minutes_first(clocks[0]) else [3600, 60, 1, 1])
     steps = np.diff(times, prepend=times[0])
@@ -111,19 +99,27 @@ def _clock_seconds(clocks: list[re.Match[str]]) -> Array:
 
 
 def _orders(texts: list[str]) -> tuple[str, ...]:
-    """Those in which the column's dates may give the year, the month and the day."""
+    """List the orders in which the column's dates may give the year, the month and the day."""
     found = next(filter(None, map(_DATE.search, texts)), None)
     if not found or len(found[1]) > 2:
         return ("ymd",)
-    return ("dmy",) + ("mdy",) * (found[2] != ".") + ("ymd",) * (len(found[4]) <= 2)
+    orders = ["dmy"]
+    if found[2] != ".":
+        orders.append("mdy")
+    if len(found[4]) <= 2:
+        orders.append("ymd")
+    return tuple(orders)
 
 
 def _date_seconds(texts: list[str], order: str) -> Array:
+    """Read dates as seconds, with their parts in this `order`, such as `dmy`."""
     from dateutil import parser
 
     def as_iso(found: re.Match[str]) -> str:
         parts = dict(zip(order, map(int, (found[1], found[3], found[4])), strict=True))
-        year = parts["y"] + (0 if parts["y"] > 99 else 1900 if parts["y"] >= PIVOT else 2000)
+        year = parts["y"]
+        if year < 100:
+            year += 1900 if year >= PIVOT else 2000
         return date(year, parts["m"], parts["d"]).isoformat()
 
     def read(text: str) -> float:

@@ -92,6 +92,7 @@ def scan(xml: bytes) -> SheetCells:
 
 
 def edited(xml: bytes, edits: dict[Span, bytes]) -> bytes:
+    """Replace each span of the XML with its new text."""
     pieces, position = [], 0
     for (start, end), text in sorted(edits.items()):
         pieces += [xml[position:start], text]

@@ -27,12 +27,14 @@ class _ChangedCells:
         self._rows: dict[str, dict[int, tuple[int, int]]] = defaultdict(dict)
 
     def add(self, sheet: str, area: Area) -> None:
+        """Note that an area of a sheet has changed."""
         rows = self._rows[sheet]
         for column in range(area.left, area.right + 1):
             top, bottom = rows.get(column, (area.top, area.bottom))
             rows[column] = min(top, area.top), max(bottom, area.bottom)
 
     def touch(self, sheet: str, area: Area) -> bool:
+        """Say whether an area of a sheet overlaps what has changed."""
         return any(
             area.left <= column <= area.right and top <= area.bottom and area.top <= bottom
             for column, (top, bottom) in self._rows[sheet].items()

@@ -35,13 +35,13 @@ class _Sheet:
     table: Table
 
     def places(self, cells: Array) -> list[Place]:
-        """The row and the column of some of the table's cells."""
+        """Return the row and the column of some of the table's cells."""
         rows = np.searchsorted(self.table.cells.firsts, cells, "right") - 1
         columns = cells - self.table.cells.firsts[rows]
         return list(zip((rows + self.table.skipped_lines).tolist(), columns.tolist(), strict=True))
 
     def is_fixed(self, cells: Array) -> Array:
-        """Formulas, and numbers that are stored as text."""
+        """Say whether a column holds formulas, or numbers that are stored as text."""
         return np.array([place not in self.numbers for place in self.places(cells)], bool)
 
     def is_pivot_result(self, cells: Array) -> Array:
@@ -63,6 +63,7 @@ class Workbook(Document):
         self._collect()
 
     def as_table(self) -> Document:
+        """Return the table of the first sheet that has signals."""
         chosen = next((sheet for sheet in self.sheets if sheet.table.signals), self.sheets[0])
         if sum(bool(sheet.table.signals) for sheet in self.sheets) > 1:
             chosen.table.warnings.append(f"only its sheet {chosen.name} was used")
@@ -74,6 +75,7 @@ class Workbook(Document):
             sheet.table.mark_dropouts()
 
     def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+        """Leave alone what is no measurement on each sheet, including formulas and pivot tables."""
         earlier_sheets = {facts["name"]: facts for facts in (earlier or {}).get("sheets", [])}
         for sheet in self.sheets:
             sheet.table.freeze(sheet.is_fixed, "it holds formulas, or numbers that are stored as text")
@@ -88,7 +90,10 @@ class Workbook(Document):
         self._collect()
 
     def keep_in_order(self, pairs: list[tuple[int, int]]) -> None:
-        """Only a conversion rounds, and that writes the first sheet with signals."""
+        """Pass on the pairs of columns that must not cross.
+
+        Only a conversion rounds, and that writes the first sheet with signals.
+        """
         for sheet, _ in self.owners[:1]:
             sheet.table.keep_in_order([pair for pair in pairs if max(pair) < len(sheet.table.signals)])
 
@@ -107,6 +112,7 @@ class Workbook(Document):
         return {"kind": "table", "format": "xlsx", "sheets": sheets}
 
     def write(self, values: list[Array], target: str | None) -> bytes:
+        """Return the workbook with these values, or one sheet's values converted to `target`."""
         if target not in (None, "xlsx"):
             sheet = self.owners[0][0] if self.owners else self.sheets[0]
             self.warnings.append(
@@ -147,6 +153,7 @@ class Workbook(Document):
         return parts
 
     def _proofread(self, written: bytes, changes: dict[str, dict[Place, float]]) -> None:
+        """Raise unless the written workbook holds the new values in the old cells."""
         package = Package(written)
         for name, values in changes.items():
             xml = package.read(self.paths[name])
@@ -157,6 +164,7 @@ class Workbook(Document):
             read_back.compare(np.array(found), np.array(list(values.values())))
 
     def _read_sheets(self, options: ReadOptions) -> list[_Sheet]:
+        """Read each sheet that holds a table."""
         import openpyxl
 
         file = io.BytesIO(self.package.as_transitional())
@@ -178,6 +186,7 @@ class Workbook(Document):
         return sheets
 
     def _collect(self) -> None:
+        """Gather the sheets' signals and warnings."""
         self.owners = [(sheet, index) for sheet in self.sheets for index in range(len(sheet.table.signals))]
         several = len({sheet.name for sheet, _ in self.owners}) > 1
         self.signals = [
@@ -195,7 +204,7 @@ def read(data: bytes, options: ReadOptions) -> Workbook:
 
 
 def _as_text(sheet: Any, options: ReadOptions) -> bytes:
-    """A line for each row and a tab between cells, so that a cell's place in the text is its place in the sheet."""
+    """Write a line for each row and a tab between cells, so that the text has the sheet's layout."""
     sheet.reset_dimensions()
     lines, cells = [], 0
     for row in sheet.iter_rows(values_only=True):

@@ -19,6 +19,7 @@ from blupcli.pipeline.averaging import baseline_of
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
+    """Make the baseline of a task's runs, with its report's entries and its plot."""
     assert isinstance(job.method, BaselineOptions)
     documents = [_open(data, path, task, job) for data, path in zip(sources, task.inputs, strict=True)]
     description = documents[0].describe()
@@ -52,6 +53,7 @@ def _open(data: Source, path: str, task: Task, job: Job) -> Document:
 
 
 def _gather(documents: list[Any], paths: tuple[str, ...], *, is_table: bool) -> Runs:
+    """Stack the runs of tables or of images."""
     if len(set(map(type, documents))) > 1:
         raise InputError("the runs mix tables and images; give files of one kind")
     if is_table:
@@ -64,7 +66,7 @@ def _gather(documents: list[Any], paths: tuple[str, ...], *, is_table: bool) -> 
 
 
 def _attached(flag: str, job: Job, runs: Runs) -> list[Array] | None:
-    """The attached file's values, in the shape of one run."""
+    """Return the attached file's values, in the shape of one run."""
     if flag not in job.attachments:
         return None
     firsts = [replace(stack, values=stack.values[0], missing=None) for stack in runs.stacks]

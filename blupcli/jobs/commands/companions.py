@@ -17,7 +17,7 @@ _STEADY_ROLES = ("constant", "counter", "flag")
 
 
 def open_attachment(flag: str, job: Job, reading: ReadOptions | None = None) -> Document:
-    """With the input's table flags if they suit it, and else without."""
+    """Read the file that a flag names, with the input's table flags if they suit it, and else without."""
     path = job.attachments[flag].path
     data = read_unpacked(path, job, f"--{flag} {path}")
     try:
@@ -31,7 +31,7 @@ def open_attachment(flag: str, job: Job, reading: ReadOptions | None = None) -> 
 
 
 def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOptions | None = None) -> list[Array]:
-    """The attached file's values for each signal: by name, else by order, or one for all."""
+    """Return the attached file's values for each signal: by name, else by order, or one for all."""
     document = open_attachment(flag, job, reading)
     # A clean column may be constant or a ramp, and then counts as no signal.
     columns = getattr(document, "columns", [])
@@ -51,7 +51,7 @@ def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOption
 
 
 def mean_squared_errors(before: list[Array], after: list[Array], cleans: list[Array]) -> dict[str, float | None]:
-    """Over every sample that all three know."""
+    """Return the errors before and after, over every sample that all three know."""
     totals, count = np.zeros(2), 0
     for old, new, clean in zip(before, after, cleans, strict=True):
         gaps = np.array([old - clean.astype(float), new - clean.astype(float)]).reshape(2, -1)
@@ -70,5 +70,5 @@ def _sizes(shapes: list[tuple[int, ...]]) -> str:
 
 
 def dialect_only(reading: ReadOptions) -> ReadOptions:
-    """For a file that is written like the input but has other columns."""
+    """Keep the options for a file that is written like the input but has other columns."""
     return replace(reading, columns=None, group=None, rows=False, skip=None)

@@ -16,6 +16,7 @@ from blupcli.stored import predates
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
+    """Denoise one input: read it, run the pipeline, and write it back in its format."""
     assert isinstance(job.method, DenoiseOptions)
     after_each = partial(release, sources[0] if isinstance(sources[0], Mapped) else b"")
     document = reader.read(sources.pop(), job.reading)

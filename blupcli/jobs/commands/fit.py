@@ -23,6 +23,7 @@ from blupcli.pipeline.curves import fit_of
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
+    """Fit a curve to each signal of one table, and write them as a new table."""
     options = job.method
     assert isinstance(options, FitOptions)
     table = reader.read(sources.pop(), job.reading).as_table()
@@ -63,7 +64,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
 
 
 def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
-    """Unsorted points look like a signal, so without a detected axis the first column of numbers is it."""
+    """Pick the axis and the signals. Unsorted points look like a signal, so the first column may be the axis."""
     columns = {one.axis for one in table.series}
     if columns == {None} and job.reading.axis is None:
         spare = [
@@ -84,6 +85,7 @@ def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
 
 
 def _targets(axis: Axis, table: Table, job: Job) -> Axis:
+    """Return the points at which the curves are wanted."""
     assert isinstance(job.method, FitOptions)
     if job.method.grid:
         return axis.at(fitting.even_points(axis.positions, job.method.grid), table.decimal)
@@ -99,6 +101,7 @@ def _targets(axis: Axis, table: Table, job: Job) -> Axis:
 def _errors(
     series: list[Series], results: list[FitResult], cleans: list[Array], *, at_samples: bool
 ) -> dict[str, float | None]:
+    """Return the errors against `--reference`, and the share of it that the band covers."""
     curves = [result.values for result in results]
     at_samples = at_samples and all(len(one.values) == len(curves[0]) for one in series)
     measured = companions.mean_squared_errors([one.values for one in series] if at_samples else curves, curves, cleans)

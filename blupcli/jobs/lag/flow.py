@@ -70,6 +70,7 @@ class _Body:
         self._start_tracks()
 
     def take(self, lines: bytes) -> None:
+        """Read more lines, and write the rows that are now finished."""
         for rows in self.table.read(lines):
             self._start_tracks()
             if not self.tracks:

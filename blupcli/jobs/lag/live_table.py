@@ -55,6 +55,7 @@ class Head:
         return taken
 
     def _look_for_table(self) -> None:
+        """Try to read the lines so far as a table. It is kept once it has enough rows."""
         try:
             table = Table(b"".join(self.lines), self.options)
         except UnknownColumnError:
@@ -183,6 +184,7 @@ class LiveTable:
             self.options = replace(self.options, decimal=table.decimal)
 
     def _parse(self, lines: list[bytes]) -> Rows:
+        """Read later lines by the layout that the first ones showed."""
         split = self._split(b"".join(lines))
         parsed = parsing.parse(split, self.table.decimal, self.options.missing, units=[])
         widths, firsts = self.table.cells.widths[self.table.block.rows], split.firsts[:-1]
@@ -198,7 +200,7 @@ class LiveTable:
         return Rows(split, values)
 
     def _split(self, lines: bytes) -> Cells:
-        """Quotes never span lines here, or a line's meaning would depend on where the stream was cut."""
+        """Split lines into cells. Quotes never span lines here, or a line would depend on where the stream was cut."""
         plain = lines
         if b'"' in lines:
             plain = _LINE.sub(lambda line: line[0].replace(b'"', b"'") if line[0].count(b'"') % 2 else line[0], lines)
@@ -233,6 +235,7 @@ class LiveTable:
 
 
 def _field(table: Table, column: Column, suspects: list[float]) -> Field:
+    """Note how a column is written, and which of its values may be sentinels."""
     readings = column.known()
     readings = readings[~np.isin(readings, suspects)]
     # Any number is far from none.

@@ -44,11 +44,12 @@ def perform(task: Task, job: Job, draft: dict[str, Any], staging: writing.Stagin
 def _stream(
     inlet: Inlet, task: Task, job: Job, draft: dict[str, Any], staging: writing.Staging, *, is_live: bool
 ) -> None:
+    """Denoise a table row by row, and write its report at the end."""
     assert isinstance(job.method, DenoiseOptions)
     output = job.locate(task.output)
 
     def publish() -> BinaryIO:
-        """A log that never ends is of no use under a hidden name. An old report would be about another file."""
+        """Give the output its name now, since a log may never end. An old report would be about another file."""
         if report.is_ours(output + REPORT_SUFFIX):
             os.unlink(output + REPORT_SUFFIX)
         return staging.publish(output)

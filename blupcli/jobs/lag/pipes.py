@@ -37,7 +37,7 @@ class Inlet(io.RawIOBase):
         return min(len(data), len(buffer))
 
     def start(self, size: int) -> bytes:
-        """At least so many of the first bytes, if there are any. They will still be read."""
+        """Return at least so many of the first bytes, if there are any. They will still be read."""
         while len(self.ahead) < size and (more := self._next()):
             self.ahead += more
         return self.ahead

@@ -119,6 +119,7 @@ class Track:
         return np.asarray((runs >= STUCK - 1) & (repeats - runs < SELDOM * (moves + 1)))
 
     def _finished(self, estimates: Array, sigmas: Array) -> Finished:
+        """Pair new estimates with the samples that waited for them."""
         ready, self.pending = np.split(self.pending, [len(estimates)])
         given = ready["given"]
         results = given + (estimates - ready["unwrapped"])
@@ -160,7 +161,7 @@ class Order:
 
 
 def _meet(left: Finished, right: Finished, sign: int, is_tied: Array, left_gives_way: Array | bool) -> None:
-    """Where two have crossed, give one the other's result. A sample that has kept its value never gives way."""
+    """Give one the other's result where two have crossed. A sample that has kept its value never gives way."""
     has_crossed = is_tied & (sign * left.results > sign * right.results)
     left_moves = (left_gives_way & (left.results != left.given)) | (right.results == right.given)
     left.results[has_crossed & left_moves] = right.results[has_crossed & left_moves]

@@ -30,6 +30,7 @@ class View:
 
 
 def draw(title: str, document: Document, before: list[Array], done: Denoised, cleans: list[Array] | None) -> bytes:
+    """Draw the first few signals or images before and after denoising, as a PNG."""
     views: list[View] = []
     first = 0
     for index, signal in enumerate(done.signals):
@@ -44,6 +45,7 @@ def draw(title: str, document: Document, before: list[Array], done: Denoised, cl
 def draw_baseline(
     title: str, runs: Runs, means: list[Array], results: list[Result], cleans: list[Array] | None
 ) -> bytes:
+    """Draw the mean of the runs beside their baseline, as a PNG."""
     views = []
     for index, (stack, result) in enumerate(zip(runs.stacks, results, strict=True)):
         mean = Signal(means[index], channel_axis=stack.channel_axis)
@@ -71,6 +73,7 @@ def _view(piece: Piece, entry: Entry, curve: Curve | None, axis: tuple[str, Arra
 
 
 def _figure(title: str, views: list[View], input_label: str) -> bytes:
+    """Give each view three rows: the data, its noise, and what was chosen."""
     figure, sections = style.sections(title, len(views), 10)
     for section, view in zip(sections, views, strict=False):
         section.suptitle(choices.summary(view.entry), fontsize=11)
@@ -82,6 +85,7 @@ def _figure(title: str, views: list[View], input_label: str) -> bytes:
 
 
 def _signal_panels(section: Any, view: View, input_label: str) -> None:
+    """Draw a signal, its result and what was removed, one above the other."""
     name, positions = view.axis or ("sample", np.arange(len(view.before)))
     panels = section.subplots(3, 1, sharex=True, height_ratios=(2, 2, 1.2))
     panels[1].sharey(panels[0])
@@ -104,12 +108,13 @@ def _signal_panels(section: Any, view: View, input_label: str) -> None:
 
 
 def _spikes(entry: Entry) -> Array:
-    """Those of one signal or plane; a baseline's lie in its runs."""
+    """Return the spikes of one signal or plane. A baseline's lie in its runs."""
     facts = facts_of(entry, "spikes")
     return np.array(facts["places"] if facts and "runs" not in entry else [], int)
 
 
 def _image_panels(section: Any, view: View, input_label: str) -> None:
+    """Draw an image, its result and what was removed, side by side."""
     known = view.before[np.isfinite(view.before)]
     low, high = np.quantile(known, (0.001, 0.999)) if len(known) else (0, 1)
     removed = view.before - view.after

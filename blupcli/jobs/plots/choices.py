@@ -13,6 +13,7 @@ from blupcli.remarks import artefacts
 
 
 def summary(entry: Entry) -> str:
+    """Describe an entry in one line, for a title."""
     noise = entry["noise"]
     facts = [f"{noise['model']} noise, σ = {noise['sigma']:.3g}" if noise else "left as it is"]
     if entry["wavelet"]:
@@ -25,6 +26,7 @@ def summary(entry: Entry) -> str:
 
 
 def draw(section: Any, entry: Entry, curve: Curve | None) -> None:
+    """Draw a panel for each choice that the entry holds."""
     panels: list[Callable[..., None]] = []
     if curve is not None and np.isfinite(curve.scores).any():
         panels.append(partial(_gcv, curve=curve))

@@ -19,6 +19,7 @@ def draw(
     cleans: list[Array] | None,
     confidence: float,
 ) -> bytes:
+    """Draw each fitted curve with its band, its residuals and its search, as a PNG."""
     order = np.argsort(targets.positions)[: np.isfinite(targets.positions).sum()]
     positions = targets.positions[order]
 
@@ -53,6 +54,7 @@ def draw(
 
 
 def _search(axes: Any, entry: Entry) -> None:
+    """Draw the GCV score of each trial of the fit."""
     trials = entry.get("trials", [])
     for smoothness in sorted({trial["smoothness"] for trial in trials}):
         tried = sorted((trial["lambda"], trial["gcv"]) for trial in trials if trial["smoothness"] == smoothness)

@@ -17,6 +17,7 @@ LEVELS_SHOWN = 5
 
 
 def panels(entry: Entry, values: Array) -> list[Callable[[Any], None]]:
+    """Return a function that draws each trait of an entry's noise."""
     if not entry["noise"]:
         return []
     noise, ndim = Noise.from_description(entry["noise"]), min(len(entry["shape"]), 2)
@@ -29,6 +30,7 @@ def panels(entry: Entry, values: Array) -> list[Callable[[Any], None]]:
 
 
 def _spectrum(axes: Any, noise: Noise, ndim: int) -> None:
+    """Draw the noise's deviation at each scale."""
     steps = range(1, LEVELS_SHOWN + 1)
     for key in ("ad", "da", "dd") if ndim > 1 and noise.levels else ("d",):
         sizes = [noise.deviation(step, key) for step in steps]
@@ -48,6 +50,7 @@ def _law(axes: Any, law: Law, values: Array) -> None:
 
 
 def _envelope(axes: Any, envelope: Envelope, ndim: int) -> None:
+    """Draw the noise's factor over the positions."""
     if ndim == 1:
         axes.plot(np.linspace(0, 100, 1000), envelope.over((1000,)), color=RESULT)
         axes.set_ylim(bottom=0)

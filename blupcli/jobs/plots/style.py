@@ -18,12 +18,12 @@ MOST_POINTS = 20_000
 
 
 def plain(text: str) -> str:
-    """Names are never TeX, and never control characters."""
+    """Escape a name, so that it is never read as TeX and holds no control characters."""
     return "".join(c if c.isprintable() else " " for c in text[:80]).replace("$", r"\$")
 
 
 def sections(title: str, count: int, height: float) -> tuple[Figure, list[Any]]:
-    """A figure with one section for each of the first few signals."""
+    """Make a figure with one section for each of the first few signals."""
     shown = min(count, MOST_SIGNALS)
     figure = Figure(figsize=(WIDTH, height * max(shown, 0.2)), layout="constrained")
     figure.suptitle(
@@ -40,6 +40,7 @@ def draw_row(section: Any, panels: list[Callable[[Any], None]]) -> None:
 
 
 def tidy(axes: Any, title: str = "", xlabel: str = "", ylabel: str = "") -> None:
+    """Give a panel its title, its labels and the common style."""
     axes.set_title(title, loc="left", fontsize=10)
     axes.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     axes.spines[["top", "right"]].set_visible(False)
@@ -47,7 +48,7 @@ def tidy(axes: Any, title: str = "", xlabel: str = "", ylabel: str = "") -> None
 
 
 def envelope(positions: Array, values: Array) -> tuple[Array, Array]:
-    """A long signal as the least and greatest value of each stretch, which looks the same."""
+    """Thin a long signal to the least and greatest value of each stretch, which looks the same."""
     if len(values) <= MOST_POINTS:
         return positions, values
     starts = np.arange(0, len(values), 2 * len(values) // MOST_POINTS)
@@ -56,6 +57,7 @@ def envelope(positions: Array, values: Array) -> tuple[Array, Array]:
 
 
 def as_png(figure: Figure) -> bytes:
+    """Render a figure."""
     file = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # Such as a name in a script that the font lacks.
         figure.savefig(file, format="png", dpi=130)

@@ -121,7 +121,7 @@ def _divide_noise(state: State, given: Array, factors: Array) -> Callable[[], No
 
 
 def weigh_by_errors(state: State) -> Iterator[Facts]:
-    """`--errors`: let each sample count by its precision. What is left is noise whose size varies only slowly.
+    """Let each sample count by its precision, for `--errors`. The noise that is left varies only slowly in size.
 
     A sample moves away from a pilot by its weight over that of its neighbours, as in a weighted fit.
     """
