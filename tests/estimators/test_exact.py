@@ -77,6 +77,14 @@ def test_the_default_beats_a_smoothing_spline_and_its_band_covers(rng):
     assert 0.9 < np.mean((result.lower <= clean) & (clean <= result.upper)) < 0.995
 
 
+@pytest.mark.parametrize(("confidence", "deviations"), [(0.5, 0.67449), (0.9, 1.64485), (0.99, 2.57583)])
+def test_the_band_s_width_follows_the_normal_quantiles(rng, confidence, deviations):
+    t = rng.uniform(0, 4, 150)
+    y = rng.normal(np.sin(2 * t), 0.2)
+    usual, other = blupcli.fit(t, y), blupcli.fit(t, y, confidence=confidence)
+    np.testing.assert_allclose((other.upper - other.values) / (usual.upper - usual.values), deviations / 1.95996, 1e-4)
+
+
 @pytest.mark.parametrize("linear", [False, True])
 def test_the_band_widens_across_a_gap(rng, linear):
     t = np.append(rng.uniform(0, 4, 150), rng.uniform(7, 10, 150))

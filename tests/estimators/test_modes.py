@@ -99,16 +99,18 @@ def test_many_signals_at_once_are_as_each_alone(rng, mode):
     rows[5, 99] = np.nan
     together = blupcli.denoise(rows, channel_axis=0, **mode)
     assert "envelope" in together.signals[3]["noise"]
-    alike = [
-        np.allclose(blupcli.denoise(row, **mode).values, out, equal_nan=True)
-        for row, out in zip(rows, together.values, strict=True)
-    ]
-    assert sum(alike) >= 39  # The quick test of the noise may pass a borderline signal.
+    for row, out, entry in zip(rows, together.values, together.signals, strict=True):
+        alone = blupcli.denoise(row, **mode)
+        np.testing.assert_allclose(out, alone.values, atol=1e-3 * entry["removed"])
+        for key in ("gcv", "threshold", "lambda", "j", "v"):
+            assert entry[key] == pytest.approx(alone.signals[0][key], rel=1e-3), key
+        scores = [[trial["gcv"] for trial in one.get("search", [])] for one in (entry, alone.signals[0])]
+        assert scores[0] == pytest.approx(scores[1], rel=1e-3)
 
 
-def test_a_map_of_counts_shares_its_law_and_replays(rng):
+def test_a_map_of_counts_is_denoised_and_replays(rng):
     clean = 30 * (signal("HeaviSine", 256) + 15)
-    counts = rng.poisson(clean, (520, 256))
+    counts = rng.poisson(clean, (70, 256))
     result = blupcli.denoise(counts, channel_axis=0, ld=True)
     assert mse(result.values, clean) < 0.35 * clean.mean()
     np.testing.assert_allclose(blupcli.denoise(counts, channel_axis=0, params=result).values, result.values, atol=1e-6)

@@ -64,6 +64,23 @@ def test_skip_unchanged_redoes_only_what_changed(blupwave, make_images):
     assert [redone(), redone("--ld"), redone("--ld", "--jobs", 1)] == [2, 3, 0]
 
 
+def test_skip_unchanged_sees_another_version_and_an_edited_params_file(blupwave, trace):
+    blupwave("denoise", "trace.csv", "-o", "model.csv")
+
+    def status():
+        flags = ["--params", "model.csv.json", "--skip-unchanged", "--report", "-"]
+        return statuses(blupwave("denoise", "trace.csv", "-o", "out.csv", *flags))[0]
+
+    def edit(path, **changes):
+        Path(path).write_text(json.dumps(json.loads(Path(path).read_text()) | changes))
+
+    assert [status(), status()] == ["ok", "skipped"]
+    edit("out.csv.json", version="0.0.1")
+    assert [status(), status()] == ["ok", "skipped"]
+    edit("model.csv.json", warnings=["edited"])
+    assert status() == "ok"
+
+
 def test_unsafe_plans_are_refused_before_any_work(blupwave, make_images):
     first, second = make_images("a", 1)[0], make_images("b", 1)[0]
     os.link(first, "hard.png")

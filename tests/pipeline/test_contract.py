@@ -4,11 +4,20 @@ import json
 
 import numpy as np
 import pytest
-from helpers import mse, signal, waves
+from helpers import mse, photograph, signal, waves
+from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
 
 import blupcli
 
-MODES = [{}, {"ld": True, "jv": True}, {"rule": "hard"}, {"select": "sure", "ld": True}, {"best": True}]
+MODES = [
+    {},
+    {"ld": True, "jv": True},
+    {"rule": "hard"},
+    {"select": "sure", "ld": True},
+    {"ld": True, "rule": "block", "shifts": 4},
+    {"best": True},
+]
 pytestmark = [pytest.mark.parametrize("mode", MODES, ids=str), pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 
@@ -39,6 +48,46 @@ def test_scaling_and_shifting_carry_through(rng, mode, case, scale, shift):
     noisy = clean + rng.standard_normal(clean.shape)
     moved = blupcli.denoise(noisy * scale + shift, **mode, **layout).values
     assert mse((moved - shift) / scale, blupcli.denoise(noisy, **mode, **layout).values) < 1e-4
+
+
+def uneven_signal(rng):
+    return signal("HeaviSine", 2048) + np.where(np.arange(2048) < 900, 0.3, 2) * rng.standard_normal(2048)
+
+
+def scan_lines(rng):
+    return photograph(128) + 8 * lfilter([1], [1, -0.6], rng.standard_normal((128, 128)), axis=1)
+
+
+REAL_NOISES = {
+    "filtered": lambda rng: signal("Doppler", 2048) + lfilter([0.6], [1, -0.6], rng.standard_normal(2048)),
+    "uneven": uneven_signal,
+    "counts": lambda rng: rng.poisson(8 * signal("HeaviSine", 4096) + 120).astype(float),
+    "scan lines": scan_lines,
+    "blurred": lambda rng: photograph(128) + 30 * gaussian_filter(rng.standard_normal((128, 128)), 0.7),
+    "photons": lambda rng: rng.poisson(photograph(128) / 4).astype(float),
+}
+
+
+@pytest.mark.parametrize("kind", REAL_NOISES)
+def test_every_kind_of_noise_is_treated_alike_in_other_units(rng, mode, kind):
+    noisy = REAL_NOISES[kind](rng)
+    noisy[rng.random(noisy.shape) < 0.02] = np.nan
+    plain, moved = blupcli.denoise(noisy, **mode), blupcli.denoise(noisy * 0.0037 + 12, **mode)
+    (entry,), (moved_entry,) = plain.signals, moved.signals
+    assert np.sqrt(np.nanmean(((moved.values - 12) / 0.0037 - plain.values) ** 2)) < 0.02 * entry["removed"]
+    assert moved_entry["removed"] == pytest.approx(0.0037 * entry["removed"], rel=0.01)
+    assert moved_entry["noise"]["rms"] == pytest.approx(0.0037 * entry["noise"]["rms"], rel=0.01)
+
+
+def test_a_transposed_image_is_treated_alike(rng, mode):
+    noisy, clean = scan_lines(rng), photograph(128)
+    across, down = blupcli.denoise(noisy, **mode), blupcli.denoise(noisy.T, **mode)
+    assert mse(down.values.T, clean) == pytest.approx(mse(across.values, clean), rel=0.02)
+    assert mse(across.values, clean) < 0.75 * mse(noisy, clean)
+    # Noise that is smooth along the rows is weak in the band that is a detail along them.
+    finest, transposed = (result.signals[0]["noise"]["levels"][0] for result in (across, down))
+    assert finest["da"] > 1.5 * finest["ad"]
+    assert (transposed["ad"], transposed["da"]) == pytest.approx((finest["da"], finest["ad"]), rel=1e-3)
 
 
 def test_gaps_stay_and_do_not_leak(rng, mode, case):

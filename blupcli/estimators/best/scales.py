@@ -21,7 +21,7 @@ SOFT_IN_WHITE, SOFT = (0.02, 0.12), (0.08, 0.42)
 # Bands are taken to have at least this share of the noise at low frequencies: whitening a weaker one would only
 # amplify its texture. A camera has smoothed its finest bands, so there it is a share of the yardstick.
 WEAKEST, WEAKEST_IN_CAMERAS = 0.5, 1.25
-FLOOR_TO_TYPICAL = 1.1  # Correlated noise is measured in the quietest regions.
+MARGIN_FOR_CORRELATED = 1.1  # Patches match what is left of such noise, so too much costs less than too little.
 # Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
 DRIFT = 1.12
 CLEAR_DETAIL = 3.5  # The local energy, over the noise's, from which an empty octave keeps what it has.
@@ -103,7 +103,7 @@ def _deviations(noise: Noise, shape: tuple[int, ...]) -> Array:
     logs = np.log([[[1, level["ad"]], [level["da"], level["dd"]]] for level in noise.levels])
     logs[-1, 0, 0] = logs[-1, 1, 1]  # The coarse part is taken to be like the last diagonal band.
     log_spectrum = down.reshape(-1, shape[0]).T @ (logs @ across).reshape(-1, shape[1])
-    return np.exp(log_spectrum).astype(np.float32) * (1 if noise.yardstick else FLOOR_TO_TYPICAL)
+    return np.exp(log_spectrum).astype(np.float32) * (1 if noise.yardstick else MARGIN_FOR_CORRELATED)
 
 
 def _shares_of_frequencies(depth: int, length: int) -> Array:

@@ -1,0 +1,41 @@
+"""What single steps do, where a result alone would hide it."""
+
+import numpy as np
+import pytest
+from helpers import mse, signal
+
+import blupcli
+from blupcli.data import Signal
+from blupcli.noise.model import Noise
+from blupcli.options import DenoiseOptions
+from blupcli.pipeline import pieces
+from blupcli.pipeline.state import Orders, State
+from blupcli.pipeline.steps import sampling
+
+
+def state_of(values, **options):
+    (piece,) = pieces.split(Signal(values), values.copy(), None, volume=False)
+    return State(piece, Orders(DenoiseOptions(**options), is_guarded=True), piece.find_gaps())
+
+
+@pytest.mark.parametrize("sigma", [0.01, 30])
+def test_filled_gaps_get_noise_of_the_data_s_size(rng, sigma):
+    values = rng.normal(0, sigma, 8000)
+    gaps = rng.random(8000) < 0.2
+    state = state_of(np.where(gaps, np.nan, values))
+    state.noises = [Noise(sigma)]
+    next(sampling.impute_noise(state))
+    assert state.values[0, gaps].std() == pytest.approx(sigma, rel=0.15)
+    np.testing.assert_array_equal(state.values[0, ~gaps], values[~gaps])
+
+
+def test_hum_is_removed_across_long_gaps(rng):
+    """A closed gap would put a jump into the hum's phase."""
+    clean = signal("HeaviSine", 6000)
+    noisy = rng.normal(clean, 0.1) + 3 * np.sin(2 * np.pi * 50 * np.arange(6000) / 500)
+    for start in range(500, 6000, 700):
+        noisy[start : start + 137] = np.nan
+    result, known = blupcli.denoise(noisy, hum=50, rate=500, ld=True), np.isfinite(noisy)
+    assert mse(result.values[known], clean[known]) < 0.02
+    (hum,) = (facts for facts in result.signals[0]["steps"] if facts["step"] == "hum")
+    assert hum["frequency"] == pytest.approx(50, abs=0.02)
