@@ -48,6 +48,7 @@ def denoise(
     shifts: int | None = None,
     effort: Literal[1, 2, 3] | None = None,
     lag: int | None = None,
+    noise_sample: ArrayLike | None = None,
 ) -> Result:
     """Denoise a signal, an image or a stack of images (Lu, Huang and Lin, 2002).
 
@@ -57,6 +58,7 @@ def denoise(
     of an image are red, green and blue. `params` is an earlier result, a report, or a report's path.
     With `lag`, a sample's result depends on at most so many later ones.
     A DataFrame is a set of columns. `errors` is each sample's standard error, up to a factor.
+    `noise_sample` is a recording of the noise alone, of any length or size.
 
     The values come back in the shape, units and type of `data`. Integer images are rounded and
     saturate; integer signals become floats, since rounding would put noise back.
@@ -77,6 +79,7 @@ def denoise(
         select=select,
         threshold=threshold,
         noise=noise,
+        noise_sample=noise_sample is not None,
         sigma=sigma,
         joint=joint,
         volume=volume,
@@ -100,7 +103,8 @@ def denoise(
     if errors is not None:
         signal = replace(signal, errors=_errors_like(signal, errors))
     if lag is None:
-        done = denoise_signals([signal], options)
+        blanks = None if noise_sample is None else [_noise_sample(noise_sample, signal)]
+        done = denoise_signals([signal], options, blanks=blanks)
     elif errors is None:
         from blupcli.jobs.lag.tracks import denoise_array
 
@@ -218,6 +222,12 @@ def _signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:
     if channel_axis is not None and not (values.ndim > 1 and -values.ndim <= channel_axis < values.ndim):
         raise UsageError(f"channel_axis={channel_axis} does not fit {name} of shape {values.shape}")
     return Signal(values, channel_axis=channel_axis, missing=_mask(data))
+
+
+def _noise_sample(data: ArrayLike, like: Signal) -> Signal:
+    """Read a blank recording. With as many axes as the data, it has the same axis of channels."""
+    sample = _signal(data, "noise_sample", None)
+    return replace(sample, channel_axis=like.channel_axis) if sample.values.ndim == like.values.ndim else sample
 
 
 def _errors_like(signal: Signal, errors: ArrayLike) -> Array:

@@ -77,6 +77,7 @@ class DenoiseOptions(Basis):
     select: str | None = None
     threshold: float | None = None
     noise: str | None = None
+    noise_sample: bool = False  # Whether one is given. Its values travel beside the signals.
     sigma: float | None = None
     joint: bool = False
     volume: bool = False
@@ -113,8 +114,11 @@ class DenoiseOptions(Basis):
         picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold", "shifts")
         self._excludes("best", picks, "it picks its own rule, bases and thresholds")
         self._excludes("threshold", ("ld", "jv", "select"), "a fixed threshold leaves nothing to choose")
+        self._excludes("noise_sample", ("sigma", "threshold"), "both say how large the noise is")
+        if self.noise == "white":
+            self._excludes("noise_sample", ["noise"], "white noise has no spectrum to take from a sample")
         self._whole("lag", 0, DEFAULT_MAX_SAMPLES)
-        whole_file = (*picks, "best", "joint", "volume", "despike", "hum", "rate", "destripe", "dtype")
+        whole_file = (*picks, "best", "joint", "volume", "despike", "hum", "rate", "destripe", "dtype", "noise_sample")
         self._excludes("lag", whole_file, "that flag needs the whole file")
         if self.noise not in (None, "auto", "white"):
             self._excludes("lag", ["noise"], "a stream's noise is taken as white, with a level that may drift")

@@ -14,11 +14,11 @@ from blupcli.errors import UsageError
 from blupcli.jobs import discovery, plan, report, work, writing
 from blupcli.jobs.log import Log
 from blupcli.jobs.task import STREAM, TAGS, Attachment, Job, Outcome, Task
-from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
+from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions, flag
 
 Options = TypeVar("Options", BaselineOptions, DenoiseOptions, FitOptions, ReadOptions)
 
-_ATTACHING_FLAGS = ("params", "reference", "toward", "at")
+_ATTACHING_FLAGS = ("params", "reference", "toward", "at", "noise_sample")
 _EXTRAS = {"plot": ("matplotlib", "plot"), "scheduler": ("distributed", "cluster")}
 
 
@@ -75,9 +75,9 @@ def _check_flags(given: dict[str, Any]) -> None:
         raise UsageError("--scheduler works on files with the cluster's own workers; drop --jobs and '-'")
     if STREAM in given["inputs"] and sys.stdin and sys.stdin.isatty():
         raise UsageError("'-' reads standard input, and nothing is piped in; name a file")
-    for flag, (module, extra) in _EXTRAS.items():
-        if given[flag] and find_spec(module) is None:
-            raise UsageError(f"--{flag} needs {module}; install it with: pip install 'blupwave[{extra}]'")
+    for name, (module, extra) in _EXTRAS.items():
+        if given[name] and find_spec(module) is None:
+            raise UsageError(f"{flag(name)} needs {module}; install it with: pip install 'blupwave[{extra}]'")
 
 
 def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
@@ -87,18 +87,20 @@ def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, gi
 
         replay.read(method)  # A bad report is wrong usage, not a fault of every input.
         given = given | {"errors": method.params.get("options", {}).get("errors")}
-    attachments = {flag: _attachment(flag, given[flag]) for flag in _ATTACHING_FLAGS if given.get(flag) is not None}
+    attachments = {
+        name: _attachment(flag(name), given[name]) for name in _ATTACHING_FLAGS if given.get(name) is not None
+    }
     switches = {"sidecar": not given["no_report"], "plot": given["plot"], "skip_unchanged": given["skip_unchanged"]}
     return Job(command, method, take(ReadOptions, given), attachments, given.get("errors"), **switches)
 
 
-def _attachment(flag: str, path: str) -> Attachment:
+def _attachment(named_by: str, path: str) -> Attachment:
     try:
         if writing.is_device(path):
-            raise UsageError(f"--{flag} {path}: a pipe can be read only once; save it to a file")
+            raise UsageError(f"{named_by} {path}: a pipe can be read only once; save it to a file")
         return Attachment(path, report.file_digest(path))
     except OSError as error:
-        raise UsageError(f"--{flag} {path}: it cannot be read: {error.strerror}; check the path") from error
+        raise UsageError(f"{named_by} {path}: it cannot be read: {error.strerror}; check the path") from error
 
 
 def _outcomes(tasks: list[Task], job: Job, given: dict[str, Any], console: Console) -> Generator[Outcome, None, None]:

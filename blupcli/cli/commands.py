@@ -54,6 +54,7 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
     click.option(
         "--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"
     ),
+    click.option("--noise-sample", metavar="FILE", help="A recording of the noise alone, such as a dark frame."),
     click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
     click.option("--strength", type=float, metavar="S", help="Under 1 keeps more, over 1 removes more.  [default: 1]"),
     click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error, up to a factor."),
@@ -104,7 +105,11 @@ def denoise(**given: Any) -> int:
             raise UsageError(
                 f"--lag cannot be combined with --{name}: that flag needs the whole file; drop one of them"
             )
-    method = take(DenoiseOptions, given | {"params": None if params is None else read_params(params)})
+    files = {
+        "params": None if params is None else read_params(params),
+        "noise_sample": given["noise_sample"] is not None,
+    }
+    method = take(DenoiseOptions, given | files)
     return run("denoise", method, given)
 
 

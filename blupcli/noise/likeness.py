@@ -3,10 +3,11 @@
 import numpy as np
 
 from blupcli.arrays import Array, centre, quantile
-from blupcli.noise import blocks
 from blupcli.noise.model import Noise
+from blupcli.wavelets.transform import descend
 
 SIDE = 512  # Of the part of a plane that is compared.
+BLOCK = 8  # Pixels a side.
 TOLERANCE = 0.12  # In log energy, so 6% of the deviation.
 MOST_MODELS = 16
 
@@ -25,9 +26,15 @@ class Models:
 
 
 def marks_of(channels: Array) -> Array:
-    """The log energies of the quiet, the typical and the loud blocks. NaN matches nothing."""
+    """Return the log energies of the quiet, the typical and the loud blocks. NaN matches nothing."""
+    sides = [min(length, SIDE) // BLOCK * BLOCK for length in channels.shape[1:]]
     found = []
-    for channel in centre(channels, (SIDE, SIDE)):
-        measured = blocks.of_image(channel[None].astype(float))
-        found += [quantile(measured.slow, 0.2), *(quantile(measured.fast, share) for share in (0.2, 0.5, 0.85))]
+    for channel in centre(channels, sides):
+        (_, finest), (_, second) = descend(channel.astype(float), "haar", "symmetric", 2, 2)
+        fast, slow = _block_means(finest[-1].values ** 2, BLOCK // 2), _block_means(second[-1].values ** 2, BLOCK // 4)
+        found += [quantile(slow, 0.3), *(quantile(fast, share) for share in (0.2, 0.5, 0.85))]
     return np.log(np.where(np.array(found) > 0, found, np.nan))
+
+
+def _block_means(values: Array, side: int) -> Array:
+    return np.asarray(values.reshape(len(values) // side, side, -1, side).mean(axis=(1, 3)))

@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from blupcli.arrays import Array, norm, thinned
 from blupcli.noise import envelopes, laws
+
+MOST_SAMPLES = 1 << 16  # Over which a variance function is averaged.
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,8 @@ class Noise:
     # Where GCV's assumptions fail, the range of δ in units of a band's deviation, and why.
     least: float = 0.0
     most: float = math.inf
-    yardstick: float = 0.0  # If set, it replaces every band's deviation as that unit.
+    yardstick: float = 0.0  # If set, it replaces every band's deviation as that unit. Only reports before 0.3 have it.
     refined: float = 0.0  # If set, a closer estimate of white noise than the papers' `sigma`.
-    is_plain: bool = False  # Whether many of an image's regions show this correlated noise, and not just the quietest.
     note: str = ""
     doubt: str = ""  # A warning that more might be noise than is removed.
     hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
@@ -35,7 +37,7 @@ class Noise:
         return self.law.model if self.law else "colored" if self.levels else "white"
 
     def deviation(self, step: int, key: str) -> float:
-        """Of the noise in one band. A volume's planes are taken to be independent."""
+        """Return the deviation in one band. A volume's planes are taken to be independent."""
         if not self.levels:
             return self.sigma
         key = key[-len(next(iter(self.levels[0]))) :]
@@ -44,7 +46,7 @@ class Noise:
         return self.levels[min(step, len(self.levels)) - 1][key]
 
     def threshold_unit(self, band: tuple[int, str] | None = None) -> float:
-        """What `least` and `most` count in, for a band's step and key or for the whole signal."""
+        """Return what `least` and `most` count in, for a band's step and key or for the whole signal."""
         return self.yardstick or (self.deviation(*band) if band else self.sigma)
 
     def scaled(self, factor: float) -> "Noise":
@@ -57,8 +59,17 @@ class Noise:
             refined=self.refined * factor,
         )
 
+    def rms(self, values: Array) -> float:
+        """Return the root mean square of the noise in data units, where the data has these intensities."""
+        factor = self.balance
+        if self.law and values.size:
+            deviations = self.law.deviation(thinned(values, MOST_SAMPLES).astype(float))
+            factor *= norm(deviations) / math.sqrt(deviations.size)
+        return self.sigma * factor
+
     def describe(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {"model": self.model, "sigma": self.sigma}
+        """Give the noise as the report does. Its `rms` is that of noise without a law; see `rms`."""
+        facts: dict[str, Any] = {"model": self.model, "sigma": self.sigma, "rms": self.sigma}
         if self.law:
             facts |= self.law.describe()
         if self.envelope:

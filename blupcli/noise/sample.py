@@ -2,58 +2,76 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from blupcli.arrays import Array, any_channel, sample_tiles, thinned
+from blupcli.arrays import Array, any_channel, sample_tiles
 
 WHOLE_IMAGE, IMAGE_TILES = 1 << 19, (144, 5)  # A larger image gives a grid of tiles: their side, and so many across.
-WHOLE_SIGNAL, SIGNAL_TILES = 1 << 16, (8192, 8)
+WHOLE_SIGNAL, SIGNAL_TILES = 1 << 16, (8192, 8)  # For the median of the finest scale.
+SPREAD_TILES = (2048, 32)  # For the model. More and shorter tiles are likelier to meet a loud or a quiet stretch.
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`values` is indexed by channel, tile and position. The data is `values × unit + zero`."""
+    """The data is `tiles × unit + zero`. Positions run from 0 to 1 along each axis of the data."""
 
-    values: Array
-    gaps: Array | None  # Of an image, by tile and position.
-    places: Array | None  # For a signal, each sample's where gaps were closed. For an image, as in `blocks.of_image`.
+    tiles: Array  # Indexed by channel, tile and position.
+    gaps: Array | None  # Of an image, by tile and position. A signal's are left out.
+    positions: tuple[Array, ...]  # For each axis, by tile: where each of its samples, rows or columns lies.
     unit: float
     zero: float
 
     @classmethod
-    def of(cls, channels: Array, gaps: Array | None) -> "Sample":
-        """A signal stays whole, as one tile. `channels` has its gaps filled in."""
-        places = None
+    def of(cls, channels: Array, gaps: Array | None, signal_tiles: tuple[int, int] = SPREAD_TILES) -> "Sample":
+        """Sample a signal, an image or a volume. `channels` has its gaps filled in."""
+        positions: tuple[Array, ...]
         if channels.ndim > 2:
-            places = _tile_places(channels.shape)
-            channels, gaps = _image_tiles(channels), None if gaps is None else any_channel(_image_tiles(gaps))
-        elif gaps is not None:
-            # Interpolated samples would colour the noise; closing the gaps does not.
-            known = np.flatnonzero(~gaps.any(axis=0))
-            channels, places, gaps = channels[:, None, known], (known + 0.5) / channels.shape[1], None
+            positions = _image_positions(channels.shape)
+            tiles = _image_tiles(channels)
+            gaps = None if gaps is None else any_channel(_image_tiles(gaps))
+        elif gaps is None and channels.shape[1] <= WHOLE_SIGNAL:
+            tiles, positions = channels[:, None], (_even_positions(channels.shape[1]),)
         else:
-            channels = channels[:, None]
-        low, high = float(channels.min()), float(channels.max())
+            # Interpolated samples would colour the noise; closing the gaps does not.
+            known = np.arange(channels.shape[1]) if gaps is None else np.flatnonzero(~gaps.any(axis=0))
+            taken = _tiles_of_signal(known, signal_tiles)
+            tiles, gaps, positions = channels[:, taken], None, ((taken + 0.5) / channels.shape[1],)
+        low, high = float(tiles.min()), float(tiles.max())
         # Filter taps cancel an offset only to 12 digits. The value nearest to zero is taken, so none grows.
         zero = min(max(0.0, low), high)
         unit = 2.0 ** math.frexp(max(high - zero, zero - low))[1] / 2
-        return cls((channels - zero) / unit, gaps, places, unit, zero)
+        return cls((tiles - zero) / unit, gaps, positions, unit, zero)
 
     @property
-    def is_image(self) -> bool:
-        return self.values.ndim == 4
+    def ndim(self) -> int:
+        """The number of axes of a tile."""
+        return self.tiles.ndim - 2
 
-    @property
-    def has_two_values(self) -> bool:
-        few = thinned(self.values, 256)
-        extremes = (self.values.min(), self.values.max())
-        return all(np.all((part == extremes[0]) | (part == extremes[1])) for part in (few, self.values))
+    def places_of_cells(self, side: int) -> Array:
+        """Return the middle of each cell of this side, by cell and axis."""
+        middles = []
+        for axis in self.positions:
+            length = axis.shape[1]
+            middles.append(axis[:, np.arange(side // 2, length + side // 2, side).clip(max=length - 1)])
+        if self.ndim == 2:
+            middles = list(np.broadcast_arrays(middles[0][:, :, None], middles[1][:, None, :]))
+        return np.stack([axis.ravel() for axis in middles], axis=1)
 
 
 def signal_tiles(values: Array) -> Array:
-    """Enough of a signal to show its spectrum."""
-    return values[None] if len(values) <= WHOLE_SIGNAL else sample_tiles(values, 1, *SIGNAL_TILES)
+    """Take enough of a signal to show the size of its noise."""
+    return _tiles_of_signal(values, SIGNAL_TILES)
+
+
+@lru_cache(1)
+def _even_positions(length: int) -> Array:
+    return (np.arange(length)[None] + 0.5) / length
+
+
+def _tiles_of_signal(values: Array, tiles: tuple[int, int]) -> Array:
+    return values[None] if len(values) <= WHOLE_SIGNAL else sample_tiles(values, 1, *tiles)
 
 
 def _image_tiles(channels: Array) -> Array:
@@ -62,12 +80,13 @@ def _image_tiles(channels: Array) -> Array:
     return channels[:, None] if channels[0].size <= WHOLE_IMAGE else sample_tiles(channels, 2, *IMAGE_TILES)
 
 
-def _tile_places(shape: tuple[int, ...]) -> Array:
-    size = np.array(shape[-2:])
-    corners = _image_tiles(np.broadcast_to(np.arange(size[0])[:, None], (1, *size)))[0]
-    lefts = _image_tiles(np.broadcast_to(np.arange(size[1]), (1, *size)))[0, :, 0, 0]
-    boxes = np.array([(top, left, *corners.shape[1:]) for top, left in zip(corners[:, 0, 0], lefts, strict=True)])
-    return np.tile(boxes / np.tile(size, 2), (len(_some_planes(shape)) if len(shape) == 4 else 1, 1))
+def _image_positions(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return where the rows and the columns of each tile lie."""
+    height, width = shape[-2:]
+    planes = len(_some_planes(shape)) if len(shape) == 4 else 1
+    down, across = (np.broadcast_to(axis, (1, height, width)) for axis in np.ogrid[:height, :width])
+    rows, columns = _image_tiles(down)[0, :, :, 0], _image_tiles(across)[0, :, 0, :]
+    return np.tile((rows + 0.5) / height, (planes, 1)), np.tile((columns + 0.5) / width, (planes, 1))
 
 
 def _some_planes(shape: tuple[int, ...]) -> range:

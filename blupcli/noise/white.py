@@ -1,4 +1,4 @@
-"""The level of white noise. Arrays here are stacks of tiles: the first axis is not transformed."""
+"""The size of white noise, as the papers estimate it. Arrays here have a first axis of tiles."""
 
 import math
 
@@ -11,26 +11,36 @@ from blupcli.wavelets.transform import split
 
 MEDIAN_OF_NORMAL = 0.6745  # Of its absolute value.
 CLEARLY_LOWER = 1.25  # Two estimates of one σ differ by less than this factor, plus what chance adds.
-FRAMES = (32, 64, 256, 4096)
+FRAMES = (32, 64, 256, 4096)  # Samples.
+MOST_COEFFICIENTS = 1 << 15  # Their median has a standard error of under 1%.
 
 
 def papers_noise(tiles: Array) -> Noise:
-    """The median of the finest level, guarded against fast oscillations and coarse quantisation."""
+    """Estimate σ by the median of the finest scale, guarded against fast oscillations and coarse quantisation."""
     sigma = finest_deviation(tiles)
     return flicker_noise(tiles, sigma) or Noise(sigma)
 
 
 def finest_deviation(tiles: Array) -> float:
-    """Signal can only inflate an estimate, so a clearly lower one from the spectrum wins."""
+    """Estimate σ at the finest scale. Signal can only inflate it, so a clearly lower one from the spectrum wins."""
     finest = finest_band(tiles)
-    sigma = median(abs(thinned(finest, 1 << 15))) / MEDIAN_OF_NORMAL
+    sigma = median(abs(thinned(finest, MOST_COEFFICIENTS))) / MEDIAN_OF_NORMAL
     clearly = CLEARLY_LOWER + 4 / math.sqrt(finest.size)
     least = min(_plane_estimates(tiles, sigma), default=sigma) if tiles.ndim == 3 else tone_free_deviation(tiles)
     return least if sigma > clearly * least else sigma
 
 
+def median_deviations(channels: Array) -> Array:
+    """Return the papers' estimate of σ, with no guard, for each stack of tiles along the first axis."""
+    sizes = abs(finest_band(channels.reshape(-1, *channels.shape[2:]))).reshape(len(channels), -1)
+    stride = sizes.shape[1] // MOST_COEFFICIENTS
+    sizes = sizes[:, :: stride | 1] if stride > 1 else sizes
+    middle = round(0.5 * (sizes.shape[1] - 1))
+    return np.asarray(np.partition(sizes, middle)[:, middle].astype(float) / MEDIAN_OF_NORMAL)
+
+
 def finest_band(tiles: Array) -> Array:
-    """The finest diagonal details, away from the ends where there are enough."""
+    """Return the finest diagonal details, away from the ends where there are enough."""
     ndim = tiles.ndim - 1
     wavelet, margin = ("sym8", 7) if min(tiles.shape[1:]) >= 64 else ("db2", 1)
     for axis in range(-ndim, 0):
@@ -39,7 +49,7 @@ def finest_band(tiles: Array) -> Array:
 
 
 def flicker_noise(tiles: Array, sigma: float) -> Noise | None:
-    """The noise of values that sit on a few levels and flicker between them; the median misses it."""
+    """Return the noise of values that sit on a few levels and flicker between them; the median misses it."""
     lines = tiles.reshape(-1, tiles.shape[-1])
     moves = np.diff(lines[:: max(1, lines.size >> 16)]).ravel()
     changed = np.flatnonzero(moves)
@@ -57,26 +67,13 @@ def flicker_noise(tiles: Array, sigma: float) -> Noise | None:
     return Noise(max(spread, sigma), least=2.0, note=note)
 
 
-def without_flat_stretches(tiles: Array) -> Array:
-    """A signal without its padded, stuck or saturated parts; `tiles` itself if those hardly matter."""
-    samples = tiles.ravel()
-    moves = np.flatnonzero(np.diff(samples, prepend=np.inf, append=np.inf))
-    lengths = np.diff(moves)
-    flat = np.repeat(lengths >= 16, lengths)
-    stretches = np.diff(np.flatnonzero(np.diff(flat, prepend=True, append=True)))[::2]
-    # Short stretches between flat ones are clean pulses, not noise.
-    if flat.mean() < 0.1 or not len(stretches) or stretches.max() < 64:
-        return tiles
-    return samples[~flat][None]
-
-
 def _is_irregular(intervals: Array) -> bool:
     """A clock or a pulse train changes at a few fixed intervals; noise at many."""
     return len(distinct(intervals)) > 3
 
 
 def tone_free_deviation(tiles: Array) -> float:
-    """σ from the upper half of windowed spectra: long frames dodge tones, short ones chirps."""
+    """Estimate σ from the upper half of windowed spectra: long frames dodge tones, short ones chirps."""
     length = tiles.shape[-1]
     estimates = []
     for frame in {min(frame, length) for frame in FRAMES} if length >= 32 else ():
@@ -89,7 +86,7 @@ def tone_free_deviation(tiles: Array) -> float:
 
 
 def _plane_estimates(tiles: Array, sigma: float) -> list[float]:
-    """σ from the high frequencies of one patch, where a fine pattern is a few peaks."""
+    """Estimate σ from the high frequencies of one patch, where a fine pattern is a few peaks."""
     patch = centre(tiles[len(tiles) // 2], (128, 128))
     rows, columns = patch.shape
     if min(patch.shape) < 32 or median(abs(finest_band(patch[None]))) < 0.5 * MEDIAN_OF_NORMAL * sigma:
@@ -101,7 +98,7 @@ def _plane_estimates(tiles: Array, sigma: float) -> list[float]:
 
 
 def _floor_of_spectrum(spectrum: Array) -> float:
-    """The root mean square of its noise. Noise power is exponential, with median ln 2."""
+    """Return the root mean square of its noise. Noise power is exponential, with median ln 2."""
     power = np.square(abs(spectrum))
     floor = median(power) / math.log(2)
     for _ in range(3):

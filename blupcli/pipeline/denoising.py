@@ -15,7 +15,7 @@ from blupcli.entries import Entry
 from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline import column_order, labels, layout, mosaics, pieces, replay, runner, slabs
+from blupcli.pipeline import column_order, labels, layout, mosaics, noise_samples, pieces, replay, runner, slabs
 from blupcli.pipeline.pieces import Piece
 from blupcli.pipeline.replay import SavedChoices
 from blupcli.pipeline.runner import Outcome
@@ -25,7 +25,6 @@ from blupcli.stored import predates
 THREADED_FROM = 1 << 15  # Samples. Threads would only queue for the interpreter on shorter signals.
 TILED_FROM = 1 << 18  # Samples from which `--best` puts its own threads to better use.
 BULK_SAMPLES, MOST_IN_BULK = 1 << 18, 256  # Of short signals that go together.
-SHARING_FROM = 512  # Signals. So many are a map from one instrument, and may share a model of their noise.
 MOST_HINTED = 32  # Pieces. Of more, only two or three are searched for artefacts.
 MOST_CURVES = 16  # Only the first few are plotted.
 
@@ -51,12 +50,14 @@ def denoise_signals(
     options: DenoiseOptions,
     cleans: list[Array] | None = None,
     *,
+    blanks: list[Signal] | None = None,
     overwrite: bool = False,
     after_each: Callable[[], None] = lambda: None,
 ) -> Denoised:
     """Denoise the signals. Each result has its signal's type, and with `overwrite` is the signal's own array.
 
-    `cleans` holds their true values, for the report. `after_each` is called whenever some planes are done.
+    `cleans` holds their true values, for the report, and `blanks` recordings of their noise alone.
+    `after_each` is called whenever some planes are done.
     """
     replays_0_2 = predates(options.params, (0, 3))
     options, saved = replay.read(options)
@@ -72,7 +73,8 @@ def denoise_signals(
     sources = [part.source[0].copy() if overwrite else part.source[0] for part in parts] if keeps_order else []
 
     # Take each piece through the steps and an estimator.
-    assignments = list(zip(parts, _orders(parts, Orders(options, is_guarded), saved), strict=True))
+    known_noises = noise_samples.measure(parts, done.signals, blanks) if blanks else [[]] * len(parts)
+    assignments = list(zip(parts, _orders(parts, Orders(options, is_guarded), saved, known_noises), strict=True))
     _gather(_outcomes(assignments, options), done, sum(len(part.names) for part in parts), after_each)
 
     # Mend what spans several pieces.
@@ -120,20 +122,22 @@ def _split(done: Denoised, cleans: list[Array] | None, options: DenoiseOptions) 
     parts = []
     for index, signal in enumerate(done.signals):
         clean = cleans[index] if cleans else None
-        parts += pieces.split(signal, done.values[index], clean, volume=options.volume)
+        parts += pieces.split(signal, done.values[index], clean, volume=options.volume, number=index)
     if options.joint:
         return pieces.joined(parts)
     return [slab for part in parts for slab in slabs.split(part)]
 
 
-def _orders(parts: list[Piece], common: Orders, saved: list[SavedChoices]) -> Iterator[Orders]:
-    """Yield each piece's orders: the common ones, with its saved choices and whether it may give hints."""
+def _orders(
+    parts: list[Piece], common: Orders, saved: list[SavedChoices], blanks: list[list[Noise]]
+) -> Iterator[Orders]:
+    """Yield each piece's orders: the common ones, with what is known of it and whether it may give hints."""
     names = [name for part in parts for name in part.names]
     matched = iter(replay.match(names, saved) if saved else [])
     hint_every = 1 if len(parts) <= MOST_HINTED else len(parts) // 2
-    for number, part in enumerate(parts):
+    for number, (part, blank) in enumerate(zip(parts, blanks, strict=True)):
         own = [next(matched) for _ in part.names] if saved else []
-        yield Orders(common.options, common.is_guarded, may_hint=number % hint_every == 0, saved=own)
+        yield Orders(common.options, common.is_guarded, may_hint=number % hint_every == 0, saved=own, blank=blank)
 
 
 def _outcomes(assignments: list[Assignment], options: DenoiseOptions) -> Iterator[Outcome]:
@@ -145,10 +149,9 @@ def _outcomes(assignments: list[Assignment], options: DenoiseOptions) -> Iterato
     elif any(part.margins for part, _ in assignments):
         yield from slabs.in_turn([part for part, _ in assignments], lambda number: _run_alone(assignments[number]))
     elif len(shape) == 1 and size < THREADED_FROM:
-        shared_noises = list[Noise]() if len(assignments) >= SHARING_FROM else None
         count = min(max(BULK_SAMPLES // size, runner.MANY), MOST_IN_BULK)
         for batch in spans(len(assignments), count):
-            yield from runner.run_apart(list(map(_loaded, assignments[batch])), shared_noises)
+            yield from runner.run_apart(list(map(_loaded, assignments[batch])))
     else:
         is_threaded = size >= THREADED_FROM and not (options.best and size > TILED_FROM)
         each: Callable[..., Iterator[Outcome]] = threads.each if is_threaded else map

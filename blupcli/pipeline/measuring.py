@@ -7,17 +7,14 @@ import numpy as np
 
 from blupcli.estimators.basis import SHORTEST
 from blupcli.messages import FLAT_STRETCHES
-from blupcli.noise import likeness, screen
-from blupcli.noise.measure import measure
+from blupcli.noise import blank, likeness
+from blupcli.noise.measure import measure, measure_all
 from blupcli.noise.model import Noise
 from blupcli.pipeline.replay import ADVICE
 from blupcli.pipeline.state import State
 
 MISLEADING_SHARE = 0.02  # Of samples without noise.
 MISFIT = 3  # The factor between a saved noise and a file's own, from which a warning is due.
-MOST_MODELS = 6  # That the signals of a map may share.
-STRAY, STRAY_IN_MAPS = 3.2, 5.0  # In standard errors. In a map, most that stray a little do so by chance.
-FEWEST_ALIKE = 8  # Signals that must fit a model, for it to be shared.
 
 
 def settle(state: State) -> None:
@@ -27,6 +24,9 @@ def settle(state: State) -> None:
         state.noises = [choices.noise_for(state.shape) for choices in saved]
     else:
         state.noises = state.noises or _measured(state)
+        if blanks := state.orders.blank:
+            pairs = zip(state.noises, blanks, strict=True)
+            state.noises = [blank.in_place_of(noise, sample, len(state.shape)) for noise, sample in pairs]
         if state.options.best:  # GCV needs σ only to end its search, and `--best` leans on it throughout.
             state.noises = [replace(noise, sigma=noise.refined or noise.sigma) for noise in state.noises]
     state.log.warnings += sorted({noise.doubt for noise in state.noises if noise.doubt})
@@ -64,50 +64,16 @@ def _measured(state: State) -> list[Noise]:
     return noises
 
 
-def screen_signals(states: list[State], shared: list[Noise] | None) -> None:
-    """Set the noise of the signals for which it is plainly white, or is one of the `shared` models."""
+def measure_together(states: list[State]) -> None:
+    """Set the noise of the signals that have no gaps. Those of one length go through the model as one array."""
     options = states[0].options
-    if options.sigma is not None:
+    if options.noise_model == "white":
         return
-    white = [Noise(1.0)] if options.noise_model in ("auto", "white") else []
     by_length = defaultdict(list)
     for state in states:
-        if state.gaps is None and state.shape[0] >= screen.SHORTEST:
+        if state.gaps is None:
             by_length[state.shape].append(state)
-    for pending in by_length.values():
-        for model in white + (shared or []):
-            pending = _try_model(pending, model, STRAY)
-        if shared is None:
-            continue
-        if options.noise_model != "white":
-            pending = _learn_models(pending, shared)
-        for model in shared or white:
-            pending = _try_model(pending, model, STRAY_IN_MAPS)
-
-
-def _learn_models(pending: list[State], shared: list[Noise]) -> list[State]:
-    """Measure a few signals in full, and add to `shared` each model that fits many others. Returns the rest."""
-    for _ in range(MOST_MODELS - len(shared)):
-        if len(pending) < FEWEST_ALIKE:
-            break
-        lead = pending.pop(len(pending) // 2)
-        lead.noises = _measured(lead)
-        model = lead.noises[0]
-        is_white = not (model.law or model.envelope or model.levels)
-        if is_white or not model.sigma or model.most < np.inf:
-            continue
-        count = len(pending)
-        pending = _try_model(pending, model, STRAY)
-        if count - len(pending) >= FEWEST_ALIKE:
-            shared.append(model)
-    return pending
-
-
-def _try_model(states: list[State], model: Noise, stray: float) -> list[State]:
-    """Give a model, scaled, to the signals that it fits. Returns the others."""
-    if not states:
-        return []
-    scales = screen.scales(np.concatenate([state.values for state in states]), model, stray)
-    for state, scale in zip(states, scales.tolist(), strict=True):
-        state.noises = [model.scaled(scale)] if scale > 0 else []
-    return [state for state in states if not state.noises]
+    for alike in by_length.values():
+        found = measure_all([state.values for state in alike], [None] * len(alike), options.noise_model)
+        for state, noises in zip(alike, found, strict=True):
+            state.noises = noises

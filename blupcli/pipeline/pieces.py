@@ -31,6 +31,8 @@ class Piece:
     errors: Array | None  # From `--errors`.
     models: Models | None = None  # Of the noise, shared by one channel's planes.
     leads: bool = False  # Whether later planes may take this one's model.
+    number: int = 0  # Of its signal, among those that are denoised.
+    channel: int = 0  # Of its first channel in that signal, or its pixel of a mosaic. Planes share it.
     margins: tuple[int, int] | None = None  # Of a slab: its planes before and after that are only context.
 
     @property
@@ -67,10 +69,10 @@ class Piece:
         return self.missing, self.clean, self.errors
 
 
-def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Piece]:
+def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, number: int = 0) -> list[Piece]:
     """Make a piece of each plane, or of each of its channels unless those are red, green and blue."""
     if signal.is_mosaic:
-        return _split_mosaic(signal, target, clean, volume=volume)
+        return [replace(piece, number=number) for piece in _split_mosaic(signal, target, clean, volume=volume)]
     order, ndim = _axis_order(signal, volume=volume)
 
     def arranged(array: Array) -> Array:
@@ -86,12 +88,12 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -
     models = [Models() if is_stack else None for _ in range(channels)]
     channel_names = _channel_names(signal, channels, is_colour=is_colour)
     pieces = []
-    for number, plane in enumerate(np.ndindex(*planes), 1):
-        prefix = [signal.name, f"plane {number}"] if has_planes else [signal.name]
+    for count, plane in enumerate(np.ndindex(*planes), 1):
+        prefix = [signal.name, f"plane {count}"] if has_planes else [signal.name]
         names = [" ".join(filter(None, [*prefix, name])) or _PLAIN_NAMES[ndim] for name in channel_names]
         missing, clean, errors = (None if array is None else array[plane] for array in optional)
-        leads = is_stack and number % LEADS_EVERY == 1
-        whole = Piece(signal, names, source[plane], target[plane], missing, clean, errors, models[0], leads)
+        leads = is_stack and count % LEADS_EVERY == 1
+        whole = Piece(signal, names, source[plane], target[plane], missing, clean, errors, models[0], leads, number)
         if is_colour or channels == 1:
             pieces.append(whole)
         else:
@@ -117,14 +119,16 @@ def joined(pieces: list[Piece]) -> list[Piece]:
 
 
 def _channels(piece: Piece) -> list[Piece]:
-    return [piece.part(slice(k, k + 1), [name]) for k, name in enumerate(piece.names)]
+    singles = [piece.part(slice(k, k + 1), [name]) for k, name in enumerate(piece.names)]
+    return [replace(single, channel=piece.channel + k) for k, single in enumerate(singles)]
 
 
 def _split_mosaic(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Piece]:
     pieces = []
     for number, pixels in enumerate(mosaics.PLANES, 1):
         plane_clean = None if clean is None else clean[pixels]
-        pieces += split(mosaics.plane_of(signal, number), target[pixels], plane_clean, volume=volume)
+        planes = split(mosaics.plane_of(signal, number), target[pixels], plane_clean, volume=volume)
+        pieces += [replace(plane, channel=number - 1) for plane in planes]
     return pieces
 
 

@@ -45,17 +45,14 @@ def run_together(states: list[State]) -> Outcome:
     return _finish(states, waiting, outcome)
 
 
-def run_apart(states: list[State], shared_noises: list[Noise] | None) -> list[Outcome]:
-    """Denoise short signals, each on its own terms. Many are screened and shrunk as one array, which is quicker.
-
-    `shared_noises` holds the models that the signals of a map have in common, and may grow.
-    """
+def run_apart(states: list[State]) -> list[Outcome]:
+    """Denoise short signals, each on its own terms. Many are measured and shrunk as one array, which is quicker."""
     if len(states) < MANY or states[0].orders.saved or len({len(state.shape) for state in states}) > 1:
         return [run_together([state]) for state in states]
     waiting = {state: steps.enter(steps.BEFORE_NOISE, state) for state in states}
     outcomes = {state: _blank_outcome([state]) for state in states if not _is_too_short([state])}
     if len(outcomes) >= MANY:
-        measuring.screen_signals(list(outcomes), shared_noises)
+        measuring.measure_together(list(outcomes))
     for state in outcomes:
         waiting[state] += _even_out_noise(state)
     for state in _estimate_in_bulk(outcomes):
@@ -188,6 +185,8 @@ def _finish(states: list[State], waiting: list[Iterator[Facts]], outcome: Outcom
         for channel in range(count):
             entry = next(entries)
             entry.update({"removed": changes[channel], "steps": state.log.steps})
+            if entry["noise"]:
+                entry["noise"]["rms"] = state.noises[channel].rms(state.known(channel)) * state.log.noise_factor
             if state.options.strength:
                 entry["strength"] = state.options.strength
             if errors:

@@ -28,6 +28,7 @@ class Orders:
     is_guarded: bool  # Whether what was true of the input must stay true. Not so under `--noise white`.
     may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
     saved: Sequence[SavedChoices] = ()  # With `--params`, one for each channel.
+    blank: Sequence[Noise] = ()  # With `--noise-sample`, one for each channel.
     # With `--joint`, the gaps of the pieces that are shrunk with it.
     partners_gaps: Sequence[Array | None] = ()
 
@@ -39,6 +40,7 @@ class Log:
     steps: list[Facts] = field(default_factory=list)  # Those that applied, in order.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+    noise_factor: float = 1.0  # The input's noise over that which is measured, if a step has lowered it.
 
 
 class State:

@@ -12,14 +12,15 @@ from blupcli.formats.document import Document
 from blupcli.jobs.sources import read_unpacked
 from blupcli.jobs.task import Job
 from blupcli.options import ReadOptions
+from blupcli.options import flag as flag_of
 
 _STEADY_ROLES = ("constant", "counter", "flag")
 
 
-def open_attachment(flag: str, job: Job, reading: ReadOptions | None = None) -> Document:
+def open_attachment(name: str, job: Job, reading: ReadOptions | None = None) -> Document:
     """Read the file that a flag names, with the input's table flags if they suit it, and else without."""
-    path = job.attachments[flag].path
-    data = read_unpacked(path, job, f"--{flag} {path}")
+    path = job.attachments[name].path
+    data = read_unpacked(path, job, f"{flag_of(name)} {path}")
     try:
         return reader.read(data, reading or job.reading).as_table()
     except InputError:
@@ -27,20 +28,12 @@ def open_attachment(flag: str, job: Job, reading: ReadOptions | None = None) -> 
     try:
         return reader.read(data, ReadOptions(max_samples=job.reading.max_samples)).as_table()
     except InputError as error:
-        raise InputError(f"--{flag} {path}: {error}") from error
+        raise InputError(f"{flag_of(name)} {path}: {error}") from error
 
 
 def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOptions | None = None) -> list[Array]:
-    """Return the attached file's values for each signal: by name, else by order, or one for all."""
-    document = open_attachment(flag, job, reading)
-    # A clean column may be constant or a ramp, and then counts as no signal.
-    columns = getattr(document, "columns", [])
-    spare = [Signal(column.values, column.name) for column in columns if column.role in _STEADY_ROLES]
-    found = document.signals or spare[-1:]
-    by_name = {signal.name: signal for signal in spare + found}
-    if len({signal.name for signal in signals}) == len(signals) and all(signal.name in by_name for signal in signals):
-        found = [by_name[signal.name] for signal in signals]
-    found = found * len(signals) if len(found) == 1 else found
+    """Return the attached file's values for each signal, which must have that signal's shape."""
+    found = _matched(open_attachment(flag, job, reading), signals)
     have, want = ([signal.values.shape for signal in side] for side in (found, signals))
     if have != want:
         path = job.attachments[flag].path
@@ -48,6 +41,29 @@ def counterparts(flag: str, job: Job, signals: list[Signal], reading: ReadOption
             f"--{flag} {path} holds {_sizes(have)}, but {_sizes(want)} would match; give a file of the same layout"
         )
     return [signal.physical_values() for signal in found]
+
+
+def noise_samples(job: Job, signals: list[Signal]) -> list[Signal]:
+    """Return the recording of `--noise-sample` for each signal. It may have any length or size."""
+    found = _matched(open_attachment("noise_sample", job), signals)
+    if len(found) != len(signals):
+        raise InputError(
+            f"--noise-sample {job.attachments['noise_sample'].path} holds {len(found)} signals, and this has "
+            f"{len(signals)}; give one for all, or columns of the same names"
+        )
+    return found
+
+
+def _matched(document: Document, signals: list[Signal]) -> list[Signal]:
+    """Pick an attached file's signals for these: by name, else by order, or one for all."""
+    # A clean column may be constant or a ramp, and then counts as no signal.
+    columns = getattr(document, "columns", [])
+    spare = [Signal(column.values, column.name) for column in columns if column.role in _STEADY_ROLES]
+    found = document.signals or spare[-1:]
+    by_name = {signal.name: signal for signal in spare + found}
+    if len({signal.name for signal in signals}) == len(signals) and all(signal.name in by_name for signal in signals):
+        return [by_name[signal.name] for signal in signals]
+    return found * len(signals) if len(found) == 1 else found
 
 
 def mean_squared_errors(before: list[Array], after: list[Array], cleans: list[Array]) -> dict[str, float | None]:

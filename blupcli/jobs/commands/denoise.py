@@ -32,13 +32,15 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     if job.method.hum or len(signals) <= MOST_HINTED:
         signals = [replace(signal, rate=document.rate_of(index)) for index, signal in enumerate(signals)]
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
+    blanks = companions.noise_samples(job, signals) if job.method.noise_sample and signals else None
     method = job.method
     if is_table and method.dtype:
         method = replace(method, dtype=None)
         document.warnings.append("--dtype is for images and arrays, and was ignored")
     is_compared = bool(job.plot or cleans)
     # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
-    done = denoise_signals(signals, method, cleans, overwrite=not (is_table or is_compared), after_each=after_each)
+    overwrite = not (is_table or is_compared)
+    done = denoise_signals(signals, method, cleans, blanks=blanks, overwrite=overwrite, after_each=after_each)
     before, after = [], []
     for signal, values in zip(signals, done.values, strict=True) if is_compared else ():
         before.append(signal.physical_values().copy())

@@ -74,7 +74,8 @@ class Track:
     def entry(self) -> Entry:
         """Describe the signal so far, for the report."""
         entry = new_entry(self.name, (self.count,))
-        entry |= {"method": "causal", "lag": self.options.lag, "noise": {"model": "white", "sigma": self.sigma}}
+        noise = {"model": "white", "sigma": self.sigma, "rms": self.sigma}
+        entry |= {"method": "causal", "lag": self.options.lag, "noise": noise}
         entry |= {"removed": math.sqrt(self.squared_change / max(self.count - self.missing, 1)), "steps": []}
         if self.missing:
             entry["missing"] = self.missing

@@ -144,6 +144,7 @@ def weigh_by_errors(state: State) -> Iterator[Facts]:
             pilot += _smoothed(weights * (given - pilot)) / local_weights
             pilot -= factors * blupwave.rough_residual(levelled(pilot, factors), noise)
         given = pilot + weights / local_weights * (given - pilot)
+    state.log.noise_factor = float(np.sqrt(np.mean(errors**2) / np.mean(factors**2)))
     scale_back = _divide_noise(state, given[None], factors / np.sqrt(np.mean(factors**2)))
     yield {}
     scale_back()

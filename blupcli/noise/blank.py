@@ -1,0 +1,61 @@
+"""`--noise-sample`: measure a recording that holds only noise, such as a blank or a dark frame."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.noise import colour, features, spectrum
+from blupcli.noise.model import Noise
+from blupcli.noise.sample import SIGNAL_TILES, Sample
+from blupcli.wavelets.transform import descend
+
+FEWEST_COEFFICIENTS = 8  # In the coarsest band that is measured.
+DEEPEST = {1: 10, 2: 6}  # Scales, by number of axes.
+OUTLIER = 25.0  # In mean squares. A larger square is a hot pixel or a spike, and counts only so much.
+BY_CHANCE = 3.0  # Standard errors by which the bands of white noise may differ.
+FROM_SAMPLE = "the noise's spectrum is that of --noise-sample"
+
+
+def measure(planes: list[Array], gaps: list[Array | None]) -> list[Noise]:
+    """Return the noise of each channel. The `planes` are recordings of it, each with a first axis of channels."""
+    samples = [Sample.of(plane, missing, SIGNAL_TILES) for plane, missing in zip(planes, gaps, strict=True)]
+    unit = samples[0].unit
+    energies = np.mean([_energies(sample) * (sample.unit / unit) ** 2 for sample in samples], axis=0)
+    count = len(samples) * samples[0].tiles[0].size
+    return [_noise(np.sqrt(channel), count).scaled(unit) for channel in energies]
+
+
+def in_place_of(measured: Noise, blank: Noise, ndim: int) -> Noise:
+    """Give a measured noise the blank's spectrum. A blank cannot show noise that grows with the signal."""
+    if not (measured.law or measured.envelope or measured.balance != 1):
+        return blank
+    finest = 1, "d" * ndim
+    sized = blank.scaled(measured.deviation(*finest) / blank.deviation(*finest))
+    return replace(measured, sigma=sized.sigma, levels=sized.levels, refined=0.0, doubt="", hint="")
+
+
+def _energies(sample: Sample) -> Array:
+    """Return the mean square of each band, by channel, scale and orientation."""
+    ndim, tiles = sample.ndim, colour.opponent(sample.tiles.astype(float))
+    octaves = min(math.log2(tiles[0].size / FEWEST_COEFFICIENTS) / ndim, math.log2(min(tiles.shape[2:])))
+    depth = int(np.clip(octaves, 1, DEEPEST[ndim]))
+    known = 1 if sample.gaps is None else 1 - sample.gaps.mean()
+    found = []
+    for _, bands in descend(tiles, features.WAVELET[ndim], "symmetric", depth, ndim):
+        squares = np.square([band.core for band in sorted(bands, key=lambda band: band.key)])
+        squares = squares.reshape(len(bands), len(tiles), -1)
+        for _ in range(3):
+            squares = np.minimum(squares, OUTLIER * squares.mean(axis=2, keepdims=True))
+        found.append(squares.mean(axis=2).T / known)
+    return np.stack(found, axis=1)
+
+
+def _noise(deviations: Array, samples: int) -> Noise:
+    """Describe bands with these deviations, as white noise if they differ only by chance."""
+    sigma = spectrum.total(deviations)
+    counts = samples / (deviations.shape[1] + 1.0) ** np.arange(1, len(deviations) + 1)[:, None]
+    if np.all(abs(deviations - sigma) <= BY_CHANCE * sigma / np.sqrt(2 * counts)):
+        return Noise(sigma)
+    return replace(spectrum.correlated(deviations), note=FROM_SAMPLE)

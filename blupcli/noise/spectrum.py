@@ -1,0 +1,100 @@
+"""Turn the model's prediction for noise of one size into the `Noise` that the estimators take."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.noise import colour, white
+from blupcli.noise.features import ORIENTATIONS, TINY
+from blupcli.noise.model import Noise
+from blupcli.noise.prediction import Prediction
+
+# Between these ratios of the upper quartile to the lower, the deviation in use falls from the median to the lower.
+UNSURE = (1.4, 2.5)
+AGREES = 1.15  # The papers' σ is kept if it lies within this factor of the model's quartiles.
+# Bounds on δ in deviations, by number of axes. GCV's score is flat or misleading where its assumptions fail.
+CORRELATED_BOUNDS = {1: (1.0, math.inf), 2: (1.3, 3.5)}
+MOST_UNDER_SIGNAL = {1: 1.3, 2: 2.5}
+LEAST_BESIDE_FLATS = {1: 1.8, 2: 1.4}
+DOUBTFUL = 4.0  # The upper quartile over the deviation that is used, from which the user is told.
+VISIBLE = 0.05  # Of the data's deviation. Less noise than this is not worth a warning.
+
+CORRELATED = "the noise is correlated, so each band's threshold is bounded by its own noise"
+UNDER_SIGNAL = "the signal reaches the finest scale and hides the noise, so the threshold is bounded"
+BESIDE_FLATS = "flat, clipped or missing parts have no noise and mislead GCV, so the threshold is bounded"
+CANNOT_TELL = (
+    "the data cannot tell its noise from its signal, so little was removed; "
+    "--noise-sample with a blank recording settles it, and --noise colored removes more"
+)
+
+
+def noises_of(prediction: Prediction, median_sigmas: list[float], *, is_told_coloured: bool) -> list[Noise]:
+    """Return each channel's noise. `median_sigmas` are the papers' estimates, from the finest scale."""
+    if is_told_coloured:
+        return list(map(correlated, prediction.upper))
+    if prediction.is_clean:
+        return [Noise(0.0)] * len(median_sigmas)
+    deviations = _cautious(prediction)
+    if prediction.is_white:
+        noises = [_white(prediction, deviations[k], k, sigma) for k, sigma in enumerate(median_sigmas)]
+    else:
+        noises = list(map(correlated, deviations))
+    most = total(prediction.upper[0])
+    if most > DOUBTFUL * noises[0].sigma and most > VISIBLE * prediction.sample.tiles.std():
+        # Grain that is kept in an image is plain to see, and does no harm.
+        noises[0] = replace(noises[0], hint=CANNOT_TELL, doubt=CANNOT_TELL if prediction.sample.ndim == 1 else "")
+    return noises
+
+
+def correlated(deviations: Array) -> Noise:
+    """Describe noise with these deviations, which are indexed by scale and orientation."""
+    keys, ndim = (("d",), 1) if deviations.shape[1] == 1 else (ORIENTATIONS, 2)
+    sigma = total(deviations)
+    if not sigma:
+        return Noise(0.0)
+    # The estimators divide by each band's deviation.
+    levels = tuple(dict(zip(keys, scale, strict=True)) for scale in np.maximum(deviations, 1e-6 * sigma).tolist())
+    least, most = CORRELATED_BOUNDS[ndim]
+    return Noise(sigma, levels, least=least, most=most, note=CORRELATED)
+
+
+def total(deviations: Array) -> float:
+    """Return the deviation of a sample. The coarsest scale that is given stands for all coarser ones."""
+    return math.sqrt(np.vdot(_shares_of_bands(*deviations.shape), deviations * deviations))
+
+
+@cache
+def _shares_of_bands(scales: int, orientations: int) -> Array:
+    shares = (orientations + 1.0) ** -np.arange(1, scales + 1)
+    shares[-1] += 1 / orientations - shares.sum()
+    return np.repeat(shares[:, None], orientations, axis=1)
+
+
+def agrees(prediction: Prediction, channel: int, sigma: float) -> bool:
+    """Say whether an estimate of white noise fits the model's for the finest scale."""
+    return bool(prediction.lower[channel, 0, -1] / AGREES <= sigma <= prediction.upper[channel, 0, -1] * AGREES)
+
+
+def _cautious(prediction: Prediction) -> Array:
+    """To leave noise in is the lesser fault, so where the model is unsure its lower quartile is used."""
+    lower, median = prediction.lower, prediction.median
+    ratios = prediction.upper / (lower + TINY)
+    return np.asarray(median + np.interp(ratios, UNSURE, (0, 1)) * (lower - median))
+
+
+def _white(prediction: Prediction, deviations: Array, channel: int, median_sigma: float) -> Noise:
+    """Return the papers' noise, unless signal, flat parts or clipping have misled their estimate."""
+    sigma, ndim = float(deviations[0].sum()) / deviations.shape[1], prediction.sample.ndim
+    if agrees(prediction, channel, median_sigma):
+        return Noise(median_sigma, refined=sigma)
+    noise = white.papers_noise(colour.opponent(prediction.sample.tiles)[channel])
+    if noise.note:
+        return noise
+    if agrees(prediction, channel, noise.sigma):
+        return replace(noise, refined=sigma)
+    if noise.sigma > sigma:
+        return Noise(sigma, most=MOST_UNDER_SIGNAL[ndim], note=UNDER_SIGNAL)
+    return Noise(sigma, least=LEAST_BESIDE_FLATS[ndim], note=BESIDE_FLATS)

@@ -1,0 +1,177 @@
+"""Fit how the noise's size varies, to the model's reading of each cell: with the intensity, and with the position."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from blupcli.arrays import Array, median
+from blupcli.noise.envelopes import Envelope, Profile, Surface
+from blupcli.noise.laws import CurvedLaw, Law, PhotonLaw
+from blupcli.noise.prediction import Readings
+
+FEWEST_CELLS = 4
+MOST_BINS = 24  # Of intensities.
+MISFIT = 0.06  # No fitted function holds more closely than this share of the variance, however many cells show it.
+BEND_COST = 8.0  # The χ² that a curved variance function must save. Chance saves so much once in 200 times.
+FEWEST_AT_KNEE = 1.0  # Counts. Fainter light has no tail below its intensity.
+MOST_STRETCHES = 2048  # Places along a signal at which its noise may change.
+STATES = np.arange(-60, 61) / 5  # The logs of the variances that a stretch may have, over the typical one.
+STRAY_COST = 6.0  # The most that one cell can count against a state, in log likelihood.
+CHANGE_COST = 3.0  # In log likelihood, on top of the log of the number of places where a change could be.
+GRADUAL = 2.2  # Stretches whose deviations differ by less than this factor are parts of one ramp.
+GRID = 8  # Bins along each axis of an image.
+DEGREES = (1, 2, 4)  # Of the surfaces that are tried.
+
+
+def fit_law(readings: Readings, wanted: str | None = None) -> Law | None:
+    """Fit the variance as a straight or a curved function of the intensity. `wanted` names the model to prefer."""
+    if len(readings.variance) < FEWEST_CELLS or not np.ptp(readings.intensity):
+        return None
+    variances, errors, (levels, squares) = _binned(
+        readings, _bins_of_intensity(readings.intensity), readings.intensity, readings.intensity_squared
+    )
+    if len(levels) < 3:
+        return None
+    darkest, span = float(levels[0]), float(levels[-1] - levels[0])
+    # A cell's variance is the function's mean over its intensities, so the square's mean is needed too.
+    powers = np.column_stack(
+        [np.ones(len(levels)), (levels - darkest) / span, (squares - 2 * darkest * levels + darkest**2) / span**2]
+    )
+    least = float(variances[0]) / 2
+    costs: dict[Law, float] = {}
+    (floor, rise), misfit = _fit_variances(powers[:, :2], variances, errors)
+    if rise > 0:
+        gain = rise / span
+        counts = max(floor, least) / gain**2  # At the darkest intensity that was measured.
+        costs[PhotonLaw(gain, darkest - counts * gain, counts if counts > FEWEST_AT_KNEE else 0.0)] = misfit
+    if len(levels) > 3:
+        (floor, rise, bend), misfit = _fit_variances(powers, variances, errors)
+        floor = max(floor, least)
+        model = "speckle" if bend > 0 and rise > -floor else "curved"
+        costs[CurvedLaw(darkest, darkest + span, math.sqrt(floor), rise / floor, bend / floor, model)] = (
+            misfit + BEND_COST
+        )
+    return min(costs, key=lambda law: (law.model != wanted, costs[law]), default=None)
+
+
+def misfit_of(readings: Readings, variances: Array | float) -> float:
+    """Return the mean cost of the cells, if their noise is in proportion to these variances."""
+    logs = np.log(readings.variance / variances)
+    return float(_costs(logs - median(logs), readings.error).mean())
+
+
+def without_law(readings: Readings, law: Law | None) -> Readings:
+    """Return what is left for the position to explain."""
+    return replace(readings, variance=readings.variance / law.deviation(readings.intensity) ** 2) if law else readings
+
+
+def fit_envelope(readings: Readings) -> Envelope | None:
+    if len(readings.variance) < FEWEST_CELLS:
+        return None
+    return _profile(readings) if readings.place.shape[1] == 1 else _surface(readings)
+
+
+def _bins_of_intensity(intensities: Array) -> Array:
+    """Half the edges part the cells evenly, and half the range, so that a few bright cells are heard too."""
+    ordered = np.sort(intensities)
+    count = int(np.clip(len(ordered) // 6, 2, MOST_BINS // 2))
+    by_rank = ordered[np.arange(1, count + 1) * len(ordered) // (count + 1)]
+    by_range = ordered[0] + (ordered[-1] - ordered[0]) * np.linspace(0, 1, count + 2)[1:-1] ** 2
+    return np.asarray(np.searchsorted(np.sort(np.concatenate([by_rank, by_range])), intensities))
+
+
+def _binned(readings: Readings, bins: Array, *others: Array) -> tuple[Array, Array, list[Array]]:
+    """Average the cells of each bin that has any. Returns the variances, their relative errors, and the `others`."""
+    weights = readings.error**-2
+    totals = np.bincount(bins, weights)
+    filled = totals > 0
+    variances, *means = (
+        np.bincount(bins, weights * one)[filled] / totals[filled] for one in (readings.variance, *others)
+    )
+    return variances, np.hypot(totals[filled] ** -0.5, MISFIT), means
+
+
+def _fit_variances(design: Array, variances: Array, errors: Array) -> tuple[list[float], float]:
+    """Fit variances whose errors are shares of their size. Returns the coefficients and χ²."""
+    expected = variances
+    for _ in range(3):
+        coefficients = _robust_fit(design, variances, errors * expected)
+        fitted = (design @ coefficients).clip(variances.min() / 2)
+        expected = np.sqrt(fitted * variances)
+    return coefficients.tolist(), 2 * float(_costs(np.log(variances / fitted), errors).sum())
+
+
+def _robust_fit(design: Array, targets: Array, errors: Array) -> Array:
+    """Solve least squares in which a target counts for less once it is two standard errors off."""
+    weights = 1 / errors
+    for _ in range(2):
+        coefficients = np.linalg.lstsq(design * weights[:, None], targets * weights, rcond=None)[0]
+        weights = 1 / np.hypot(errors, (targets - design @ coefficients) / 2)
+    return np.asarray(coefficients)
+
+
+def _costs(excess: Array, errors: Array) -> Array:
+    """Return the negative log likelihood of a mean of squares, whose log lies so far above its variance's."""
+    return np.minimum((np.exp(excess.clip(max=20)) - 1 - excess) / errors**2, STRAY_COST)
+
+
+def _profile(readings: Readings) -> Profile | None:
+    """Cut a signal into stretches of even noise, with the changes that pay for themselves."""
+    places, logs = readings.place[:, 0], np.log(readings.variance)
+    count = min(len(places), MOST_STRETCHES)
+    firsts = np.arange(count) * len(places) // count
+    costs = _costs((logs - median(logs))[:, None] - STATES, readings.error[:, None])
+    starts = firsts[_changes(np.add.reduceat(costs, firsts), CHANGE_COST + math.log(count))]
+    if len(starts) < 2:
+        return None
+    variances = np.exp(STATES[np.add.reduceat(costs, starts).argmin(axis=1)])
+    factors = np.sqrt(variances / np.average(variances, weights=np.diff(starts, append=len(places))))
+    edges = np.concatenate([[0], (places[starts[1:] - 1] + places[starts[1:]]) / 2, [1]])
+    knots = [((start + stop) / 2, factor) for (start, stop), factor in zip(pairwise(edges), factors, strict=True)]
+    fade = 0.25 * float(np.min(np.diff(places)))
+    for edge, (before, after) in zip(edges[1:-1], pairwise(factors), strict=True):
+        if max(before / after, after / before) > GRADUAL:
+            knots += [(edge - fade, before), (edge + fade, after)]
+    ordered = np.array(sorted(knots)).T.tolist()
+    return Profile(tuple(ordered[0]), tuple(ordered[1]))
+
+
+def _changes(costs: Array, change_cost: float) -> Array:
+    """Return the rows at which the cheapest path through the states takes a new one (Viterbi's algorithm)."""
+    totals, begun = np.zeros(costs.shape[1]), np.zeros(costs.shape[1], np.intp)
+    last_starts = np.zeros(len(costs), np.intp)
+    for row, row_costs in enumerate(costs):
+        changed = totals.min() + change_cost
+        begun[totals > changed] = row
+        totals = np.minimum(totals, changed) + row_costs
+        last_starts[row] = begun[totals.argmin()]
+    starts = [last_starts[-1]]
+    while starts[-1]:
+        starts.append(last_starts[starts[-1] - 1])
+    return np.array(starts[::-1])
+
+
+def _surface(readings: Readings) -> Surface | None:
+    """Fit a polynomial to the log of an image's noise. Its degree is chosen by Schwarz's criterion."""
+    rows, columns = np.minimum(readings.place * GRID, GRID - 1).astype(np.intp).T
+    variances, errors, middles = _binned(readings, rows * GRID + columns, *readings.place.T)
+    logs = np.log(variances / variances.mean())
+    costs: dict[Surface, float] = {}
+    for degree in DEGREES:
+        used = np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree
+        if len(logs) < 2 * used.sum():
+            break
+        down, across = (legvander(2 * axis - 1, degree) for axis in middles)
+        design = (down[:, :, None] * across[:, None, :])[:, used]
+        terms = np.zeros(used.shape)
+        terms[used] = _robust_fit(design, logs, errors) / 2  # From variances to deviations.
+        fitted = design @ terms[used]
+        # Past the cells that were measured, a polynomial may go anywhere.
+        surface = Surface(
+            tuple(tuple(map(float, row)) for row in terms), math.exp(fitted.min()), math.exp(fitted.max())
+        )
+        costs[surface] = 2 * _costs(logs - 2 * fitted, errors).sum() + used.sum() * math.log(len(readings.variance))
+    return min(costs, key=costs.__getitem__, default=None)
