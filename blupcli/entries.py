@@ -41,6 +41,10 @@ Facts = TypedDict(
         "reach": float,
         "centres": list[float],
         "slopes": list[list[float]],
+        "tones": list[float],
+        "ratio": float,
+        "lines": float,
+        "events": int,
     },
     total=False,
 )

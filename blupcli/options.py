@@ -118,8 +118,10 @@ class DenoiseOptions(Basis):
         if self.noise == "white":
             self._excludes("noise_sample", ["noise"], "white noise has no spectrum to take from a sample")
         self._whole("lag", 0, DEFAULT_MAX_SAMPLES)
-        whole_file = (*picks, "best", "joint", "volume", "despike", "hum", "rate", "destripe", "dtype", "noise_sample")
+        whole_file = (*picks, "best", "joint", "volume", "hum", "rate", "destripe", "dtype", "noise_sample")
         self._excludes("lag", whole_file, "that flag needs the whole file")
+        if self.despike and self.lag is not None and self.lag < 2:
+            raise UsageError("--despike needs two later rows to tell a spike from a step; give --lag 2 or more")
         if self.noise not in (None, "auto", "white"):
             self._excludes("lag", ["noise"], "a stream's noise is taken as white, with a level that may drift")
         self._whole("shifts", 1, MOST_SHIFTS)

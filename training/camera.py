@@ -55,12 +55,12 @@ def _finished(rng: Generator, picture: Array) -> Array:
     chroma = picture - luma
     if chance(rng, 0.7):
         chroma += rng.uniform(0.6, 1) * (blur(chroma, between(rng, 0.7, 5)) - chroma)
-    if chance(rng, 0.6):
+    if chance(rng, 0.7):
         detail = luma - blur(luma, between(rng, 0.6, 2.5))
-        faint = between(rng, 0.7, 4) * (detail[1] - detail[0]).std()
-        luma -= rng.uniform(0.4, 1) * detail * faint**2 / (faint**2 + detail**2 + 1e-12)
-    if chance(rng, 0.4):
-        luma = blur(luma, rng.uniform(0.3, 0.8))
+        faint = between(rng, 0.7, 4) * (detail[1] - detail[0]).std() + 1e-6
+        luma -= rng.uniform(0.4, 1) * detail / (1 + abs(detail / faint) ** rng.choice([2, 6]))
+    if chance(rng, 0.5):
+        luma = blur(luma, rng.uniform(0.4, 1))
     if chance(rng, 0.5):
         luma += rng.uniform(0.3, 1.5) * (luma - blur(luma, rng.uniform(0.7, 1.5)))
     return np.asarray(luma + chroma)

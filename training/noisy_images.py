@@ -38,12 +38,15 @@ def simulate(rng: Generator, shape: Shape) -> Example:
 def _from_instrument(rng: Generator, shape: Shape, *, is_colour: bool) -> tuple[Array, Example]:
     zoom = between(rng, 1.2, 3) if chance(rng, 0.05) and min(shape) >= 32 else 1
     taken = (math.ceil(shape[0] / zoom), math.ceil(shape[1] / zoom))
-    scene = scenes.scene(rng, taken, is_photograph=chance(rng, 0.7 if is_colour else 0.25))
+    source = one_of(rng, {_no_noise: 13, _additive: 50, _photons: 25, _speckle: 5, _magnitude: 2, _stabilised: 5})
+    if source in (_photons, _stabilised) and chance(rng, 0.4):
+        scene = scenes.glowing(rng, taken)
+    else:
+        scene = scenes.scene(rng, taken, is_photograph=chance(rng, 0.7 if is_colour else 0.25))
     if not is_colour:
         scene = scene.mean(axis=0, keepdims=True)
     elif chance(rng, 0.04):
         scene[rng.integers(3)] = 0
-    source = one_of(rng, {_no_noise: 14, _additive: 54, _photons: 19, _speckle: 5, _magnitude: 2, _stabilised: 6})
     clean, noisy = source(rng, scene)
     example = Example(noisy, noisy - clean, is_white=True, has_law=source in (_photons, _speckle, _magnitude))
     if source is not _no_noise:
@@ -155,6 +158,8 @@ def _correlated(rng: Generator, noise: Array) -> Array:
     }  # fmt: skip
     shaped = filtered(noise.astype("f4"), one_of(rng, kinds), 2)
     shaped *= noise.std() / (shaped.std() or 1)
+    if chance(rng, 0.3):  # Flicker and drift.
+        shaped += between(rng, 0.3, 2) * blur(rng.standard_normal(noise.shape, "f4") * shaped.std(), between(rng, 1, 4))
     if chance(rng, 0.3):
         shaped += between(rng, 0.05, 1) * noise.std() * rng.standard_normal(noise.shape, "f4")
     return shaped

@@ -54,7 +54,12 @@ def _add_noise(rng: Generator, clean: Array, example: Example) -> Array:
     else:
         noise = _correlated(rng, n)
         size = between(rng, *one_of(rng, {(1e-4, 0.01): 1.3, (0.01, 0.35): 6, (0.3, 2): 0.7}))
-    if chance(rng, 0.11):
+        size *= max(np.ptp(clean) / 5, 1)  # A short event stands out of noise that is larger than its deviation.
+    if chance(rng, 0.03):  # In a logarithm, such as absorbance or decibels.
+        factors = between(rng, 5, 300) ** stretched(clean * rng.choice([1, -1]))
+        noise = min(1, 0.1 / size) * noise * factors / factors.max()
+        example.has_law = True
+    elif chance(rng, 0.1):
         heights = stretched(clean * rng.choice([1, -1], p=[0.9, 0.1])) + between(rng, 0.005, 0.5)
         factors = heights ** rng.choice([0.5, 1, rng.uniform(0.4, 1.5)])
         noise = noise * factors / np.sqrt(np.mean(factors**2))
@@ -95,11 +100,11 @@ def _correlated(rng: Generator, n: int) -> Array:
 
     def irregular(cycles: Array) -> Array:
         """Give any smooth spectrum, such as that of the ground's hum or of a room."""
-        logs = np.cumsum(rng.normal(0.3, 0.6, 8) * np.linspace(1, 0.4, 8))
+        logs = np.cumsum(rng.normal(0.25, 0.5, 8))
         return np.asarray(np.exp(np.interp(-np.log2(cycles + 1e-9), np.arange(1, 9), logs)))
 
     kinds: dict[Callable[[Array], Array], float] = {
-        low_pass: 4, bessel: 1.5, autoregressive: 2.5, averaged: 2, flicker: 1, band_pass: 1, irregular: 1.5,
+        low_pass: 4, bessel: 1.5, autoregressive: 2.5, averaged: 2, flicker: 1, band_pass: 1, irregular: 3,
     }  # fmt: skip
     noise = standardised(filtered(rng.standard_normal(n + LONGEST_MEMORY), one_of(rng, kinds), 1))[:n]
     if chance(rng, 0.05):

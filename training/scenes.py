@@ -115,14 +115,14 @@ def glowing(rng: Generator, shape: Shape) -> Array:
     def fibres() -> Array:
         field = filtered(_white(rng, shape), lambda v, u: np.exp(-((np.hypot(v, u) * scale) ** 2)), 2)
         distances = field / (np.hypot(*np.gradient(field)) + 1e-9)
-        return np.asarray(np.exp(-((distances / between(rng, 0.8, 3)) ** 2) + smooth_field(rng, shape, 6)))
+        return np.asarray(np.exp(-((distances / between(rng, 0.6, 3)) ** 2) + smooth_field(rng, shape, 6)))
 
     def bodies() -> Array:
         inside = smooth_field(rng, shape, 2 + int(max(shape) / scale)) > rng.uniform(0, 1.8)
         return blur(inside * np.exp(between(rng, 0.05, 0.6) * _rough_field(rng, shape)), between(rng, 0.7, 2.5))
 
     scale = between(rng, 10, 60)
-    image = between(rng, 0.003, 0.3) * shading(rng, shape)
+    image = between(rng, 3e-4, 0.3) * shading(rng, shape)
     for _ in range(rng.integers(1, 4)):
         layer = stretched(one_of(rng, {spots: 2, fibres: 1, bodies: 1})())
         image = image + between(rng, 0.2, 1) * _colour(rng, 1, (1, 1)) * layer

@@ -14,8 +14,8 @@ from training.draws import between, chance, filtered, one_of, standardised, stre
 def waveform(rng: Generator, n: int) -> Array:
     """Add up one to three kinds of signal. The result has a deviation of 1."""
     kinds = {
-        peaks: 6, steps: 3, smooth: 4, wander: 2, rhythm: 3, beats: 1.5, bursts: 2, ringing: 1.5,
-        tones: 1, chirps: 1, decays: 2.5, weather: 1.2, journey: 0.7, recorded: 0.7,
+        peaks: 6, steps: 3, smooth: 4, wander: 2, rhythm: 3.5, beats: 1.5, bursts: 2, ringing: 1.5,
+        tones: 1, chirps: 1, decays: 2.5, weather: 1.2, journey: 0.7, response: 0.8, recorded: 0.7,
     }  # fmt: skip
     main = one_of(rng, kinds)
     total = standardised(main(rng, n))
@@ -80,7 +80,7 @@ def rhythm(rng: Generator, n: int) -> Array:
     orders = np.arange(1, min(max(int(period / 2.2), 1), rng.integers(2, 25)) + 1)[:, None]
     sizes = rng.standard_normal(orders.shape) * orders ** -rng.uniform(0.6, 2.2)
     values = standardised((sizes * np.cos(orders * phases + rng.uniform(0, 7, orders.shape))).sum(axis=0))
-    if chance(rng, 0.5):
+    if chance(rng, 0.6):
         knee, slope = rng.uniform(1, 6) / period, rng.uniform(1.2, 3)
         jolts = rng.standard_normal(n) * np.exp(rng.uniform(0.3, 1.3) * np.cos(phases + rng.uniform(0, 7)))
         values += between(rng, 0.1, 0.9) * standardised(
@@ -110,7 +110,7 @@ def bursts(rng: Generator, n: int) -> Array:
     drive = rng.standard_t(between(rng, 3, 30), n)
     activity = filtered(drive, lambda cycles: np.exp(-((np.log((cycles + 1e-9) / middle) / width) ** 2) / 2), 1)
     length = between(rng, max(min(30, n / 4), n / 60), max(n / 5, 31))
-    if chance(rng, 0.35):
+    if chance(rng, 0.5):
         onsets = np.zeros(n)
         onsets[rng.integers(0, n, rng.integers(1, 4))] = 1
         return np.asarray(activity * signal.lfilter([1], [1, -math.exp(-1 / length)], onsets))
@@ -154,6 +154,12 @@ def decays(rng: Generator, n: int) -> Array:
         wiggles = rng.uniform(0, 0.5) * np.sin(2 * np.sqrt(since.clip(0))) / (1 + since.clip(0) / 20)
         return np.asarray(np.tanh(since) + wiggles - rng.random() * times)
     return np.asarray(np.exp(-times * between(rng, 1, 40)) + rng.random() * np.exp(-times * between(rng, 0.5, 5)))
+
+
+def response(rng: Generator, n: int) -> Array:
+    """Draw a filter's or an antenna's response in decibels, with its sharp notches."""
+    length = between(rng, min(15, n / 2), n / 4 + 16)
+    return np.log(np.hypot(_slow(rng, n, length) + rng.normal(), between(rng, 0.003, 0.2)))
 
 
 def weather(rng: Generator, n: int) -> Array:

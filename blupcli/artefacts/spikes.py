@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, row_spans, thinned
+from blupcli.arrays import Array, distinct, thinned
+from blupcli.artefacts import glitches, hot_pixels
 from blupcli.entries import Facts
 
-HEIGHT = {1: 5.5, 2: 6.0}  # In deviations of the local noise, by number of axes.
-SHOULDER = {1: 0.3, 2: 0.1}  # Of the height. Neighbours that stand higher belong to a real peak.
+HEIGHT = {1: glitches.HEIGHT, 2: hot_pixels.HEIGHT}  # In deviations of the local noise, by number of axes.
 BLOCK = {1: 48, 2: 16}  # The side over which the local noise is measured.
-REACH = 9  # Samples on each side of a signal's spike that show how lively it is there.
 ROUNDS = 4  # Spikes shield each other, so dense ones come out a layer at a time.
 MOST_PLACES = 100  # In the report.
-_DISTANCES = np.maximum(*abs(np.indices((5, 5)) - 2)).ravel()
-_CROSS = [7, 11, 13, 17]  # The four nearest pixels, in a window of 5 × 5.
+MEDIAN_OF_NORMAL = 0.6745
+FEWEST_ALIKE, ALIKE_SHARE = 5, 0.1  # So many of the spikes must have one exact value, for it to be a fault's.
+APART = 3.0  # Deviations from its neighbours' median, from which a sample with that value is a spike too.
+WIDEST_AMONG_MANY = 5  # Samples, or pixels a side, of a spike that only one of some related signals has.
+SHARED_SHARE = 0.5  # Of a peak that the signals share, by which one's own may differ.
 
 
 def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -> Array:
@@ -22,15 +24,60 @@ def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -
     found = np.zeros(values.shape, bool)
     if min(values.shape) < 5:
         return found
+    kind = glitches if values.ndim == 1 else hot_pixels
+    given = values.copy()
     for _ in range(ROUNDS):
         sigmas = np.maximum(_local_deviations(values) * boldness, least_height / HEIGHT[values.ndim])
-        places, fills = (_in_signal if values.ndim == 1 else _in_image)(values, sigmas)
-        values[places] = fills
         known = np.count_nonzero(found)
-        found[places] = True
+        found |= kind.find(values, sigmas, BLOCK[values.ndim])
+        kind.fill(values, found)
         if np.count_nonzero(found) <= 1.02 * known:
             break
+    if len(faults := _values_of_faults(given, found)):
+        from scipy.ndimage import median_filter
+
+        is_apart = abs(given - median_filter(values, 5 if values.ndim == 1 else 3)) > APART * _by_sample(
+            sigmas, found.shape
+        )
+        found |= np.isin(given, faults) & is_apart
+        kind.fill(values, found)
     return found
+
+
+def remove_from_channels(channels: Array) -> Array:
+    """Replace each channel's spikes in place. A colour image's get the detail that its other colours show there."""
+    found = np.stack([remove(channel) for channel in channels])
+    if channels.ndim == 3 and len(channels) > 1:
+        rows, columns = np.nonzero(found.any(axis=0))
+        is_sound = ~found[:, rows, columns]
+        details = channels[:, rows, columns] - [hot_pixels.interpolated(plane, rows, columns) for plane in channels]
+        shared = np.sum(details * is_sound, axis=0) / (is_sound.sum(axis=0) + 0.5)  # Some of it is their noise.
+        channels[:, rows, columns] += ~is_sound * shared
+    return found
+
+
+def remove_against(values: Array, typical: Array) -> Array:
+    """Replace in place the wider spikes that a signal or a plane has and the `typical` one lacks. Returns where."""
+    from scipy.ndimage import median_filter
+
+    def detail(array: Array) -> Array:
+        return np.asarray(
+            array - median_filter(array, 2 * WIDEST_AMONG_MANY + 1 if array.ndim == 1 else WIDEST_AMONG_MANY)
+        )
+
+    if min(values.shape) < 2 * WIDEST_AMONG_MANY or values.ndim > 2:
+        return np.zeros(values.shape, bool)
+    own, shared = detail(values), detail(typical)
+    sigmas = _by_sample(_local_deviations(values), values.shape)
+    # The share of the typical signal in this one, from the places where neither has a spike.
+    is_plain = abs(own) < HEIGHT[values.ndim] * sigmas + 3 * abs(shared)
+    scale = np.sum(own * shared, where=is_plain) / (np.sum(shared**2, where=is_plain) or 1)
+    excess = detail(values - scale * typical)
+    limit = HEIGHT[values.ndim] * sigmas + SHARED_SHARE * abs(scale) * _nearby_most(abs(shared))
+    found = (abs(excess) > limit) & (abs(own) > limit)
+    found |= _nearby_most(found) & (abs(excess) > limit / 2)  # Its flanks.
+    values[found] -= excess[found]
+    return np.asarray(found)
 
 
 def describe(found: Array) -> Facts:
@@ -38,83 +85,52 @@ def describe(found: Array) -> Facts:
     return {"count": int(np.count_nonzero(found)), "places": np.argwhere(found)[:MOST_PLACES].tolist()}
 
 
+def _nearby_most(values: Array) -> Array:
+    from scipy.ndimage import maximum_filter
+
+    return np.asarray(maximum_filter(values, 3))
+
+
+def _values_of_faults(given: Array, found: Array) -> Array:
+    """Return the extreme values that many spikes have exactly, as dropouts and salt and pepper do."""
+    extremes = np.array([given.min(), given.max()])
+    counts = np.count_nonzero(given[found] == extremes[:, None], axis=1)
+    return np.asarray(extremes[counts >= max(FEWEST_ALIKE, ALIKE_SHARE * np.count_nonzero(found))])
+
+
+def _by_sample(by_block: Array, shape: tuple[int, ...]) -> Array:
+    return by_block[np.ix_(*(np.arange(length) // BLOCK[len(shape)] for length in shape))]
+
+
 def _local_deviations(values: Array) -> Array:
     """Estimate the noise's deviation in each block, from the median of the second differences.
 
     Where most values repeat, that median is 0, and the least step between values stands in for it.
     """
-    rough = np.diff(values, 2) / np.sqrt(6) if values.ndim == 1 else np.diff(np.diff(values), axis=0) / 2
     side = BLOCK[values.ndim]
+    if values.ndim == 1:
+        rough = abs(np.diff(values, 2)) / np.sqrt(6)
+    else:
+        rough = abs(np.diff(np.diff(values), axis=0)) / 2
+    counts = [-(-length // side) for length in values.shape]
     rough = np.pad(
-        abs(rough), [(0, -(-n // side) * side - m) for n, m in zip(values.shape, rough.shape, strict=True)], "symmetric"
+        rough, [(0, count * side - has) for count, has in zip(counts, rough.shape, strict=True)], "symmetric"
     )
-    blocks = (
-        rough.reshape(-1, side)
-        if values.ndim == 1
-        else rough.reshape(len(rough) // side, side, -1, side)
-        .swapaxes(1, 2)
-        .reshape(len(rough) // side, -1, side * side)
-    )
+    if values.ndim == 2:
+        rough = rough.reshape(counts[0], side, counts[1], side).swapaxes(1, 2)
+    blocks = rough.reshape(*counts, -1)
     middle = blocks.shape[-1] // 2
-    sigmas = np.partition(blocks, middle)[..., middle] / 0.6745
+    sigmas = np.partition(blocks, middle)[..., middle] / MEDIAN_OF_NORMAL
     if values.ndim == 1:  # A short block may be low by chance, or lie across the start of a burst.
         around = np.pad(sigmas, 1, "edge")
         sigmas = np.maximum(sigmas, 0.8 * np.maximum(around[:-2], around[2:]))
-    moves = abs(thinned(np.diff(values[:4096] if values.ndim == 1 else values[:: len(values) // 64 + 1]), 1 << 14))
+    return np.asarray(np.maximum(sigmas, max(0.6 * _least_step(values), 1e-6 * float(np.ptp(values)))))
+
+
+def _least_step(values: Array) -> float:
+    """Return the step to which values are rounded, or 0. The steps of a clean signal are its features."""
+    some = values[:4096] if values.ndim == 1 else values[:: len(values) // 64 + 1]
+    moves = abs(thinned(np.diff(some), 1 << 14))
     steps = distinct(moves[moves > 0])
-    # The steps of a clean signal are its features, unless there are sizes from one step upwards.
-    quantum = steps[0] if len(steps) > 1 and steps[1] < 2.5 * steps[0] else 0
-    return np.asarray(np.maximum(sigmas, max(0.6 * quantum, 1e-6 * float(np.ptp(values)))))
-
-
-def _in_signal(values: Array, block_sigmas: Array) -> tuple[tuple[Array, ...], Array]:
-    """Find the spikes of one or two samples in a signal. Returns their index, and the straight line across each."""
-    padded = np.pad(values, REACH + 1, "reflect" if len(values) > REACH + 1 else "symmetric")
-    sigmas = block_sigmas.repeat(BLOCK[1])[: len(values)]
-    steps = np.diff(padded)[REACH : REACH + len(values)]
-    starts = np.flatnonzero(abs(steps) > 0.6 * HEIGHT[1] * sigmas)
-    signs, sigmas = np.sign(steps[starts])[:, None], sigmas[starts]
-    windows = signs * padded[starts[:, None] + np.arange(1, 2 * REACH + 3)]  # Upright, and starting at REACH.
-    lively = np.sort(abs(np.diff(windows)))[:, REACH]
-    places, fills = [], []
-    for width in (1, 2):
-        inner, left, right = windows[:, REACH : REACH + width], windows[:, REACH - 1], windows[:, REACH + width]
-        line = left[:, None] + np.outer(right - left, np.arange(1, width + 1) / (width + 1))
-        least, most = (inner - line).min(axis=1), (inner - line).max(axis=1)
-        shoulder = (left + right - windows[:, REACH - 3] - windows[:, REACH + width + 2]) / 2
-        stands = (least > 0.6 * HEIGHT[1] * sigmas) & (most > np.maximum(HEIGHT[1] * sigmas, 4 * lively))
-        is_spike = stands & (least > 0.8 * abs(right - left)) & (shoulder < SHOULDER[1] * most + sigmas)
-        places.append((starts[is_spike, None] + np.arange(width)).ravel().clip(max=len(values) - 1))
-        fills.append((signs * line)[is_spike].ravel())
-    return (np.concatenate(places),), np.concatenate(fills)
-
-
-def _in_image(values: Array, block_sigmas: Array) -> tuple[tuple[Array, ...], Array]:
-    """Find an image's hot and dead pixels. Returns their index, and a trimmed mean of each one's neighbours."""
-    padded, found = np.pad(values, 2, "reflect"), []
-    for span in row_spans(values):
-        part = padded[span.start : span.stop + 4]
-        sigmas = block_sigmas[np.arange(span.start, span.stop) // BLOCK[2]].repeat(BLOCK[2], 1)[:, : values.shape[1]]
-        around = np.stack([part[:-4, 2:-2], part[4:, 2:-2], part[2:-2, :-4], part[2:-2, 4:]])
-        excess = values[span] - (around.sum(axis=0) - around.max(axis=0) - around.min(axis=0)) / 2
-        rows, columns = np.nonzero(abs(excess) > 0.7 * HEIGHT[2] * sigmas)
-        signs = np.sign(excess[rows, columns])[:, None]
-        windows = signs * np.lib.stride_tricks.sliding_window_view(part, (5, 5))[rows, columns].reshape(-1, 25)
-        is_spike = _stands_alone(windows, sigmas[rows, columns])
-        fills = signs[is_spike, 0] * np.sort(windows[is_spike][:, _DISTANCES == 1])[:, 2:5].mean(axis=1)
-        found.append((rows[is_spike] + span.start, columns[is_spike], fills))
-    rows, columns, fills = map(np.concatenate, zip(*found, strict=True))
-    return (rows, columns), fills
-
-
-def _stands_alone(windows: Array, sigmas: Array) -> Array:
-    """Say which windows have a spike in the middle. Each is a row of 5 × 5 pixels, turned so that it points up."""
-    ring, cross = np.sort(windows[:, _DISTANCES == 2]), np.sort(windows[:, _CROSS])
-    ground, spread = (ring[:, 7] + ring[:, 8]) / 2, np.maximum((ring[:, 11] - ring[:, 4]) / 1.2, sigmas)
-    height = windows[:, 12] - ground
-    # One or two of the four nearest may be spikes too.
-    shoulder = np.where(
-        cross[:, 2] - ground < height / 2, cross[:, :3].mean(axis=1) - ground, 2 * (cross[:, :2].mean(axis=1) - ground)
-    )
-    stands = height > np.maximum(HEIGHT[2] * sigmas, 2 * (ring[:, -2] - ground) + 2 * sigmas)
-    return np.asarray(stands & (shoulder < SHOULDER[2] * height + spread))
+    has_multiples = len(steps) > 1 and steps[1] < 2.5 * steps[0]
+    return float(steps[0]) if has_multiples else 0.0

@@ -16,7 +16,7 @@ from blupcli.noise.sample import SIGNAL_TILES, WHOLE_SIGNAL, Sample
 LAW_MODELS = ("poisson", "speckle")
 STABILISED_BOUNDS = {1: (1.5, math.inf), 2: (1.5, 3.0)}  # On δ, by number of axes.
 EVEN_CHANNELS = 1.3  # Colour channels whose noise differs by less than this factor are left as they are.
-SECOND_LOOK = 1.2  # Evened noise is at most so many times the upper quartile that the model then gives it.
+SECOND_LOOK = 1.4  # Evened noise is at most so many times the upper quartile that the model then gives it.
 CLEARLY_WORSE = 0.5  # In log likelihood a cell, for a law that a flag asked for.
 PROFILE_TILES = (2048, 512)  # A long signal's noise profile is fitted to so many samples, in so many tiles.
 
@@ -71,13 +71,13 @@ def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Pre
     """Predict the evened noise from both looks at it.
 
     The first has seen the data as it was, and says how large the noise is. But texture that follows the intensity
-    can pass for noise with a law. Once that is evened out the second look knows it better, and so sets a limit.
+    can pass for noise with a law. Once that is evened out the second look knows it better, and so sets limits.
     """
     if traits.balance:  # The channels are mixed anew, so the first no longer applies.
         return second
     factor = 1 / first.fine_deviation() if traits.law else 1
-    limit = SECOND_LOOK * second.upper
-    lower, median, upper = (np.minimum(factor * one, limit) for one in (first.lower, first.median, first.upper))
+    limits = second.lower, SECOND_LOOK * second.upper
+    lower, median, upper = (np.clip(factor * one, *limits) for one in (first.lower, first.median, first.upper))
     return replace(second, lower=lower, median=median, upper=upper, is_white=first.is_white, is_clean=False)
 
 
@@ -157,7 +157,7 @@ def _in_data_units(noises: list[Noise], traits: Traits, sample: Sample) -> list[
     for noise, balance in zip(noises, traits.balance or [1.0] * len(noises), strict=True):
         if law is None:
             noise = noise.scaled(sample.unit)
-        elif not noise.levels:
+        else:
             least, most = STABILISED_BOUNDS[sample.ndim]
             note = "stabilised noise is not quite even, so the threshold is bounded"
             noise = replace(noise, least=least, most=most, note=note)

@@ -21,6 +21,7 @@ class Readings:
 
     variance: Array  # In the two finest scales.
     error: Array  # The standard error of its log.
+    doubt: Array  # The part of that which is the model's. It errs alike in like cells, so no mean lessens it.
     intensity: Array
     intensity_squared: Array
     place: Array  # By cell and axis, from 0 to 1.
@@ -52,9 +53,11 @@ class Prediction:
     def readings(self) -> Readings:
         cells, usable = self.cells, self.cells.usable[self.index] & (self.cells.fine[self.index] > 0)
         lower, median, upper = self.shares[usable].astype(float).T
+        doubt = (upper - lower) / QUARTILE_RANGE
         return Readings(
             variance=cells.fine[self.index, usable] * np.exp(median),
-            error=np.sqrt(((upper - lower) / QUARTILE_RANGE) ** 2 + 2 / self._degrees_of_freedom()),
+            error=np.sqrt(doubt**2 + 2 / self._degrees_of_freedom()),
+            doubt=doubt,
             intensity=cells.intensity[self.index, usable],
             intensity_squared=cells.intensity_squared[self.index, usable],
             place=self.sample.places_of_cells(features.SIDE[self.sample.ndim])[usable],

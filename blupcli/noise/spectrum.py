@@ -12,12 +12,13 @@ from blupcli.noise.features import ORIENTATIONS, TINY
 from blupcli.noise.model import Noise
 from blupcli.noise.prediction import Prediction
 
-# Between these ratios of the upper quartile to the lower, the deviation in use falls from the median to the lower.
-UNSURE = (1.4, 2.5)
+# Between these ratios of the upper quartile to the lower, the deviation in use falls to the lower. By number of axes.
+UNSURE = {1: (1.4, 2.5), 2: (2.0, 4.0)}
 AGREES = 1.15  # The papers' σ is kept if it lies within this factor of the model's quartiles.
 # Bounds on δ in deviations, by number of axes. GCV's score is flat or misleading where its assumptions fail.
 CORRELATED_BOUNDS = {1: (1.0, math.inf), 2: (1.3, 3.5)}
-MOST_UNDER_SIGNAL = {1: 1.3, 2: 2.5}
+MOST_UNDER_SIGNAL = {1: (4.0, 1.3), 2: (4.0, 2.5)}  # As the finest scale's median goes over `HIDDEN` times the noise.
+HIDDEN = (1.2, 2.0)
 LEAST_BESIDE_FLATS = {1: 1.8, 2: 1.4}
 DOUBTFUL = 4.0  # The upper quartile over the deviation that is used, from which the user is told.
 VISIBLE = 0.05  # Of the data's deviation. Less noise than this is not worth a warning.
@@ -79,10 +80,14 @@ def agrees(prediction: Prediction, channel: int, sigma: float) -> bool:
 
 
 def _cautious(prediction: Prediction) -> Array:
-    """To leave noise in is the lesser fault, so where the model is unsure its lower quartile is used."""
-    lower, median = prediction.lower, prediction.median
-    ratios = prediction.upper / (lower + TINY)
-    return np.asarray(median + np.interp(ratios, UNSURE, (0, 1)) * (lower - median))
+    """Choose the deviations to use. Where the model is unsure, to leave noise in is the lesser fault.
+
+    Where it is sure, it is the other way round for an image's correlated noise, of which any rest shows as blotches.
+    """
+    ndim, lower = prediction.sample.ndim, prediction.lower
+    usual = prediction.upper if ndim == 2 and not prediction.is_white else prediction.median
+    doubt = np.interp(prediction.upper / (lower + TINY), UNSURE[ndim], (0, 1))
+    return np.asarray(usual + doubt * (lower - usual))
 
 
 def _white(prediction: Prediction, deviations: Array, channel: int, median_sigma: float) -> Noise:
@@ -96,5 +101,6 @@ def _white(prediction: Prediction, deviations: Array, channel: int, median_sigma
     if agrees(prediction, channel, noise.sigma):
         return replace(noise, refined=sigma)
     if noise.sigma > sigma:
-        return Noise(sigma, most=MOST_UNDER_SIGNAL[ndim], note=UNDER_SIGNAL)
+        most = np.interp(noise.sigma, sigma * np.array(HIDDEN), MOST_UNDER_SIGNAL[ndim])
+        return Noise(sigma, most=float(most), note=UNDER_SIGNAL)
     return Noise(sigma, least=LEAST_BESIDE_FLATS[ndim], note=BESIDE_FLATS)

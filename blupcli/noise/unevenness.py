@@ -88,10 +88,11 @@ def _binned(readings: Readings, bins: Array, *others: Array) -> tuple[Array, Arr
     weights = readings.error**-2
     totals = np.bincount(bins, weights)
     filled = totals > 0
-    variances, *means = (
-        np.bincount(bins, weights * one)[filled] / totals[filled] for one in (readings.variance, *others)
+    variances, doubts, *means = (
+        np.bincount(bins, weights * one)[filled] / totals[filled]
+        for one in (readings.variance, readings.doubt, *others)
     )
-    return variances, np.hypot(totals[filled] ** -0.5, MISFIT), means
+    return variances, np.sqrt(1 / totals[filled] + doubts**2 + MISFIT**2), means
 
 
 def _fit_variances(design: Array, variances: Array, errors: Array) -> tuple[list[float], float]:

@@ -15,7 +15,18 @@ from blupcli.entries import Entry
 from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline import column_order, labels, layout, mosaics, noise_samples, pieces, replay, runner, slabs
+from blupcli.pipeline import (
+    column_order,
+    labels,
+    layout,
+    mosaics,
+    noise_samples,
+    outliers,
+    pieces,
+    replay,
+    runner,
+    slabs,
+)
 from blupcli.pipeline.pieces import Piece
 from blupcli.pipeline.replay import SavedChoices
 from blupcli.pipeline.runner import Outcome
@@ -171,8 +182,11 @@ def _run_alone(assignment: Assignment) -> Outcome:
 
 def _run_jointly(assignments: list[Assignment]) -> Outcome:
     gaps = [part.find_gaps() for part, _ in assignments]
+    typical = (
+        outliers.typical_of([part for part, _ in assignments], gaps) if assignments[0][1].options.despike else None
+    )
     states = [
-        State(part, replace(orders, partners_gaps=gaps[:k] + gaps[k + 1 :]), gaps[k])
+        State(part, replace(orders, partners_gaps=gaps[:k] + gaps[k + 1 :], typical=typical), gaps[k])
         for k, (part, orders) in enumerate(assignments)
     ]
     return runner.run_together(states)

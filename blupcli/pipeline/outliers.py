@@ -1,4 +1,4 @@
-"""`--despike` for `baseline` and `fit`, where a spike is left out and not replaced."""
+"""`--despike` across related signals, and for `baseline` and `fit`, where a spike is left out and not replaced."""
 
 from dataclasses import replace
 
@@ -9,6 +9,24 @@ from blupcli.artefacts import spikes
 from blupcli.data import Signal
 from blupcli.entries import Facts
 from blupcli.pipeline.filling import interpolate
+from blupcli.pipeline.pieces import Piece
+
+FEWEST_COMPARED = 3  # The median of two does not say whose spike it is.
+
+
+def typical_of(parts: list[Piece], gaps: list[Array | None]) -> Array | None:
+    """Return the median of related signals or planes, each less its median and over its typical spread."""
+    if len(parts) < FEWEST_COMPARED:
+        return None
+    standard = []
+    for part, missing in zip(parts, gaps, strict=True):
+        values = part.source[0].astype(float)
+        if missing is not None:
+            interpolate(values, missing[0])
+        values -= np.median(values)
+        spread = np.quantile(abs(values), 0.9)
+        standard.append(values / (spread or 1))
+    return np.asarray(np.median(standard, axis=0))
 
 
 def in_runs(runs: Signal) -> tuple[Signal, Facts]:
@@ -24,7 +42,9 @@ def in_runs(runs: Signal) -> tuple[Signal, Facts]:
         typical = np.median(channel, axis=0)
         for run, run_found in zip(channel, channel_found, strict=True):
             run_found[...] = spikes.remove(run - typical)
-            if len(channel) == 2:  # Their difference does not say whose spike it is.
+            if len(channel) >= FEWEST_COMPARED:
+                run_found |= spikes.remove_against(run.copy(), typical)
+            elif len(channel) == 2:
                 run_found &= spikes.remove(run.copy())
     return replace(runs, missing=gaps | found), {"step": "spikes", **spikes.describe(found & ~gaps)}
 

@@ -182,9 +182,10 @@ def _finish(states: list[State], waiting: list[Iterator[Facts]], outcome: Outcom
         count = len(state.values)
         changes = storing.store(state) if state.is_changed else [0.0] * count
         errors = [] if state.clean is None else reference.errors(state.piece, state.source_gaps)
+        taken: list[Facts] = [{"step": name, **facts} for name, facts in state.log.steps.items()]
         for channel in range(count):
             entry = next(entries)
-            entry.update({"removed": changes[channel], "steps": state.log.steps})
+            entry.update({"removed": changes[channel], "steps": taken})
             if entry["noise"]:
                 entry["noise"]["rms"] = state.noises[channel].rms(state.known(channel)) * state.log.noise_factor
             if state.options.strength:

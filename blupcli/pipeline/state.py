@@ -31,13 +31,14 @@ class Orders:
     blank: Sequence[Noise] = ()  # With `--noise-sample`, one for each channel.
     # With `--joint`, the gaps of the pieces that are shrunk with it.
     partners_gaps: Sequence[Array | None] = ()
+    typical: Array | None = None  # With `--despike` too, the median of them all.
 
 
 @dataclass
 class Log:
     """What the report will say of the steps."""
 
-    steps: list[Facts] = field(default_factory=list)  # Those that applied, in order.
+    steps: dict[str, Facts] = field(default_factory=dict)  # Those that applied, by name and in order.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
     noise_factor: float = 1.0  # The input's noise over that which is measured, if a step has lowered it.

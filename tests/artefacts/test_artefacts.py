@@ -5,6 +5,7 @@ import pytest
 from helpers import load_table, mse, photograph, report_of, signal, write_table
 
 import blupcli
+from blupcli.artefacts import glitches
 
 T = np.arange(6000) / 500
 MODES = pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}], ids=str)
@@ -43,8 +44,72 @@ def test_hot_and_dead_pixels(rng, mode):
 
 def test_salt_and_pepper_in_colour(rng):
     clean = photograph(128)[..., None] * [1, 0.9, 0.7]
-    noisy = np.where(rng.random(clean.shape) < 0.05, rng.choice([0, 255], clean.shape), rng.normal(clean, 4))
-    assert mse(blupcli.denoise(noisy, channel_axis=-1, despike=True).values, clean) < 0.12 * mse(noisy, clean)
+    noisy = rng.normal(clean, 8).clip(0, 255)
+    spoilt = np.where(rng.random(clean.shape) < 0.03, rng.choice([0, 255], clean.shape), noisy)
+    plain, mended = blupcli.denoise(noisy, channel_axis=-1), blupcli.denoise(spoilt, channel_axis=-1, despike=True)
+    assert mse(mended.values, clean) < 1.41 * mse(plain.values, clean)
+
+
+def test_dropouts_and_spikes_on_slopes_and_at_the_ends(rng):
+    clean = 3000 + 40 * signal("Doppler", 6000)
+    noisy = rng.normal(clean, 20)
+    spoilt = np.where(rng.random(6000) < 0.01, 0, noisy)
+    spoilt[:2] += 900
+    mended, plain = blupcli.denoise(spoilt, ld=True, despike=True), blupcli.denoise(noisy, ld=True)
+    assert mse(mended.values, clean) < 1.3 * mse(plain.values, clean)
+
+
+def test_a_bridge_follows_a_curve_and_does_not_overshoot_beside_a_step():
+    found = np.isin(np.arange(20), [5, 12, 13])
+    parabola, step = (np.arange(20.0) - 9) ** 2, 1.0 * (np.arange(20) > 3)
+    for clean in (parabola, step):
+        values = np.where(found, 999, clean)
+        glitches.fill(values, found)
+        np.testing.assert_allclose(values, clean, atol=1e-9)
+
+
+def test_narrow_beats_stay_while_glitches_between_them_go(rng):
+    pulses, beats = np.zeros(6000), np.arange(50, 5950, 83)
+    pulses[beats] = 1
+    clean = np.convolve(pulses, [-0.1, 0.22, 1, 0.18, -0.25], "same")
+    noisy = rng.normal(clean, 0.02)
+    assert not blupcli.denoise(noisy).hints
+    noisy[beats[::9] + 40] += 1
+    result = blupcli.denoise(noisy, despike=True)
+    assert np.ravel(facts(result, "spikes")["places"]).tolist() == (beats[::9] + 40).tolist()
+    assert result.values[beats].mean() > 0.9
+
+
+def test_rainfall_gets_no_hint(rng):
+    assert not blupcli.denoise(rng.gamma(0.08, 30, 3000)).hints
+
+
+def test_related_signals_lose_wide_cosmic_rays_and_keep_the_line_that_they_share(rng):
+    clean = rng.uniform(0.5, 2, (6, 1)) * (300 + 20 * signal("HeaviSine", 800) + 900 * (abs(np.arange(800) - 700) < 2))
+    noisy = rng.normal(clean, 10)
+    for row in range(6):
+        noisy[row, 60 + 90 * row :][:5] += [250, 600, 550, 400, 200]
+    alone, together = (blupcli.denoise(noisy, channel_axis=0, despike=True, joint=joint) for joint in (False, True))
+    assert abs(together.values - clean).max() < 60 < 300 < abs(alone.values - clean).max()
+    assert abs(blupcli.baseline(noisy - clean + clean[0], despike=True).values - clean[0]).max() < 30
+
+
+def test_harmonics_that_fold_back_at_a_low_rate(rng):
+    phase = 2 * np.pi * np.cumsum(49.9 + 0.05 * np.sin(T)) / 128
+    clean = 10 * signal("HeaviSine", 6000)
+    noisy = rng.normal(clean, 2) + 20 * np.sin(phase) + 5 * np.sin(2 * phase) + 8 * np.sin(3 * phase + 1)
+    result = blupcli.denoise(noisy, ld=True, hum="auto", rate=128)
+    found = facts(result, "hum")
+    assert {h["harmonic"]: h["amplitude"] for h in found["harmonics"]} == pytest.approx({1: 20, 2: 5, 3: 8}, rel=0.1)
+    assert found["frequency"] == pytest.approx(49.9, abs=0.03) and mse(result.values, clean) < 0.3 * 4
+
+
+def test_hum_that_is_switched_on_and_off(rng):
+    clean = signal("HeaviSine", 6000)
+    noisy = rng.normal(clean, 0.3)
+    hum = (T % 5 > 2.3) * (4 * np.sin(2 * np.pi * 50.1 * T) + np.sin(6 * np.pi * 50.1 * T))
+    mended, plain = blupcli.denoise(noisy + hum, ld=True, hum=50, rate=500), blupcli.denoise(noisy, ld=True)
+    assert mse(mended.values, clean) < mse(plain.values, clean) + 0.002 * np.mean(hum**2)
 
 
 def test_narrow_peaks_and_stars_stay(rng):

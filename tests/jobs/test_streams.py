@@ -109,7 +109,7 @@ def test_rows_come_while_the_pipe_is_open_and_a_signal_flushes_the_rest(blupwave
     assert json.loads(Path("log").read_text())["input"]["stopped_by"] == number.name
 
 
-@pytest.mark.parametrize("flag", ["--best", "--ld", "--rows", "--plot", "--despike", "--noise=poisson"])
+@pytest.mark.parametrize("flag", ["--best", "--ld", "--rows", "--plot", "--destripe", "--noise=poisson"])
 def test_a_flag_that_needs_the_whole_file_is_wrong_usage(blupwave, trace, flag):
     assert "--lag" in blupwave("denoise", "trace.csv", "--lag", 3, flag, code=2).errors
 
@@ -166,3 +166,27 @@ def test_a_stream_is_read_by_the_rules_of_a_whole_table(blupwave, rng):
     np.testing.assert_array_equal(result["y"] != -200, is_known)
     assert mse(result["y"][is_known][500:], (CLEAN + 50)[is_known][500:]) < 0.3
     assert mse(result["late"][500:], CLEAN[500:]) < 0.3
+
+
+@pytest.mark.parametrize("lag", [2, 8])
+def test_wild_readings_go_and_steps_pass_without_looking_past_the_lag(blupwave, rng, lag):
+    clean = np.repeat([0, 170, 60, 90.0], 150)
+    noisy, places = rng.normal(clean, 0.3).round(2), [70, 200, 201, 380, 520]
+    noisy[places] += [1300, -300, -280, 40, -25]
+    result = blupcli.denoise(noisy, lag=lag, despike=True)
+    assert abs(result.values - clean).max() < 1.5
+    assert result.signals[0]["steps"] == [{"step": "spikes", "count": 5, "places": [[place] for place in places]}]
+    for end in (72, 152, 202, 300):
+        other = np.append(noisy[:end], rng.normal(500, 50, 600 - end))
+        changed = blupcli.denoise(other, lag=lag, despike=True).values
+        np.testing.assert_array_equal(changed[: end - lag], result.values[: end - lag])
+    track = Track("signal", DenoiseOptions(lag=lag, despike=True))
+    pieces = [*map(track.feed, np.split(noisy, [1, 2, 5, 71, 72, 201])), track.finish()]
+    np.testing.assert_array_equal(np.concatenate([piece.results for piece in pieces]), result.values)
+    write_table("scale.csv", t=np.arange(600), grams=noisy)
+    blupwave("denoise", "scale.csv", "-o", "out.csv", "--lag", lag, "--despike")
+    np.testing.assert_allclose(load_table("out.csv")["grams"], result.values, atol=0.01)
+
+
+def test_despiking_needs_two_later_rows(blupwave, trace):
+    assert "--lag 2" in blupwave("denoise", "trace.csv", "--lag", 1, "--despike", code=2).errors

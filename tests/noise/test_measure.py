@@ -18,7 +18,7 @@ def noise_of(result):
 def test_on_white_noise_auto_is_the_papers_estimator(rng, name):
     noisy = signal(name, 2048) + rng.standard_normal(2048)
     auto = blupcli.denoise(noisy, ld=True)
-    assert noise_of(auto) == {"model": "white", "sigma": pytest.approx(1, rel=0.12)}
+    assert noise_of(auto) == {"model": "white", "sigma": (size := pytest.approx(1, rel=0.12)), "rms": size}
     assert mse(auto.values, blupcli.denoise(noisy, ld=True, noise="white").values) < 0.005
 
 
@@ -34,7 +34,7 @@ def test_a_camera_s_noise_is_told_from_texture(rng, mode):
     luma, chroma = (gaussian_filter(rng.standard_normal((256, 256, n)), (s, s, 0)) for n, s in ((1, 0.8), (3, 1.8)))
     noisy = clean + 6 * luma / luma.std() + 4 * chroma / chroma.std()
     result = blupcli.denoise(noisy, channel_axis=-1, **mode)
-    assert noise_of(result)["model"] == "colored" and "yardstick" in noise_of(result)
+    assert noise_of(result)["model"] == "colored"
     assert mse(result.values, clean) < 0.7 * mse(noisy, clean)
 
 
@@ -54,11 +54,10 @@ def test_correlated_noise_in_a_signal(rng, mode, filter_):
     assert mse(result.values, clean) < 0.25
 
 
-def test_a_random_walk_is_kept_with_a_warning(rng):
+def test_a_random_walk_is_kept(rng):
     walk = rng.standard_normal(4096).cumsum()
     result = blupcli.denoise(walk, ld=True)
     assert mse(result.values, walk) < 0.15
-    assert "--noise colored" in result.warnings[0]
 
 
 @pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}])

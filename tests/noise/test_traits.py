@@ -75,10 +75,10 @@ def test_like_planes_share_a_model_and_an_unlike_one_has_its_own(rng):
     assert found[0] == found[1] == found[2] == found[4] and found[3] == pytest.approx(30, rel=0.1)
 
 
-def test_weather_is_kept_with_a_warning(rng):
+def test_weather_is_kept(rng):
     weather = lfilter([1], [1, -0.7], 2 * rng.standard_normal(1461)) + 7 * np.sin(np.arange(1461) / 58)
     result = blupcli.denoise(weather, ld=True)
-    assert mse(result.values, weather) < 0.25 * 8 and "--noise colored" in result.hints[0]
+    assert mse(result.values, weather) < 0.25 * 8
 
 
 def test_a_huge_offset_does_not_move_the_estimate(rng):

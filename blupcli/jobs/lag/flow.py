@@ -122,7 +122,7 @@ class _Body:
         """Write the held lines whose results have come."""
         if self.options.noise != "white":
             self.order.restore(finished)
-        waiting = len(next(iter(self.tracks.values())).pending)
+        waiting = next(iter(self.tracks.values())).waiting
         count = len(self.held.widths) - waiting
         if count <= 0:
             return

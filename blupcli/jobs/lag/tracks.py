@@ -11,6 +11,7 @@ from blupcli.data import Signal
 from blupcli.entries import Entry, new_entry
 from blupcli.errors import UsageError
 from blupcli.estimators.causal import Smoother
+from blupcli.jobs.lag.wild_readings import AHEAD, Despiker
 from blupcli.options import WARM_UP, DenoiseOptions
 from blupcli.pipeline.steps.angles import PERIODS, SLACK
 
@@ -20,8 +21,12 @@ WRAP = 0.8  # In periods. A longer step, among values that all lie within one pe
 
 # What is noted of each sample when it comes, and needed when its estimate does.
 _PENDING = np.dtype(
-    [("given", float), ("unwrapped", float), ("low", float), ("high", float), ("stays", bool), ("has_wrapped", bool)]
+    [
+        *((name, float) for name in ("given", "despiked", "unwrapped", "low", "high")),
+        *((name, bool) for name in ("stays", "has_wrapped")),
+    ]
 )
+_UNJUDGED = np.dtype([("given", float), ("leave_alone", bool)])  # A sample that waits for the despiker.
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,10 @@ class Track:
         self.name = name
         self.options = options
         self.is_guarded = options.noise != "white"
-        self.smoother = Smoother(options.lag or 0, options.sigma, options.strength or 1)
+        self.despiker = Despiker() if options.despike else None
+        lag = (options.lag or 0) - (AHEAD if self.despiker else 0)
+        self.smoother = Smoother(lag, options.sigma, options.strength or 1)
+        self.unjudged = np.empty(0, _UNJUDGED)
         self.pending = np.empty(0, _PENDING)
         # Of the samples so far:
         self.count = self.missing = self.repeats = self.wraps = 0
@@ -53,23 +61,40 @@ class Track:
         self.unwrapping = 0.0  # What was added to it.
         self.sigma = 0.0
 
+    @property
+    def waiting(self) -> int:
+        """The number of samples whose results have not come yet."""
+        return len(self.unjudged) + len(self.pending)
+
     def feed(self, values: Array, *, leave_alone: bool = False) -> Finished:
         """Take more samples, with NaN for gaps. With `leave_alone` they come back as they are, and serve as history."""
-        known = np.isfinite(values)
-        new = np.zeros(len(values), _PENDING)
-        new["given"] = new["low"] = new["high"] = values
-        new["unwrapped"] = np.nan
-        if known.any():
-            new[known] = self._noted(values[known])
-        new["stays"] |= ~known | leave_alone
-        new["stays"][: max(WARM_UP - self.count, 0)] = True
-        self.count += len(values)
-        self.missing += int(np.count_nonzero(~known))
-        self.pending = np.append(self.pending, new)
-        return self._finished(*self.smoother.feed(new["unwrapped"]))
+        new = np.empty(len(values), _UNJUDGED)
+        new["given"], new["leave_alone"] = values, leave_alone
+        self.unjudged = np.append(self.unjudged, new)
+        return self._finished(*self._smooth(self.despiker.feed(values) if self.despiker else values))
 
     def finish(self) -> Finished:
-        return self._finished(*self.smoother.finish())
+        """Return the results of the samples that still wait."""
+        parts = [self._smooth(self.despiker.finish())] if self.despiker else []
+        return self._finished(*np.hstack([*parts, self.smoother.finish()]))
+
+    def _smooth(self, despiked: Array) -> tuple[Array, Array]:
+        """Hand the next samples to the smoother. Returns the estimates that are now ready, and their deviations."""
+        judged, self.unjudged = np.split(self.unjudged, [len(despiked)])
+        known = np.isfinite(despiked)
+        new = np.zeros(len(despiked), _PENDING)
+        new["low"] = new["high"] = despiked
+        new["unwrapped"] = np.nan
+        if known.any():
+            new[known] = self._noted(despiked[known])
+        is_fixed = ~known | judged["leave_alone"] | (self.count + np.arange(len(new)) < WARM_UP)
+        new["stays"] |= is_fixed
+        new["given"] = judged["given"]
+        new["despiked"] = np.where(is_fixed, judged["given"], despiked)
+        self.count += len(new)
+        self.missing += int(np.count_nonzero(~known))
+        self.pending = np.append(self.pending, new)
+        return self.smoother.feed(new["unwrapped"])
 
     def entry(self) -> Entry:
         """Describe the signal so far, for the report."""
@@ -77,6 +102,8 @@ class Track:
         noise = {"model": "white", "sigma": self.sigma, "rms": self.sigma}
         entry |= {"method": "causal", "lag": self.options.lag, "noise": noise}
         entry |= {"removed": math.sqrt(self.squared_change / max(self.count - self.missing, 1)), "steps": []}
+        if self.despiker:
+            entry["steps"] = [self.despiker.describe()]
         if self.missing:
             entry["missing"] = self.missing
         return entry
@@ -85,7 +112,6 @@ class Track:
         """Note what the past says of each of these known samples."""
         noted = np.zeros(len(samples), _PENDING)
         steps = np.nan_to_num(np.diff(samples, prepend=self.last))
-        noted["given"] = samples
         noted["low"] = np.minimum.accumulate(np.minimum(samples, self.low))
         noted["high"] = np.maximum.accumulate(np.maximum(samples, self.high))
         jumps = self._jumps(steps, noted["low"], noted["high"])
@@ -122,15 +148,15 @@ class Track:
     def _finished(self, estimates: Array, sigmas: Array) -> Finished:
         """Pair new estimates with the samples that waited for them."""
         ready, self.pending = np.split(self.pending, [len(estimates)])
-        given = ready["given"]
-        results = given + (estimates - ready["unwrapped"])
+        given, despiked = ready["given"], ready["despiked"]
+        results = despiked + (estimates - ready["unwrapped"])
         if period := self.options.period:
             start = np.where(ready["low"] < 0, -period / 2, 0)
             results = (results - start) % period + start
         elif self.is_guarded:
             # An angle that was only guessed stops at the end of its range, which is right for a square wave too.
             results = results.clip(ready["low"], ready["high"])
-        results = np.where(ready["stays"] | (sigmas == 0), given, results)
+        results = np.where(ready["stays"] | (sigmas == 0), despiked, results)
         if len(sigmas):
             self.sigma = float(sigmas[-1])
         self.squared_change += float(np.sum(np.square(results - given)[np.isfinite(given)]))

@@ -2,7 +2,7 @@
 
 A step is one generator that takes a `State`. It returns at once if it does not apply. Otherwise it changes
 the samples, yields its facts for the report, and then undoes the change, by which time the samples are the
-estimate. Steps are undone in reverse order.
+estimate, and may add to its facts. Steps are undone in reverse order.
 
 Facts follow from the data, its noise and the options, so `--params` finds them again.
 """
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from blupcli.entries import Facts
 from blupcli.pipeline.state import State
-from blupcli.pipeline.steps import angles, artefacts, linear, preserve, sampling, stabilise
+from blupcli.pipeline.steps import angles, artefacts, linear, preserve, residual, sampling, stabilise
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ AFTER_NOISE = (
     Step("colour", linear.to_luma_and_chroma, "Mixing needs channels whose noise is already even."),
     Step("trend", linear.subtract_end_slopes, "It works on luma, and judges slopes against the noise's size."),
     Step("stand_ins", sampling.impute_noise, "The imputed noise must be like that which the estimator sees."),
+    Step("tones", residual.set_tones_aside, "Without its tones, an uneven rhythm would be measured as noise."),
+    Step(residual.NAME, residual.give_back_signal, "It must see exactly what the estimator removes."),
 )
 
 
@@ -54,7 +56,7 @@ def enter(steps: tuple[Step, ...], state: State) -> list[Iterator[Facts]]:
         running = step.apply(state)
         facts = next(running, None)
         if facts is not None:
-            state.log.steps.append({"step": step.name, **facts})
+            state.log.steps[step.name] = facts
             waiting.append(running)
     return waiting
 

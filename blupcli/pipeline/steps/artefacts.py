@@ -26,7 +26,7 @@ SHORTEST_STRIPED = 16  # Pixels a side.
 CLEAR_STRIPES = 0.6  # The agreement between the parts of the image.
 VISIBLE_STRIPES = 0.15  # Of the noise in a step.
 SEARCHED = {1: (1 << 14,), 2: (192, 192), 3: (1, 192, 192)}  # For spikes and stripes, by number of axes.
-CLEAR_SPIKES = 2.5  # Times the usual height, and times an image's contrast.
+CLEAR_SPIKES = 2.5  # Times the usual height, the data's contrast, and a signal's largest other step.
 FEWEST_SPIKES = {1: 1, 2: 4, 3: 4}  # For a hint, by number of axes.
 
 
@@ -137,7 +137,10 @@ def remove_spikes(state: State) -> Iterator[Facts]:
         if state.orders.may_hint:
             _hint_at_spikes(state)
         return
-    found = np.any([spikes.remove(channel) for channel in state.values], axis=0)
+    found = np.zeros(state.shape, bool)
+    if (typical := state.orders.typical) is not None:
+        found = spikes.remove_against(state.values[0], typical if state.positions is None else typical[state.positions])
+    found |= spikes.remove_from_channels(state.values).any(axis=0)
     if state.gaps is not None:
         found &= ~state.gaps.all(axis=0)
     if state.positions is not None:  # The report counts places in the input, whose long gaps are closed here.
@@ -150,9 +153,15 @@ def remove_spikes(state: State) -> Iterator[Facts]:
 
 def _hint_at_spikes(state: State) -> None:
     ndim = len(state.shape)
-    part = centre(state.values[0], SEARCHED[ndim]).copy()
-    # A clean photograph has specks too, but none that outshine its contrast.
-    contrast = 0 if state.is_signal else norm(part - part.mean()) / part.size**0.5
-    found = spikes.remove(part, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
-    if np.count_nonzero(found) >= FEWEST_SPIKES[ndim]:
+    given = centre(state.values[0], SEARCHED[ndim])
+    # Clean data has specks too, but none that outshine its contrast.
+    contrast = norm(given - given.mean()) / given.size**0.5
+    if not np.ptp(given) or abs(np.diff(given)).max() < CLEAR_SPIKES * contrast:
+        return
+    rest = given.copy()
+    found = spikes.remove(rest, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
+    if np.count_nonzero(found) < FEWEST_SPIKES[ndim]:
+        return
+    # In a signal that comes in fits, such as rainfall, the highest peaks are only the tail of the others.
+    if not state.is_signal or abs(given - rest).max() > CLEAR_SPIKES * abs(np.diff(rest)).max():
         state.log.hints.append("it has spikes or hot pixels, which were kept; --despike removes them")

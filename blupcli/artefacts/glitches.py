@@ -1,0 +1,83 @@
+"""Spikes in a signal."""
+
+import numpy as np
+
+from blupcli.arrays import Array, spans
+
+HEIGHT = 5.5  # In deviations of the local noise.
+LOWER_PART = 0.6  # Of that height, which each sample of a spike must reach.
+SHOULDER = 0.3  # Of the height. Neighbours that stand higher belong to a real peak.
+LIVELY = 4  # Times the usual step nearby, which a spike must also exceed.
+REACH = 9  # Samples on each side that show how lively the signal is.
+WIDTHS = (1, 2)
+FEWEST_RECURRING = 5  # Events of one shape that make it the signal's.
+SHAPE_SIZE = 0.15  # Of an event's height. With less around it, it has no shape to know it by.
+SHAPE_TOLERANCE = 0.6  # Of that size, by which like events may differ.
+COMPARED = 512  # Events that are compared with each other.
+
+
+def find(values: Array, block_sigmas: Array, block: int) -> Array:
+    """Mark the spikes. `block_sigmas` is the noise's deviation in each `block` of samples."""
+    # The mirror leaves out the outermost samples, so that a spike there has ordinary neighbours.
+    padded = np.pad(values[2:-2], REACH + 3, "symmetric")
+    padded[REACH + 1 : -REACH - 1] = values
+    sigmas = block_sigmas.repeat(block)[: len(values)]
+    steps = np.diff(padded)[REACH : REACH + len(values)]
+    starts = np.flatnonzero(abs(steps) > LOWER_PART * HEIGHT * sigmas)
+    # Each window is turned so that its first step goes up. Its spike would start at REACH.
+    windows = np.sign(steps[starts])[:, None] * padded[starts[:, None] + np.arange(1, 2 * REACH + 3)]
+    found = np.zeros(len(values) + 1, bool)
+    for width in WIDTHS:
+        is_high, is_spike = _stands_out(windows, width, sigmas[starts])
+        if is_spike.any():  # Some of an event's like may have just too much of a shoulder to count as spikes.
+            is_spike[is_high] &= ~_recurs(windows[is_high], width, sigmas[starts[is_high]])
+        found[starts[is_spike, None] + np.arange(width)] = True
+    return found[:-1]
+
+
+def fill(values: Array, found: Array) -> None:
+    """Bridge the spikes in place by straight lines, bent where the signal bends the same way on both sides."""
+    known, places = np.flatnonzero(~found), np.flatnonzero(found)
+    if len(known) < 2 or not len(places):
+        return
+    after = np.searchsorted(known, places)
+    knots = known[(after + np.arange(-2, 2)[:, None]).clip(0, len(known) - 1)]  # Two on each side.
+    before, across, beyond = np.diff(values[knots], axis=0) / np.maximum(np.diff(knots, axis=0), 1)
+    first, second = before - across, across - beyond
+    bend = np.where(first * second > 0, np.sign(first) * np.minimum(abs(first), abs(second)), 0)
+    arch = (places - knots[1]) * (knots[2] - places) / (knots[2] - knots[1] + 1)
+    values[places] = np.interp(places, known, values[known]) + bend * arch.clip(0)
+
+
+def _stands_out(windows: Array, width: int, sigmas: Array) -> tuple[Array, Array]:
+    """Say which windows have a high event of this width, and which of those stand alone."""
+    inner, left, right = windows[:, REACH : REACH + width], windows[:, REACH - 1], windows[:, REACH + width]
+    heights = inner - (left[:, None] + np.outer(right - left, np.arange(1, width + 1) / (width + 1)))
+    least, most = heights.min(axis=1), heights.max(axis=1)
+    steps = np.diff(windows)
+    beside = np.sort(steps[:, [REACH - 3, REACH - 2, REACH + width, REACH + width + 1]])
+    slope = (beside[:, 1] + beside[:, 2]) / 2
+    usual_step = np.sort(abs(steps - slope[:, None]))[:, REACH]
+    is_high = most > np.maximum(HEIGHT * sigmas, LIVELY * usual_step)
+    jump = abs(right - left - slope * (width + 1))
+    is_whole = least > np.maximum(LOWER_PART * HEIGHT * sigmas, 0.8 * jump)  # Half of a step is no spike.
+    shoulder = (left + right - windows[:, REACH - 3] - windows[:, REACH + width + 2]) / 2
+    return is_high, is_high & is_whole & (shoulder < SHOULDER * most + sigmas)
+
+
+def _recurs(windows: Array, width: int, sigmas: Array) -> Array:
+    """Say which events share the shape of what lies around them with several others, as heartbeats do."""
+    around = windows[:, REACH - 4 : REACH + width + 4]
+    around = around - np.linspace(around[:, 0], around[:, -1], around.shape[1], axis=1)
+    shapes = np.delete(around, np.s_[4 : 4 + width], axis=1)
+    sizes = np.linalg.norm(shapes, axis=1)
+    has_shape = sizes > np.maximum(SHAPE_SIZE * around.max(axis=1), 2 * sigmas * shapes.shape[1] ** 0.5)
+    found = np.zeros(len(windows), bool)
+    shaped = np.flatnonzero(has_shape)
+    for part in spans(len(shaped), COMPARED):
+        events = shaped[part]
+        others = shaped[max(part.stop - COMPARED, 0) : part.stop]
+        distances = np.linalg.norm(shapes[events, None] - shapes[others], axis=2)
+        are_alike = distances < SHAPE_TOLERANCE * np.minimum(sizes[events, None], sizes[others])
+        found[events] = are_alike.sum(axis=1) >= FEWEST_RECURRING
+    return found

@@ -1,0 +1,100 @@
+"""The guard on what is removed: it must look like noise.
+
+Wavelets spread a steady tone over many small coefficients, and Fourier frames and patches do that to a lone event.
+Both would vanish, and both stand out plainly in the input less the estimate.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from blupcli.arrays import Array, norm, quantile, row_spans, thinned
+from blupcli.artefacts import hum
+from blupcli.entries import Facts
+from blupcli.pipeline import tones
+from blupcli.pipeline.state import State
+
+NAME = "residual"
+JUDGED = 1 << 14  # Samples of the residual that show its size and its tails.
+BEYOND_CHANCE = 0.4  # Deviations over the largest that Gaussian noise is likely to reach.
+FULL_RETURN = 1.35  # Times the height from which an event is given back, it is given back whole.
+
+
+def set_tones_aside(state: State) -> Iterator[Facts]:
+    """Take a signal's steady tones past the estimator, which then does better on the rest."""
+    if not (state.is_signal and _applies(state)):
+        return
+    steady = tones.steady(state.values[0], _unwanted_frequencies(state))
+    if not steady:
+        return
+    waves = sum(tone.wave for tone in steady)
+    for values in state.arrays:
+        values[0] -= waves
+    yield {"tones": [tone.cycles for tone in steady]}
+    state.values[0] += waves
+
+
+def give_back_signal(state: State) -> Iterator[Facts]:
+    """Give a signal, or an image's luma, what was removed and cannot be noise: spectral lines and lone events."""
+    noise = state.noises[0]
+    if not _applies(state) or not noise.sigma:
+        return
+    removed = state.values[0].copy()
+    facts: Facts = {}
+    yield facts
+
+    estimate = state.values[0]
+    removed -= estimate
+    removed /= noise.sigma
+    facts["ratio"] = _rms(removed)
+    lines = tones.lines_in(removed, _unwanted_frequencies(state))
+    if lines is not None:
+        estimate += noise.sigma * lines
+        removed -= lines
+    facts["lines"] = 0.0 if lines is None else _rms(lines)
+    facts["events"] = 0 if state.options.despike else _give_back_events(estimate, removed, state)
+
+
+def _applies(state: State) -> bool:
+    if state.orders.saved:
+        return state.orders.saved[0].has_step(NAME)
+    return state.options.noise_model != "white" and len(state.shape) < 3
+
+
+def _unwanted_frequencies(state: State) -> tones.Unwanted:
+    """Return the test for the frequencies that `--hum` and `--destripe` were asked to remove."""
+    mains = state.log.steps.get("hum")
+
+    def is_unwanted(*cycles: Array) -> Array:
+        if mains and mains["frequency"]:
+            return hum.is_near_harmonic(cycles[0] * mains["rate"], mains["frequency"], mains["rate"])
+        if state.options.destripe and len(cycles) == 2:
+            return np.asarray(np.minimum(abs(cycles[0]), abs(cycles[1])) < tones.NEAR_AXIS)
+        return np.zeros(len(cycles[0]), bool)
+
+    return is_unwanted
+
+
+def _give_back_events(estimate: Array, removed: Array, state: State) -> int:
+    """Give back the samples that stand far out of `removed`, which is in deviations. Returns their number."""
+    limit = (math.sqrt(2 * math.log(removed.size)) + BEYOND_CHANCE) * max(state.options.strength or 1, 1)
+    if max(removed.max(), -removed.min()) <= limit:
+        return 0
+    # Noise with heavy tails reaches further. Its tail is taken to go on as it does from one in 10 to one in 100.
+    sizes = abs(thinned(removed, JUDGED))
+    tenth, hundredth = quantile(sizes, 0.9), quantile(sizes, 0.99)
+    limit = max(limit, hundredth + (hundredth - tenth) * math.log10(removed.size / 100))
+    count = 0
+    for rows in row_spans(removed):
+        found = np.nonzero(abs(removed[rows]) > limit)
+        events = removed[rows][found]
+        shares = np.interp(abs(events), (limit, FULL_RETURN * limit), (0, 1))
+        estimate[rows][found] += state.noises[0].sigma * shares * events
+        count += len(events)
+    return count
+
+
+def _rms(values: Array) -> float:
+    some = thinned(values, JUDGED)
+    return norm(some) / math.sqrt(some.size)
