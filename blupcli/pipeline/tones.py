@@ -160,7 +160,7 @@ def _fitted(values: Array, cycles: float) -> Array:
 
 
 def _spread(values: Array) -> float:
-    """Say how widely a signal, in deviations of its noise, is spread over the wavelets: the sum of their log energies."""
+    """Say how widely a signal in units of its noise is spread over the wavelets: the sum of their log energies."""
     total = 0.0
     for _, (band,) in descend(values, "sym8", "symmetric", SCALES, 1):
         total += float(np.log1p(np.square(band.core) / 2).sum())
