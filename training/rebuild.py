@@ -1,0 +1,40 @@
+"""Rebuild the weights of the model of the noise. Signals and images each take one core."""
+
+import argparse
+import os
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from blupcli.noise import network
+
+EXAMPLES = {1: 400_000, 2: 80_000}  # By number of axes.
+STEPS = {1: 24_000, 2: 14_000}
+PARTS = 40  # The examples are drawn in parts, each with its own seed. One more is held out.
+
+
+def rebuild(ndim: int, folder: Path, share: float, seed: int) -> str:
+    """Simulate, fit and save one model. Returns a line about its losses on examples that it has not seen."""
+    from training import examples, fit
+
+    count = max(round(share * EXAMPLES[ndim] / PARTS), 1)
+    held_out, *parts = (examples.simulate(ndim, (seed, ndim, part), count) for part in range(PARTS + 1))
+    sizes = sorted({size for part in parts for size in part})
+    drawn = {size: examples.joined([part.pop(size) for part in parts if size in part]) for size in sizes}
+    weights = fit.fit(drawn, max(round(share * STEPS[ndim]), 2), seed)
+    path = folder / network.WEIGHTS[ndim].name
+    fit.save(weights, path)
+    bands, verdicts, shares = fit.losses(weights, held_out[max(held_out)])
+    return f"{path}: held-out losses {bands:.3f} for the bands, {verdicts:.3f} the verdicts and {shares:.3f} the cells"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
+    parser.add_argument("--folder", type=Path, default=network.WEIGHTS[1].parent, help="where the weights go")
+    parser.add_argument("--share", type=float, default=1.0, help="of the full number of examples and of steps")
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the two workers.
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for line in [pool.submit(rebuild, ndim, given.folder, given.share, given.seed) for ndim in EXAMPLES]:
+            print(line.result())
