@@ -45,6 +45,17 @@ def before_and_after() -> None:
     figure.savefig(IMAGES / "artefacts.png", dpi=100)
 
 
+def apart_and_together() -> None:
+    run("denoise map.csv --best -o apart.csv")
+    run("denoise map.csv --best --joint -o together.csv")
+    figure = Figure(figsize=(11, 3), layout="constrained")
+    titles = {"map.csv": "One of 200 spectra", "apart.csv": "--best", "together.csv": "--best --joint"}
+    for axes, (path, title) in zip(figure.subplots(1, 3, sharey=True), titles.items(), strict=True):
+        axes.plot(*np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1)).T, linewidth=0.9)
+        axes.set_title(title, loc="left")
+    figure.savefig(IMAGES / "related.png", dpi=100)
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, chdir(shutil.copytree(SAMPLES, folder, dirs_exist_ok=True)):
@@ -55,6 +66,7 @@ def main() -> None:
             IMAGES / "modes.png"
         )
         before_and_after()
+        apart_and_together()
         run("denoise ecg_noisy.csv --ld --jv --reference ecg_clean.csv --plot -o plot.csv")
         run("fit uneven.csv --errors error --grid 400 --plot -o fit.csv")
         for name in ("plot", "fit"):

@@ -61,7 +61,8 @@ def denoise(
     `noise_sample` is a recording of the noise alone, of any length or size.
 
     The values come back in the shape, units and type of `data`. Integer images are rounded and
-    saturate; integer signals become floats, since rounding would put noise back.
+    saturate; integer signals become floats, since rounding would put noise back. The two parts of
+    complex data share one noise, and are shrunk together.
 
     >>> denoise(np.full(64, 2.5), ld=True).values[:2]
     array([2.5, 2.5])
@@ -95,6 +96,10 @@ def denoise(
         effort=effort,
         lag=lag,
     )
+    if np.iscomplexobj(data):
+        if errors is not None or lag is not None or dtype is not None:
+            raise UsageError("errors, lag and dtype are for real data; pass the real and the imaginary part apart")
+        return _denoise_complex(np.asanyarray(data), channel_axis, noise_sample, options)
     signal = replace(_signal(data, "data", channel_axis), may_be_table=True)
     if channel_axis is None and signal.values.ndim == 2 and hasattr(data, "columns"):
         signal = replace(signal, channel_axis=1, channel_names=tuple(map(str, data.columns)))
@@ -222,6 +227,21 @@ def _signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:
     if channel_axis is not None and not (values.ndim > 1 and -values.ndim <= channel_axis < values.ndim):
         raise UsageError(f"channel_axis={channel_axis} does not fit {name} of shape {values.shape}")
     return Signal(values, channel_axis=channel_axis, missing=_mask(data))
+
+
+def _denoise_complex(
+    data: Array, channel_axis: int | None, noise_sample: ArrayLike | None, options: DenoiseOptions
+) -> Result:
+    from blupcli.pipeline.denoising import denoise_signals
+
+    result = data.copy()
+    parts = [
+        replace(_signal(part, "data", channel_axis), name=name, is_complex=True)
+        for name, part in (("real", result.real), ("imaginary", result.imag))
+    ]
+    blanks = None if noise_sample is None else [_noise_sample(np.real(np.asarray(noise_sample)), parts[0])] * 2
+    done = denoise_signals(parts, options, blanks=blanks, overwrite=True)
+    return Result(result, done.entries, done.warnings, hints=done.hints)
 
 
 def _noise_sample(data: ArrayLike, like: Signal) -> Signal:

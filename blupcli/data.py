@@ -27,6 +27,8 @@ class Signal:
     may_be_table: bool = False  # Whether two axes could be rows and columns, and not an image's.
     channel_names: tuple[str, ...] = ()
     is_mosaic: bool = False  # Whether each 2 × 2 cell of an image holds the colours of a Bayer filter.
+    plane_axes: tuple[str, ...] = ()  # The names of the axes before an image's own, such as t, z and c.
+    is_complex: bool = False  # Whether it is a part of a complex array. All real parts come before the imaginary ones.
     holds_labels: bool = False  # Whether its numbers are the names of classes, which must not change.
 
     def physical_values(self) -> Array:

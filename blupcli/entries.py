@@ -69,6 +69,17 @@ class Candidate(TypedDict):
     weight: float
 
 
+class Components(TypedDict, total=False):
+    """How `--best --joint` has used what the signals share."""
+
+    way: Literal["whole", "patches", "apart"]
+    rank: int
+    patch_rank: float
+    rare: int
+    edge: float
+    singular_values: list[float]
+
+
 class Errors(TypedDict, total=False):
     """How a result compares with `--reference`."""
 
@@ -111,6 +122,7 @@ Entry = TypedDict(
         "shifts": int,
         "effort": int,
         "members": int,
+        "components": Components,
         "lag": int | None,
         "runs": int,
         "smoothness": float,

@@ -71,8 +71,18 @@ def write_artefacts() -> None:
     iio.imwrite(HERE / "stripes.png", striped.round().clip(0, 255).astype(np.uint8))
 
 
+def write_map() -> None:
+    """Three substances in changing shares, as a spectrometer counts them."""
+    shifts = np.arange(300)
+    lines = generator.uniform((0.3, 10, 1.5), (1, 290, 4), (3, 6, 3))
+    spectra = [sum(height / (1 + ((shifts - at) / width) ** 2) for height, at, width in own) for own in lines]
+    counts = generator.poisson(20 + 60 * generator.dirichlet([0.5] * 3, 200) @ spectra)
+    write_table("map.csv", shift=400 + 4 * shifts, **{f"point{k + 1}": row for k, row in enumerate(counts)})
+
+
 if __name__ == "__main__":
     write_signals()
     write_uneven()
     write_images()
     write_artefacts()
+    write_map()

@@ -9,6 +9,8 @@ from numpy.random import Generator
 from blupcli.arrays import Array
 from blupcli.noise import colour, features
 from blupcli.noise.features import Cells
+from blupcli.noise.image_features import of_image
+from blupcli.noise.signal_features import of_signals
 from training import noisy_images, noisy_signals
 from training.draws import Example, between, one_of
 
@@ -60,10 +62,10 @@ def _described(drawn: list[Example], ndim: int, size: int) -> Batch:
     noisy = np.array([(example.noisy - example.noisy.min()) / np.ptp(example.noisy) for example in drawn])
     noise = np.array([example.noise / np.ptp(example.noisy) for example in drawn])
     if ndim == 1:
-        cells = features.of_signals(noisy[:, None])
+        cells = of_signals(noisy[:, None])
     else:
         gaps = drawn[0].gaps
-        cells = features.of_image(noisy[0, :, None].astype("f4"), None if gaps is None else gaps[None])
+        cells = of_image(noisy[0, :, None].astype("f4"), None if gaps is None else gaps[None])
     energies, fine = _true_energies(noise, cells, ndim)
 
     faintest = FAINTEST * np.minimum(cells.unit, cells.bands[:, 0].min(axis=(1, 2))) + features.TINY

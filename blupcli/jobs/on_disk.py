@@ -20,7 +20,7 @@ CHUNK = 1 << 22
 def suits(task: Task, job: Job) -> bool:
     """Say whether the output is the input with other samples, and nothing needs the two side by side."""
     method, path = job.method, job.locate(task.inputs[0])
-    if not isinstance(method, DenoiseOptions) or method.dtype or method.joint:
+    if not isinstance(method, DenoiseOptions) or method.dtype or (method.joint and not method.best):
         return False
     if job.plot or "reference" in job.attachments:
         return False

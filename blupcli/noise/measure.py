@@ -14,6 +14,7 @@ from blupcli.noise.prediction import Prediction, Readings, predict
 from blupcli.noise.sample import SIGNAL_TILES, WHOLE_SIGNAL, Sample
 
 LAW_MODELS = ("poisson", "speckle")
+WITHOUT_LAW = "even"  # A model like `auto`, for values that are no intensities.
 STABILISED_BOUNDS = {1: (1.5, math.inf), 2: (1.5, 3.0)}  # On δ, by number of axes.
 EVEN_CHANNELS = 1.3  # Colour channels whose noise differs by less than this factor are left as they are.
 SECOND_LOOK = 1.4  # Evened noise is at most so many times the upper quartile that the model then gives it.

@@ -8,7 +8,9 @@ import numpy as np
 from blupcli.arrays import Array, spans
 from blupcli.noise import features, network
 from blupcli.noise.features import Cells
+from blupcli.noise.image_features import of_image
 from blupcli.noise.sample import Sample
+from blupcli.noise.signal_features import of_signals
 
 QUARTILE_RANGE = 1.35  # Of a normal distribution, in its deviations.
 CELLS_AT_ONCE = 1 << 11  # The network's layers for so many stay in the cache.
@@ -75,11 +77,11 @@ def predict(samples: list[Sample]) -> list[Prediction]:
     """Predict the noise of one image, or of signals of one length. Those go through the model as one array."""
     first = samples[0]
     if first.ndim == 2:
-        return _predictions(samples, features.of_image(first.tiles, first.gaps))
+        return _predictions(samples, of_image(first.tiles, first.gaps))
     count = max(1, 4 * CELLS_AT_ONCE * features.SIDE[1] // first.tiles.size)
     found = []
     for part in spans(len(samples), count):
-        found += _predictions(samples[part], features.of_signals(np.concatenate([one.tiles for one in samples[part]])))
+        found += _predictions(samples[part], of_signals(np.concatenate([one.tiles for one in samples[part]])))
     return found
 
 

@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from blupcli.pipeline import (
     noise_samples,
     outliers,
     pieces,
+    relatives,
     replay,
     runner,
     slabs,
@@ -30,12 +31,13 @@ from blupcli.pipeline import (
 from blupcli.pipeline.pieces import Piece
 from blupcli.pipeline.replay import SavedChoices
 from blupcli.pipeline.runner import Outcome
-from blupcli.pipeline.state import Orders, State
+from blupcli.pipeline.state import Company, Orders, State
 from blupcli.stored import predates
 
 THREADED_FROM = 1 << 15  # Samples. Threads would only queue for the interpreter on shorter signals.
 TILED_FROM = 1 << 18  # Samples from which `--best` puts its own threads to better use.
 BULK_SAMPLES, MOST_IN_BULK = 1 << 18, 256  # Of short signals that go together.
+WINDOW_SAMPLES, SHORTEST_WINDOW = 1 << 23, 64  # What `--best --joint` holds at once, and the fewest planes for that.
 MOST_HINTED = 32  # Pieces. Of more, only two or three are searched for artefacts.
 MOST_CURVES = 16  # Only the first few are plotted.
 
@@ -80,7 +82,9 @@ def denoise_signals(
     parts = _split(done, cleans, options)
     if not parts:
         return done
-    keeps_order = is_guarded and column_order.may_apply(parts)
+    if is_guarded and not (options.joint or saved):
+        done.hints += relatives.hints(parts)
+    keeps_order = is_guarded and not signals[0].is_complex and column_order.may_apply(parts)
     sources = [part.source[0].copy() if overwrite else part.source[0] for part in parts] if keeps_order else []
 
     # Take each piece through the steps and an estimator.
@@ -98,7 +102,7 @@ def denoise_signals(
 
 def _recognised(signal: Signal, options: DenoiseOptions, saved: list[SavedChoices], *, is_guarded: bool) -> Signal:
     """Mark a label image, a colour mosaic, or a matrix of separate signals. A report says what it found."""
-    if signal.values.ndim < 2:
+    if signal.values.ndim < 2 or signal.is_complex:
         return signal
     if saved:
         may_be_labels = any(choices.noise is None for choices in saved)
@@ -136,6 +140,10 @@ def _split(done: Denoised, cleans: list[Array] | None, options: DenoiseOptions) 
         parts += pieces.split(signal, done.values[index], clean, volume=options.volume, number=index)
     if options.joint:
         return pieces.joined(parts)
+    if parts and parts[0].signal.is_complex:
+        singles = pieces.joined(parts)
+        half = len(singles) // 2
+        return [part for pair in zip(singles[:half], singles[half:], strict=True) for part in pair]
     return [slab for part in parts for slab in slabs.split(part)]
 
 
@@ -156,7 +164,10 @@ def _outcomes(assignments: list[Assignment], options: DenoiseOptions) -> Iterato
     shape = assignments[0][0].shape
     size = math.prod(shape)
     if options.joint:
-        yield _run_jointly(assignments)
+        for window in _windows(assignments, options):
+            yield _run_jointly(window)
+    elif assignments[0][0].signal.is_complex:
+        yield from (_run_jointly(assignments[pair]) for pair in spans(len(assignments), 2))
     elif any(part.margins for part, _ in assignments):
         yield from slabs.in_turn([part for part, _ in assignments], lambda number: _run_alone(assignments[number]))
     elif len(shape) == 1 and size < THREADED_FROM:
@@ -180,15 +191,28 @@ def _run_alone(assignment: Assignment) -> Outcome:
     return runner.run_together([_loaded(assignment)])
 
 
-def _run_jointly(assignments: list[Assignment]) -> Outcome:
-    gaps = [part.find_gaps() for part, _ in assignments]
-    typical = (
-        outliers.typical_of([part for part, _ in assignments], gaps) if assignments[0][1].options.despike else None
-    )
-    states = [
-        State(part, replace(orders, partners_gaps=gaps[:k] + gaps[k + 1 :], typical=typical), gaps[k])
-        for k, (part, orders) in enumerate(assignments)
+def _windows(assignments: list[Assignment], options: DenoiseOptions) -> list[list[Assignment]]:
+    """Cut a long movie into windows of about equal length, so that memory does not grow with it."""
+    part, orders = assignments[0]
+    if not options.best or (orders.saved and not orders.saved[0].has_components):
+        return [assignments]
+    count = math.ceil(len(assignments) / max(WINDOW_SAMPLES // math.prod(part.shape), SHORTEST_WINDOW))
+    return [
+        assignments[start:stop] for start, stop in pairwise(len(assignments) * k // count for k in range(count + 1))
     ]
+
+
+def _run_jointly(assignments: Sequence[Assignment]) -> Outcome:
+    if len(assignments) == 1:
+        return _run_alone(assignments[0])
+    parts = [part for part, _ in assignments]
+    gaps = [part.find_gaps() for part in parts]
+    present = [missing[0] for missing in gaps if missing is not None]
+    company = Company(
+        common_gaps=np.all(present, axis=0) if len(present) == len(gaps) else None,
+        typical=outliers.typical_of(parts, gaps) if assignments[0][1].options.despike else None,
+    )
+    states = [State(part, replace(orders, company=company), gaps[k]) for k, (part, orders) in enumerate(assignments)]
     return runner.run_together(states)
 
 

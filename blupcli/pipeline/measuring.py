@@ -1,5 +1,6 @@
 """Give each piece its noise: a saved one, a stated one, one that it shares with its like, or its own."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 
@@ -7,13 +8,14 @@ import numpy as np
 
 from blupcli.estimators.basis import SHORTEST
 from blupcli.messages import FLAT_STRETCHES
-from blupcli.noise import blank, likeness
-from blupcli.noise.measure import measure, measure_all
+from blupcli.noise import across, blank, likeness
+from blupcli.noise.measure import WITHOUT_LAW, measure, measure_all
 from blupcli.noise.model import Noise
 from blupcli.pipeline.replay import ADVICE
 from blupcli.pipeline.state import State
 
 MISLEADING_SHARE = 0.02  # Of samples without noise.
+NEARLY_ALL = 0.95  # Of the samples must be known, for filled gaps not to lower a measure across the pieces.
 MISFIT = 3  # The factor between a saved noise and a file's own, from which a warning is due.
 
 
@@ -23,7 +25,7 @@ def settle(state: State) -> None:
     if saved:
         state.noises = [choices.noise_for(state.shape) for choices in saved]
     else:
-        state.noises = state.noises or _measured(state)
+        state.noises = state.noises or _measured(state, state.options.noise_model)
         if blanks := state.orders.blank:
             pairs = zip(state.noises, blanks, strict=True)
             state.noises = [blank.in_place_of(noise, sample, len(state.shape)) for noise, sample in pairs]
@@ -43,7 +45,7 @@ def check_saved_noise(state: State) -> None:
         )
 
 
-def _measured(state: State) -> list[Noise]:
+def _measured(state: State, model: str) -> list[Noise]:
     """Return a piece's own noise: as `--sigma` states it, as a like plane has it, or measured."""
     options, count = state.options, len(state.values)
     if options.sigma is not None:
@@ -53,15 +55,36 @@ def _measured(state: State) -> list[Noise]:
     if state.gaps is not None and np.count_nonzero(~state.gaps.any(axis=0)) < SHORTEST:
         return [Noise(0.0)] * count
     models = state.piece.models
-    if models is None or state.gaps is not None or options.noise_model == "white":
-        return measure(state.values, state.gaps, options.noise_model)
+    if models is None or state.gaps is not None or model == "white":
+        return measure(state.values, state.gaps, model)
     marks = likeness.marks_of(state.values)
     if noises := models.find(marks):
         return noises
-    noises = measure(state.values, None, options.noise_model)
+    noises = measure(state.values, None, model)
     if state.piece.leads:
         models.add(marks, noises)
     return noises
+
+
+def measure_company(states: list[State]) -> None:
+    """Set the noise of pieces that are shrunk together, where they have one in common. The others get their own."""
+    first, options = states[0], states[0].options
+    if first.orders.saved or options.sigma is not None:
+        return
+    if first.shares_components and options.noise_model != "colored":
+        if sum(state.known_samples for state in states) < NEARLY_ALL * len(states) * math.prod(first.shape):
+            return
+        noises = across.measure(np.concatenate([state.values for state in states]), options.noise_model) or []
+        for state, noise in zip(states, noises, strict=False):
+            state.noises = [noise]
+    elif first.piece.signal.is_complex and not options.joint:
+        # Each part lies on both sides of zero, so its value is no intensity.
+        model = options.noise_model if options.noise_model in ("white", "colored") else WITHOUT_LAW
+        real, imaginary = (_measured(state, model)[0] for state in states)
+        louder = max(real, imaginary, key=lambda noise: noise.sigma)
+        size = math.hypot(real.sigma, imaginary.sigma) / math.sqrt(2)
+        for state in states:
+            state.noises = [louder.scaled(size / louder.sigma) if size else louder]
 
 
 def measure_together(states: list[State]) -> None:

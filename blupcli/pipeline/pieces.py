@@ -89,7 +89,7 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
     channel_names = _channel_names(signal, channels, is_colour=is_colour)
     pieces = []
     for count, plane in enumerate(np.ndindex(*planes), 1):
-        prefix = [signal.name, f"plane {count}"] if has_planes else [signal.name]
+        prefix = [signal.name, _plane_name(signal, plane, count)] if has_planes else [signal.name]
         names = [" ".join(filter(None, [*prefix, name])) or _PLAIN_NAMES[ndim] for name in channel_names]
         missing, clean, errors = (None if array is None else array[plane] for array in optional)
         leads = is_stack and count % LEADS_EVERY == 1
@@ -116,6 +116,13 @@ def joined(pieces: list[Piece]) -> list[Piece]:
             names = [name.replace(colour.NAMES[k], f"channel {k + 1}") for k, name in enumerate(names)]
         singles += _channels(replace(piece, names=names, models=None, leads=False))
     return singles
+
+
+def _plane_name(signal: Signal, index: tuple[int, ...], count: int) -> str:
+    """Name a hyperstack's plane by its axes, counted from 0, and any other by its number."""
+    if len(index) > 1 and len(signal.plane_axes) == len(index):
+        return " ".join(f"{axis}={place}" for axis, place in zip(signal.plane_axes, index, strict=True))
+    return f"plane {count}"
 
 
 def _channels(piece: Piece) -> list[Piece]:

@@ -32,13 +32,15 @@ class Outcome:
 
 
 def run_together(states: list[State]) -> Outcome:
-    """Denoise one piece, or with `--joint` all the pieces as one."""
+    """Denoise one piece, or several as one: with `--joint`, or the two parts of a complex array."""
     if _holds_labels(states):
         return _left_alone(states, LABELS)
     waiting = [running for state in states for running in steps.enter(steps.BEFORE_NOISE, state)]
     if _is_too_short(states):
         return _left_alone(states, TOO_SHORT)
     outcome = _blank_outcome(states)
+    if len(states) > 1:
+        measuring.measure_company(states)
     for state in states:
         waiting += _even_out_noise(state)
     _estimate(states, outcome)
@@ -125,12 +127,28 @@ def _shrink(values: Array, states: list[State]) -> list[Choice]:
     if options.joint and count > 1 and not (options.best and states[0].piece.is_colour):
         from blupcli.estimators.shrinkage import joint
 
-        return [joint.shrink(values, noises, options, recipes[0])] * count
+        choice = joint.shrink(values, noises, options, recipes[0], cuts_at_edge=states[0].shares_components)
+        return [choice, *[_briefly(choice)] * (count - 1)]
+    if states[0].piece.signal.is_complex and noises[0].sigma:
+        from blupcli.estimators.best import dispatch as best
+
+        if options.best:
+            return [Choice(best.shrink_complex(values, noises[0], options))] * count
+        return [blupwave.shrink(values, noises[0], options, recipes[0])] * count
     if options.best:
         from blupcli.estimators.best import dispatch as best
 
         return [Choice(best.shrink(values, noises, options))] * count
     return [blupwave.shrink(values[k : k + 1], noises[k], options, recipes[k]) for k in range(count)]
+
+
+def _briefly(choice: Choice) -> Choice:
+    """Leave out the singular values, which the report gives only for the first of the signals that share them."""
+    if "components" not in choice.entry:
+        return choice
+    facts = choice.entry["components"].copy()
+    del facts["singular_values"]
+    return Choice(choice.entry | {"components": facts})
 
 
 def _estimate_in_bulk(outcomes: dict[State, Outcome]) -> list[State]:

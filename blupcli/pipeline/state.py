@@ -21,6 +21,14 @@ LARGEST_SINGLE_OFFSET = 1 << 16  # Added to 16-bit samples, it leaves them exact
 
 
 @dataclass(frozen=True)
+class Company:
+    """What a piece must know of the pieces that are shrunk together with it."""
+
+    common_gaps: Array | None  # The samples that all of them lack.
+    typical: Array | None = None  # With `--despike`, their median.
+
+
+@dataclass(frozen=True)
 class Orders:
     """What is asked for one piece."""
 
@@ -29,9 +37,7 @@ class Orders:
     may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
     saved: Sequence[SavedChoices] = ()  # With `--params`, one for each channel.
     blank: Sequence[Noise] = ()  # With `--noise-sample`, one for each channel.
-    # With `--joint`, the gaps of the pieces that are shrunk with it.
-    partners_gaps: Sequence[Array | None] = ()
-    typical: Array | None = None  # With `--despike` too, the median of them all.
+    company: Company | None = None  # If it is shrunk together with other pieces.
 
 
 @dataclass
@@ -74,6 +80,13 @@ class State:
     @property
     def is_signal(self) -> bool:
         return self.values.ndim == 2
+
+    @property
+    def shares_components(self) -> bool:
+        """Whether `--best --joint` will take it. Whatever is subtracted from it alone would add to their rank."""
+        if self.orders.company is None or not (self.options.best and self.options.joint):
+            return False
+        return self.orders.saved[0].has_components if self.orders.saved else True
 
     @property
     def arrays(self) -> list[Array]:

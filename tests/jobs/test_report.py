@@ -21,6 +21,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
         "denoise camera_noisy.png --ld --jv --noise colored --reference camera_clean.png",
         "denoise volume_noisy.tif --volume --noise poisson",
         "denoise sensors.csv --joint",
+        "denoise map.csv --joint --best",
         "denoise ecg_noisy.csv --best",
         "baseline runs.csv --toward bumps_clean.csv --reference bumps_clean.csv",
         "baseline volume_noisy.tif --method common",

@@ -1,6 +1,7 @@
 """`--best` for an array of any number of axes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +41,36 @@ def shrink_related(values: Array, noise: Noise, options: DenoiseOptions) -> Entr
     entries = [shrink(component, [noise.scaled(1 / noise.sigma)], options) for component in components]
     values[...] = (axes @ components.reshape(len(values), -1)).reshape(values.shape) * noise.sigma
     return entries[-1]
+
+
+def shrink_components(members: Array, weights: Array, options: DenoiseOptions) -> tuple[Array, Entry]:
+    """Denoise related members, whose noise is white and of size 1, through the components that they share."""
+    from blupcli.estimators.components import whole
+
+    def denoise(component: Array) -> Array:
+        values = component[None].copy()
+        shrink(values, [Noise(1.0)], replace(options, strength=None))
+        return np.asarray(values[0])
+
+    strength = options.strength or 1
+    estimate, facts = whole.estimate(members if strength == 1 else members / strength, weights, denoise)
+    estimate *= strength
+    return estimate, {"method": "best", "effort": effort_of(options), "combined": [], "components": facts}
+
+
+def shrink_complex(parts: Array, noise: Noise, options: DenoiseOptions) -> Entry:
+    """Denoise in place the real and the imaginary part of a signal or an image. Both have this noise."""
+    if parts.ndim != 2:
+        # An image's patches are matched on its first channel, so the phase is turned to put most of it there.
+        turn = np.linalg.eigh(np.cov(parts.reshape(2, -1) / noise.sigma))[1][:, ::-1].astype(parts.dtype)
+        turned = np.tensordot(turn.T, parts, 1)
+        entry = shrink(turned, [noise, noise], options)
+        parts[...] = np.tensordot(turn, turned, 1)
+        return entry
+    values = (parts[0] + 1j * parts[1])[None]
+    entry = shrink(values, [noise.scaled(math.sqrt(2))], options)
+    parts[...] = values[0].real, values[0].imag
+    return entry
 
 
 def _signal(values: Array, noises: list[Noise], options: DenoiseOptions) -> dict[str, float]:

@@ -35,7 +35,10 @@ def denoise(values: Array, noise: Noise, effort: int) -> tuple[Array, dict[str, 
     depth = max(1, min(round(math.log2(n)) - 3, DEEPEST))
     margin = 4 << depth
     padded = np.pad(values / noise.sigma, margin, "symmetric")
-    probe = np.pad(_like_noise(n, noise), margin, "symmetric")
+    probe = _like_noise(n, noise)
+    if np.iscomplexobj(values):
+        probe = (probe + 1j * probe[::-1]) / math.sqrt(2)
+    probe = np.pad(probe, margin, "symmetric")
     pieces = spans(n, math.ceil(n / math.ceil(n / PIECE)))
 
     def denoise_piece(piece: slice) -> tuple[Array, dict[str, float]]:
@@ -65,7 +68,7 @@ def _average_candidates(
     frames: dict[str, Undecimated | ShortFourier] = {
         name: Undecimated(name, depth, length) for name in WAVELETS[effort]
     }
-    frames |= {f"fourier {width}": ShortFourier(width, length) for width in windows}
+    frames |= {f"fourier {width}": ShortFourier(width, length, is_complex=np.iscomplexobj(values)) for width in windows}
     names, candidates = ["input"], [pair[:, inner]]
     for name, frame in frames.items():
         for estimate in _two_step(pair, frame, spectrum):
@@ -73,7 +76,8 @@ def _average_candidates(
             candidates.append(estimate[:, inner])
     estimates, probed = np.swapaxes(candidates, 0, 1)
     # Stein's unbiased risk estimate at each sample, with the divergence from the probe.
-    risks = (estimates - values[inner]) ** 2 + 2 * probe[inner] * (probed - estimates) / PROBE_SIZE
+    divergences = (probe[inner].conj() * (probed - estimates)).real
+    risks = abs(estimates - values[inner]) ** 2 + 2 * divergences / PROBE_SIZE
     weights = _weights(risks / spectrum.max())
     totals = dict.fromkeys(names, 0.0)
     for name, weight in zip(names, weights.mean(axis=1), strict=True):

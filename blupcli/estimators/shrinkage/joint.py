@@ -14,20 +14,31 @@ UNIT_NOISE = Noise(1.0)
 BOUNDED_NOISE = Noise(1.0, least=1.0)  # Flat stretches, and noise that the signals share, lead GCV to δ = 0.
 
 
-def shrink(values: Array, noises: list[Noise], options: DenoiseOptions, recipe: Recipe | None) -> Choice:
-    """Denoise the signals along the first axis in place. Each is whitened first, so thresholds count in its noise."""
+def shrink(
+    values: Array, noises: list[Noise], options: DenoiseOptions, recipe: Recipe | None, *, cuts_at_edge: bool = True
+) -> Choice:
+    """Denoise the signals along the first axis in place. Each is whitened first, so thresholds count in its noise.
+
+    Before version 0.3, `--best` kept every component, and its reports replay without `cuts_at_edge`.
+    """
     noisy = [index for index, noise in enumerate(noises) if noise.sigma > 0]
     if not noisy:
         return Choice({"method": "none"})
     whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
-    estimate = whitened.copy()
-    if options.best:
+    if options.best and cuts_at_edge:
+        weights = np.array([1 / noises[index].sigma for index in noisy])
+        estimate, entry = best.shrink_components(whitened, weights / weights.max(), options)
+        choice = Choice(entry)
+    elif options.best:
+        estimate = whitened.copy()
         choice = Choice(best.shrink_related(estimate, UNIT_NOISE, options))
     else:
+        estimate = whitened.copy()
         choice = blupwave.shrink(estimate, UNIT_NOISE if options.noise == "white" else BOUNDED_NOISE, options, recipe)
         choice.entry["method"] = "joint"
     choice.entry["members"] = len(noisy)
-    for index, removed in zip(noisy, whitened - estimate, strict=True):
+    whitened -= estimate
+    for index, removed in zip(noisy, whitened, strict=True):
         values[index] -= _recoloured(removed, noises[index], 1)
     return choice
 

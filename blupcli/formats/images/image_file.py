@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from blupcli.arrays import Array
+from blupcli.errors import InputError
 from blupcli.formats.document import Document
 from blupcli.formats.images import meaning, proofread_pixels
 from blupcli.formats.images.convert import check_holds, convert
@@ -33,6 +34,8 @@ class ImageFile(Document):
         pixels = self.pictures[0].plain
         kind = "array" if self.format == "npy" else "image"
         facts = {"kind": kind, "format": self.format, "shape": list(pixels.shape), "dtype": pixels.dtype.name}
+        if self.pictures[0].is_complex:
+            facts["dtype"] = f"complex{16 * pixels.itemsize}"
         if self.left_alone:
             facts["left_alone"] = self.left_alone
         return facts
@@ -45,6 +48,8 @@ class ImageFile(Document):
         """Return the file with these values, in its own format or converted to `target`."""
         target = target or self.format
         is_retyped = any(new.dtype.name != old.values.dtype.name for new, old in zip(values, self.signals, strict=True))
+        if self.pictures[0].is_complex and (is_retyped or target != self.format):
+            raise InputError("it is complex, and can only be written as it came; drop --dtype, and give -o a .npy name")
         if is_retyped:
             check_holds(target, values[0].dtype)
             self.pictures = [picture.as_type(values[0].dtype) for picture in self.pictures]

@@ -19,6 +19,9 @@ from blupcli.formats.mapped import Source
 
 
 def gather(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
+    """Stack the runs: the planes of one file, or several files."""
+    if any(file.pictures[0].is_complex for file in files):
+        raise InputError("it is complex, which only denoise takes; save the real and the imaginary part apart")
     return _of_several_files(files, paths) if len(files) > 1 else _of_one_stack(files[0])
 
 

@@ -2,6 +2,7 @@
 
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -24,13 +25,16 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         shape, is_fortran, dtype = npy_format.read_array_header_1_0(file)
     else:
         shape, is_fortran, dtype = npy_format.read_array_header_2_0(file)
-    if dtype.kind not in "fiu" or not shape or 0 in shape:
+    if dtype.kind not in "fiuc" or not shape or 0 in shape:
         held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} of shape {shape}"
-        raise InputError(f"it holds {held}; save a non-empty array of real numbers")
+        raise InputError(f"it holds {held}; save a non-empty array of numbers")
     check_size(math.prod(shape), options, _held(shape) if isinstance(data, Mapped) else None)
     start, buffer = file.tell(), buffer_of(data)
     values = np.frombuffer(buffer, dtype, math.prod(shape), start).reshape(shape, order="F" if is_fortran else "C")
     axis = options.channel_axis
+    if dtype.kind == "c":
+        parts = [_part(values.real, "real", axis), _part(values.imag, "imaginary", axis)]
+        return ImageFile("npy", parts, lambda: result_of(data, buffer), channel_axis=axis)
     picture = _picture(values, axis)
 
     def encode_anew(pictures: list[Picture]) -> bytes:
@@ -53,6 +57,10 @@ def _picture(values: Array, channel_axis: int | None) -> Picture:
     if len(shape) >= 3 and shape[-1] < 8 <= min(shape[-3:-1]):
         return Picture(values)
     return Picture(values[..., None], may_be_table=True)
+
+
+def _part(values: Array, name: str, channel_axis: int | None) -> Picture:
+    return replace(_picture(values, channel_axis), name=name, is_rgb=False, may_be_table=False, is_complex=True)
 
 
 def _held(shape: tuple[int, ...]) -> int:

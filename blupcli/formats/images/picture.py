@@ -36,6 +36,8 @@ class Picture:
     hidden: Array | None = None  # Samples that the file does not hold, in the shape of `pixels`.
     is_mapped: bool = False  # Then nodata is sought a plane at a time.
     is_mosaic: bool = False  # Whether the file says that it is a Bayer mosaic.
+    plane_axes: tuple[str, ...] = ()
+    is_complex: bool = False  # Whether it is the real or the imaginary part of an array.
 
     @classmethod
     def of_channels(cls, pixels: Array, **facts: Any) -> "Picture":
@@ -97,6 +99,8 @@ class Picture:
             scale=self.scale,
             nodata=self.nodata if self.is_mapped else None,
             is_mosaic=self.is_mosaic,
+            plane_axes=self.plane_axes,
+            is_complex=self.is_complex,
         )
 
     def _alpha_like(self, pixels: Array) -> Array:

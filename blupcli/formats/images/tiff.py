@@ -173,6 +173,7 @@ def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
         hidden=None if hidden is None else _arranged(hidden, level.axes),
         space=_space(page, samples),
         top=2**bits - 1 if is_narrow else None,
+        plane_axes=tuple(axis.lower() for axis in level.axes if axis not in "YXS"),
         name="" if index is None else f"image {index + 1}",
     )
 

@@ -1,19 +1,22 @@
 """The figures of `denoise` and `baseline`: the input, the result, what was removed, and the choices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, centre
 from blupcli.data import Curve, Result, Signal
 from blupcli.entries import Entry, facts_of
 from blupcli.formats.document import Document, Runs
-from blupcli.jobs.plots import choices, noise_panels, style
+from blupcli.jobs.plots import choices, components, noise_panels, style
 from blupcli.pipeline import pieces
 from blupcli.pipeline.denoising import Denoised
 from blupcli.pipeline.pieces import Piece
 
+MOST_MEMBERS = 256  # From which the components are drawn.
 MOST_PIXELS = 1024  # A side. A larger image shows its centre, since shrinking it would hide the noise.
 
 
@@ -32,6 +35,7 @@ class View:
 def draw(title: str, document: Document, before: list[Array], done: Denoised, cleans: list[Array] | None) -> bytes:
     """Draw the first few signals or images before and after denoising, as a PNG."""
     views: list[View] = []
+    members: list[Array] = []
     first = 0
     for index, signal in enumerate(done.signals):
         is_volume = len(done.entries[first]["shape"]) == 3
@@ -39,7 +43,13 @@ def draw(title: str, document: Document, before: list[Array], done: Denoised, cl
         for piece in pieces.split(noisy, done.values[index], cleans[index] if cleans else None, volume=is_volume):
             views.append(_view(piece, done.entries[first], done.curves[first], document.axis_of(index), len(views)))
             first += len(piece.names)
-    return _figure(title, views, "Input")
+            if "components" in done.entries[0] and len(members) < MOST_MEMBERS:
+                members += list(np.moveaxis(_shown(piece.target), -1, 0))
+    if not members:
+        return _figure(title, views, "Input")
+    sigmas = [(entry["noise"] or {}).get("rms", 0) for entry in done.entries[: len(members)]]
+    header = partial(components.draw, facts=done.entries[0]["components"], members=members, sigmas=sigmas)
+    return _figure(title, views, "Input", header)
 
 
 def draw_baseline(
@@ -55,32 +65,36 @@ def draw_baseline(
 
 
 def _view(piece: Piece, entry: Entry, curve: Curve | None, axis: tuple[str, Array] | None, number: int) -> View:
-    """Cut out what is shown of a piece: a whole signal, or the centre of an image or of a volume's middle plane."""
+    """Take what is shown of a piece."""
     if number >= style.MOST_SIGNALS:  # It is only counted.
         return View(np.empty(0), np.empty(0), None, entry, curve, axis)
-    shape = piece.shape
-    shown: list[int | slice] = [slice(max(0, (n - MOST_PIXELS) // 2), (n + MOST_PIXELS) // 2) for n in shape]
-    if len(shape) != 2:
-        shown[0] = slice(None) if len(shape) == 1 else shape[0] // 2
-
-    def cut(channels: Array) -> Array:
-        return np.moveaxis(channels, 0, -1)[tuple(shown)].astype(float)
-
-    before = cut(piece.source)
+    before = _shown(piece.source)
     before[~np.isfinite(before)] = np.nan
-    after = np.where(np.isnan(before), np.nan, cut(piece.target))
-    return View(before, after, None if piece.clean is None else cut(piece.clean), entry, curve, axis)
+    after = np.where(np.isnan(before), np.nan, _shown(piece.target))
+    return View(before, after, None if piece.clean is None else _shown(piece.clean), entry, curve, axis)
 
 
-def _figure(title: str, views: list[View], input_label: str) -> bytes:
-    """Give each view three rows: the data, its noise, and what was chosen."""
+def _shown(channels: Array) -> Array:
+    """Cut out a whole signal, or the centre of an image or of a volume's middle plane. The channels come last."""
+    if channels.ndim == 4:
+        channels = channels[:, channels.shape[1] // 2]
+    if channels.ndim == 3:
+        channels = centre(channels, (MOST_PIXELS, MOST_PIXELS))
+    return np.moveaxis(channels, 0, -1).astype(float)
+
+
+def _figure(title: str, views: list[View], input_label: str, shared: Callable[[Any], None] | None = None) -> bytes:
+    """Give each view three rows: the data, its noise, and what was chosen. `shared` draws a choice that all have."""
     figure, sections = style.sections(title, len(views), 10)
     for section, view in zip(sections, views, strict=False):
         section.suptitle(choices.summary(view.entry), fontsize=11)
         top, middle, bottom = section.subfigures(3, 1, height_ratios=(5, 2.2, 2.8))
         (_signal_panels if view.before.ndim == 2 else _image_panels)(top, view, input_label)
         style.draw_row(middle, noise_panels.panels(view.entry, view.before))
-        choices.draw(bottom, view.entry, view.curve)
+        if shared and view is views[0]:
+            shared(bottom)
+        else:
+            choices.draw(bottom, view.entry, view.curve)
     return style.as_png(figure)
 
 

@@ -18,6 +18,8 @@ def summary(entry: Entry) -> str:
     facts = [f"{noise['model']} noise, σ = {noise['sigma']:.3g}" if noise else "left as it is"]
     if entry["wavelet"]:
         facts.append(f"{entry['wavelet']}, j = {entry['j']}, λ = {entry['lambda']:.3g}")
+    if shared := entry.get("components"):
+        facts.append(f"rank {shared['rank']}, {shared['way']}")
     facts += artefacts(entry)
     errors = entry.get("reference") or {}
     if errors.get("mse_after") is not None:

@@ -46,7 +46,7 @@ def _law(axes: Any, law: Law, values: Array) -> None:
     levels = np.linspace(values.min(), values.max(), 200) if len(values) else values
     axes.plot(levels, law.deviation(levels), color=RESULT)
     axes.set_ylim(bottom=0)
-    tidy(axes, "Noise by level", "level", "deviation")
+    tidy(axes, "Noise by intensity", "intensity", "deviation")
 
 
 def _envelope(axes: Any, envelope: Envelope, ndim: int) -> None:

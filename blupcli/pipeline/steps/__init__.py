@@ -45,6 +45,7 @@ AFTER_NOISE = (
     Step("trend", linear.subtract_end_slopes, "It works on luma, and judges slopes against the noise's size."),
     Step("stand_ins", sampling.impute_noise, "The imputed noise must be like that which the estimator sees."),
     Step("tones", residual.set_tones_aside, "Without its tones, an uneven rhythm would be measured as noise."),
+    Step("depth", residual.watch_depth, "It is for volumes what the next is for the others."),
     Step(residual.NAME, residual.give_back_signal, "It must see exactly what the estimator removes."),
 )
 

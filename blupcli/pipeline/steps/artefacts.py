@@ -138,7 +138,7 @@ def remove_spikes(state: State) -> Iterator[Facts]:
             _hint_at_spikes(state)
         return
     found = np.zeros(state.shape, bool)
-    if (typical := state.orders.typical) is not None:
+    if state.orders.company and (typical := state.orders.company.typical) is not None:
         found = spikes.remove_against(state.values[0], typical if state.positions is None else typical[state.positions])
     found |= spikes.remove_from_channels(state.values).any(axis=0)
     if state.gaps is not None:

@@ -24,7 +24,7 @@ def subtract_offset(state: State) -> Iterator[Facts]:
     Filter taps cancel a constant only to 12 digits, so a large offset would leak into the details.
     """
     centres = [float(np.clip(0, channel.min(), channel.max())) for channel in state.values]
-    if not any(centres):
+    if not any(centres) or state.shares_components:
         return
     offsets = np.array(centres, state.values.dtype).reshape(-1, *[1] * len(state.shape))
     for values in state.arrays:
@@ -53,7 +53,13 @@ def subtract_end_slopes(state: State) -> Iterator[Facts]:
     The mirror at the boundary turns a steep end into a corner, which shrinkage would round off.
     """
     sigma = state.noises[0].sigma
-    if not state.orders.is_guarded or len(state.shape) > 2 or not sigma or not _suits_basis(state):
+    if (
+        state.shares_components
+        or not state.orders.is_guarded
+        or len(state.shape) > 2
+        or not sigma
+        or not _suits_basis(state)
+    ):
         return
     slopes = []
     for axis in range(len(state.shape)):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blupcli.arrays import Array, norm, quantile, row_spans, thinned
+from blupcli.arrays import Array, centre, moving_mean, norm, quantile, row_spans, thinned
 from blupcli.artefacts import hum
 from blupcli.entries import Facts
 from blupcli.pipeline import tones
@@ -18,12 +18,14 @@ from blupcli.pipeline.state import State
 NAME = "residual"
 JUDGED = 1 << 14  # Samples of the residual that show its size and its tails.
 BEYOND_CHANCE = 0.4  # Deviations over the largest that Gaussian noise is likely to reach.
+WATCHED = (64, 96, 96)  # The middle of a volume.
+PATCH, FLATTENED = 5, 7.0  # Pixels a side, and the deviations of their mean from which it is no noise.
 FULL_RETURN = 1.35  # Times the height from which an event is given back, it is given back whole.
 
 
 def set_tones_aside(state: State) -> Iterator[Facts]:
     """Take a signal's steady tones past the estimator, which then does better on the rest."""
-    if not (state.is_signal and _applies(state)):
+    if not (state.is_signal and _applies(state)) or state.shares_components or state.piece.signal.is_complex:
         return
     steady = tones.steady(state.values[0], _unwanted_frequencies(state))
     if not steady:
@@ -54,6 +56,19 @@ def give_back_signal(state: State) -> Iterator[Facts]:
         removed -= lines
     facts["lines"] = 0.0 if lines is None else _rms(lines)
     facts["events"] = 0 if state.options.despike else _give_back_events(estimate, removed, state)
+
+
+def watch_depth(state: State) -> Iterator[Facts]:
+    """Give a hint if `--volume` removes what whole patches of single planes have, as it does with quick changes."""
+    sigma = state.noises[0].sigma
+    if len(state.shape) < 3 or state.options.joint or state.orders.saved or not state.orders.is_guarded or not sigma:
+        return
+    given = centre(state.values[0], WATCHED).copy()
+    yield {}
+    removed = given - centre(state.values[0], WATCHED)
+    patches = moving_mean(removed, PATCH, (1, 2))[:, PATCH:-PATCH, PATCH:-PATCH]
+    if patches.size and abs(patches).max() > FLATTENED * max(_rms(patches), sigma / PATCH):
+        state.log.hints.append("--volume has flattened quick changes along the depth; --best --joint keeps them")
 
 
 def _applies(state: State) -> bool:

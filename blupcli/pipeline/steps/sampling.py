@@ -26,10 +26,10 @@ def fill_gaps(state: State) -> Iterator[Facts]:
         return
     kept: Array | slice = slice(None)
     if state.is_signal:
-        everyones_gaps = [gaps, *state.orders.partners_gaps]
         # Signals that are shrunk together must keep the same rows.
-        if all(one is not None for one in everyones_gaps):
-            kept = state.positions = positions_to_keep(np.all(np.array(everyones_gaps), axis=(0, 1)))
+        common = state.orders.company.common_gaps if state.orders.company else gaps[0]
+        if common is not None:
+            kept = state.positions = positions_to_keep(common)
         _take_samples(state, kept)
     assert state.gaps is not None
     if state.errors is not None:
@@ -102,7 +102,7 @@ def _take_samples(state: State, positions: Array | slice) -> None:
 
 def _may_be_held(state: State) -> bool:
     orders = state.orders
-    if not state.is_signal or state.shape[0] < FEWEST_UPDATES or orders.partners_gaps or state.errors is not None:
+    if not state.is_signal or state.shape[0] < FEWEST_UPDATES or orders.company or state.errors is not None:
         return False
     if orders.saved:  # A saved noise is that of the updates only if the report says so.
         return orders.saved[0].has_step("holds")

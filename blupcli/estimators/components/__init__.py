@@ -1,0 +1,1 @@
+"""`--best --joint`: the BLUP across related signals or planes, with the variances of their principal components."""

@@ -1,0 +1,33 @@
+"""Give back what only one member has. It is too faint to be a component, and is often what people look for."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from blupcli.arrays import Array, spans
+
+WIDTHS = (1, 3)  # In samples: the deviations of the bumps that are sought.
+BEYOND_CHANCE = 0.6  # Deviations over the largest that noise is likely to reach.
+FLANK = 2.0  # Deviations down to which a bump is followed.
+
+
+def give_back(estimate: Array, noisy: Array) -> int:
+    """Add to `estimate` the bumps in what was removed that noise of deviation 1 cannot make. Returns their number.
+
+    Both are indexed by member and then by position.
+    """
+    limit = math.sqrt(2 * math.log(noisy.size)) + BEYOND_CHANCE
+    axes, count = tuple(range(1, noisy.ndim)), 0
+    for members in spans(len(noisy), max(1, (1 << 20) // noisy[0].size)):
+        for width in WIDTHS:
+            removed = noisy[members] - estimate[members]
+            scores = ndimage.gaussian_filter(removed, width, mode="constant", truncate=3, axes=axes)
+            scores = abs(scores) * (2 * math.sqrt(math.pi) * width) ** (len(axes) / 2)
+            for member in np.flatnonzero(scores.max(axis=axes) > limit):
+                labels, _ = ndimage.label(scores[member] > FLANK)
+                bumps = np.unique(labels[scores[member] > limit])
+                smooth = ndimage.gaussian_filter(removed[member], (width - 1) / 2)
+                estimate[members][member] += np.isin(labels, bumps) * smooth
+                count += len(bumps)
+    return count

@@ -1,0 +1,138 @@
+"""Measure the noise across related signals or planes, in what their shared components leave unexplained.
+
+That needs no assumption about texture. The noise is taken to be independent from each to the next.
+"""
+
+import math
+
+import numpy as np
+
+from blupcli.arrays import Array, sample_tiles
+from blupcli.noise import bulk, unevenness, white
+from blupcli.noise.laws import Law
+from blupcli.noise.model import Noise
+from blupcli.noise.prediction import Readings
+
+FEWEST = 8  # Members. With fewer, there is no bulk to speak of.
+MOST_SAMPLES = 1 << 21  # That are measured.
+NO_BULK = 1.5  # The bulk's σ over the finest scale's. With more, it is signal, or noise that is far from white.
+BY_CHANCE = 1.25  # The most by which a member's noise may exceed that of its finest scale.
+FIRST_RANKS = (2, 4, 8)
+GROUPS = 96  # Of samples of like intensity, to which a law is fitted.
+LAW_GAIN = 0.005  # The log likelihood a sample that a law must gain over members of unequal noise: 0.04 dB.
+UNEQUAL = 0.03  # The spread of the members' log deviations, beyond that of chance, from which they differ.
+
+
+def measure(members: Array, model: str) -> list[Noise] | None:
+    """Return each member's noise, all with one law, or None if the members show no bulk of white noise.
+
+    `members` is indexed by member and then by position, and has no gaps.
+    """
+    if len(members) < FEWEST or min(members.shape[1:]) < 4:
+        return None
+    tiles = _tiles(members)
+    unit = float(abs(tiles).max()) or 1.0
+    tiles = tiles / unit
+    sigmas = _finest_deviations(tiles)
+    if not sigmas.all():
+        return None
+    matrix = tiles.reshape(len(tiles), -1)
+    fitted, residual = _explained(matrix, _weights(matrix, sigmas))
+    law = None if model == "white" else _law(fitted, residual, is_asked=model in ("poisson", "speckle"))
+    if law:
+        # The first fit has followed the loudest samples, and so has understated their noise.
+        stabilised = law.stabilise(matrix)
+        fitted, residual = _explained(stabilised, np.ones(len(matrix)))
+        fitted = law.restore(fitted)
+        law = _law(fitted, residual * law.deviation(fitted), is_asked=True) or law
+        stabilised = law.stabilise(matrix)
+        sigmas = _finest_deviations(stabilised.reshape(tiles.shape))
+        residual = _explained(stabilised, _weights(stabilised, sigmas))[1]
+    found = np.sqrt(np.mean(residual**2, axis=1))
+    excess = float(np.median(found / sigmas))
+    if excess > NO_BULK or not found.all():
+        return None
+    # Signal can only raise the finest scale's noise. A residual's may err either way in a member that stands alone.
+    found = np.minimum(_pooled(found, matrix.shape[1]), BY_CHANCE * max(excess, 1) * sigmas)
+    if law:
+        return [Noise(sigma, law=law.rescaled(unit, 0)) for sigma in found.tolist()]
+    return [Noise(sigma * unit) for sigma in found.tolist()]
+
+
+def _tiles(members: Array) -> Array:
+    """Take the same few tiles of every member. They are indexed by member, tile and position."""
+    ndim = members.ndim - 1
+    if members.size <= MOST_SAMPLES:
+        return members[:, None].astype(float)
+    across = 4 if ndim < 3 else 2
+    side = max(round((MOST_SAMPLES / len(members)) ** (1 / ndim) / across), 16)
+    return sample_tiles(members, ndim, side, across).astype(float)
+
+
+def _finest_deviations(tiles: Array) -> Array:
+    """Return the root mean square of each member's finest scale, with its sharpest features held down."""
+    squares = np.square(white.finest_band(tiles.reshape(-1, *tiles.shape[2:]))).reshape(len(tiles), -1)
+    for _ in range(2):
+        squares = np.minimum(squares, 16 * squares.mean(axis=1, keepdims=True))
+    return np.sqrt(squares.mean(axis=1))
+
+
+def _pooled(sigmas: Array, samples: float) -> Array:
+    """Give members one deviation, unless theirs differ by more than estimates from so many samples would."""
+    typical = np.median(sigmas)
+    if np.median(abs(np.log(sigmas / typical))) / white.MEDIAN_OF_NORMAL < UNEQUAL + 1 / math.sqrt(samples):
+        return np.full(len(sigmas), typical)
+    return sigmas
+
+
+def _weights(matrix: Array, finest: Array) -> Array:
+    """Return each member's noise, roughly. Its `finest` scale may hold signal, which a few components take out.
+
+    With all components at once, a member that was given too little noise would become one of them.
+    """
+    sigmas = _pooled(finest, matrix.shape[1] / 4)
+    for most in FIRST_RANKS if np.ptp(sigmas) else ():
+        residual = _explained(matrix, sigmas, most)[1]
+        sigmas = _pooled(np.sqrt(np.mean(residual**2, axis=1)).clip(1e-9 * finest, finest), matrix.shape[1] / 4)
+    return sigmas
+
+
+def _explained(matrix: Array, sigmas: Array, most: int = MOST_SAMPLES) -> tuple[Array, Array]:
+    """Return what the components over the edge make of each sample, and the residual at the noise's full size."""
+    means = matrix.mean(axis=1, keepdims=True)
+    standard = (matrix - means) / sigmas[:, None]
+    values, vectors = bulk.singular(standard)
+    limit = bulk.deviation(values, matrix.shape) * bulk.edge(*matrix.shape)
+    rank = min(int(np.count_nonzero(values > limit)), min(matrix.shape) // 2, most)
+    loadings = bulk.loadings(standard, values, vectors, rank)
+    components = loadings.T @ standard
+    # A fit takes its leverage out of each residual.
+    by_member = 1 - np.sum(loadings**2, axis=1, keepdims=True)
+    by_sample = 1 - np.sum((components / values[:rank, None]) ** 2, axis=0) - 1 / matrix.shape[1]
+    fitted = means + sigmas[:, None] * (loadings @ components)
+    return fitted, (matrix - fitted) / np.sqrt(by_member.clip(0.05) * by_sample.clip(0.05))
+
+
+def _law(fitted: Array, residual: Array, *, is_asked: bool) -> Law | None:
+    """Fit the variance to the intensity. It is kept if it explains more than each member's own size would."""
+    # The steps between neighbours leave out what the residual still holds of smooth, local signal.
+    fitted, variances = (fitted[:, 1:] + fitted[:, :-1]) / 2, np.square(np.diff(residual)) / 2
+    order = np.argsort(fitted, axis=None)
+    # The brightest samples are few and tell the most, so the groups get smaller towards them.
+    starts = np.unique((len(order) * (1 - np.linspace(1, 0.03, GROUPS) ** 2)).astype(np.intp))
+    counts = np.diff(starts, append=len(order))
+    variance, intensity, squared = (
+        np.add.reduceat(one.ravel()[order], starts) / counts for one in (variances, fitted, fitted**2)
+    )
+    if not variance.all():
+        variance = np.maximum(variance, 1e-6 * variance.max())
+    errors = np.sqrt(2 / counts)
+    law = unevenness.fit_law(Readings(variance, errors, 0 * errors, intensity, squared, intensity[:, None]))
+    if law is None or is_asked:
+        return law
+
+    def cost(expected: Array | float) -> float:
+        sizes = np.mean(variances / expected, axis=1) + 1e-300
+        return float(np.mean(np.log(expected)) + np.mean(np.log(sizes))) / 2
+
+    return law if cost(law.deviation(fitted) ** 2) + LAW_GAIN < cost(1.0) else None

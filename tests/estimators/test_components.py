@@ -1,0 +1,141 @@
+"""`--best --joint`, and complex arrays."""
+
+import numpy as np
+import pytest
+import tifffile
+from helpers import ROOT, denoise_file, mse, photograph, report_of, signal, waves
+from scipy.ndimage import gaussian_filter
+
+import blupcli
+from blupcli.jobs import on_disk
+from blupcli.noise import bulk
+from blupcli.pipeline import denoising
+
+JOINT = {"best": True, "joint": True, "effort": 1}
+
+
+def mixtures(rng, count, n=300):
+    return rng.dirichlet([0.6] * 3, count) @ [signal(name, n) for name in ("Bumps", "Doppler", "HeaviSine")]
+
+
+@pytest.mark.parametrize("shape", [(40, 900), (500, 60)])
+def test_the_bulk_of_noise_gives_its_size_and_ends_at_the_edge(rng, shape):
+    matrix = rng.normal(0, 7, shape)
+    values = bulk.singular(matrix)[0]
+    np.testing.assert_allclose(values, np.linalg.svd(matrix, compute_uv=False))
+    assert 0.95 < values[0] / (7 * bulk.edge(*shape)) < 1
+    values[:3] *= 50
+    assert bulk.deviation(values, shape) == pytest.approx(7, rel=0.03)
+
+
+def test_spectra_beat_an_svd_at_its_best_rank_and_replay(rng):
+    clean = 400 + 15 * mixtures(rng, 150)
+    noisy = 3.0 * rng.poisson(clean / 3)
+    result = blupcli.denoise(noisy, channel_axis=0, **JOINT)
+    left, sizes, right = np.linalg.svd(noisy, full_matrices=False)
+    assert mse(result.values, clean) < min(mse(left[:, :k] * sizes[:k] @ right[:k], clean) for k in range(1, 8))
+    first, second = result.signals[:2]
+    assert (first["components"]["way"], first["components"]["rank"]) == ("whole", 3)
+    assert (
+        first["components"]["singular_values"][1]
+        > first["components"]["edge"]
+        > first["components"]["singular_values"][2]
+    )
+    assert first["noise"]["gain"] == second["noise"]["gain"] == pytest.approx(3, rel=0.15)
+    np.testing.assert_allclose(blupcli.denoise(noisy, channel_axis=0, params=result).values, result.values, atol=1e-6)
+
+
+def test_units_offsets_and_gaps_do_not_matter(rng):
+    clean, units, offsets = mixtures(rng, 40), 10 ** rng.uniform(-3, 3, (40, 1)), rng.uniform(-1e5, 1e5, (40, 1))
+    noisy = (rng.normal(clean, 2) + offsets) * units
+    noisy[3, 100:104] = np.nan
+    result = blupcli.denoise(noisy, channel_axis=0, **JOINT)
+    assert np.array_equal(np.isnan(result.values), np.isnan(noisy))
+    assert np.nanmean((result.values / units - offsets - clean) ** 2) < 0.1 * 4
+    assert [entry["noise"]["rms"] for entry in result.signals] == pytest.approx(2 * units[:, 0], rel=0.25)
+
+
+def test_unrelated_signals_go_apart(rng):
+    clean = np.array([np.roll(signal(name, 1024), rng.integers(1024)) for name in ("Blocks", "Bumps", "Doppler") * 4])
+    noisy = rng.normal(clean, 0.5)
+    together, apart = (blupcli.denoise(noisy, channel_axis=0, **JOINT | {"joint": joint}) for joint in (True, False))
+    assert together.signals[0]["components"]["way"] == "apart" and not apart.hints
+    assert mse(together.values, clean) < 1.1 * mse(apart.values, clean)
+
+
+def test_a_line_in_one_spectrum_stays_there(rng):
+    clean, line = mixtures(rng, 200), 2.5 * np.exp(-((np.arange(300) - 250) ** 2) / 8)
+    clean[77] += line
+    shares = (blupcli.denoise(rng.normal(clean, 0.5), channel_axis=0, **JOINT).values - clean) @ line / (line @ line)
+    assert abs(shares).max() < 0.3 and abs(np.delete(shares, 77)).max() < 0.1
+
+
+def flashing_cells(rng, frames):
+    spots = np.zeros((16, 64, 64))
+    spots[np.arange(16), *(8 + 16 * np.indices((4, 4)).reshape(2, -1))] = 1
+    spots = gaussian_filter(spots, (0, 2, 2))
+    flashes = rng.random((frames, 16)) < 0.015
+    return 500 + 25 * np.tensordot(flashes, spots / spots.max(), 1), flashes
+
+
+def test_a_movie_keeps_flashes_of_one_frame(rng):
+    clean, flashes = flashing_cells(rng, 300)
+    result = blupcli.denoise(rng.normal(clean, 4), **JOINT)
+    assert result.values[:, 8::16, 8::16].reshape(300, 16)[flashes].mean() == pytest.approx(525, abs=3)
+    assert mse(result.values, clean) < 0.03 * 16
+
+
+def test_a_long_movie_goes_in_windows_from_disk_to_disk(folder, rng, monkeypatch):
+    monkeypatch.setattr(denoising, "WINDOW_SAMPLES", 70 * 48 * 48)
+    clean = np.multiply.outer(rng.uniform(200, 900, 150), waves(48, 48))
+    tifffile.imwrite("in.tif", rng.poisson(clean).astype("u2"))
+    report = denoise_file("in.tif", "memory.tif", **JOINT)
+    monkeypatch.setattr(on_disk, "SMALLEST", 0)
+    denoise_file("in.tif", "disk.tif", **JOINT)
+    np.testing.assert_array_equal(tifffile.imread("disk.tif"), tifffile.imread("memory.tif"))
+    assert [k for k, entry in enumerate(report["signals"]) if "singular_values" in entry["components"]] == [0, 50, 100]
+    assert mse(tifffile.imread("disk.tif"), clean) < 0.02 * clean.mean()
+
+
+def test_a_report_of_version_0_2_keeps_all_its_components(blupwave):
+    stored = ROOT / "tests" / "fixtures" / "release_0.2.0_joint_best.csv"
+    blupwave("denoise", stored.with_name("input_0.2.0.csv"), "-o", "again.csv", "--params", f"{stored}.json")
+    assert not any("components" in entry for entry in report_of("again.csv")["signals"])
+
+
+def test_hints_name_the_flag_that_would_help(rng):
+    def hints(values, **flags):
+        return " ".join(blupcli.denoise(values, **flags).hints)
+
+    spectra, planes = rng.normal(mixtures(rng, 40), 0.5), np.multiply.outer(rng.uniform(0.5, 1, 12), photograph(64))
+    assert "--joint" in hints(spectra, channel_axis=0) and "--joint" in hints(rng.normal(planes, 9))
+    assert "--channel-axis 0" in hints(spectra) and "--channel-axis 1" in hints(spectra.T)
+    assert not hints(rng.normal(photograph(), 9)) and not hints(rng.normal(size=(30, 600)), channel_axis=0)
+    assert not hints(rng.normal(photograph().reshape(4, 64, 4, 64).swapaxes(1, 2).reshape(16, 64, 64), 9))
+    assert "--joint" in hints(rng.normal(flashing_cells(rng, 48)[0], 8), volume=True)
+    assert not hints(rng.normal(np.broadcast_to(100 * waves(64, 64), (32, 64, 64)), 8), volume=True)
+
+
+def test_a_hyperstack_s_planes_are_named_by_their_axes(folder, rng):
+    tifffile.imwrite("in.tif", rng.normal(size=(2, 3, 2, 16, 16)).astype("f4"), imagej=True, metadata={"axes": "TZCYX"})
+    assert [entry["name"] for entry in denoise_file("in.tif", "out.tif")["signals"]][9] == "t=1 z=1 c=1"
+
+
+@pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}], ids=str)
+@pytest.mark.parametrize("shape", [(2048,), (72, 64)])
+def test_complex_data_comes_back_complex(folder, rng, mode, shape):
+    size = signal("Bumps", 2048) if len(shape) == 1 else 40 * waves(*shape)
+    clean = 50 * size * np.exp(1j * np.indices(shape).sum(axis=0) / 90)
+    noisy = (clean + rng.normal(0, 50, shape) + 1j * rng.normal(0, 50, shape)).astype("c8")
+    result = blupcli.denoise(noisy, **mode)
+    real, imaginary = result.signals
+    assert result.values.dtype == "c8" and real["noise"]["rms"] == imaginary["noise"]["rms"] == pytest.approx(
+        50, rel=0.1
+    )
+    assert real["threshold"] == imaginary["threshold"]
+    assert np.mean(abs(result.values - clean) ** 2) < 0.3 * 2 * 50**2
+    np.testing.assert_allclose(blupcli.denoise(noisy, params=result).values, result.values, atol=0.05)
+    np.save("in.npy", noisy)
+    assert denoise_file("in.npy", "out.npy", **mode)["input"]["dtype"] == "complex64"
+    np.testing.assert_array_equal(np.load("out.npy"), result.values)
+    assert "complex" in denoise_file("in.npy", "out.tif", **mode)["error"]
