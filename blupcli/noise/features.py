@@ -74,7 +74,7 @@ def assembled(
     sign = np.where(covariance < 0, -1, 1)[:, None]
     darkest, brightest = quantiles((sign * means)[..., None], usable, (0, 1)).T[..., None]
     heights = np.maximum(sign * means - darkest, 0)
-    at_least, at_most = map(_flat, intensities.extremes)
+    at_least, at_most = map(flat, intensities.extremes)
     shared = [
         (heights / (brightest - darkest + TINY)).clip(max=1),
         np.log(heights / (brightest - darkest + TINY) + 0.01).clip(max=0),

@@ -54,6 +54,8 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
     """Measure one image, or signals with the same number of known samples. Many are quicker together than apart."""
     samples = list(map(Sample.of, arrays, gaps))
     predictions = predict(samples)
+    if model == "white":  # The model only spares most signals the guards of the papers' estimate, which are slow.
+        return list(map(_papers_noise, predictions, _median_sigmas(samples)))
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
 
     # What is uneven is evened out, and goes through the model again.
@@ -66,6 +68,12 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
         _in_data_units(spectrum.noises_of(prediction, own_sigmas, is_told_coloured=model == "colored"), found, sample)
         for prediction, own_sigmas, found, sample in zip(predictions, sigmas, traits, samples, strict=True)
     ]
+
+
+def _papers_noise(prediction: Prediction, median_sigmas: list[float]) -> list[Noise]:
+    sample, (sigma,) = prediction.sample, median_sigmas
+    is_plain = prediction.is_white and spectrum.agrees(prediction, 0, sigma)
+    return [(Noise(sigma) if is_plain else white.papers_noise(sample.tiles[0])).scaled(sample.unit)]
 
 
 def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Prediction:

@@ -90,7 +90,7 @@ def measure_company(states: list[State]) -> None:
 def measure_together(states: list[State]) -> None:
     """Set the noise of the signals that have no gaps. Those of one length go through the model as one array."""
     options = states[0].options
-    if options.noise_model == "white":
+    if options.sigma is not None:
         return
     by_length = defaultdict(list)
     for state in states:

@@ -78,7 +78,7 @@ def _is_sparse(values: Array, lively: Array) -> bool:
     left, middle, right = (
         thinned(values[..., ::SMALL, k::SMALL][..., :rows, :columns][lively], 1 << 14) for k in range(3)
     )
-    return bool(len(left) and np.mean((left == right) & (middle != left) & (left == np.nanmin(left))) > SPARSE / 2)
+    return bool(len(left) and np.mean((left == right) & (middle != left) & (left == np.fmin.reduce(left))) > SPARSE / 2)
 
 
 def _flat_blocks(values: Array, side: int) -> Array:

@@ -129,16 +129,14 @@ def _shrink(values: Array, states: list[State]) -> list[Choice]:
 
         choice = joint.shrink(values, noises, options, recipes[0], cuts_at_edge=states[0].shares_components)
         return [choice, *[_briefly(choice)] * (count - 1)]
-    if states[0].piece.signal.is_complex and noises[0].sigma:
-        from blupcli.estimators.best import dispatch as best
-
-        if options.best:
-            return [Choice(best.shrink_complex(values, noises[0], options))] * count
-        return [blupwave.shrink(values, noises[0], options, recipes[0])] * count
+    is_complex = states[0].piece.signal.is_complex and noises[0].sigma > 0
     if options.best:
         from blupcli.estimators.best import dispatch as best
 
-        return [Choice(best.shrink(values, noises, options))] * count
+        entry = best.shrink_complex(values, noises[0], options) if is_complex else best.shrink(values, noises, options)
+        return [Choice(entry)] * count
+    if is_complex:
+        return [blupwave.shrink(values, noises[0], options, recipes[0])] * count
     return [blupwave.shrink(values[k : k + 1], noises[k], options, recipes[k]) for k in range(count)]
 
 

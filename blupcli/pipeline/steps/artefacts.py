@@ -11,7 +11,7 @@ from blupcli.arrays import Array, centre, norm
 from blupcli.artefacts import hum, spikes, stripes
 from blupcli.entries import Facts
 from blupcli.errors import InputError
-from blupcli.estimators.basis import Transform
+from blupcli.estimators.basis import SHORTEST, Transform
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.noise.model import Noise
 from blupcli.noise.sample import signal_tiles
@@ -134,7 +134,7 @@ def _hint_at_stripes(state: State) -> None:
 def remove_spikes(state: State) -> Iterator[Facts]:
     """Replace samples that stand alone by what their neighbours suggest."""
     if not state.options.despike:
-        if state.orders.may_hint:
+        if state.orders.may_hint and min(state.shape) >= SHORTEST:
             _hint_at_spikes(state)
         return
     found = np.zeros(state.shape, bool)
@@ -156,7 +156,7 @@ def _hint_at_spikes(state: State) -> None:
     given = centre(state.values[0], SEARCHED[ndim])
     # Clean data has specks too, but none that outshine its contrast.
     contrast = norm(given - given.mean()) / given.size**0.5
-    if not np.ptp(given) or abs(np.diff(given)).max() < CLEAR_SPIKES * contrast:
+    if not contrast or abs(np.diff(given)).max() < CLEAR_SPIKES * contrast:
         return
     rest = given.copy()
     found = spikes.remove(rest, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
