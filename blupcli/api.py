@@ -49,6 +49,8 @@ def denoise(
     effort: Literal[1, 2, 3] | None = None,
     lag: int | None = None,
     noise_sample: ArrayLike | None = None,
+    quick: bool = False,
+    good: bool = False,
 ) -> Result:
     """Denoise a signal, an image or a stack of images (Lu, Huang and Lin, 2002).
 
@@ -95,7 +97,7 @@ def denoise(
         shifts=shifts,
         effort=effort,
         lag=lag,
-    )
+    ).with_preset(quick=quick, good=good)
     if np.iscomplexobj(data):
         if errors is not None or lag is not None or dtype is not None:
             raise UsageError("errors, lag and dtype are for real data; pass the real and the imaginary part apart")
@@ -123,7 +125,7 @@ def denoise(
         done.warnings.append("its shape is that of a colour image; if it is one, pass channel_axis=-1")
         warnings.warn(done.warnings[-1], stacklevel=2)
     values = done.values[0] if signal.missing is None else np.ma.array(done.values[0], mask=signal.missing.copy())
-    return Result(values, done.entries, done.warnings, hints=done.hints)
+    return Result(values, done.entries, done.warnings, hints=done.hints, findings=done.findings)
 
 
 def baseline(
@@ -241,7 +243,7 @@ def _denoise_complex(
     ]
     blanks = None if noise_sample is None else [_noise_sample(np.real(np.asarray(noise_sample)), parts[0])] * 2
     done = denoise_signals(parts, options, blanks=blanks, overwrite=True)
-    return Result(result, done.entries, done.warnings, hints=done.hints)
+    return Result(result, done.entries, done.warnings, hints=done.hints, findings=done.findings)
 
 
 def _noise_sample(data: ArrayLike, like: Signal) -> Signal:

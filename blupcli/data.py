@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.entries import BLANK_ENTRY, Entry, Facts, Place
+from blupcli.entries import BLANK_ENTRY, Entry, Facts, Finding, Place
 
 __all__ = ["BLANK_ENTRY", "Curve", "Entry", "Facts", "FitResult", "Result", "Signal"]
 
@@ -59,6 +59,7 @@ class Result:
     signals: list[Entry]
     warnings: list[str]
     hints: list[str] = field(default_factory=list, kw_only=True)  # What another keyword would remove.
+    findings: list[Finding] = field(default_factory=list, kw_only=True)  # What a person should look at.
 
 
 @dataclass(frozen=True)

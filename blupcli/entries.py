@@ -80,6 +80,14 @@ class Components(TypedDict, total=False):
     singular_values: list[float]
 
 
+class Finding(TypedDict):
+    """Something that a person should look at. `signal` is None if it is about the whole input."""
+
+    code: str
+    signal: str | None
+    message: str
+
+
 class Errors(TypedDict, total=False):
     """How a result compares with `--reference`."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from blupcli.errors import UsageError
@@ -134,6 +134,18 @@ class DenoiseOptions(Basis):
             )
         if self.noise not in (None, "auto", "white"):
             self._excludes("sigma", ["noise"], "it is the level of white noise")
+
+    def with_preset(self, *, quick: bool, good: bool) -> "DenoiseOptions":
+        """Spell out `--quick` or `--good`. A rule or a number of shifts that is given wins."""
+        if quick + good + self.best > 1:
+            raise UsageError("--quick, --good and --best each pick the whole method; give one of them")
+        try:
+            if quick:
+                return replace(self, ld=True, jv=True)
+            return replace(self, ld=True, rule=self.rule or "block", shifts=self.shifts or 8) if good else self
+        except UsageError as error:
+            preset = "--quick is --ld --jv" if quick else "--good is --ld --rule block --shifts 8"
+            raise UsageError(f"{preset}, and {error}") from None
 
     @property
     def noise_model(self) -> str:

@@ -42,6 +42,7 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
         )
     for lack, path in found.warnings.items():
         console.warn(f"{path}: it and its like were passed over, as {lack}")
+    console.is_batch = len(tasks) > 1
     job = replace(job, has_several_inputs=len(found.files) > 1)
     kept = Log(log, tasks, job) if log not in (None, STREAM) else None
     try:
@@ -63,7 +64,7 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
         writing.sweep({os.path.dirname(task.output) for task in tasks if task.output != STREAM})
         if kept:
             kept.write()
-    console.summarise()
+    console.summarise([path for path, _ in found.passed_over])
     return int("failed" in console.statuses)
 
 
@@ -91,6 +92,7 @@ def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, gi
         name: _attachment(flag(name), given[name]) for name in _ATTACHING_FLAGS if given.get(name) is not None
     }
     switches = {"sidecar": not given["no_report"], "plot": given["plot"], "skip_unchanged": given["skip_unchanged"]}
+    switches["residual"] = given.get("residual", False)
     return Job(command, method, take(ReadOptions, given), attachments, given.get("errors"), **switches)
 
 

@@ -1,11 +1,13 @@
-"""The three commands and their own flags."""
+"""The commands and their own flags."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from blupcli.cli import flags
 from blupcli.cli.batch import run, take
+from blupcli.cli.console import emit, printable, say
 from blupcli.cli.flags import SectionedCommand, section, switch
 from blupcli.errors import UsageError
 from blupcli.options import (
@@ -34,6 +36,8 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
 @flags.inputs
 @section(
     "Method",
+    switch("--quick", help="Short for --ld --jv."),
+    switch("--good", help="Short for --ld --rule block --shifts 8: less error, in about twice the time."),
     switch("--best", help="The lowest error, at more cost. It needs no other flag."),
     click.option(
         "--effort", type=int, metavar="1|2|3", help="With --best: less time for a little more error.  [default: 3]"
@@ -54,7 +58,12 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
     click.option(
         "--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"
     ),
-    click.option("--noise-sample", metavar="FILE", help="A recording of the noise alone, such as a dark frame."),
+    click.option(
+        "--noise-sample",
+        metavar="FILE",
+        shell_complete=flags.paths,
+        help="A recording of the noise alone, such as a dark frame.",
+    ),
     click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
     click.option("--strength", type=float, metavar="S", help="Under 1 keeps more, over 1 removes more.  [default: 1]"),
     click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error, up to a factor."),
@@ -63,7 +72,9 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
     click.option(
         "--lag", type=int, metavar="N", help="For live tables: a row depends on at most N later ones. 0 is causal."
     ),
-    click.option("--params", metavar="REPORT", help="Reuse the choices in an earlier report."),
+    click.option(
+        "--params", metavar="REPORT", shell_complete=flags.paths, help="Reuse the choices in an earlier report."
+    ),
 )
 @section(
     "Artefacts and values",
@@ -80,6 +91,7 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
         metavar="TYPE",
         help="The output's type, such as float32. Values are never rescaled.",
     ),
+    switch("--residual", help="Also write the input less the output, as OUTPUT.residual.csv, .tif or .npy."),
 )
 @flags.shared(_SHRINKAGE_LEVEL)
 def denoise(**given: Any) -> int:
@@ -100,7 +112,7 @@ def denoise(**given: Any) -> int:
         raise UsageError(
             "--params cannot be combined with --errors: the report sets the whole method; drop one of them"
         )
-    for name in ("errors", "rows", "group", "plot", "reference") if given["lag"] is not None else ():
+    for name in ("errors", "rows", "group", "plot", "residual", "reference") if given["lag"] is not None else ():
         if given[name]:
             raise UsageError(
                 f"--lag cannot be combined with --{name}: that flag needs the whole file; drop one of them"
@@ -109,7 +121,7 @@ def denoise(**given: Any) -> int:
         "params": None if params is None else read_params(params),
         "noise_sample": given["noise_sample"] is not None,
     }
-    method = take(DenoiseOptions, given | files)
+    method = take(DenoiseOptions, given | files).with_preset(quick=given["quick"], good=given["good"])
     return run("denoise", method, given)
 
 
@@ -123,7 +135,12 @@ def denoise(**given: Any) -> int:
         type=click.Choice(BASELINE_METHODS),
         help="Judge a coefficient by its energy in all runs, or by its mean.  [default: vertical]",
     ),
-    click.option("--toward", metavar="PRIOR", help="Shrink toward this file's signal, not toward zero."),
+    click.option(
+        "--toward",
+        metavar="PRIOR",
+        shell_complete=flags.paths,
+        help="Shrink toward this file's signal, not toward zero.",
+    ),
     switch("--despike", help="Leave out the spikes that the other runs do not have."),
 )
 @flags.shared(_SHRINKAGE_LEVEL)
@@ -147,7 +164,7 @@ def baseline(**given: Any) -> int:
 @section(
     "Method",
     click.option("--grid", type=int, metavar="N", help="Give the curve at N even points, not at the samples."),
-    click.option("--at", metavar="FILE", help="Give the curve at the points in this file."),
+    click.option("--at", metavar="FILE", shell_complete=flags.paths, help="Give the curve at the points in this file."),
     switch("--linear", help="The exact linear BLUP, which does not adapt to jumps and peaks."),
     click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error."),
     click.option(
@@ -176,3 +193,30 @@ def fit(**given: Any) -> int:
     if given["rows"]:
         raise UsageError("fit needs its points in a column, so it cannot take --rows; transpose the table")
     return run("fit", take(FitOptions, given), given)
+
+
+@click.command(short_help="Say which files of a batch need a look.")
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...", shell_complete=flags.paths)
+@click.option(
+    "-o", "--output", metavar="NAME", shell_complete=flags.paths, help="Write NAME.csv or the page NAME.html instead."
+)
+def summary(paths: tuple[str, ...], output: str | None) -> int:
+    """Read the reports of a batch, and print a line for each input that needs a look.
+
+    A PATH is a report, a folder of outputs, or the JSON lines of --report. A good night prints nothing.
+
+    \b
+    Examples:
+      blupwave summary out/                 the files that need a look, and why
+      blupwave summary out/ -o night.html   one page, with a table and pictures
+    """
+    from blupcli.jobs.summary import collect, compare, outputs
+
+    outputs.check_name(output)
+    inputs = collect.read(paths, warn=partial(say, "warning"))
+    compare.add_findings(inputs)
+    if output:
+        outputs.write(output, inputs)
+    else:
+        emit("".join(printable(line) + "\n" for line in outputs.lines(inputs)).encode("utf-8", "backslashreplace"))
+    return 0

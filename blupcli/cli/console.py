@@ -3,25 +3,31 @@
 import os
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import partial
 from typing import Any
 
+from blupcli import messages
 from blupcli.cli.one_line import described, is_untouched
 from blupcli.errors import InputError
 from blupcli.jobs.task import STREAM, Outcome
-from blupcli.messages import CLOSED_OUTPUT
+from blupcli.remarks import findings_in_a_line, listed
 
 
 def say(level: str, message: str) -> None:
     """Print one line. Control characters in names are shown as escapes, so they cannot steer a terminal."""
     line = f"blupwave: {level}: {message}" if level else f"blupwave: {message}"
-    _print("".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line))
+    _print(printable(line))
+
+
+def printable(line: str) -> str:
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
 
 
 def emit(data: bytes) -> None:
     """Write to standard output. A reader that has gone is no fault."""
     if sys.stdout is None:
-        raise InputError(CLOSED_OUTPUT)
+        raise InputError(messages.CLOSED_OUTPUT)
     try:
         remaining = memoryview(data)
         while remaining:
@@ -53,6 +59,10 @@ class Console:
         self.last: dict[str, Any] = {}
         self.untouched = 0
         self.bar: Any = None
+        self.is_batch = False
+        self.remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # The files of each hint or finding.
+        if self.is_watched:
+            messages.on_compiling = partial(say, "", messages.COMPILING)
 
     def warn(self, message: str) -> None:
         if not self.quiet:
@@ -91,24 +101,45 @@ class Console:
             for warning in report["warnings"]:
                 self.warn(f"{name}: {warning}")
             self.detail(described(report))
-            for hint in report["hints"] if self.is_watched or self.verbose else ():
-                if hint not in report["warnings"]:
-                    say("hint", f"{name}: {hint}")
+            if self.is_watched or self.verbose:
+                self._remark(name, report)
+
+    def _remark(self, name: str, report: dict[str, Any]) -> None:
+        """Print an input's hints and findings. In a batch they are kept for the end, where like ones are grouped."""
+        hints = [hint for hint in report["hints"] if hint not in report["warnings"]]
+        findings = [one for one in report["findings"] if not any(hint.endswith(one["message"]) for hint in hints)]
+        if self.is_batch and not self.verbose:
+            # A hint's own start may name some of the file's signals.
+            remarks = [("hint", hint.rpartition(": ")[2]) for hint in hints] + [
+                ("look", one["code"]) for one in findings
+            ]
+            for remark in dict.fromkeys(remarks):
+                self.remarks[remark].append(name)
+            return
+        for hint in hints:
+            say("hint", f"{name}: {hint}")
+        if findings:
+            say("look", f"{name}: {findings_in_a_line(findings)}")
 
     def close(self) -> None:
         if self.bar is not None:
             self.bar.close()
 
-    def summarise(self) -> None:
-        """Print the last line of a run, on a terminal or with `-v`."""
+    def summarise(self, passed_over: list[str]) -> None:
+        """Print the last lines of a run, on a terminal or with `-v`."""
         if not (self.is_watched or self.verbose) or not self.statuses:
             return
+        for (level, remark), names in self.remarks.items():
+            say(level, f"{listed(names)}: {remark}")
         if self.statuses == {"ok": 1} and not self.verbose:
             say("", described(self.last))
-        elif self.statuses.total() > 1 or "skipped" in self.statuses:
+        if self.statuses.total() > 1 or "skipped" in self.statuses or passed_over:
             words = {"ok": "done", "skipped": "skipped", "failed": "failed"}
             counts = [f"{self.statuses[status]} {word}" for status, word in words.items() if status in self.statuses]
             line = f"{', '.join(counts)} in {time.monotonic() - self.started:.1f} s"
             if self.untouched:
                 line += f"; nothing was removed from {self.untouched}"
+            if passed_over:
+                suffixes = Counter(os.path.splitext(path)[1].lower() or "other" for path in passed_over)
+                line += "; passed over " + ", ".join(f"{count} {suffix}" for suffix, count in suffixes.most_common(6))
             say("", line)

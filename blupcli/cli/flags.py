@@ -66,7 +66,14 @@ def basis(default_level: str) -> Decorator:
     )
 
 
-inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+def paths(_context: click.Context, _parameter: click.Parameter, start: str) -> list[Any]:
+    """Let the shell complete a path."""
+    from click.shell_completion import CompletionItem
+
+    return [CompletionItem(start, type="file")]
+
+
+inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", shell_complete=paths)
 
 tables = section(
     "Tables (columns count from 1; all of this is detected unless you set it)",
@@ -104,17 +111,29 @@ output = section(
         "-o",
         "--output",
         metavar="PATH",
+        shell_complete=paths,
         help="The output of one input; - is standard output. The extension picks the format.",
     ),
-    click.option("--out-dir", metavar="DIR", help="Put outputs here under their own names, keeping a folder's tree."),
+    click.option(
+        "--out-dir",
+        metavar="DIR",
+        shell_complete=paths,
+        help="Put outputs here under their own names, keeping a folder's tree.",
+    ),
     switch("--force", help="Let --out-dir replace files that we did not write. Inputs are never replaced."),
     click.option(
-        "--report", metavar="PATH|-", help="Also write one JSON line for each input, failed and skipped ones too."
+        "--report",
+        metavar="PATH|-",
+        shell_complete=paths,
+        help="Also write one JSON line for each input, failed and skipped ones too.",
     ),
     switch("--no-report", help="Do not write OUTPUT.json beside each output."),
     switch("--plot", help="Also draw OUTPUT.plot.png."),
     click.option(
-        "--reference", metavar="CLEAN", help="Add the error against this clean file to the report and the plot."
+        "--reference",
+        metavar="CLEAN",
+        shell_complete=paths,
+        help="Add the error against this clean file to the report and the plot.",
     ),
 )
 

@@ -2,11 +2,12 @@
 
 import gc
 import os
+import shlex
 import signal
 import sys
 import warnings
 from types import FrameType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -14,11 +15,20 @@ from blupcli import __version__
 from blupcli.cli import commands
 from blupcli.cli.console import say
 from blupcli.cli.tuning import tune_process
-from blupcli.errors import BlupwaveError
+from blupcli.errors import BlupwaveError, UsageError
 from blupcli.stopping import stop_signals
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """Point a path that stands where a command should to `denoise`."""
+        word = args[0]
+        if word not in self.commands and not ctx.resilient_parsing and (os.path.exists(word) or "." in word):
+            raise UsageError(f"{word} is no command; to denoise it, run: blupwave denoise {shlex.quote(word)}")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="blupwave", message="%(prog)s %(version)s")
 def blupwave() -> None:
     """Remove noise from instrument exports, photographs and image stacks.
@@ -33,12 +43,13 @@ def blupwave() -> None:
       cat trace.csv | blupwave denoise - --ld       standard input to standard output
       blupwave baseline runs.csv                    many noisy runs -> one signal
       blupwave fit samples.csv --grid 500           uneven samples -> a curve with a band
+      blupwave summary out -o night.html            what a batch did, and what needs a look
 
     Exit codes: 0 all done, 1 some input failed, 2 wrong usage, 130 and 143 interrupted.
     """
 
 
-for command in (commands.denoise, commands.baseline, commands.fit):
+for command in (commands.denoise, commands.baseline, commands.fit, commands.summary):
     blupwave.add_command(command)
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numba
 
+from blupcli import messages
+
 _SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
@@ -17,11 +19,18 @@ def compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(**_SETTINGS)(function)
     # Numba has no setting for a cache that fills up, and would fail the call.
     if cache := getattr(dispatcher, "_cache", None):
-        save = cache.save_overload
+        load, save = cache.load_overload, cache.save_overload
+
+        def load_or_tell(*arguments: Any) -> Any:
+            found = load(*arguments)
+            if found is None and (tell := messages.on_compiling):
+                messages.on_compiling = None
+                tell()
+            return found
 
         def try_to_save(*arguments: Any) -> None:
             with suppress(OSError):
                 save(*arguments)
 
-        cache.save_overload = try_to_save
+        cache.load_overload, cache.save_overload = load_or_tell, try_to_save
     return dispatcher

@@ -24,6 +24,12 @@ class Document(ABC):
     def write(self, values: list[Array], target: str | None) -> Source:
         """Return the file with one new array for each signal, in the `target` format or else its own."""
 
+    def write_beside(self, values: list[Array]) -> bytes:
+        """Return a plain file of floats with one array for each signal, such as what was removed from it."""
+        from blupcli.formats.tables import export
+
+        return export.padded_table([(signal.name, one) for signal, one in zip(self.signals, values, strict=True)])
+
     def as_table(self) -> "Document":
         """Return what the commands that write a new table should read: a workbook's sheet, and otherwise this."""
         return self

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 
 from blupcli.formats.registry import format_of_name, split_suffixes
 from blupcli.jobs import report
-from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, TAGS
+from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, TAGS
 
 
 @dataclass
@@ -107,6 +107,8 @@ def _is_own(path: str) -> bool:
 
 
 def _is_byproduct(path: str) -> bool:
+    if path.endswith(tuple(RESIDUAL_SUFFIXES.values())):
+        return True
     if path.endswith(PLOT_SUFFIX):
         return os.path.exists(path.removesuffix(PLOT_SUFFIX))
     return not format_of_name(path) and os.path.isfile(path) and report.starts_like_ours(path)

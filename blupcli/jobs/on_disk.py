@@ -22,7 +22,7 @@ def suits(task: Task, job: Job) -> bool:
     method, path = job.method, job.locate(task.inputs[0])
     if not isinstance(method, DenoiseOptions) or method.dtype or (method.joint and not method.best):
         return False
-    if job.plot or "reference" in job.attachments:
+    if job.plot or job.residual or "reference" in job.attachments:
         return False
     if STREAM in (task.inputs[0], task.output) or writing.is_device(job.locate(task.output)):
         return False

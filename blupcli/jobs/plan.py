@@ -7,7 +7,7 @@ from blupcli.errors import UsageError
 from blupcli.formats import registry
 from blupcli.jobs import report, writing
 from blupcli.jobs.discovery import Found
-from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, TAGS, Job, Task
+from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, TAGS, Job, Task
 
 
 @dataclass(frozen=True)
@@ -96,8 +96,9 @@ def _check_streams(found: Found, job: Job, destination: Destination) -> None:
         raise UsageError("standard input has no name to keep under --out-dir; use -o")
     if to_stdout and destination.log == STREAM:
         raise UsageError("the output and --report would both go to standard output; give one a path")
-    if to_stdout and job.plot:
-        raise UsageError("--plot goes beside the output, which is standard output; add -o")
+    if to_stdout and (job.plot or job.residual):
+        flag = "--plot" if job.plot else "--residual"
+        raise UsageError(f"{flag} goes beside the output, which is standard output; add -o")
     if job.skip_unchanged and (to_stdout or not job.sidecar):
         raise UsageError("--skip-unchanged needs an output file with its report; add -o, or drop --no-report")
 
@@ -125,13 +126,17 @@ def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None
         written[name] = writer
 
 
-def files_of(task: Task, job: Job) -> list[str]:
-    """List a task's files in the order they appear. The output comes last, so it is never there without its report."""
+def files_of(task: Task, job: Job, kind: str | None = None) -> list[str]:
+    """List a task's files in the order they appear. The output comes last, so it is never there without its report.
+
+    Until the `kind` of input is known, every name that its residual could have is listed.
+    """
     if task.output == STREAM:
         return []
     if task.converts and writing.is_device(task.output):
         return [task.output]
     is_wanted = {REPORT_SUFFIX: job.sidecar, PLOT_SUFFIX: job.plot}
+    is_wanted |= {suffix: job.residual and kind in (None, its) for its, suffix in RESIDUAL_SUFFIXES.items()}
     beside = [task.output + suffix for suffix in is_wanted if is_wanted[suffix]]
     return [*beside, task.output]
 

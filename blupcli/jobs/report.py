@@ -34,6 +34,7 @@ def blank(task: Task, job: Job) -> dict[str, Any]:
         "signals": [],
         "warnings": [],
         "hints": [],
+        "findings": [],
     }
 
 

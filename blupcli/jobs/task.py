@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from blupcli.entries import Entry
+from blupcli.entries import Entry, Finding
 from blupcli.formats.mapped import Source
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
 
 STREAM = "-"  # Standard input or output.
 TAGS = {"denoise": "denoised", "baseline": "baseline", "fit": "fit"}  # In default output names.
 REPORT_SUFFIX, PLOT_SUFFIX = ".json", ".plot.png"
+RESIDUAL_SUFFIXES = {"table": ".residual.csv", "array": ".residual.npy", "image": ".residual.tif"}  # By kind of input.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Job:
     errors_column: str | None = None
     sidecar: bool = True
     plot: bool = False
+    residual: bool = False
     skip_unchanged: bool = False
     has_several_inputs: bool = False
     folder: str = ""  # That relative paths start from, for workers that have another.
@@ -75,6 +77,8 @@ class Product:
     draw: Callable[[str], bytes]  # The plot, given its title.
     errors: dict[str, float | None] | None = None  # Against the reference.
     hints: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    residual: bytes = b""  # With `--residual`.
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from blupcli.formats import packing
 from blupcli.formats.mapped import Mapped, Source
 from blupcli.jobs import on_disk, plan, report, sources, writing
 from blupcli.jobs.permissions import Readers
-from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, STREAM, Job, Outcome, Product, Task
+from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, Job, Outcome, Product, Task
 
 
 def perform(task: Task, job: Job, thread_count: int, progress: Callable[[int, int], None] | None = None) -> Outcome:
@@ -65,14 +65,14 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
         assert isinstance(product.data, bytes)
         data = packing.packed(product.data, sources.target_packing(task, packed))
         draft["output"] = {"path": task.output, "sha256": report.digest(data)}
-        paths = [job.locate(path) for path in plan.files_of(task, job)]
+        paths = [job.locate(path) for path in plan.files_of(task, job, draft["input"]["kind"])]
         for path in paths:
             if path == output + REPORT_SUFFIX:
                 staging.write(path, report.as_file(draft))
             elif path == output + PLOT_SUFFIX:
                 staging.write(path, product.draw(os.path.basename(task.inputs[0])))
             else:
-                staging.write(path, data)
+                staging.write(path, data if path == output else product.residual)
         staging.commit(paths)
     return Outcome(draft, data if task.output == STREAM else None)
 
@@ -115,7 +115,8 @@ def _skipped(task: Task, job: Job, draft: dict[str, Any]) -> Outcome | None:
     """Return the outcome of a task that `--skip-unchanged` passes over, or None if the work is to be done."""
     output = job.locate(task.output)
     may_skip = job.skip_unchanged and (not job.plot or os.path.exists(output + PLOT_SUFFIX))
-    if may_skip and (stored := report.still_current(draft, output)):
+    has_residual = any(os.path.exists(output + suffix) for suffix in RESIDUAL_SUFFIXES.values())
+    if may_skip and (has_residual or not job.residual) and (stored := report.still_current(draft, output)):
         paths = {
             "input": stored["input"] | {"path": task.inputs[0]},
             "output": stored["output"] | {"path": task.output},
@@ -134,7 +135,8 @@ def _make(inputs: list[Source], task: Task, job: Job, draft: dict[str, Any]) -> 
     with np.errstate(all="ignore"):  # Results are checked; NumPy's warnings would only clutter a log.
         product = make(inputs, task, job)
     draft["input"] |= product.description
-    draft |= {"status": "ok", "signals": product.entries, "warnings": product.warnings, "hints": product.hints}
+    draft |= {"status": "ok", "signals": product.entries, "warnings": product.warnings}
+    draft |= {"hints": product.hints, "findings": product.findings}
     if product.errors is not None:
         draft["reference"] = {"path": job.attachments["reference"].path, **product.errors}
     return product

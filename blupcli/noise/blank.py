@@ -33,7 +33,7 @@ def in_place_of(measured: Noise, blank: Noise, ndim: int) -> Noise:
         return blank
     finest = 1, "d" * ndim
     sized = blank.scaled(measured.deviation(*finest) / blank.deviation(*finest))
-    return replace(measured, sigma=sized.sigma, levels=sized.levels, refined=0.0, doubt="", hint="")
+    return replace(measured, sigma=sized.sigma, levels=sized.levels, refined=0.0, doubt="", hint="", is_uncertain=False)
 
 
 def _energies(sample: Sample) -> Array:

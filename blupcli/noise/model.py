@@ -29,6 +29,7 @@ class Noise:
     yardstick: float = 0.0  # If set, it replaces every band's deviation as that unit. Only reports before 0.3 have it.
     refined: float = 0.0  # If set, a closer estimate of white noise than the papers' `sigma`.
     note: str = ""
+    is_uncertain: bool = False  # Whether it could be much larger.
     doubt: str = ""  # A warning that more might be noise than is removed.
     hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
 

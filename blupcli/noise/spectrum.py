@@ -21,7 +21,7 @@ MOST_UNDER_SIGNAL = {1: (4.0, 1.3), 2: (4.0, 2.5)}  # As the finest scale's medi
 HIDDEN = (1.2, 2.0)
 LEAST_BESIDE_FLATS = {1: 1.8, 2: 1.4}
 DOUBTFUL = 4.0  # The upper quartile over the deviation that is used, from which the user is told.
-VISIBLE = 0.05  # Of the data's deviation. Less noise than this is not worth a warning.
+VISIBLE = 0.1  # Of the data's deviation. Less noise than this is not worth a warning.
 
 CORRELATED = "the noise is correlated, so each band's threshold is bounded by its own noise"
 UNDER_SIGNAL = "the signal reaches the finest scale and hides the noise, so the threshold is bounded"
@@ -46,7 +46,9 @@ def noises_of(prediction: Prediction, median_sigmas: list[float], *, is_told_col
     most = total(prediction.upper[0])
     if most > DOUBTFUL * noises[0].sigma and most > VISIBLE * prediction.sample.tiles.std():
         # Grain that is kept in an image is plain to see, and does no harm.
-        noises[0] = replace(noises[0], hint=CANNOT_TELL, doubt=CANNOT_TELL if prediction.sample.ndim == 1 else "")
+        noises[0] = replace(
+            noises[0], is_uncertain=True, hint=CANNOT_TELL, doubt=CANNOT_TELL if prediction.sample.ndim == 1 else ""
+        )
     return noises
 
 

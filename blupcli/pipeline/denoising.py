@@ -11,12 +11,13 @@ import numpy as np
 from blupcli import threads
 from blupcli.arrays import Array, converted, spans
 from blupcli.data import Curve, Signal
-from blupcli.entries import Entry
+from blupcli.entries import Entry, Finding
 from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline import (
     column_order,
+    findings,
     labels,
     layout,
     mosaics,
@@ -32,6 +33,7 @@ from blupcli.pipeline.pieces import Piece
 from blupcli.pipeline.replay import SavedChoices
 from blupcli.pipeline.runner import Outcome
 from blupcli.pipeline.state import Company, Orders, State
+from blupcli.remarks import listed
 from blupcli.stored import predates
 
 THREADED_FROM = 1 << 15  # Samples. Threads would only queue for the interpreter on shorter signals.
@@ -53,6 +55,7 @@ class Denoised:
     curves: list[Curve | None] = field(default_factory=list)  # One for each entry.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)  # As they were taken.
     ordered_pairs: list[tuple[int, int]] = field(default_factory=list)  # Lower and upper columns that were tied.
 
@@ -81,6 +84,7 @@ def denoise_signals(
     done.values = [_target(signal, options.dtype, done.warnings, overwrite=overwrite) for signal in done.signals]
     parts = _split(done, cleans, options)
     if not parts:
+        done.findings = findings.of_input([], [])
         return done
     if is_guarded and not (options.joint or saved):
         done.hints += relatives.hints(parts)
@@ -97,6 +101,7 @@ def denoise_signals(
         done.ordered_pairs = column_order.restore(parts, sources, done.entries, halfway=replays_0_2)
     if options.joint and len(done.entries) == 1:
         done.warnings.append("--joint had only one signal to work with")
+    done.findings = findings.of_input(done.entries, done.findings)
     return done
 
 
@@ -225,6 +230,7 @@ def _gather(outcomes: Iterator[Outcome], done: Denoised, total: int, after_each:
         after_each()
         count += 1
         done.entries += outcome.entries
+        done.findings += outcome.findings
         done.curves += outcome.curves if len(done.curves) < MOST_CURVES else [None] * len(outcome.curves)
         name = outcome.entries[0]["name"]
         for warning in outcome.warnings:
@@ -239,8 +245,4 @@ def _gather(outcomes: Iterator[Outcome], done: Denoised, total: int, after_each:
 
 def _about(names: list[str], total: int) -> str:
     """Return the start of a remark about these signals. It is empty if they are all there are."""
-    if len(names) == total:
-        return ""
-    if len(names) > 3:
-        return f"{', '.join(names[:3])} and {len(names) - 3} more: "
-    return f"{', '.join(names)}: "
+    return "" if len(names) == total else f"{listed(names)}: "

@@ -3,17 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Curve
-from blupcli.entries import Entry, Errors, Facts, new_entry
+from blupcli.entries import Entry, Errors, Facts, Finding, new_entry
 from blupcli.estimators.basis import SHORTEST, level_warnings
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice
 from blupcli.noise.model import Noise
-from blupcli.pipeline import measuring, reference, steps, storing
+from blupcli.pipeline import findings, measuring, reference, steps, storing
 from blupcli.pipeline.state import State
 
 MANY = 32  # Signals from which one array for all is quicker.
@@ -29,6 +30,7 @@ class Outcome:
     curves: list[Curve | None]
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def run_together(states: list[State]) -> Outcome:
@@ -196,11 +198,12 @@ def _finish(states: list[State], waiting: list[Iterator[Facts]], outcome: Outcom
     entries = iter(outcome.entries)
     for state in states:
         count = len(state.values)
+        given = findings.sample_of(state)
         changes = storing.store(state) if state.is_changed else [0.0] * count
         errors = [] if state.clean is None else reference.errors(state.piece, state.source_gaps)
         taken: list[Facts] = [{"step": name, **facts} for name, facts in state.log.steps.items()]
-        for channel in range(count):
-            entry = next(entries)
+        own = list(islice(entries, count))
+        for channel, entry in enumerate(own):
             entry.update({"removed": changes[channel], "steps": taken})
             if entry["noise"]:
                 entry["noise"]["rms"] = state.noises[channel].rms(state.known(channel)) * state.log.noise_factor
@@ -208,6 +211,7 @@ def _finish(states: list[State], waiting: list[Iterator[Facts]], outcome: Outcom
                 entry["strength"] = state.options.strength
             if errors:
                 entry["reference"] = errors[channel] | entry.get("reference", Errors(efficiency=None))
+        outcome.findings += findings.of_piece(state, own, given)
         outcome.warnings += state.log.warnings
         outcome.hints += state.log.hints
     outcome.warnings = list(dict.fromkeys(outcome.warnings))

@@ -47,7 +47,13 @@ class Log:
     steps: dict[str, Facts] = field(default_factory=dict)  # Those that applied, by name and in order.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+    findings: dict[str, str] = field(default_factory=dict)  # Messages, by code.
     noise_factor: float = 1.0  # The input's noise over that which is measured, if a step has lowered it.
+
+    def artefact(self, code: str, what: str, flag: str) -> None:
+        """Note a clear artefact that was left in: as a finding, and as a hint that names its flag."""
+        self.findings[code] = f"it has {what}, which {flag} would remove"
+        self.hints.append(self.findings[code])
 
 
 class State:

@@ -22,5 +22,8 @@ def test_each_panel_holds_what_its_title_says(rng, monkeypatch):
     np.testing.assert_array_equal(lines["Removed"][0], noisy - done.values[0])
     assert noisy[500] in lines["Input"][1]
     assert list(lines["Thresholds applied"][0]) == [band["threshold"] for band in done.entries[0]["bands"]]
+    np.testing.assert_array_equal(lines["Result"][1], noisy)
+    model, measured, removed = lines["Noise by scale"]
+    assert removed[0] == pytest.approx(model[0], rel=0.6) and 0.2 * model[0] < measured[0] < model[0]
     envelope = lines["Noise by position"][0]
     assert envelope[-1] / envelope[0] == pytest.approx(2 / 0.3, rel=0.2)

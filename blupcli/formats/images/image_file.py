@@ -1,8 +1,10 @@
 """The document that the image formats share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError
@@ -43,6 +45,23 @@ class ImageFile(Document):
     def to_physical_units(self) -> None:
         self.pictures = list(map(meaning.unscaled, self.pictures))
         self.__post_init__()
+
+    def write_beside(self, values: list[Array]) -> bytes:
+        """Return a `.npy` file for an array, and a TIFF file for any other. Bands that are no signal hold zeros."""
+        from blupcli.formats.images import npy, tiff_writing
+
+        remaining, pictures = iter(values), []
+        for picture in self.pictures:
+            pixels = np.zeros(picture.pixels.shape, np.result_type(picture.pixels.dtype, "f4"))
+            blank = Picture(pixels, picture.is_rgb, picture.alpha)
+            blank.put(remaining)
+            pictures.append(replace(blank, alpha=None))
+        if self.format != "npy":
+            return tiff_writing.write([(picture, {}) for picture in pictures])
+        array = pictures[0].pixels + 1j * pictures[1].pixels if self.pictures[0].is_complex else pictures[0].pixels
+        if self.channel_axis is not None:
+            array = np.moveaxis(array, -1, self.channel_axis)[..., None]
+        return npy.encode(Picture(array), Metadata())
 
     def write(self, values: list[Array], target: str | None) -> Source:
         """Return the file with these values, in its own format or converted to `target`."""

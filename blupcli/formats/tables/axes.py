@@ -9,7 +9,7 @@ from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.tables import encoding, export, times
 from blupcli.formats.tables.columns import Column, Role
-from blupcli.formats.tables.parsing import BLANK, NUMBER, STAMP
+from blupcli.formats.tables.parsing import NUMBER, STAMP
 from blupcli.formats.tables.table import Table
 from blupcli.options import ReadOptions
 
@@ -24,13 +24,7 @@ class Axis:
     @classmethod
     def of_column(cls, table: Table, column: Column) -> "Axis":
         """Make the axis of a table's column, with each cell's own text."""
-        texts = np.full(len(column.cells), b"", object)
-        if len(present := np.flatnonzero(column.kinds != BLANK)):
-            written = table.positions.texts(column, present).to_pylist()
-            if table.encoding.name != "utf-8":
-                written = [table.encoding.text(text).encode() for text in written]
-            texts[present] = written
-        return cls(column.name, table.positions.of(column), texts.tolist(), column.is_dated)
+        return cls(column.name, table.positions.of(column), table.texts_of(column), column.is_dated)
 
     def part(self, rows: Array | slice) -> "Axis":
         texts = self.texts[rows] if isinstance(rows, slice) else [self.texts[row] for row in rows]

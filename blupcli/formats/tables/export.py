@@ -11,6 +11,7 @@ from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.tables import cells, parsing, spelling
 from blupcli.formats.tables.notation import Notation
+from blupcli.remarks import as_text
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 
@@ -40,8 +41,15 @@ def new_table(
     elif delimiter == cells.SPACES:
         delimiter = "\t" if decimal == "," else ","
     texts = [part if isinstance(part, list) else spell(part, decimal) for _, part in columns]
-    names = [_as_text(name).encode("utf-8", "replace") for name, _ in columns]
+    names = [as_text(name).encode("utf-8", "replace") for name, _ in columns]
     return _lines([names, *map(list, zip(*texts, strict=True))], delimiter)
+
+
+def padded_table(columns: list[tuple[str, Array]], axis: tuple[str, Array | list[bytes]] | None = None) -> bytes:
+    """Write columns of any lengths as CSV, after an `axis` that is as long as the longest."""
+    length = max((len(values) for _, values in columns), default=0)
+    padded = [(name, np.pad(values, (0, length - len(values)), constant_values=np.nan)) for name, values in columns]
+    return new_table([axis, *padded] if axis else [*padded], "csv")
 
 
 def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
@@ -60,11 +68,6 @@ def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
     read_back.compare(parsing.read_cells(spelled, decimal)[0], numbers, step + read_back.FLOAT_ERROR * largest)
     texts[known] = spelled.to_pylist()
     return list(texts)
-
-
-def _as_text(name: str) -> str:
-    """Guard a name that starts like a formula, which a spreadsheet would run."""
-    return "'" + name if re.match(r"[=+@\t\r-]", name) and not re.fullmatch(r"[-+][\d.]+", name) else name
 
 
 def _lines(rows: list[list[bytes]], delimiter: str) -> bytes:

@@ -193,6 +193,27 @@ class Table(Document):
             data = export.with_delimiter(data, self.delimiter, export.DELIMITERS[target])
         return self.encoding.restored(self.skipped + data)
 
+    def write_beside(self, values: list[Array]) -> bytes:
+        """Return a CSV file of the first axis and these values, each in the rows that its signal has here."""
+        column = next((one.axis for one in self.series if one.axis), None)
+        if column is None:
+            return super().write_beside(values)
+        columns = []
+        for one, own in zip(self.series, values, strict=True):
+            columns.append((one.name, np.full(len(column.cells), np.nan)))
+            columns[-1][1][one.rows] = own
+        return export.padded_table(columns, (column.name, self.texts_of(column)))
+
+    def texts_of(self, column: Column) -> list[bytes]:
+        """Return each of a column's cells as it is written, in UTF-8."""
+        texts = np.full(len(column.cells), b"", object)
+        if len(present := np.flatnonzero(column.kinds != parsing.BLANK)):
+            written = self.positions.texts(column, present).to_pylist()
+            if self.encoding.name != "utf-8":
+                written = [self.encoding.text(text).encode() for text in written]
+            texts[present] = written
+        return list(texts)
+
     def line_of(self, row: int) -> int:
         """Return the line of the file, counted from 1, on which a row starts."""
         return self.skipped_lines + self.cells.line_of(self.cells.firsts[row])

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from blupcli.formats import reader
 from blupcli.formats.document import Document
 from blupcli.formats.mapped import Mapped, Source, release
@@ -37,7 +39,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     if is_table and method.dtype:
         method = replace(method, dtype=None)
         document.warnings.append("--dtype is for images and arrays, and was ignored")
-    is_compared = bool(job.plot or cleans)
+    is_compared = bool(job.plot or job.residual or cleans)
     # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
     overwrite = not (is_table or is_compared)
     done = denoise_signals(signals, method, cleans, blanks=blanks, overwrite=overwrite, after_each=after_each)
@@ -45,6 +47,11 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     for signal, values in zip(signals, done.values, strict=True) if is_compared else ():
         before.append(signal.physical_values().copy())
         after.append(replace(signal, values=values).physical_values())
+    residual = b""
+    if job.residual:
+        residual = document.write_beside(
+            [np.subtract(old, new, dtype=float) for old, new in zip(before, after, strict=True)]
+        )
     spacing = document.spacing_warnings()
     document.keep_in_order(done.ordered_pairs)
     data = document.write(done.values, target)
@@ -58,7 +65,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         return before_after.draw(title, document, before, replace(done, values=after), cleans)
 
     errors = companions.mean_squared_errors(before, after, cleans) if cleans else None
-    return Product(data, description, done.entries, warnings, draw, errors, done.hints)
+    return Product(data, description, done.entries, warnings, draw, errors, done.hints, done.findings, residual)
 
 
 def _narrow_to_measurements(document: Document, method: DenoiseOptions) -> None:

@@ -33,23 +33,31 @@ class View:
 
 
 def draw(title: str, document: Document, before: list[Array], done: Denoised, cleans: list[Array] | None) -> bytes:
-    """Draw the first few signals or images before and after denoising, as a PNG."""
-    views: list[View] = []
-    members: list[Array] = []
+    """Draw the first few signals, or some planes from across a stack, before and after denoising, as a PNG."""
+    found: list[tuple[Piece, Entry, Curve | None, tuple[str, Array] | None]] = []
     first = 0
     for index, signal in enumerate(done.signals):
         is_volume = len(done.entries[first]["shape"]) == 3
         noisy = Signal(before[index], channel_axis=signal.channel_axis, is_mosaic=signal.is_mosaic)
         for piece in pieces.split(noisy, done.values[index], cleans[index] if cleans else None, volume=is_volume):
-            views.append(_view(piece, done.entries[first], done.curves[first], document.axis_of(index), len(views)))
+            found.append((piece, done.entries[first], done.curves[first], document.axis_of(index)))
             first += len(piece.names)
-            if "components" in done.entries[0] and len(members) < MOST_MEMBERS:
-                members += list(np.moveaxis(_shown(piece.target), -1, 0))
-    if not members:
-        return _figure(title, views, "Input")
-    sigmas = [(entry["noise"] or {}).get("rms", 0) for entry in done.entries[: len(members)]]
-    header = partial(components.draw, facts=done.entries[0]["components"], members=members, sigmas=sigmas)
-    return _figure(title, views, "Input", header)
+    shared = _components([piece for piece, *_ in found], done.entries)
+    if len(found) > 1 and all(len(piece.shape) > 1 for piece, *_ in found):
+        numbers = np.unique(np.linspace(0, len(found) - 1, style.MOST_SIGNALS).round().astype(int))
+        return _stack_figure(
+            f"{title} ({len(numbers)} of {len(found)} planes)", [_view(*found[k]) for k in numbers], shared
+        )
+    return _figure(title, [_view(*one) for one in found[: style.MOST_SIGNALS]], len(found), "Input", shared)
+
+
+def _components(parts: list[Piece], entries: list[Entry]) -> Callable[[Any], None] | None:
+    """Return what draws the components of `--best --joint`, if there are any."""
+    if not entries or "components" not in entries[0]:
+        return None
+    members = [member for part in parts[:MOST_MEMBERS] for member in np.moveaxis(_shown(part.target), -1, 0)]
+    sigmas = [(entry["noise"] or {}).get("rms", 0) for entry in entries[: len(members)]]
+    return partial(components.draw, facts=entries[0]["components"], members=members, sigmas=sigmas)
 
 
 def draw_baseline(
@@ -60,14 +68,12 @@ def draw_baseline(
     for index, (stack, result) in enumerate(zip(runs.stacks, results, strict=True)):
         mean = Signal(means[index], channel_axis=stack.channel_axis)
         piece = pieces.split(mean, result.values, cleans[index] if cleans else None, volume=True)[0]
-        views.append(_view(piece, result.signals[0], None, runs.axis, index))
-    return _figure(title, views, f"Mean of {len(runs.stacks[0].values)} runs")
+        views.append(_view(piece, result.signals[0], None, runs.axis))
+    return _figure(title, views, len(views), f"Mean of {len(runs.stacks[0].values)} runs")
 
 
-def _view(piece: Piece, entry: Entry, curve: Curve | None, axis: tuple[str, Array] | None, number: int) -> View:
+def _view(piece: Piece, entry: Entry, curve: Curve | None, axis: tuple[str, Array] | None) -> View:
     """Take what is shown of a piece."""
-    if number >= style.MOST_SIGNALS:  # It is only counted.
-        return View(np.empty(0), np.empty(0), None, entry, curve, axis)
     before = _shown(piece.source)
     before[~np.isfinite(before)] = np.nan
     after = np.where(np.isnan(before), np.nan, _shown(piece.target))
@@ -83,18 +89,38 @@ def _shown(channels: Array) -> Array:
     return np.moveaxis(channels, 0, -1).astype(float)
 
 
-def _figure(title: str, views: list[View], input_label: str, shared: Callable[[Any], None] | None = None) -> bytes:
+def _figure(
+    title: str, views: list[View], count: int, input_label: str, shared: Callable[[Any], None] | None = None
+) -> bytes:
     """Give each view three rows: the data, its noise, and what was chosen. `shared` draws a choice that all have."""
-    figure, sections = style.sections(title, len(views), 10)
+    figure, sections = style.sections(title, count, 10)
     for section, view in zip(sections, views, strict=False):
         section.suptitle(choices.summary(view.entry), fontsize=11)
         top, middle, bottom = section.subfigures(3, 1, height_ratios=(5, 2.2, 2.8))
-        (_signal_panels if view.before.ndim == 2 else _image_panels)(top, view, input_label)
-        style.draw_row(middle, noise_panels.panels(view.entry, view.before))
+        if view.before.ndim == 2:
+            _signal_panels(top, view, input_label)
+        else:
+            _image_panels(top.subplots(1, 3), view, input_label)
+        style.draw_row(middle, noise_panels.panels(view.entry, view.before, view.after))
         if shared and view is views[0]:
             shared(bottom)
         else:
             choices.draw(bottom, view.entry, view.curve)
+    return style.as_png(figure)
+
+
+def _stack_figure(title: str, views: list[View], shared: Callable[[Any], None] | None) -> bytes:
+    """Give each plane a column, with the first one's noise and choices under them. It fits a screen."""
+    figure, (section,) = style.sections(title, 1, 9.5)
+    section.suptitle(choices.summary(views[0].entry), fontsize=11)
+    top, middle, bottom = section.subfigures(3, 1, height_ratios=(5.7, 1.8, 2))
+    for column, view in zip(top.subplots(3, len(views), squeeze=False).T, views, strict=True):
+        _image_panels(column, view, style.plain(view.entry["name"]))
+    style.draw_row(middle, noise_panels.panels(views[0].entry, views[0].before, views[0].after))
+    if shared:
+        shared(bottom)
+    else:
+        choices.draw(bottom, views[0].entry, views[0].curve)
     return style.as_png(figure)
 
 
@@ -117,6 +143,8 @@ def _signal_panels(section: Any, view: View, input_label: str) -> None:
         axes.plot(*style.envelope(positions, values[:, 0]), color=colour, linewidth=1.0 if label == "Result" else 0.6)
         axes.margins(x=0)
         style.tidy(axes, label, name if axes is panels[-1] else "", view.entry["name"])
+    behind = style.envelope(positions, view.before[:, 0])
+    panels[1].plot(*behind, color=style.INPUT, linewidth=0.6, alpha=0.45, zorder=1)
     if len(spikes := _spikes(view.entry)):
         panels[0].plot(positions[spikes[:, 0]], view.before[spikes[:, 0], 0], "x", color=style.CHOICE)
 
@@ -127,8 +155,8 @@ def _spikes(entry: Entry) -> Array:
     return np.array(facts["places"] if facts and "runs" not in entry else [], int)
 
 
-def _image_panels(section: Any, view: View, input_label: str) -> None:
-    """Draw an image, its result and what was removed, side by side."""
+def _image_panels(panels: Any, view: View, input_label: str) -> None:
+    """Draw an image, its result and what was removed, on three axes."""
     known = view.before[np.isfinite(view.before)]
     low, high = np.quantile(known, (0.001, 0.999)) if len(known) else (0, 1)
     removed = view.before - view.after
@@ -139,7 +167,7 @@ def _image_panels(section: Any, view: View, input_label: str) -> None:
         (f"Removed (±{reach:.3g})", removed, -reach, reach),
     )
     cropped = max(view.entry["shape"][-2:]) > MOST_PIXELS
-    for axes, (label, values, black, white) in zip(section.subplots(1, 3), rows, strict=True):
+    for axes, (label, values, black, white) in zip(panels, rows, strict=True):
         shades = np.clip((values - black) / (white - black), 0, 1) if white > black else np.full(values.shape, 0.5)
         axes.imshow(
             shades[..., 0] if shades.shape[-1] == 1 else np.nan_to_num(shades),

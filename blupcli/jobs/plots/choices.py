@@ -61,7 +61,7 @@ def _gcv(axes: Any, entry: Entry, curve: Curve) -> None:
         twin.set_ylabel("mean squared error", color=TRUTH)
         twin.spines["top"].set_visible(False)
         title += f": efficiency {entry['reference']['efficiency']:.2f}"
-    axes.legend(handles=lines, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, frameon=False)
+    axes.legend(handles=lines, fontsize=8, loc="upper right")
     tidy(axes, title, "threshold δ", "GCV score")
 
 

@@ -74,7 +74,7 @@ def _hint_at_hum(state: State, rate: float | None) -> None:
     if _has_enough_cycles(state, rate, hum.MAINS[0]):
         prominence, nominal = _strongest_mains(_filled(state)[:SEARCHED_FOR_HUM], rate)
         if prominence > CLEAR_HUM:
-            state.log.hints.append(f"it has hum at {nominal:g} Hz, which was kept; --hum {nominal:g} removes it")
+            state.log.artefact("hum", f"hum at {nominal:g} Hz", f"--hum {nominal:g}")
 
 
 def _has_enough_cycles(state: State, rate: float, nominal: float) -> bool:
@@ -127,7 +127,7 @@ def _hint_at_stripes(state: State) -> None:
     for view in (plane, plane.T):
         steps = stripes.Steps.of(view[:: len(view) // 96 or 1], None)
         if steps.agreement > CLEAR_STRIPES and steps.size > VISIBLE_STRIPES * steps.noise:
-            state.log.hints.append("it has stripes, which were kept; --destripe removes them")
+            state.log.artefact("stripes", "stripes", "--destripe")
             return
 
 
@@ -164,4 +164,4 @@ def _hint_at_spikes(state: State) -> None:
         return
     # In a signal that comes in fits, such as rainfall, the highest peaks are only the tail of the others.
     if not state.is_signal or abs(given - rest).max() > CLEAR_SPIKES * abs(np.diff(rest)).max():
-        state.log.hints.append("it has spikes or hot pixels, which were kept; --despike removes them")
+        state.log.artefact("spikes", "spikes or hot pixels", "--despike")

@@ -1,0 +1,1 @@
+"""`summary`: what a batch did, and which of its files need a look."""

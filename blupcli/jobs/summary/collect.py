@@ -1,0 +1,133 @@
+"""Read the reports of a batch, of any version, and keep what the summary needs of each."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from blupcli.entries import Finding
+from blupcli.errors import InputError
+from blupcli.jobs import report
+from blupcli.jobs.task import REPORT_SUFFIX
+
+Warn = Callable[[str], None]
+
+
+class Measured(NamedTuple):
+    """One signal of an input. Whatever its report does not say is None."""
+
+    name: str
+    samples: float
+    model: str | None
+    noise: float | None  # Its root mean square, in data units.
+    removed: float | None
+    lambda_: float | None
+    j: float | None
+    v: float | None
+
+
+@dataclass
+class Input:
+    path: str
+    sha256: str | None
+    output: str | None
+    output_sha256: str | None
+    folder: str  # From which its paths start.
+    status: str
+    version: str
+    command: str
+    options: dict[str, Any]
+    signals: list[Measured]
+    findings: list[Finding]
+
+
+def read(paths: tuple[str, ...], warn: Warn) -> list[Input]:
+    """Return the inputs in the order of their paths. A later report replaces an earlier."""
+    found: dict[tuple[str, str], Input] = {}
+    for path in _files(paths):
+        texts = _texts(path)
+        inputs = [one for text in texts if (one := _input_of(text, path))]
+        if len(inputs) < len(texts):
+            what = "it" if len(texts) == 1 else f"{len(texts) - len(inputs)} of its lines"
+            warn(f"{path}: {what} could not be read as a report; denoise that input again")
+        found |= {(one.command, os.path.abspath(os.path.join(one.folder, one.path))): one for one in inputs}
+    if not found:
+        raise InputError(
+            f"{', '.join(paths[:3])}: no report was found; name a folder of outputs, or a file of --report"
+        )
+    return sorted(found.values(), key=lambda one: one.path)
+
+
+def _files(paths: tuple[str, ...]) -> Iterator[str]:
+    """Yield the named files, and a folder's reports. A JSON file with no output beside it may be anyone's."""
+    for path in paths:
+        if not os.path.isdir(path):
+            if not os.path.exists(path):
+                raise InputError(f"{path}: there is no such file or folder; check the path")
+            yield path
+        for folder, _, names in sorted(os.walk(path)):
+            present = set(names)
+            for name in sorted(name for name in names if name.endswith((REPORT_SUFFIX, ".jsonl"))):
+                file = os.path.join(folder, name)
+                has_output = name.endswith(REPORT_SUFFIX) and name.removesuffix(REPORT_SUFFIX) in present
+                if has_output or report.starts_like_ours(file):
+                    yield file
+
+
+def _texts(path: str) -> list[bytes]:
+    """Return a file as one report, or else as one for each line."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read()
+    except OSError:
+        return [b""]
+    lines = [line for line in data.splitlines() if line.strip()]
+    return lines if lines and lines[0].rstrip().endswith(b"}") else [data]
+
+
+def _input_of(text: bytes, path: str) -> Input | None:
+    try:
+        facts = json.loads(text)
+        source, output = facts["input"], facts["output"] or {}
+        rows = source.get("rows") if source.get("layout") == "columns" else None
+        findings = [
+            Finding(code=str(one["code"]), signal=one["signal"] and str(one["signal"]), message=str(one["message"]))
+            for one in facts.get("findings", [])
+        ]
+        if facts["status"] == "failed":
+            findings.append(Finding(code="failed", signal=None, message=str(facts["error"])))
+        return Input(
+            path=str(source["path"]),
+            sha256=source["sha256"],
+            output=str(output["path"]) if output else None,
+            output_sha256=output.get("sha256"),
+            folder=_folder_of(path, str(output.get("path", ""))),
+            status=str(facts["status"]),
+            version=str(facts["version"]),
+            command=str(facts["command"]),
+            options=dict(facts["options"]),
+            signals=[_measured(entry, rows) for entry in facts["signals"]],
+            findings=findings,
+        )
+    except (ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError):
+        return None
+
+
+def _folder_of(path: str, output: str) -> str:
+    """Return the folder that the run was made in, as far as the place of a report beside its output shows it."""
+    ending = os.path.normpath(output) + REPORT_SUFFIX
+    whole = os.path.abspath(path)
+    return whole.removesuffix(ending) if whole.endswith(os.sep + ending) else ""
+
+
+def _measured(entry: dict[str, Any], rows: int | None) -> Measured:
+    def number(value: Any) -> float | None:
+        return None if value is None else float(value)
+
+    noise = entry["noise"] or {}
+    # Before version 0.3 there was only σ, which is not in data units under a law.
+    size = noise.get("rms", noise.get("sigma") if noise.get("model") in ("white", "colored") else None)
+    samples = rows if rows and "group" not in entry else entry["n"]  # Gaps make a signal shorter than its table.
+    numbers = (number(value) for value in (size, *map(entry.get, ("removed", "lambda", "j", "v"))))
+    return Measured(str(entry["name"]), float(samples), noise.get("model") and str(noise["model"]), *numbers)

@@ -1,0 +1,86 @@
+"""The summary as lines, as a table or as a page."""
+
+import csv
+import io
+import os
+from collections.abc import Iterator
+
+from blupcli.errors import UsageError
+from blupcli.jobs import report, writing
+from blupcli.jobs.permissions import Readers
+from blupcli.jobs.summary.collect import Input
+from blupcli.jobs.task import REPORT_SUFFIX
+from blupcli.remarks import as_text, findings_in_a_line
+
+HEADER = (
+    "input",
+    "status",
+    "findings",
+    "signals",
+    "signal",
+    "samples",
+    "model",
+    "noise",
+    "removed",
+    "lambda",
+    "j",
+    "v",
+    "why",
+)
+Cell = str | float | None
+
+
+def check_name(path: str | None) -> None:
+    if path is not None and not path.lower().endswith((".csv", ".html")):
+        raise UsageError(f"-o {path}: a summary is a table or a page; give a name that ends in .csv or .html")
+
+
+def lines(inputs: list[Input]) -> Iterator[str]:
+    return (f"{one.path}: {findings_in_a_line(one.findings)}" for one in inputs if one.findings)
+
+
+def row(one: Input) -> list[Cell]:
+    """Give an input under `HEADER`. Its figures are those of its first signal that has a finding, or else its first."""
+    codes = " ".join(dict.fromkeys(finding["code"] for finding in one.findings))
+    figures: list[Cell] = [*one.signals[shown_signal(one)]] if one.signals else [None] * 8
+    return [one.path, one.status, codes, len(one.signals), *figures, findings_in_a_line(one.findings)]
+
+
+def shown_signal(one: Input) -> int:
+    flagged = {finding["signal"] for finding in one.findings}
+    return next((index for index, signal in enumerate(one.signals) if signal.name in flagged), 0)
+
+
+def write(path: str, inputs: list[Input]) -> None:
+    """Write the table or the page whole or not at all, and never over a file of the batch."""
+    files = [os.path.join(one.folder, name) for one in inputs for name in (one.path, one.output) if name]
+    if os.path.exists(path) and (report.is_ours(path + REPORT_SUFFIX) or any(_is_same(path, file) for file in files)):
+        raise UsageError(f"-o {path}: it is an input or an output of the batch; choose another name")
+    if path.lower().endswith(".csv"):
+        text = _table(inputs)
+    else:
+        from blupcli.jobs.summary import page
+
+        text = page.render(inputs)
+    with writing.Staging(Readers.of(files), path) as staging:
+        staging.write(path, text.encode("utf-8", "backslashreplace"))
+        staging.commit([path])
+
+
+def _is_same(path: str, other: str) -> bool:
+    return os.path.exists(other) and os.path.samefile(path, other)
+
+
+def _table(inputs: list[Input]) -> str:
+    file = io.StringIO()
+    table = csv.writer(file)
+    table.writerow(HEADER)
+    for one in inputs:
+        table.writerow(map(_spelled, row(one)))
+    return file.getvalue()
+
+
+def _spelled(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return as_text(cell)
+    return "" if cell is None else f"{cell:.10g}"

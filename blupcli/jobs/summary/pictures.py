@@ -1,0 +1,90 @@
+"""Small pictures of an input, its output and their difference, that lie inside a page."""
+
+import base64
+import os
+from dataclasses import dataclass, fields
+
+import imagecodecs
+import numpy as np
+
+from blupcli.arrays import Array, centre
+from blupcli.data import Signal
+from blupcli.errors import BlupwaveError
+from blupcli.formats import packing, reader
+from blupcli.jobs import report
+from blupcli.jobs.summary.collect import Input
+from blupcli.options import ReadOptions
+
+LARGEST_FILE = 1 << 27  # Bytes.
+SIDE = 200  # Pixels of an image's centre. Shrinking it would hide the noise.
+WIDTH, HEIGHT = 600, 100  # Of a curve's drawing.
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Curves are the points of SVG polylines, and images are data addresses. Both come as input, output, residual."""
+
+    name: str
+    curves: list[str]
+    images: list[str]
+
+
+def draw(one: Input, wanted: str) -> Drawn | None:
+    """Draw the signal of this name, or else the first. Returns None unless both files are still as they were."""
+    if one.command != "denoise" or one.output is None:
+        return None
+    options = {field.name: one.options[field.name] for field in fields(ReadOptions) if field.name in one.options}
+    try:
+        reading = ReadOptions(**options)
+        before = _signals(os.path.join(one.folder, one.path), one.sha256, reading)
+        after = _signals(os.path.join(one.folder, one.output), one.output_sha256, reading)
+    except (BlupwaveError, OSError, TypeError, ValueError):
+        return None
+    names = [name for name in (wanted, *before) if name in before and name in after]
+    if not names or before[names[0]].values.shape != after[names[0]].values.shape:
+        return None
+    old, new = _shown(before[names[0]]), _shown(after[names[0]])
+    known = old[np.isfinite(old)]
+    if not known.size or not np.ptp(known):
+        return None
+    removed = old - new
+    reach = float(np.nanmax(abs(removed), initial=0)) or 1.0
+    ranges = [(known.min(), known.max())] * 2 + [(-reach, reach)]
+    shades = [(values - low) / (high - low) for values, (low, high) in zip((old, new, removed), ranges, strict=True)]
+    if old.ndim == 1:
+        return Drawn(names[0], list(map(_points, shades)), [])
+    return Drawn(names[0], [], list(map(_address, shades)))
+
+
+def _signals(path: str, sha256: str | None, reading: ReadOptions) -> dict[str, Signal]:
+    if not os.path.isfile(path) or os.path.getsize(path) > LARGEST_FILE:
+        return {}
+    with open(path, "rb") as file:
+        data = file.read()
+    if report.digest(data) != sha256:
+        return {}
+    return {signal.name: signal for signal in reader.read(packing.unpacked(data, reading), reading).signals}
+
+
+def _shown(signal: Signal) -> Array:
+    """Take a whole signal, or the centre of a stack's middle plane with a last axis of colours."""
+    values = signal.physical_values()
+    if values.ndim > 1:
+        values = values[None] if signal.channel_axis is None else np.moveaxis(values, signal.channel_axis, 0)
+        while values.ndim > 3:
+            values = values[:, values.shape[1] // 2]
+        values = np.moveaxis(centre(values, (SIDE, SIDE)), 0, -1)
+    return np.where(np.isfinite(values), values, np.nan).astype(float)
+
+
+def _points(shades: Array) -> str:
+    """Give the least and the greatest value in each column of the drawing."""
+    starts = np.unique(np.arange(WIDTH) * len(shades) // WIDTH)
+    heights = np.column_stack([np.fmin.reduceat(shades, starts), np.fmax.reduceat(shades, starts)]).ravel()
+    points = np.column_stack([starts.repeat(2) * WIDTH / len(shades), HEIGHT * (1 - heights)])
+    return " ".join(f"{across:.1f},{down:.1f}" for across, down in points[np.isfinite(heights)])
+
+
+def _address(shades: Array) -> str:
+    pixels = np.ascontiguousarray(np.rint(255 * np.nan_to_num(shades).clip(0, 1)), np.uint8)
+    return "data:image/png;base64," + base64.b64encode(imagecodecs.png_encode(pixels)).decode()

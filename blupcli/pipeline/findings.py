@@ -1,0 +1,92 @@
+"""What a person should look at, from what the pipeline already knows. On a good file there should be nothing."""
+
+import math
+
+import numpy as np
+
+from blupcli.arrays import Array, distinct, norm, thinned
+from blupcli.entries import Entry, Finding
+from blupcli.pipeline.state import State
+
+JUDGED = 1 << 12  # Samples.
+FEWEST = 64  # Samples, under which chance decides too much.
+TOO_MUCH = 1.4  # What was removed, over the noise. An estimate's own error adds a little to it.
+ROUNDING = 0.5  # Of a whole unit, by which storing may add to the change.
+BARELY_MORE = 1.05  # The data's variance over the noise's, where there is no signal.
+BY_CHANCE = 3.0  # Standard errors of that ratio.
+STANDS_OUT = 3.0  # Deviations of the noise. An estimate with a wider range has a signal, however rare.
+FEW, MOSTLY = 8, 0.9  # Of more signals than that, this share must hold only noise for it to count.
+CLIPPED_SHARE = 0.1
+PILE_UP = 5  # Times as many samples as have the next value.
+STUCK_SHARE = 0.25
+MISSING_SHARE = {1: 0.3, 2: 0.9, 3: 0.9}  # By number of axes. Large parts of a map or a mosaic are often empty.
+# After these, a change is more than noise: an artefact, a turn of the circle, or the stairs of a held value.
+OTHER_CHANGES = {"hum", "stripes", "spikes", "angles", "holds"}
+
+
+def sample_of(state: State) -> Array:
+    """Copy some of a piece's input, before its estimate is stored over it."""
+    return np.array(thinned(state.known_source(0), JUDGED))
+
+
+def of_piece(state: State, entries: list[Entry], some: Array) -> list[Finding]:
+    """Judge a piece whose estimate has been stored. `some` is its `sample_of`."""
+    messages = dict(state.log.findings)
+    noise, source = state.noises[0], state.piece.source[0]
+    if noise.is_uncertain:
+        messages["uncertain"] = "the noise could be much larger than was assumed; --noise-sample settles it"
+    if state.source_gaps is not None and (share := _missing_share(state.source_gaps[0])) > MISSING_SHARE[source.ndim]:
+        messages["missing"] = f"{share:.0%} of it is missing"
+    if len(some) >= FEWEST and noise.sigma:
+        messages |= _about_sizes(state, entries, some) | _about_flats(state, some)
+    return [Finding(code=code, signal=entries[0]["name"], message=message) for code, message in messages.items()]
+
+
+def of_input(entries: list[Entry], found: list[Finding]) -> list[Finding]:
+    """Complete the pieces' findings. One idle column among others is ordinary, and so are a stack's empty planes."""
+    others = [finding for finding in found if finding["code"] != "only_noise"]
+    if len(entries) > FEW and len(found) - len(others) < MOSTLY * len(entries):
+        found = others
+    if any(entry.get("removed") for entry in entries):
+        return found
+    return [*found, Finding(code="untouched", signal=None, message="nothing was removed")]
+
+
+def _missing_share(gaps: Array) -> float:
+    """Return the share of gaps. A column that was logged at a lower rate than its table has none."""
+    if gaps.ndim == 1 and len(known := np.flatnonzero(~gaps)) > 1 and np.mean(np.diff(known) > 1) > 0.9:
+        return 0.0
+    return float(gaps.mean())
+
+
+def _about_sizes(state: State, entries: list[Entry], some: Array) -> dict[str, str]:
+    """Compare what was removed, and the data's own spread, with the noise."""
+    slope = abs(state.piece.signal.scale[0])
+    noise = math.hypot(*((entry["noise"] or {})["rms"] for entry in entries))
+    removed = math.hypot(*(entry["removed"] for entry in entries))
+    rounding = 0 if state.piece.target.dtype.kind == "f" else ROUNDING * slope * math.sqrt(len(entries))
+    if removed > TOO_MUCH * noise + rounding and not OTHER_CHANGES.intersection(state.log.steps):
+        return {"signal_removed": f"what was removed is {removed / noise:.2g} times the size of the noise"}
+    spread = slope * norm(some - some.mean(dtype=float)) / math.sqrt(len(some))
+    is_faint = spread < noise * math.sqrt(BARELY_MORE + BY_CHANCE * math.sqrt(2 / len(some)))
+    # A faint frame of a movie gets its signal from the others.
+    if is_faint and len(entries) == 1 and not state.shares_components and np.ptp(state.known(0)) < STANDS_OUT * noise:
+        return {"only_noise": "no signal stands out of its noise"}
+    return {}
+
+
+def _about_flats(state: State, some: Array) -> dict[str, str]:
+    """Look for a pile of samples at a limit, or on one value. Zero is left out: it is night, rest or a mask."""
+    for end, limit in (("greatest", some.max()), ("least", some.min()))[: 1 + state.is_signal]:
+        count = np.count_nonzero(some == limit)
+        if limit and count > CLIPPED_SHARE * len(some):
+            levels = distinct(some)
+            beside = levels[-2 if end == "greatest" else 1] if len(levels) > 1 else limit
+            if len(levels) > 16 and count > PILE_UP * np.count_nonzero(some == beside):
+                return {"clipped": f"{count / len(some):.0%} of it lies at its {end} value"}
+    plateau = state.plateaus[0] if state.plateaus and state.is_signal else None
+    if plateau is not None and plateau.any():
+        held, counts = np.unique(state.piece.source[0][plateau], return_counts=True)
+        if held[counts.argmax()] and counts.max() > STUCK_SHARE * plateau.size:
+            return {"stuck": f"{counts.max() / plateau.size:.0%} of it holds one value"}
+    return {}
