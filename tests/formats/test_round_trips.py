@@ -105,3 +105,12 @@ def test_a_large_png_is_proofread_in_strips(monkeypatch, rng, dtype):
     pixels[-1, 3, 1] += 1
     with pytest.raises(InputError, match="did not read back"):
         proofread_pixels.check(written, "png", [Picture.of_channels(pixels)])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_value_at_the_end_of_the_range_stays_inside_it_with_seventeen_digits(seed):
+    values = np.random.default_rng(seed).uniform(400, 500, 50)
+    document = read("y\n" + "\n".join(map(repr, values.tolist())) + "\n")
+    ends = np.where(np.arange(50) % 2, values.max(), values.min())
+    written = np.array(document.write([ends], None).split()[1:], float)
+    assert values.min() <= written.min() and written.max() <= values.max()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from blupcli.arrays import Array, is_whole, norm, thinned
+from blupcli.formats import read_back
 from blupcli.formats.tables import splicing, strings
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.notation import Notation
@@ -103,7 +104,9 @@ def _within_range(change: Change, series: Series) -> Change:
     if change.notation.exponent or change.values.min() < low or change.values.max() > high:
         return change
     scale = 10.0**change.notation.decimals
-    slack = 1e-6  # For limits that lie on the grid of the digits, but for the error of the product.
+    # A limit may lie on the grid of the digits, but for the error of the product. With as many digits as a float
+    # holds, it is the spelling that errs, and the limits move in.
+    slack = 1e-6 - read_back.FLOAT_ERROR / 4 * max(abs(low), abs(high)) * scale
     least = np.ceil(low * scale - slack) / scale
     greatest = np.floor(high * scale + slack) / scale
     return replace(change, values=change.values.clip(least, greatest))
