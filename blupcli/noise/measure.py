@@ -56,6 +56,10 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
     predictions = predict(samples)
     if model == "white":  # The model only spares most signals the guards of the papers' estimate, which are slow.
         return list(map(_papers_noise, predictions, _median_sigmas(samples)))
+    if samples[0].ndim == 1:  # The model takes rare bursts on a still baseline for photon counts.
+        predictions = [
+            replace(one, is_clean=True) if white.holds_still(one.sample.tiles[0]) else one for one in predictions
+        ]
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
 
     # What is uneven is evened out, and goes through the model again.

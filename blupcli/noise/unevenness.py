@@ -40,7 +40,7 @@ def fit_law(readings: Readings, wanted: str | None = None) -> Law | None:
     powers = np.column_stack(
         [np.ones(len(levels)), (levels - darkest) / span, (squares - 2 * darkest * levels + darkest**2) / span**2]
     )
-    least = float(variances[0]) / 2
+    least = float(variances.min()) / 2
     costs: dict[Law, float] = {}
     (floor, rise), misfit = _fit_variances(powers[:, :2], variances, errors)
     if rise > 0:
@@ -51,9 +51,10 @@ def fit_law(readings: Readings, wanted: str | None = None) -> Law | None:
         (floor, rise, bend), misfit = _fit_variances(powers, variances, errors)
         floor = max(floor, least)
         model = "speckle" if bend > 0 and rise > -floor else "curved"
-        costs[CurvedLaw(darkest, darkest + span, math.sqrt(floor), rise / floor, bend / floor, model)] = (
-            misfit + BEND_COST
-        )
+        curve = CurvedLaw(darkest, darkest + span, math.sqrt(floor), rise / floor, bend / floor, model)
+        # Gamma curves bend an image's law down. In a signal that is the model's caution on tall peaks.
+        if bend > 0 or readings.place.shape[1] == 2:
+            costs[curve] = misfit + BEND_COST
     return min(costs, key=lambda law: (law.model != wanted, costs[law]), default=None)
 
 

@@ -12,6 +12,8 @@ from blupcli.wavelets.transform import split
 MEDIAN_OF_NORMAL = 0.6745  # Of its absolute value.
 CLEARLY_LOWER = 1.25  # Two estimates of one σ differ by less than this factor, plus what chance adds.
 FRAMES = (32, 64, 256, 4096)  # Samples.
+MOSTLY_HELD = 0.6  # The share of steps that are nil. Rounded noise with so many flickers between a few levels.
+STRETCH = 32  # Samples.
 MOST_COEFFICIENTS = 1 << 15  # Their median has a standard error of under 1%.
 
 
@@ -65,6 +67,16 @@ def flicker_noise(tiles: Array, sigma: float) -> Noise | None:
     spread = float(np.sqrt(np.mean(np.minimum(np.square(finest_band(tiles)), (1.5 * step) ** 2))))
     note = "the values flicker between a few levels, so the threshold is kept at 2 sigma or more"
     return Noise(max(spread, sigma), least=2.0, note=note)
+
+
+def holds_still(tiles: Array) -> bool:
+    """Say whether a signal mostly holds its value without flicker, as set points, logic levels and rainfall do."""
+    held = tiles[:, 1:] == tiles[:, :-1]
+    if held.mean() < MOSTLY_HELD:
+        return False
+    stretches = held[:, : held.shape[1] // STRETCH * STRETCH].reshape(-1, STRETCH).mean(axis=1)
+    lively = stretches[stretches < 1]  # Padding says nothing about the rest.
+    return len(lively) > 0 and lively.mean() > MOSTLY_HELD and flicker_noise(tiles, 0.0) is None
 
 
 def _is_irregular(intervals: Array) -> bool:
