@@ -98,7 +98,7 @@ def denoise(
         effort=effort,
         lag=lag,
     ).with_preset(quick=quick, good=good)
-    if np.iscomplexobj(data):
+    if _is_complex(data):
         if errors is not None or lag is not None or dtype is not None:
             raise UsageError("errors, lag and dtype are for real data; pass the real and the imaginary part apart")
         return _denoise_complex(np.asanyarray(data), channel_axis, noise_sample, options)
@@ -294,3 +294,10 @@ def _report_of(params: Result | dict[str, Any] | str | os.PathLike[str] | None) 
     if params is None or isinstance(params, dict):
         return params
     return read_params(os.fspath(params))
+
+
+def _is_complex(data: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(data))
+    except ValueError:  # Ragged rows, which `_signal` refuses in plain words.
+        return False

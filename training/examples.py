@@ -36,7 +36,7 @@ def simulate(ndim: int, seed: tuple[int, ...], count: int) -> dict[int, Batch]:
     """Draw signals or images, and sort them by size."""
     rng = np.random.default_rng(seed)
     by_size: dict[int, list[Batch]] = {}
-    for _ in range(count if ndim == 2 else count // SIGNALS_AT_ONCE):
+    for _ in range(count if ndim == 2 else math.ceil(count / SIGNALS_AT_ONCE)):
         size = one_of(rng, SIZES[ndim])
         drawn = [example for example in _draw(rng, ndim, size) if np.ptp(example.noisy) > 0]
         if drawn:

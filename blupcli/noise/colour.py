@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from blupcli.arrays import Array, row_spans
+from blupcli.arrays import Array, row_spans, thinned
 
 NAMES = ("luma", "chroma 1", "chroma 2")
 BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+TINT_PIXELS = 1 << 14  # Enough to show any second colour that covers more than a speck.
 
 
 def mix(channels: Array, matrix: Array) -> Array:
@@ -20,6 +21,20 @@ def mix(channels: Array, matrix: Array) -> Array:
 def opponent(channels: Array) -> Array:
     """Luma and chroma of three channels; any other number of them as they are."""
     return mix(channels.copy(), BASIS) if len(channels) == 3 else channels
+
+
+def tint_of(channels: Array) -> Array | None:
+    """Return each channel's share of the strongest, if the picture is one grey image shown in one colour."""
+    pixels = np.array([thinned(channel, TINT_PIXELS) for channel in channels]).astype(float)
+    is_whole = np.all(pixels == pixels.round())
+    pixels -= pixels.mean(axis=1, keepdims=True)
+    strongest = pixels[np.ptp(pixels, axis=1).argmax()]
+    span = np.ptp(strongest)
+    if not 0 < span < np.inf:
+        return None
+    tint = pixels / span @ (strongest / span) / np.sum((strongest / span) ** 2)
+    rounding = min(1.0, span / 16) if is_whole else 1e-5 * span
+    return tint if abs(pixels - np.outer(tint, strongest)).max() <= rounding else None
 
 
 def balanced_basis(balance: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, centre, median, thinned
 from blupcli.noise import colour, envelopes, laws, spectrum, unevenness, white
 from blupcli.noise.envelopes import Envelope
 from blupcli.noise.laws import Law
@@ -17,9 +17,13 @@ LAW_MODELS = ("poisson", "speckle")
 WITHOUT_LAW = "even"  # A model like `auto`, for values that are no intensities.
 STABILISED_BOUNDS = {1: (1.5, math.inf), 2: (1.5, 3.0)}  # On δ, by number of axes.
 EVEN_CHANNELS = 1.3  # Colour channels whose noise differs by less than this factor are left as they are.
+EMPTY_CHANNEL = 1e-4  # Of the noisiest channel's deviation. Less is the rounding of a constant.
+LOUD = 3.0  # Times the typical deviation, from which a law is checked against the finest band.
+REFUTED = 0.3  # Of the law's deviation. Signal only adds to a band, so one that holds less refutes the law.
 SECOND_LOOK = 1.4  # Evened noise is at most so many times the upper quartile that the model then gives it.
 CLEARLY_WORSE = 0.5  # In log likelihood a cell, for a law that a flag asked for.
 PROFILE_TILES = (2048, 512)  # A long signal's noise profile is fitted to so many samples, in so many tiles.
+TWO_VALUES = "it has only two values, as a mask or a dithered picture does, and was left alone"
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,9 @@ class Traits:
 def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
     """Measure one channel, or a colour image's three, under a `--noise` model. `channels` has its gaps filled in."""
     if model != "white":
+        tint = colour.tint_of(channels) if len(channels) == 3 else None
+        if tint is not None:
+            return _tinted(channels, gaps, model, tint)
         return measure_all([channels], [gaps], model)[0]
     sample = Sample.of(channels, gaps, SIGNAL_TILES)
     if sample.gaps is not None:  # Filled gaps have no noise, which the median does not know.
@@ -60,7 +67,12 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
         predictions = [
             replace(one, is_clean=True) if white.holds_still(one.sample.tiles[0]) else one for one in predictions
         ]
+    elif model == "auto" and samples[0].has_two_values():
+        return [[Noise(0.0, doubt=TWO_VALUES)] * len(arrays[0])]
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
+
+    if model == "auto" and _overstates(traits[0].law, predictions[0]):
+        return [measure(arrays[0], gaps[0], "white")]
 
     # What is uneven is evened out, and goes through the model again.
     uneven = [index for index, found in enumerate(traits) if found]
@@ -74,10 +86,37 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
     ]
 
 
+def _tinted(channels: Array, gaps: Array | None, model: str, tint: Array) -> list[Noise]:
+    """Measure a grey image that is stored in one colour on its strongest channel, and share that noise out."""
+    strongest = [int(tint.argmax())]
+    (noise,) = measure(channels[strongest], None if gaps is None else gaps[strongest], model)
+    shares = np.sign(tint) * np.sqrt(abs(tint)) if noise.law else tint  # Stabilising takes about the square root.
+    return [noise.scaled(share) for share in abs(colour.BASIS @ shares).round(6).tolist()]
+
+
 def _papers_noise(prediction: Prediction, median_sigmas: list[float]) -> list[Noise]:
     sample, (sigma,) = prediction.sample, median_sigmas
     is_plain = prediction.is_white and spectrum.agrees(prediction, 0, sigma)
     return [(Noise(sigma) if is_plain else white.papers_noise(sample.tiles[0])).scaled(sample.unit)]
+
+
+def _overstates(law: Law | None, prediction: Prediction) -> bool:
+    """Say whether a law gives an image's bright parts more white noise than their finest band holds in all.
+
+    The model can take the steep flanks of very bright stars for photon noise.
+    """
+    sample = prediction.sample
+    if law is None or sample.ndim == 1 or not prediction.is_white or sample.gaps is not None:
+        return False
+    deviations = law.deviation(sample.tiles[:, :, ::2, ::2].mean(axis=0))
+    loud = deviations > LOUD * median(thinned(deviations, 4096))
+    if not loud.any():
+        return False
+    band = white.finest_band(colour.opponent(sample.tiles)[0])
+    deviations, loud = centre(deviations, band.shape), centre(loud, band.shape)
+    sizes = abs(band[loud]) / deviations[loud]
+    sizes = sizes[sizes > 1e-6]  # Saturated parts have no noise.
+    return sizes.size >= 16 and median(sizes) < REFUTED * white.MEDIAN_OF_NORMAL
 
 
 def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Prediction:
@@ -90,8 +129,8 @@ def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Pre
         return second
     factor = 1 / first.fine_deviation() if traits.law else 1
     limits = second.lower, SECOND_LOOK * second.upper
-    lower, median, upper = (np.clip(factor * one, *limits) for one in (first.lower, first.median, first.upper))
-    return replace(second, lower=lower, median=median, upper=upper, is_white=first.is_white, is_clean=False)
+    lower, middle, upper = (np.clip(factor * one, *limits) for one in (first.lower, first.median, first.upper))
+    return replace(second, lower=lower, median=middle, upper=upper, is_white=first.is_white, is_clean=False)
 
 
 def _median_sigmas(samples: list[Sample]) -> list[list[float]]:
@@ -142,7 +181,7 @@ def _closer_readings(values: Array, gaps: Array | None, sample: Sample) -> Readi
 
 def _balance(tiles: Array) -> tuple[float, ...]:
     sizes = white.median_deviations(tiles)
-    if sizes.min() <= 0 or sizes.max() < EVEN_CHANNELS * sizes.min():
+    if sizes.min() <= EMPTY_CHANNEL * sizes.max() or sizes.max() < EVEN_CHANNELS * sizes.min():
         return ()
     return tuple((sizes / np.exp(np.log(sizes).mean())).tolist())
 

@@ -49,6 +49,10 @@ class Sample:
         """The number of axes of a tile."""
         return self.tiles.ndim - 2
 
+    def has_two_values(self) -> bool:
+        low, high = self.tiles.min(), self.tiles.max()
+        return bool(low < high and np.all((self.tiles == low) | (self.tiles == high)))
+
     def places_of_cells(self, side: int) -> Array:
         """Return the middle of each cell of this side, by cell and axis."""
         middles = []

@@ -28,6 +28,7 @@ class SavedChoices:
     steps: list[str]
     is_mosaic: bool
     has_components: bool  # `--best --joint` has cut them at the noise's edge, as it does from version 0.3.
+    strength: float | None
 
     @property
     def is_guarded(self) -> bool:
@@ -129,6 +130,7 @@ def _choices_of(entry: Json) -> SavedChoices:
         recipe=None if entry["method"] in ("none", "best") else _recipe_of(entry, ndim),
         steps=[str(facts["step"]) for facts in entry.get("steps", [])],
         is_mosaic="mosaic" in entry,
+        strength=entry.get("strength"),
         has_components="components" in entry,
     )
 

@@ -114,3 +114,20 @@ def test_the_inverse_anscombe_transform_is_unbiased(rate):
 def test_padding_does_not_hide_the_noise(rng, clean):
     padded = np.concatenate([clean + rng.standard_normal(clean.shape), np.zeros_like(clean), np.zeros_like(clean)])
     assert mse(blupcli.denoise(padded, ld=True).values[: len(clean)], clean) < 0.4
+
+
+@pytest.mark.parametrize("tint", [(0, 1, 0), (1, 0.8, 0.6), (1, 1, 0), (1, 1, 1)])
+@pytest.mark.parametrize("photons", [False, True])
+def test_a_grey_image_in_one_colour_gains_as_the_grey_one_does(rng, tint, photons):
+    clean = photograph(96)
+    grey = 4.0 * rng.poisson(clean / 4) if photons else rng.normal(clean, 15).round()
+    tinted = blupcli.denoise((grey[..., None] * tint).round(), channel_axis=-1, ld=True).values
+    expected = mse(blupcli.denoise(grey, ld=True).values, clean) * np.mean(np.square(tint))
+    assert mse(tinted, clean[..., None] * tint) < 1.15 * expected
+
+
+def test_rare_bursts_on_a_still_baseline_are_left_alone(rng):
+    rain = np.zeros(3000)
+    for start in rng.integers(0, 2990, 8):
+        rain[start : start + 5] = rng.integers(2, 30, 5)
+    np.testing.assert_array_equal(blupcli.denoise(rain, ld=True).values, rain)

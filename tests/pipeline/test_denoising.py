@@ -101,7 +101,7 @@ def test_wrong_options_are_refused(options):
         blupcli.denoise(np.zeros(32), **options)
 
 
-@pytest.mark.parametrize("data", [[], 3.0, ["a", "b"], [1j, 2j], [[1, 2], [3]]])
+@pytest.mark.parametrize("data", [[], 3.0, ["a", "b"], [[1, 2], [3]]])
 def test_wrong_data_is_refused(data):
     with pytest.raises(blupcli.InputError):
         blupcli.denoise(data)

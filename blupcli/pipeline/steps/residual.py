@@ -93,7 +93,8 @@ def _unwanted_frequencies(state: State) -> tones.Unwanted:
 
 def _give_back_events(estimate: Array, removed: Array, state: State) -> int:
     """Give back the samples that stand far out of `removed`, which is in deviations. Returns their number."""
-    limit = (math.sqrt(2 * math.log(removed.size)) + BEYOND_CHANCE) * max(state.options.strength or 1, 1)
+    strength = state.orders.saved[0].strength if state.orders.saved else state.options.strength
+    limit = (math.sqrt(2 * math.log(removed.size)) + BEYOND_CHANCE) * max(strength or 1, 1)
     if max(removed.max(), -removed.min()) <= limit:
         return 0
     # Noise with heavy tails reaches further. Its tail is taken to go on as it does from one in 10 to one in 100.
