@@ -58,21 +58,12 @@ def remove_from_channels(channels: Array) -> Array:
 
 def remove_against(values: Array, typical: Array) -> Array:
     """Replace in place the wider spikes that a signal or a plane has and the `typical` one lacks. Returns where."""
-    from scipy.ndimage import median_filter
-
-    def detail(array: Array) -> Array:
-        return np.asarray(
-            array - median_filter(array, 2 * WIDEST_AMONG_MANY + 1 if array.ndim == 1 else WIDEST_AMONG_MANY)
-        )
-
     if min(values.shape) < 2 * WIDEST_AMONG_MANY or values.ndim > 2:
         return np.zeros(values.shape, bool)
-    own, shared = detail(values), detail(typical)
+    own, shared = _detail(values), _detail(typical)
     sigmas = _by_sample(_local_deviations(values), values.shape)
-    # The share of the typical signal in this one, from the places where neither has a spike.
-    is_plain = abs(own) < HEIGHT[values.ndim] * sigmas + 3 * abs(shared)
-    scale = np.sum(own * shared, where=is_plain) / (np.sum(shared**2, where=is_plain) or 1)
-    excess = detail(values - scale * typical)
+    scale = _share_of(shared, own)
+    excess = _detail(values - scale * typical)
     limit = HEIGHT[values.ndim] * sigmas + SHARED_SHARE * abs(scale) * _nearby_most(abs(shared))
     found = (abs(excess) > limit) & (abs(own) > limit)
     found |= _nearby_most(found) & (abs(excess) > limit / 2)  # Its flanks.
@@ -80,9 +71,35 @@ def remove_against(values: Array, typical: Array) -> Array:
     return np.asarray(found)
 
 
+def peaks_of(typical: Array) -> Array:
+    """Say where the typical signal has a narrow peak. What most signals share is no spike, however narrow."""
+    if min(typical.shape) < 2 * WIDEST_AMONG_MANY or typical.ndim > 2:
+        return np.zeros(typical.shape, bool)
+    sigmas = _by_sample(_local_deviations(typical), typical.shape)
+    return _nearby_most(abs(_detail(typical)) > HEIGHT[typical.ndim] * sigmas)
+
+
 def describe(found: Array) -> Facts:
     """Count the spikes, and list the first few, for the report."""
     return {"count": int(np.count_nonzero(found)), "places": np.argwhere(found)[:MOST_PLACES].tolist()}
+
+
+def _share_of(shared: Array, own: Array) -> float:
+    """Return the factor by which `own` holds `shared`. It is a weighted median, which spikes do not move."""
+    has_detail = shared != 0
+    if not has_detail.any():
+        return 0.0
+    ratios = own[has_detail] / shared[has_detail]
+    order = np.argsort(ratios)
+    weights = np.cumsum(shared[has_detail][order] ** 2)
+    return float(ratios[order][np.searchsorted(weights, weights[-1] / 2)])
+
+
+def _detail(values: Array) -> Array:
+    from scipy.ndimage import median_filter
+
+    width = 2 * WIDEST_AMONG_MANY + 1 if values.ndim == 1 else WIDEST_AMONG_MANY
+    return np.asarray(values - median_filter(values, width))
 
 
 def _nearby_most(values: Array) -> Array:

@@ -13,7 +13,7 @@ from blupcli.wavelets.transform import descend
 
 FEWEST_COEFFICIENTS = 8  # In the coarsest band that is measured.
 DEEPEST = {1: 10, 2: 6}  # Scales, by number of axes.
-OUTLIER = 25.0  # In mean squares. A larger square is a hot pixel or a spike, and counts only so much.
+OUTLIER = 6.0  # Deviations. A sample that is further out is a hot pixel or a spike, and counts only so much.
 BY_CHANCE = 3.0  # Standard errors by which the bands of white noise may differ.
 FROM_SAMPLE = "the noise's spectrum is that of --noise-sample"
 
@@ -38,7 +38,7 @@ def in_place_of(measured: Noise, blank: Noise, ndim: int) -> Noise:
 
 def _energies(sample: Sample) -> Array:
     """Return the mean square of each band, by channel, scale and orientation."""
-    ndim, tiles = sample.ndim, colour.opponent(sample.tiles.astype(float))
+    ndim, tiles = sample.ndim, colour.opponent(_without_outliers(sample.tiles.astype(float)))
     octaves = min(math.log2(tiles[0].size / FEWEST_COEFFICIENTS) / ndim, math.log2(min(tiles.shape[2:])))
     depth = int(np.clip(octaves, 1, DEEPEST[ndim]))
     known = 1 if sample.gaps is None else 1 - sample.gaps.mean()
@@ -46,10 +46,16 @@ def _energies(sample: Sample) -> Array:
     for _, bands in descend(tiles, features.WAVELET[ndim], "symmetric", depth, ndim):
         squares = np.square([band.core for band in sorted(bands, key=lambda band: band.key)])
         squares = squares.reshape(len(bands), len(tiles), -1)
-        for _ in range(3):
-            squares = np.minimum(squares, OUTLIER * squares.mean(axis=2, keepdims=True))
         found.append(squares.mean(axis=2).T / known)
     return np.stack(found, axis=1)
+
+
+def _without_outliers(tiles: Array) -> Array:
+    axes = tuple(range(2, tiles.ndim))
+    for _ in range(3):  # Each round lowers the deviation that the outliers had raised.
+        mean, reach = tiles.mean(axes, keepdims=True), OUTLIER * tiles.std(axes, keepdims=True)
+        tiles = tiles.clip(mean - reach, mean + reach)
+    return tiles
 
 
 def _noise(deviations: Array, samples: int) -> Noise:

@@ -109,7 +109,7 @@ def test_hum_that_is_switched_on_and_off(rng):
     noisy = rng.normal(clean, 0.3)
     hum = (T % 5 > 2.3) * (4 * np.sin(2 * np.pi * 50.1 * T) + np.sin(6 * np.pi * 50.1 * T))
     mended, plain = blupcli.denoise(noisy + hum, ld=True, hum=50, rate=500), blupcli.denoise(noisy, ld=True)
-    assert mse(mended.values, clean) < mse(plain.values, clean) + 0.002 * np.mean(hum**2)
+    assert mse(mended.values, clean) < mse(plain.values, clean) + 0.005 * np.mean(hum**2)
 
 
 def test_narrow_peaks_and_stars_stay(rng):

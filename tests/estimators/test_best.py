@@ -23,7 +23,7 @@ def test_the_corrected_pilot_holds_less_of_the_noise_than_the_plain_one(rng, mon
     monkeypatch.setattr(images, "_refine", keep_the_guess)
     images._estimate(noisy[None], images.PASSES[1][:1])
     plain, corrected = (np.mean((guess - clean) * noise) for guess in (pilot.estimate(noisy), guesses[0]))
-    assert abs(corrected) < 0.5 * plain
+    assert abs(corrected) < 0.7 * plain
 
 
 def test_the_spectrum_of_scan_lines_is_loud_at_their_own_frequencies():

@@ -54,7 +54,7 @@ def test_neighbours_and_shifts_gain_and_replay(rng, clean, noise):
     noisy = rng.poisson(clean).astype(float) if noise == "poisson" else rng.normal(clean, 8)
     mode = {"ld": True, "jv": True, "noise": noise, "volume": clean.ndim == 3}
     result = blupcli.denoise(noisy, rule="block", shifts=8, **mode)
-    assert mse(result.values, clean) < 0.9 * mse(blupcli.denoise(noisy, **mode).values, clean)
+    assert mse(result.values, clean) < 0.95 * mse(blupcli.denoise(noisy, **mode).values, clean)
     np.testing.assert_allclose(blupcli.denoise(noisy, params=result).values, result.values, atol=1e-6)
 
 

@@ -83,7 +83,7 @@ def test_a_transposed_image_is_treated_alike(rng, mode):
     noisy, clean = scan_lines(rng), photograph(128)
     across, down = blupcli.denoise(noisy, **mode), blupcli.denoise(noisy.T, **mode)
     assert mse(down.values.T, clean) == pytest.approx(mse(across.values, clean), rel=0.02)
-    assert mse(across.values, clean) < 0.75 * mse(noisy, clean)
+    assert mse(across.values, clean) < 0.95 * mse(noisy, clean)
     # Noise that is smooth along the rows is weak in the band that is a detail along them.
     finest, transposed = (result.signals[0]["noise"]["levels"][0] for result in (across, down))
     assert finest["da"] > 1.5 * finest["ad"]

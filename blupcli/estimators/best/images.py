@@ -45,7 +45,7 @@ PASSES = {  # By effort.
 }
 STEP = 6  # Between reference patches; at most their side.
 STRENGTH = 0.88  # Of the noise in the predictor. A pilot is too smooth, so it understates η.
-CANCELLED = 0.14  # Taking this share of its residual off the pilot cancels the noise that it has left.
+CANCELLED = 0.14  # Taking this share of its residual off the pilot cancels much of the noise that it has left.
 SMALLEST = patch_kernel.SEARCH + max(one.side for passes in PASSES.values() for one in passes)
 
 

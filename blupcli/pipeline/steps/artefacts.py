@@ -137,10 +137,10 @@ def remove_spikes(state: State) -> Iterator[Facts]:
         if state.orders.may_hint and min(state.shape) >= SHORTEST:
             _hint_at_spikes(state)
         return
-    found = np.zeros(state.shape, bool)
     if state.orders.company and (typical := state.orders.company.typical) is not None:
-        found = spikes.remove_against(state.values[0], typical if state.positions is None else typical[state.positions])
-    found |= spikes.remove_from_channels(state.values).any(axis=0)
+        found = _remove_unshared(state.values, typical if state.positions is None else typical[state.positions])
+    else:
+        found = spikes.remove_from_channels(state.values).any(axis=0)
     if state.gaps is not None:
         found &= ~state.gaps.all(axis=0)
     if state.positions is not None:  # The report counts places in the input, whose long gaps are closed here.
@@ -149,6 +149,16 @@ def remove_spikes(state: State) -> Iterator[Facts]:
         found[places] = True
     state.is_changed |= bool(found.any())
     yield spikes.describe(found)
+
+
+def _remove_unshared(channels: Array, typical: Array) -> Array:
+    """Replace in place the spikes of one of some related signals, and return where they were."""
+    found = spikes.remove_against(channels[0], typical)
+    is_shared = spikes.peaks_of(typical)
+    peaks = channels[:, is_shared]
+    found |= spikes.remove_from_channels(channels).any(axis=0) & ~is_shared
+    channels[:, is_shared] = peaks
+    return found
 
 
 def _hint_at_spikes(state: State) -> None:

@@ -18,6 +18,7 @@ from blupcli.pipeline.state import State
 NAME = "residual"
 JUDGED = 1 << 14  # Samples of the residual that show its size and its tails.
 BEYOND_CHANCE = 0.4  # Deviations over the largest that Gaussian noise is likely to reach.
+HEAVY_TAIL = (1.65, 1.85)  # The size of one in 100 over one in 10: 1.57 if it is Gaussian, 2 if it is exponential.
 WATCHED = (64, 96, 96)  # The middle of a volume.
 PATCH, FLATTENED = 5, 7.0  # Pixels a side, and the deviations of their mean from which it is no noise.
 FULL_RETURN = 1.35  # Times the height from which an event is given back, it is given back whole.
@@ -100,7 +101,8 @@ def _give_back_events(estimate: Array, removed: Array, state: State) -> int:
     # Noise with heavy tails reaches further. Its tail is taken to go on as it does from one in 10 to one in 100.
     sizes = abs(thinned(removed, JUDGED))
     tenth, hundredth = quantile(sizes, 0.9), quantile(sizes, 0.99)
-    limit = max(limit, hundredth + (hundredth - tenth) * math.log10(removed.size / 100))
+    decades = math.log10(removed.size / 100) + np.interp(hundredth, tenth * np.array(HEAVY_TAIL), (0, 2))
+    limit = max(limit, hundredth + (hundredth - tenth) * float(decades))
     count = 0
     for rows in row_spans(removed):
         found = np.nonzero(abs(removed[rows]) > limit)
