@@ -17,6 +17,8 @@ LAW_MODELS = ("poisson", "speckle")
 WITHOUT_LAW = "even"  # A model like `auto`, for values that are no intensities.
 STABILISED_BOUNDS = {1: (1.5, math.inf), 2: (1.5, 3.0)}  # On δ, by number of axes.
 EVEN_CHANNELS = 1.3  # Colour channels whose noise differs by less than this factor are left as they are.
+LOUD_CHANNEL = 2.5  # The same for correlated noise. A camera's mosaic alone makes the finest bands differ.
+LEAST_OWN = 0.4  # Of a channel's finest band. Some of what the channels share may be noise too.
 EMPTY_CHANNEL = 1e-4  # Of the noisiest channel's deviation. Less is the rounding of a constant.
 LOUD = 3.0  # Times the typical deviation, from which a law is checked against the finest band.
 REFUTED = 0.3  # Of the law's deviation. Signal only adds to a band, so one that holds less refutes the law.
@@ -152,8 +154,8 @@ def _traits(prediction: Prediction, values: Array, gaps: Array | None, model: st
         if sample.ndim == 1 and values.size > WHOLE_SIGNAL:
             readings = _closer_readings(values, gaps, sample)
         traits = replace(traits, envelope=unevenness.fit_envelope(unevenness.without_law(readings, traits.law)))
-    if len(sample.tiles) > 1 and prediction.is_white:
-        traits = replace(traits, balance=_balance(_evened(sample, traits).tiles))
+    if len(sample.tiles) > 1:
+        traits = replace(traits, balance=_balance(_evened(sample, traits).tiles, is_white=prediction.is_white))
     return traits
 
 
@@ -179,10 +181,15 @@ def _closer_readings(values: Array, gaps: Array | None, sample: Sample) -> Readi
     return predict([replace(closer, tiles=tiles)])[0].readings()
 
 
-def _balance(tiles: Array) -> tuple[float, ...]:
+def _balance(tiles: Array, *, is_white: bool) -> tuple[float, ...]:
+    """Return each colour channel's share of the noise, or nothing if they are alike."""
     sizes = white.median_deviations(tiles)
-    if sizes.min() <= EMPTY_CHANNEL * sizes.max() or sizes.max() < EVEN_CHANNELS * sizes.min():
+    if (
+        sizes.min() <= EMPTY_CHANNEL * sizes.max()
+        or sizes.max() < (EVEN_CHANNELS if is_white else LOUD_CHANNEL) * sizes.min()
+    ):
         return ()
+    sizes = np.clip(white.unshared_deviations(tiles), LEAST_OWN * sizes, sizes)
     return tuple((sizes / np.exp(np.log(sizes).mean())).tolist())
 
 

@@ -14,6 +14,7 @@ from blupcli.noise.signal_features import of_signals
 
 QUARTILE_RANGE = 1.35  # Of a normal distribution, in its deviations.
 CELLS_AT_ONCE = 1 << 11  # The network's layers for so many stay in the cache.
+FLAT = 1.25  # Bands whose quartiles come within this factor of each other are as good as white.
 MOST_OF_BAND = 1.2  # Noise cannot have more energy than its band, but for chance.
 
 
@@ -104,5 +105,7 @@ def _predictions(samples: list[Sample], cells: Cells) -> list[Prediction]:
     for index, sample in enumerate(samples):
         lower, median, upper = deviations[index].transpose(3, 0, 1, 2)
         answers = dict(zip(network.VERDICTS, verdicts[index].tolist(), strict=True))
+        if sample.ndim == 2:  # Under texture the verdict is unsure, while the sizes still show one level.
+            answers["is_white"] |= bool(np.all(lower[:, :3].max(axis=(1, 2)) < FLAT * upper[:, :3].min(axis=(1, 2))))
         found.append(Prediction(lower, median, upper, sample, cells, index, shares[index], **answers))
     return found

@@ -12,7 +12,7 @@ from blupcli.wavelets.transform import split
 MEDIAN_OF_NORMAL = 0.6745  # Of its absolute value.
 CLEARLY_LOWER = 1.25  # Two estimates of one σ differ by less than this factor, plus what chance adds.
 FRAMES = (32, 64, 256, 4096)  # Samples.
-MOSTLY_HELD = 0.6  # The share of steps that are nil. Rounded noise with so many flickers between a few levels.
+MOSTLY_HELD = 0.75  # The share of steps that are nil. Rounded noise with so many flickers between a few levels.
 STRETCH = 32  # Samples.
 MOST_COEFFICIENTS = 1 << 15  # Their median has a standard error of under 1%.
 
@@ -39,6 +39,13 @@ def median_deviations(channels: Array) -> Array:
     sizes = sizes[:, :: stride | 1] if stride > 1 else sizes
     middle = round(0.5 * (sizes.shape[1] - 1))
     return np.asarray(np.partition(sizes, middle)[:, middle].astype(float) / MEDIAN_OF_NORMAL)
+
+
+def unshared_deviations(channels: Array) -> Array:
+    """Return the deviation of what each of three channels has alone in the finest band. Texture is shared."""
+    bands = np.array([finest_band(channel).ravel() for channel in channels], float)
+    own = [np.mean((bands[k] - bands[k - 1]) * (bands[k] - bands[k - 2])) for k in range(3)]
+    return np.sqrt(np.maximum(own, 0))
 
 
 def finest_band(tiles: Array) -> Array:
