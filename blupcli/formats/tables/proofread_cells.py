@@ -17,11 +17,11 @@ def check(
 
     Of a long series, a spread sample is read, with the least and the greatest value.
     """
+    count = max(read_back.SAMPLES // max(len(series), 1), FEWEST_SAMPLES)
+    samples = [_sample(one, new, count) for one, new in zip(series, values, strict=True)]
     found = cells.split(written, delimiter)
     if not np.array_equal(found.firsts, source.cells.firsts):
         raise read_back.mismatch("its rows or cells have moved")
-    count = max(read_back.SAMPLES // max(len(series), 1), FEWEST_SAMPLES)
-    samples = [_sample(one, new, count) for one, new in zip(series, values, strict=True)]
     if not samples:
         return
     chosen, estimates, tolerances = map(np.concatenate, zip(*samples, strict=True))

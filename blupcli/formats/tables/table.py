@@ -187,6 +187,7 @@ class Table(Document):
             return export.as_array(values, axis=0 if self.by_rows else 1)
         changes = spelling.changes_for(self.cells, self.series, values, self.decimal, self.ordered_pairs)
         data = splicing.apply(self.cells, changes, self.delimiter)
+        del changes  # Reading back is the peak of memory.
         proofread_cells.check(data, self.parsed, self.series, values, self.delimiter, self.decimal)
         if target and (self.delimiter == "\t") != (target == "tsv"):
             self.warnings.append(f"written as {target.upper()}: its padding, quotes and line ends are not kept")
