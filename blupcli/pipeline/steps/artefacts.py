@@ -140,7 +140,7 @@ def remove_spikes(state: State) -> Iterator[Facts]:
     if state.orders.company and (typical := state.orders.company.typical) is not None:
         found = _remove_unshared(state.values, typical if state.positions is None else typical[state.positions])
     else:
-        found = spikes.remove_from_channels(state.values).any(axis=0)
+        found = np.asarray(spikes.remove_from_channels(state.values).any(axis=0))
     if state.gaps is not None:
         found &= ~state.gaps.all(axis=0)
     if state.positions is not None:  # The report counts places in the input, whose long gaps are closed here.
