@@ -1,13 +1,17 @@
 """What passes between the file formats and the estimators."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.entries import BLANK_ENTRY, Entry, Facts, Finding, Place
+from blupcli.remarks import listed
 
 __all__ = ["BLANK_ENTRY", "Curve", "Entry", "Facts", "FitResult", "Result", "Signal"]
+
+MOST_PRINTED = 3  # Signals, and remarks of each kind, when a result is printed.
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Curve:
     errors: Array | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """An estimate, and the choices that made it."""
 
@@ -60,11 +64,38 @@ class Result:
     warnings: list[str]
     hints: list[str] = field(default_factory=list, kw_only=True)  # What another keyword would remove.
     findings: list[Finding] = field(default_factory=list, kw_only=True)  # What a person should look at.
+    data: Any = field(default=None, kw_only=True)  # The estimate in the caller's type, such as a data frame.
+
+    def __post_init__(self) -> None:
+        if self.data is None:
+            object.__setattr__(self, "data", self.values)
+
+    def __repr__(self) -> str:
+        """Give the shape, and a line for each of the first signals and remarks."""
+        lines = [f"{type(self).__name__}: {type(self.data).__name__} of shape {self.values.shape}"]
+        lines += map(_in_brief, self.signals[:MOST_PRINTED])
+        if others := [entry["name"] for entry in self.signals[MOST_PRINTED:]]:
+            lines.append(f"more in .signals: {listed(others)}")
+        findings = [finding["message"] for finding in self.findings]
+        for kind, remarks in (("warning", self.warnings), ("finding", findings), ("hint", self.hints)):
+            lines += [f"{kind}: {remark}" for remark in remarks[:MOST_PRINTED]]
+        return "\n  ".join(lines)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class FitResult(Result):
     """A fitted curve, with the pointwise band that bounds the noise-free curve."""
 
     lower: Array
     upper: Array
+    points: Array = field(default_factory=lambda: np.empty(0), kw_only=True)  # Where the curve is given.
+
+
+def _in_brief(entry: Entry) -> str:
+    """Say in one line how a signal was treated."""
+    facts = [str(entry[key]) for key in ("method", "wavelet") if entry.get(key)]  # type: ignore[literal-required]
+    if noise := entry.get("noise"):
+        facts.append(f"{noise['model']} noise of {noise.get('rms', noise['sigma']):.3g}")
+    if "removed" in entry:
+        facts.append(f"removed {entry['removed']:.3g}")
+    return f"{entry['name']}: {', '.join(facts)}"

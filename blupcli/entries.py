@@ -135,7 +135,8 @@ Entry = TypedDict(
         "runs": int,
         "smoothness": float,
         "df": float,
-        "grid": dict[Literal["start", "length", "size"], float],
+        "grid": dict[str, Any],  # As `Grid.describe` gives it.
+        "derivative": int,
         "trials": list[FitTrial],
         "reference": Errors,
     },

@@ -19,6 +19,7 @@ BESIDE_PARAMS = ("period", "dtype", "despike", "hum", "rate", "destripe")
 BASELINE_METHODS = ("vertical", "common")
 WARM_UP = 24  # Rows of a stream that pass unchanged, while its layout and its noise are learned.
 DEFAULT_WAVELET = "sym8"
+MOMENTS_A_DERIVATIVE = 3  # db3 is the first Daubechies wavelet with a derivative, and db6 with two.
 DEFAULT_MAX_SAMPLES = 1 << 30
 _BASIS_FLAGS = ("wavelet", "primary_level", "boundary")
 
@@ -175,6 +176,7 @@ class FitOptions(Basis):
     confidence: float = 0.95
     smoothness: float | None = None
     lambda_: float | None = None
+    derivative: int | None = None
     despike: bool = False
 
     def __post_init__(self) -> None:
@@ -184,6 +186,13 @@ class FitOptions(Basis):
         self._within("confidence", 0, 1)
         self._within("smoothness", 0.5, 10)
         self._within("lambda_", 0)
+        self._whole("derivative", 1, 2)
+        if (
+            self.derivative
+            and self.wavelet
+            and vanishing_moments(self.wavelet) < MOMENTS_A_DERIVATIVE * self.derivative
+        ):
+            raise UsageError(f"--wavelet {self.wavelet} is too rough for --derivative {self.derivative}; try sym8")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,3 +231,9 @@ def is_orthogonal(wavelet: str) -> bool:
 
     # `dmey` only approximates an orthogonal wavelet: it does not give its input back.
     return wavelet != "dmey" and wavelet in pywt.wavelist(kind="discrete") and pywt.Wavelet(wavelet).orthogonal
+
+
+def vanishing_moments(wavelet: str) -> int:
+    import pywt
+
+    return int(pywt.Wavelet(wavelet).vanishing_moments_psi)

@@ -165,6 +165,12 @@ def baseline(**given: Any) -> int:
     "Method",
     click.option("--grid", type=int, metavar="N", help="Give the curve at N even points, not at the samples."),
     click.option("--at", metavar="FILE", shell_complete=flags.paths, help="Give the curve at the points in this file."),
+    click.option(
+        "--derivative",
+        type=int,
+        metavar="1|2",
+        help="Give the curve's slope (1) or curvature (2) along the axis; per second for dates.",
+    ),
     switch("--linear", help="The exact linear BLUP, which does not adapt to jumps and peaks."),
     click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error."),
     click.option(

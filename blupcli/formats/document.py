@@ -9,7 +9,8 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.mapped import Source
-from blupcli.options import DEFAULT_MAX_SAMPLES, ReadOptions
+from blupcli.options import DEFAULT_MAX_SAMPLES, DenoiseOptions, ReadOptions
+from blupcli.stored import predates
 
 
 class Document(ABC):
@@ -73,6 +74,17 @@ class Runs:
     stacks: list[Signal]  # Each with the runs along its first axis.
     write: Callable[[list[Array], str | None], Source]  # As `Document.write`, from one run's worth of values.
     axis: tuple[str, Array] | None = None
+
+
+def keep_measurements(document: Document, method: DenoiseOptions) -> None:
+    """Leave out of the signals what must not change. A report of version 0.2 replays under the rules it had."""
+    report = method.params or {}
+    if predates(report, (0, 3)):
+        document.narrow_to_measurements(earlier=report.get("input") or {})
+        return
+    if not (method.despike or report.get("options", {}).get("despike")):  # Dropouts are what that flag mends.
+        document.mark_dropouts()
+    document.narrow_to_measurements()
 
 
 def check_size(samples: int, options: ReadOptions, held: int | None = None) -> None:

@@ -17,7 +17,7 @@ _REFUSED = (
     (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd", "it is compressed twice, or not by gzip, bzip2 or xz; unpack it"),
     (rb".{257}ustar", "it is a tar archive; unpack it"),
     (rb"....ftyp|\0\0\0\x0cJXL |\xff\x0a", "this image format is not supported; convert it to PNG or TIFF"),
-    (rb"%PDF-|PAR1|\x89HDF|MATLAB \d\.\d MAT", "this format is not supported; export the data as CSV, TIFF or .npy"),
+    (rb"%PDF-|PAR[1E]|\x89HDF|MATLAB \d\.\d MAT", "this format is not supported; export the data as CSV, TIFF or .npy"),
     (
         rb".{1,8}IHDR|.{8}\0\0\0[\r\n]IHDR",
         "its PNG signature is damaged, perhaps by a text-mode transfer; copy it again",
@@ -85,7 +85,7 @@ def _decoded(data: Source, options: ReadOptions, found: registry.Format) -> Docu
         raise InputError(f"this {what} is damaged or cut short ({error}); copy or export it again") from error
     if options.channel_axis is not None and found.name != "npy":
         document.warnings.append("--channel-axis is for .npy files, and was ignored: this format names its own axes")
-    if found.name != "xlsx" and options != ReadOptions(
+    if not found.is_table and options != ReadOptions(
         max_samples=options.max_samples, channel_axis=options.channel_axis
     ):
         document.warnings.append("the table flags do not apply to it, and were ignored")

@@ -19,6 +19,7 @@ class Format:
     weak: bool = False
     maps: bool = False  # Whether a large file can be denoised on disk.
     in_folders: bool = True
+    is_table: bool = False  # Whether the table flags apply to it.
     needs: tuple[str, str] | None = None  # A package, and the extra that brings it.
 
     @property
@@ -95,8 +96,10 @@ FORMATS = (
         "workbooks.workbook",
         weak=True,
         in_folders=False,
+        is_table=True,
         needs=("openpyxl", "excel"),
     ),
+    Format("parquet", "Parquet", rb"PAR1\x15", (".parquet", ".pq"), "frames.parquet", in_folders=False, is_table=True),
     Format("csv", "CSV", None, (".csv",), "tables.table"),
     Format("tsv", "TSV", None, (".tsv",), "tables.table"),
 )
@@ -111,7 +114,6 @@ FOREIGN = (
     ".svg",
     ".xls",
     ".ods",
-    ".parquet",
     ".npz",
     ".mat",
     ".h5",

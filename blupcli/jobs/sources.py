@@ -57,7 +57,7 @@ def target_format(task: Task, *, is_table: bool) -> str | None:
         return None
     # A .csv name is used for tables in every dialect, so it asks for commas only in place of .tsv.
     was = source.name if source else ""
-    is_text = is_table and was != "xlsx" and not target.signature
+    is_text = is_table and not (source and source.signature) and not target.signature
     return None if is_text and (target.name == "tsv") == (was == "tsv") else target.name
 
 

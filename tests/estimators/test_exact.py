@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import pywt
-from helpers import mse, signal
+from helpers import load_table, mse, report_of, signal, write_table
 from scipy import sparse
 from scipy.interpolate import make_smoothing_spline
 from scipy.sparse.linalg import aslinearoperator
 
 import blupcli
-from blupcli.estimators.exact import covariance
+from blupcli.estimators.exact import covariance, least_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore:Level value")
 FIXED = {"linear": True, "smoothness": 1.2, "lambda_": 1e-4, "primary_level": 1, "wavelet": "db3"}
@@ -92,6 +92,70 @@ def test_the_band_widens_across_a_gap(rng, linear):
     assert np.diff(result.upper - result.lower) > 2 * (result.upper - result.lower)[0]
 
 
+def test_the_band_in_a_gap_is_that_of_the_dense_solution(rng):
+    t = np.append(rng.uniform(0, 4, 150), rng.uniform(7, 10, 150))
+    at = np.linspace(4, 7, 7)
+    result = blupcli.fit(t, rng.normal(np.sin(2 * t), 0.01), at=at, linear=True, smoothness=2, lambda_=1e-10)
+    entry = result.signals[0]
+    (here, levels), (there, _) = basis_at(t, entry), basis_at(at, entry)
+    precision = here.T @ here + np.diag([0, *(300 * 1e-10 * 4 ** (2 * levels[1:]))])
+    deviation = entry["noise"]["sigma"] * np.sqrt(np.diag(there @ np.linalg.solve(precision, there.T)))
+    np.testing.assert_allclose((result.upper - result.values) / 1.96, deviation, rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    ("t", "curve"),
+    [
+        (np.geomspace(1e-3, 1e5, 400), lambda t: np.exp(-t / 0.02) + np.exp(-t / 5) + np.exp(-t / 3e3)),
+        (np.cumsum(np.repeat([0.01, 3, 900], 150)), lambda t: np.sin(6 * t) * np.exp(-t) + np.exp(-t / 200)),
+        (np.append(np.arange(200), 1e8 + np.arange(200)), lambda t: np.sin(t / 25)),
+    ],
+)
+def test_any_spacing_is_served_by_a_warped_grid(rng, t, curve):
+    result = blupcli.fit(1.7e9 + t, rng.normal(curve(t), 0.05))
+    assert mse(result.values, curve(t)) < 0.15 * 0.05**2
+    assert np.mean((result.lower <= curve(t)) & (curve(t) <= result.upper)) > 0.85
+    assert np.all(np.diff(result.signals[0]["grid"]["warp"]) > 0)
+
+
+def test_a_lone_narrow_peak_survives_on_a_long_smooth_curve(rng):
+    t = np.arange(4000.0)
+    clean = np.sin(t / 500) + 1.2 * np.exp(-(((t - 1500) / 2) ** 2))
+    assert blupcli.fit(t, rng.normal(clean, 0.2)).values[1500] - np.sin(3) > 0.6
+
+
+@pytest.mark.parametrize("derivative", [1, 2])
+def test_a_derivative_beats_a_smoothing_spline_s_and_its_band_covers(rng, derivative):
+    t = np.sort(rng.uniform(0, 10, 500))
+    peak = np.exp(-4 * (t - 3) ** 2)
+    true = [-8 * (t - 3) * peak + 0.5, (64 * (t - 3) ** 2 - 8) * peak][derivative - 1]
+    y = rng.normal(peak + 100 + t / 2, 0.02)
+    result = blupcli.fit(t, y, derivative=derivative)
+    assert mse(result.values, true) < mse(make_smoothing_spline(t, y).derivative(derivative)(t), true)
+    assert np.mean((result.lower <= true) & (true <= result.upper)) > 0.9
+
+
+@pytest.mark.parametrize(("derivative", "true"), [(1, lambda t: 1 / t), (2, lambda t: -1 / t**2)])
+def test_a_derivative_is_along_the_axis_and_not_along_the_warp(rng, derivative, true):
+    t, at = np.geomspace(1e-3, 1e3, 400), np.array([0.01, 1, 100])
+    result = blupcli.fit(t, rng.normal(np.log(t), 0.01), at=at, derivative=derivative)
+    np.testing.assert_allclose(result.values, true(at), rtol=0.03)
+
+
+def test_the_command_gives_a_slope_per_second_for_dates(rng, blupwave):
+    days = np.datetime64("2024-03-01") + np.arange(60)
+    write_table("growth.csv", day=days, mass=rng.normal(86.4 * np.arange(60), 3))
+    blupwave("fit", "growth.csv", "--derivative", 1, "--plot")
+    np.testing.assert_allclose(load_table("growth.fit.csv")["mass"], 1e-3, rtol=0.01)
+    assert report_of("growth.fit.csv")["signals"][0]["derivative"] == 1
+
+
+def test_a_solver_that_has_not_converged_gives_no_curve(samples, monkeypatch):
+    monkeypatch.setattr(least_squares, "EFFORTS", ((2, 1),))
+    with pytest.raises(blupcli.InputError, match="did not converge"):
+        blupcli.fit(*samples[:2])
+
+
 def test_timestamps_units_and_order_do_not_matter(samples):
     t, y, _ = samples
     stamps = np.datetime64("2024-03-01") + np.round(t * 3.6e9).astype("timedelta64[us]")
@@ -113,6 +177,8 @@ def test_a_line_without_noise_comes_back(rng, n):
         ({"at": [1e6]}, "far outside"),
         ({"covariance": -np.eye(60)}, "positive definite"),
         ({"y": [1, 2]}, "one length"),
+        ({"derivative": 3}, "1 to 2"),
+        ({"derivative": 1, "wavelet": "haar"}, "too rough"),
         ({"ar1": 1}, "below 1"),
     ],
 )

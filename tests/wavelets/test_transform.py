@@ -3,6 +3,7 @@ import pytest
 import pywt
 
 from blupcli import threads
+from blupcli.wavelets import periodic
 from blupcli.wavelets.frames import ShortFourier, Undecimated
 from blupcli.wavelets.transform import MODES, decompose
 
@@ -43,3 +44,13 @@ def test_frames_give_back_what_they_analyse(rng):
     values = rng.standard_normal(256)
     for frame, expected in ((ShortFourier(32, 256), values), (Undecimated("db2", 8, 256), values - values.mean())):
         np.testing.assert_allclose(frame.synthesise(frame.analyse(values)), expected, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Level value")
+@pytest.mark.parametrize("wavelet", ["haar", "db3", "sym8", "coif5", "db38"])
+@pytest.mark.parametrize(("length", "depth"), [(8, 3), (256, 7), (1024, 2), (1024, 10)])
+def test_the_periodic_transform_of_rows_is_that_of_pywavelets(rng, wavelet, length, depth):
+    rows = rng.standard_normal((3, length))
+    coefficients = periodic.analyse(rows, wavelet, length >> depth)
+    np.testing.assert_allclose(coefficients, np.hstack(pywt.wavedec(rows, wavelet, "periodization", depth)), atol=1e-9)
+    np.testing.assert_allclose(periodic.synthesise(coefficients, wavelet, length >> depth), rows, atol=1e-9)

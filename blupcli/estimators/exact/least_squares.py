@@ -1,120 +1,153 @@
 """A curve as wavelet coefficients on a dyadic grid, and the penalised least squares of equation 7."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 import pywt
-from scipy import sparse
 
-from blupcli.arrays import Array, distinct, median
+from blupcli.arrays import Array, spans
+from blupcli.errors import InputError
 from blupcli.estimators.exact.covariance import Operator
+from blupcli.wavelets import periodic
 
-FEWEST_NODES, MOST_NODES = 1 << 8, 1 << 16
-MARGIN = 0.25  # Of the data's span, on each side: room for the periodic basis to turn round.
+# The preconditioner inverts the block of so many coefficients exactly, and gets so many steps before a larger one.
+EFFORTS = ((128, 60), (512, 200), (2048, 3000))
+CACHED_SAMPLES = 1 << 16  # Rows of so many nodes in all stay in the cache.
+RIDGE = 1e-12  # Of the block's diagonal. It keeps rounding from making the block indefinite.
 
 
-@dataclass(frozen=True)
-class Grid:
-    start: float
-    length: float
-    size: int
-
-    @classmethod
-    def around(cls, points: Array, targets: Array, *, periodic: bool) -> "Grid":
-        """About as fine as the samples. A periodic grid ends one mean step after the last of them."""
-        steps = np.diff(distinct(points))
-        span, first = float(steps.sum()), float(points.min())
-        if periodic:
-            start, length = first, span + float(steps.mean())
-        else:
-            start = min(first - MARGIN * span, float(targets.min(initial=first)) - MARGIN * span / 2)
-            length = max(first + (1 + MARGIN) * span, float(targets.max(initial=first)) + MARGIN * span / 2) - start
-        size = 1 << math.ceil(math.log2(length / median(steps)) - 1e-6)
-        return cls(start, length, min(max(size, 8 if periodic else FEWEST_NODES), MOST_NODES))
-
-    @property
-    def octaves(self) -> int:
-        return self.size.bit_length() - 1
-
-    def sampler(self, points: Array) -> Operator:
-        """Build the sparse matrix that interpolates values on the grid at these points."""
-        positions = (points - self.start) / self.length * self.size
-        left = np.floor(positions)
-        weights = np.column_stack([1 - (positions - left), positions - left])
-        nodes = (left.astype(np.int64)[:, None] + (0, 1)) % self.size
-        return sparse.csr_array(
-            (weights.ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 2)), (len(points), self.size)
+class NotConvergedError(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the solver did not converge, so there is no curve; try a larger --lambda, or a smaller --smoothness"
         )
 
 
 class Model:
-    """Coefficients run coarse to fine along the last axis, in a basis that is orthonormal on [0, 1]."""
+    """Coefficients run coarse to fine along each row, in a basis that is orthonormal on [0, 1]."""
 
-    def __init__(self, grid: Grid, design: Operator, wavelet: str, primary_level: int, shift: int = 0) -> None:
+    def __init__(self, design: Operator, wavelet: str, primary_level: int, shift: int = 0) -> None:
         """`design` takes values on the grid to whitened samples. `shift` moves the basis along the grid."""
-        self.grid, self.design, self.shift, self.primary_level = grid, design, shift, primary_level
-        self.wavelet = pywt.Wavelet(wavelet)
+        self.design, self.wavelet, self.shift, self.primary_level = design, wavelet, shift, primary_level
+        self.size = design.shape[1]
         self.gram = design.T @ design
-        self.levels = np.log2(np.arange(grid.size).clip(1)).astype(int)
-        self.is_detail = np.arange(grid.size) >= 1 << primary_level
+        self.levels = np.log2(np.arange(self.size).clip(1)).astype(int)
+        self.is_detail = np.arange(self.size) >= 1 << primary_level
         self.information = self._information()
-        self.converged = True
+        self.effort = 0
+        self.strongest, self.block = np.empty(0, int), np.empty((0, 0))
 
     def curve(self, coefficients: Array) -> Array:
-        """Turn coefficients, coarse to fine along the last axis, into values on the grid."""
-        values = coefficients[..., : 1 << self.primary_level]
-        while (count := values.shape[-1]) < self.grid.size:
-            values = pywt.idwt(values, coefficients[..., count : 2 * count], self.wavelet, "periodization")
-        return np.roll(values, self.shift, -1) * math.sqrt(self.grid.size)
+        """Turn rows of coefficients into rows of values on the grid."""
+        values = periodic.synthesise(coefficients, self.wavelet, 1 << self.primary_level)
+        return np.roll(values, self.shift, -1) * math.sqrt(self.size)
 
     def coefficients(self, values: Array) -> Array:
         """Apply the transpose of `curve`."""
-        coarse, parts = np.roll(values, -self.shift, -1) * math.sqrt(self.grid.size), []
-        while coarse.shape[-1] > 1 << self.primary_level:
-            coarse, detail = pywt.dwt(coarse, self.wavelet, "periodization")
-            parts.append(detail)
-        return np.concatenate([coarse, *reversed(parts)], axis=-1)
+        values = np.roll(values, -self.shift, -1) * math.sqrt(self.size)
+        return periodic.analyse(values, self.wavelet, 1 << self.primary_level)
 
     def project(self, whitened: Array) -> Array:
         """Return BᵀR⁻¹y for each row of whitened samples."""
         return self.coefficients((self.design.T @ whitened.T).T)
 
+    def weigh(self, coefficients: Array) -> Array:
+        """Multiply each row by BᵀR⁻¹B."""
+        return self.coefficients(np.array([self.gram @ row for row in self.curve(coefficients)]))
+
+    def batches(self, rows: int) -> list[slice]:
+        return spans(rows, max(1, CACHED_SAMPLES // self.size))
+
     def solve(self, sides: Array, penalties: Array, tolerance: float, start: Array | None = None) -> Array:
-        """Return (BᵀR⁻¹B + D)⁻¹ times each row of `sides`, by preconditioned conjugate gradients.
+        """Return (BᵀR⁻¹B + D)⁻¹ times each row of `sides`, or raise if that does not converge.
 
         It stops when the squared error, in the norm of that matrix, is about `tolerance`.
         """
-
-        def apply(rows: Array) -> Array:
-            return self.coefficients((self.gram @ self.curve(rows).T).T) + penalties * rows
-
-        def dots(left: Array, right: Array) -> Array:
-            return np.asarray(np.einsum("ij,ij->i", left, right)[:, None])
-
-        scales = 1 / (self.information + penalties)
         solution = np.zeros_like(sides) if start is None else start.copy()
-        residual = sides.copy() if start is None else sides - apply(start)
-        direction = scales * residual
-        size = dots(residual, direction)
-        for _ in range(3000):
-            if size.max() <= tolerance:
+        pending = self.batches(len(sides))
+        while True:
+            count, steps = EFFORTS[self.effort]
+            precondition = self._preconditioner(penalties, count)
+            while pending:
+                rows = pending[0]
+                if not self._descend(solution[rows], sides[rows], penalties, precondition, tolerance, steps):
+                    break
+                del pending[0]
+            if not pending:
                 return solution
-            image = apply(direction)
-            step = size / np.maximum(dots(direction, image), 1e-300)
+            if self.effort == len(EFFORTS) - 1:
+                raise NotConvergedError
+            self.effort += 1
+
+    def _descend(
+        self,
+        solution: Array,
+        sides: Array,
+        penalties: Array,
+        precondition: Callable[[Array], Array],
+        tolerance: float,
+        steps: int,
+    ) -> bool:
+        """Improve `solution` in place by conjugate gradients. Returns whether it has converged."""
+        residual = sides - self.weigh(solution) - penalties * solution if solution.any() else sides.copy()
+        direction = precondition(residual)
+        error = _dots(residual, direction)
+        for _ in range(steps):
+            if error.max() <= tolerance:
+                return True
+            image = self.weigh(direction) + penalties * direction
+            step = _share(error, _dots(direction, image), error > tolerance)
             solution += step * direction
             residual -= step * image
-            size, previous = dots(residual, scales * residual), size
-            direction = scales * residual + size / np.maximum(previous, 1e-300) * direction
-        self.converged = False
-        return solution
+            gradient = precondition(residual)
+            error, previous = _dots(residual, gradient), error
+            direction = gradient + _share(error, previous, error > tolerance) * direction
+        return False
+
+    def _preconditioner(self, penalties: Array, count: int) -> Callable[[Array], Array]:
+        """Approximate the inverse: exactly among the coefficients that the prior holds least, and else by the diagonal.
+
+        Where such functions reach into a gap, some of their sums are all but free, which the diagonal cannot see.
+        """
+        if len(self.strongest) < min(count, self.size):
+            self._tabulate(np.argsort(penalties / (self.information + np.finfo(float).eps))[:count])
+        scales = 1 / (self.information + penalties)
+        block = self.block + np.diag(penalties[self.strongest] + RIDGE * self.block.diagonal())
+        try:
+            root = np.linalg.inv(np.linalg.cholesky(block))  # As a square, the inverse stays positive definite.
+        except np.linalg.LinAlgError:
+            raise NotConvergedError from None
+
+        def precondition(residual: Array) -> Array:
+            gradient = scales * residual
+            gradient[:, self.strongest] = residual[:, self.strongest] @ root.T @ root
+            return np.asarray(gradient)
+
+        return precondition
+
+    def _tabulate(self, chosen: Array) -> None:
+        """Find the block of BᵀR⁻¹B that belongs to these coefficients."""
+        self.strongest, self.block = chosen, np.empty((len(chosen), len(chosen)))
+        for rows in self.batches(len(chosen)):
+            units = (np.arange(self.size) == chosen[rows, None]).astype(float)
+            self.block[rows] = self.weigh(units)[:, chosen]
 
     def _information(self) -> Array:
         """Approximate the diagonal of BᵀR⁻¹B: the samples' weight under each basis function."""
-        weights = np.roll(abs(self.gram @ np.ones(self.grid.size)), -self.shift) * self.grid.size
-        low, high = np.square(self.wavelet.dec_lo), np.square(self.wavelet.dec_hi)
+        weights = np.roll(abs(self.gram @ np.ones(self.size)), -self.shift) * self.size
+        low, high = np.square(pywt.Wavelet(self.wavelet).filter_bank[:2])
         squared, parts = pywt.Wavelet("squared", [low, high, low, high]), []
         while len(weights) > 1 << self.primary_level:
             weights, detail = pywt.dwt(weights, squared, "periodization")
             parts.append(detail)
         return np.concatenate([weights, *reversed(parts)])
+
+
+def _share(part: Array, whole: Array, is_active: Array) -> Array:
+    """Divide for the rows that have not converged. The others get 0, and rest."""
+    return np.asarray(np.divide(part, whole, out=np.zeros_like(part), where=is_active))
+
+
+def _dots(left: Array, right: Array) -> Array:
+    return np.asarray(np.vecdot(left, right)[:, None])

@@ -9,6 +9,7 @@ from blupcli.arrays import Array
 from blupcli.estimators.exact.least_squares import Model
 
 SMOOTHNESSES = (0.75, 1.0, 1.5, 2.0, 3.0)
+DERIVATIVE_SMOOTHNESSES = {1: (2.0, 3.0, 4.0), 2: (3.0, 4.0)}  # A rougher curve has no such derivative.
 FIXED_EFFECT_SPREAD = 1e3  # In deviations of the data: wide enough to count as no prior at all.
 
 
@@ -42,7 +43,7 @@ class Search:
         details = self.n * weight * 4.0 ** (self.model.levels * smoothness)
         return np.where(self.model.is_detail, details, (self.unit / FIXED_EFFECT_SPREAD) ** 2)
 
-    def run(self, smoothness: float | None, weight: float | None) -> Trial:
+    def run(self, smoothness: float | None, weight: float | None, derivative: int | None) -> Trial:
         """Return the best trial. The search moves the scale at which half is kept, which hardly depends on s."""
         cutoff = math.log2(self.n) / 2
         if smoothness is not None:
@@ -51,7 +52,8 @@ class Search:
             else:
                 self._minimise(smoothness, cutoff, 1.0)
             return self.best
-        for direction in (SMOOTHNESSES[2:], SMOOTHNESSES[1::-1]):
+        directions = [DERIVATIVE_SMOOTHNESSES[derivative]] if derivative else [SMOOTHNESSES[2:], SMOOTHNESSES[1::-1]]
+        for direction in directions:
             for candidate in direction:
                 if weight:
                     self._try(candidate, weight)
@@ -72,7 +74,7 @@ class Search:
 
         def score(index: float) -> float:
             level = cutoff + index * step
-            if not self.model.primary_level - 3 <= level <= self.model.grid.octaves + 2:
+            if not self.model.primary_level - 3 <= level <= math.log2(self.model.size) + 2:
                 return math.inf
             return self._try(smoothness, self.density * 4.0 ** (-level * smoothness)).score
 
@@ -91,7 +93,7 @@ class Search:
         penalties = self.penalties(smoothness, weight)
         solutions = self.solutions = self.model.solve(self.sides, penalties, 2e-5 * self.n, self.solutions)
         freedom = float(np.sum(solutions[1:] * self.sides[1:])) / len(self.probes)
-        residual = self.whitened - self.unit * (self.model.design @ self.model.curve(solutions[0]))
+        residual = self.whitened - self.unit * (self.model.design @ self.model.curve(solutions[:1])[0])
         squares, spare = float(residual @ residual), self.n - freedom
         # As with thresholds, GCV can dive where the fit nearly interpolates.
         score = squares * self.n / spare**2 if spare > 0.1 * self.n else math.inf

@@ -2,15 +2,19 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError
+from blupcli.formats.frames import typed_cells
 from blupcli.formats.tables import encoding, export, times
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.parsing import NUMBER, STAMP
 from blupcli.formats.tables.table import Table
+from blupcli.formats.tables.tabular import Tabular
 from blupcli.options import ReadOptions
 
 
@@ -20,15 +24,19 @@ class Axis:
     positions: Array  # Dates are in seconds.
     texts: list[bytes]  # As written, in UTF-8.
     is_dated: bool = False
+    typed: Any = None  # As Arrow has it, where the table's columns have types.
 
     @classmethod
-    def of_column(cls, table: Table, column: Column) -> "Axis":
+    def of_column(cls, table: Tabular, column: Column) -> "Axis":
         """Make the axis of a table's column, with each cell's own text."""
-        return cls(column.name, table.positions.of(column), table.texts_of(column), column.is_dated)
+        typed = table.typed(column)
+        is_dated = column.is_dated and (typed is None or not pa.types.is_duration(typed.type))
+        return cls(column.name, table.positions.of(column), table.texts_of(column), is_dated, typed)
 
     def part(self, rows: Array | slice) -> "Axis":
         texts = self.texts[rows] if isinstance(rows, slice) else [self.texts[row] for row in rows]
-        return Axis(self.name, self.positions[rows], texts, self.is_dated)
+        typed = None if self.typed is None else self.typed.take(np.arange(len(self.texts))[rows])
+        return Axis(self.name, self.positions[rows], texts, self.is_dated, typed)
 
     def at(self, positions: Array, decimal: str) -> "Axis":
         """Return the same kind of axis, at other points."""
@@ -37,7 +45,7 @@ class Axis:
             texts = [text.encode() for text in times.spell(positions, latest)]
         else:
             texts = export.spell(positions, decimal, resolution=1e-12)
-        return Axis(self.name, positions, texts, self.is_dated)
+        return Axis(self.name, positions, texts, self.is_dated, self._typed_at(positions))
 
     def from_file(self, data: bytes, decimal: str) -> "Axis":
         """Read the points in a table's column of the same name, or its axis, or its first column."""
@@ -51,7 +59,11 @@ class Axis:
         if points.is_dated != self.is_dated or not np.isfinite(points.positions).any():
             kind = "dates" if self.is_dated else "numbers"
             raise InputError(f"it must hold {kind}, as the axis does; list one to a line")
-        return replace(points, name=self.name)
+        return replace(points, name=self.name, typed=self._typed_at(points.positions))
+
+    def _typed_at(self, positions: Array) -> Any:
+        is_time = self.typed is not None and typed_cells.is_time(self.typed)
+        return typed_cells.times_like(self.typed, positions) if is_time else None
 
     def _from_dates(self, lines: list[str]) -> "Axis":
         """Read a list of dates. It has no numbers, so it is no table."""
@@ -79,5 +91,10 @@ class Axis:
         tolerance = 0.1 * (np.nanmax(self.positions) - np.nanmin(self.positions)) / len(self.positions)
         return not np.any(abs(self.positions - other.positions) > tolerance)
 
-    def as_column(self, target: str | None) -> tuple[str, Array | list[bytes]]:
-        return self.name, self.positions if target == "npy" else self.texts
+    def as_column(self, target: str | None) -> tuple[str, Any]:
+        """Return its name, and its points in the form that suits a new table of this format."""
+        if target == "parquet" and self.typed is not None:
+            return self.name, self.typed
+        if target == "parquet" and self.is_dated:
+            return self.name, pa.array(self.texts).cast(pa.string())
+        return self.name, self.positions if target in ("npy", "parquet") else self.texts

@@ -34,6 +34,10 @@ def new_table(
     """Write named columns of numbers or of ready texts, in the dialect of the table they came from."""
     if target == "npy":
         return as_array([part for _, part in columns if not isinstance(part, list)], axis=1)
+    if target == "parquet":
+        from blupcli.formats.frames import parquet
+
+        return parquet.new_table(columns)
     if target not in (None, *DELIMITERS):
         raise InputError(f"a table cannot be written as {target}; give -o a .csv name")
     if target:

@@ -6,7 +6,6 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.formats.tables import header, roles, strings
-from blupcli.formats.tables.block import Block
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.parsing import NUMBER
@@ -41,7 +40,7 @@ def assign_roles(
     return groups
 
 
-def fields_of_rows(first: Column, names: list[list[str]], block: Block, options: ReadOptions) -> Array:
+def fields_of_rows(first: Column, names: list[list[str]], options: ReadOptions, *, has_numeric_header: bool) -> Array:
     """Return the fields that make up each row's signal. The first one may label or order the rows instead."""
     fields = np.arange(len(names))
     if options.columns is not None:
@@ -50,7 +49,7 @@ def fields_of_rows(first: Column, names: list[list[str]], block: Block, options:
         return np.delete(fields, header.pick_one(str(options.axis), names, "--axis"))
     steps = np.diff(first.values)
     is_ordered = len(steps) >= 3 and bool(np.all(steps > 0) or np.all(steps < 0))
-    is_corner = block.has_numeric_header and not names[0]
+    is_corner = has_numeric_header and not names[0]
     if options.axis is None and len(fields) > 1 and (is_ordered or is_corner or not first.count(NUMBER)):
         first.assign(Role.ID, "it labels or orders the rows")
         return fields[1:]

@@ -16,7 +16,9 @@ DATES_CHECKED = 1000  # For even spacing and for the rate. Spellings other than 
 class Positions:
     """Reads the axes of one table, and keeps the dates that it has read."""
 
-    def __init__(self, columns: list[Column], encoding: Encoding) -> None:
+    def __init__(self, columns: list[Column], encoding: Encoding, typed_times: dict[int, Array] | None = None) -> None:
+        """`typed_times` has the seconds of the columns that are stored as times, by their index."""
+        self._typed_times = typed_times or {}
         self._columns = columns
         self._encoding = encoding
         self._seconds: dict[tuple[int, int | None], Array] = {}
@@ -25,6 +27,8 @@ class Positions:
         """Return a position for each row. Dates that are slow to read are NaN after `most` rows."""
         if not axis.is_dated:
             return axis.values
+        if axis.index in self._typed_times:
+            return self._typed_times[axis.index]
         if (axis.index, most) not in self._seconds:
             self._seconds[axis.index, most] = self._read_dates(axis, most)
         return self._seconds[axis.index, most]

@@ -13,11 +13,12 @@ from blupcli.formats.tables.axes import Axis
 from blupcli.formats.tables.parsing import BLANK
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.table import Table
+from blupcli.formats.tables.tabular import Tabular
 
 SHORT_BY = 0.01  # A run that stops earlier than this share of the longest is short, and has no mere gap.
 
 
-def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
+def gather(tables: list[Tabular], paths: tuple[str, ...]) -> Runs:
     """Stack the runs: the columns of one table, or the like columns of several."""
     if len(tables) == 1:
         sets = {"baseline": [(tables[0], one, one.name) for one in tables[0].series]}
@@ -57,6 +58,7 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
     shared = axes[0][0] if axes else _axis_in_header(tables[0])
 
     def write(baselines: list[Array], target: str | None) -> bytes:
+        target = target or tables[0].own_target
         first = [shared.as_column(target)] if shared and target != "npy" else []
         return export.new_table(
             [*first, *zip(sets, baselines, strict=True)], target, tables[0].delimiter, tables[0].decimal
@@ -65,7 +67,7 @@ def gather(tables: list[Table], paths: tuple[str, ...]) -> Runs:
     return Runs(stacks, write, (shared.name, shared.positions) if shared and not shared.is_dated else None)
 
 
-def _paired(table: Table, first: Table, path: str) -> list[Series]:
+def _paired(table: Tabular, first: Tabular, path: str) -> list[Series]:
     """Return the table's signals in the order of the first table's: by name, and the others as they come."""
     wanted, by_name = [one.name for one in first.series], {one.name: one for one in table.series}
     if len(by_name) < len(table.series) or len(set(wanted)) < len(wanted):
@@ -76,15 +78,15 @@ def _paired(table: Table, first: Table, path: str) -> list[Series]:
     return [by_name[name] if name in by_name else others.pop(0) for name in wanted]
 
 
-def _length(table: Table, series: Series) -> int:
+def _length(table: Tabular, series: Series) -> int:
     """Count a series' samples, up to its last cell that is not empty."""
     filled = np.flatnonzero((series.cells >= 0) & (table.parsed.kinds[series.cells] != BLANK))
     return int(filled[-1]) + 1 if len(filled) else 0
 
 
-def _axis_in_header(table: Table) -> Axis | None:
+def _axis_in_header(table: Tabular) -> Axis | None:
     """Return the axis of runs in rows, if their header is one."""
-    if not (table.by_rows and table.block.has_numeric_header):
+    if not (isinstance(table, Table) and table.by_rows and table.block.has_numeric_header):
         return None
     cells = table.cells.firsts[table.block.rows[0] - 1] + table.fields
     return Axis("x", table.parsed.values[cells], [table.cells.text(cell) for cell in cells])

@@ -54,7 +54,7 @@ def _open(data: Source, path: str, task: Task, job: Job) -> Document:
 
 def _gather(documents: list[Any], paths: tuple[str, ...], *, is_table: bool) -> Runs:
     """Stack the runs of tables or of images."""
-    if len(set(map(type, documents))) > 1:
+    if len({document.describe()["kind"] == "table" for document in documents}) > 1:
         raise InputError("the runs mix tables and images; give files of one kind")
     if is_table:
         from blupcli.formats.tables import table_runs

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from blupcli.formats import reader
-from blupcli.formats.document import Document
+from blupcli.formats.document import keep_measurements
 from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
@@ -14,7 +14,6 @@ from blupcli.jobs.task import Job, Product, Task
 from blupcli.messages import NO_SIGNAL_COLUMN
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.denoising import MOST_HINTED, denoise_signals
-from blupcli.stored import predates
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -24,7 +23,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     document = reader.read(sources.pop(), job.reading)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)
-    _narrow_to_measurements(document, job.method)
+    keep_measurements(document, job.method)
     description = document.describe()
     is_table = description["kind"] == "table"
     target = target_format(task, is_table=is_table)
@@ -66,14 +65,3 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
 
     errors = companions.mean_squared_errors(before, after, cleans) if cleans else None
     return Product(data, description, done.entries, warnings, draw, errors, done.hints, done.findings, residual)
-
-
-def _narrow_to_measurements(document: Document, method: DenoiseOptions) -> None:
-    """Leave out of the signals what must not change. A report of version 0.2 replays under the rules it had."""
-    report = method.params or {}
-    if predates(report, (0, 3)):
-        document.narrow_to_measurements(earlier=report.get("input") or {})
-        return
-    if not (method.despike or report.get("options", {}).get("despike")):  # Dropouts are what that flag mends.
-        document.mark_dropouts()
-    document.narrow_to_measurements()

@@ -14,7 +14,7 @@ from blupcli.formats.tables.axes import Axis
 from blupcli.formats.tables.columns import Role
 from blupcli.formats.tables.parsing import NUMBER, STAMP
 from blupcli.formats.tables.series import Series
-from blupcli.formats.tables.table import Table
+from blupcli.formats.tables.tabular import Tabular
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import read_unpacked, target_format
 from blupcli.jobs.task import Job, Product, Task
@@ -27,7 +27,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     options = job.method
     assert isinstance(options, FitOptions)
     table = reader.read(sources.pop(), job.reading).as_table()
-    if not isinstance(table, Table) or table.by_rows:
+    if not isinstance(table, Tabular) or table.by_rows:
         raise InputError(
             "fit needs a table with a column of points and a column of values; for even samples use denoise"
         )
@@ -43,7 +43,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
             raise InputError(f"{one.name}: {error}") from error
         result.signals[0] = result.signals[0] | Entry(**one.place)
         results.append(result)
-    target = target_format(task, is_table=True)
+    target = target_format(task, is_table=True) or table.own_target
     columns = [targets.as_column(target)]
     for one, result in zip(series, results, strict=True):
         columns += [(one.name, result.values), (f"{one.name}_lower", result.lower), (f"{one.name}_upper", result.upper)]
@@ -57,13 +57,15 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         return fitted_curves.draw(title, targets, samples, results, cleans, options.confidence)
 
     warnings = table.warnings + list(dict.fromkeys(warning for result in results for warning in result.warnings))
-    measured = _errors(series, results, cleans, at_samples=targets is axis) if cleans else None
+    measured = (
+        _errors(series, results, cleans, at_samples=targets is axis and not options.derivative) if cleans else None
+    )
     entries = [result.signals[0] for result in results]
     data = export.new_table(columns, target, table.delimiter, table.decimal)
     return Product(data, table.describe(), entries, warnings, draw, measured)
 
 
-def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
+def _axis_and_series(table: Tabular, job: Job) -> tuple[Axis, list[Series]]:
     """Pick the axis and the signals. Unsorted points look like a signal, so the first column may be the axis."""
     columns = {one.axis for one in table.series}
     if columns == {None} and job.reading.axis is None:
@@ -84,7 +86,7 @@ def _axis_and_series(table: Table, job: Job) -> tuple[Axis, list[Series]]:
     return axes[0], table.series
 
 
-def _targets(axis: Axis, table: Table, job: Job) -> Axis:
+def _targets(axis: Axis, table: Tabular, job: Job) -> Axis:
     """Return the points at which the curves are wanted."""
     assert isinstance(job.method, FitOptions)
     if job.method.grid:

@@ -16,7 +16,8 @@ from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.header import UnknownColumnError
 from blupcli.formats.tables.notation import SIGNIFICANT, Notation
-from blupcli.formats.tables.table import Layout, Table
+from blupcli.formats.tables.table import Table
+from blupcli.formats.tables.tabular import Layout
 from blupcli.options import WARM_UP, ReadOptions
 
 MOST_HEAD_LINES = 1000

@@ -10,6 +10,8 @@ from blupcli.entries import Entry
 from blupcli.formats.tables.axes import Axis
 from blupcli.jobs.plots import choices, style
 
+DERIVATIVES = {1: "slope of {}", 2: "curvature of {}"}
+
 
 def draw(
     title: str,
@@ -33,7 +35,8 @@ def draw(
         section.suptitle(choices.summary(entry), fontsize=11)
         panels = section.subplot_mosaic("ccc;rrg", height_ratios=(3, 2))
         dots = {"color": style.INPUT, "marker": ".", "linestyle": "", "markersize": 3}
-        panels["c"].plot(shown(points), values, label="samples", **dots)
+        derivative = entry.get("derivative")
+        panels["r" if derivative else "c"].plot(shown(points), values, label="samples", **dots)
         band = (shown(positions), result.lower[order], result.upper[order])
         panels["c"].fill_between(
             *band, color=style.RESULT, alpha=0.25, linewidth=0, label=f"{100 * confidence:g}% band", zorder=2
@@ -44,11 +47,14 @@ def draw(
                 shown(positions), cleans[index][order], color=style.TRUTH, linewidth=0.8, label="reference"
             )
         panels["c"].legend(fontsize=8)
-        style.tidy(panels["c"], "Samples and fit", targets.name, entry["name"])
-        panels["r"].plot(
-            shown(points), values - np.interp(points, positions, result.values[order], np.nan, np.nan), **dots
-        )
-        style.tidy(panels["r"], "Removed", targets.name, entry["name"])
+        if derivative:
+            style.tidy(panels["c"], "Derivative", targets.name, DERIVATIVES[derivative].format(entry["name"]))
+            style.tidy(panels["r"], "Samples", targets.name, entry["name"])
+        else:
+            removed = values - np.interp(points, positions, result.values[order], np.nan, np.nan)
+            panels["r"].plot(shown(points), removed, **dots)
+            style.tidy(panels["c"], "Samples and fit", targets.name, entry["name"])
+            style.tidy(panels["r"], "Removed", targets.name, entry["name"])
         _search(panels["g"], entry)
     return style.as_png(figure)
 

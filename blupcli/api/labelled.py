@@ -1,0 +1,49 @@
+"""xarray's labelled arrays. They are known by their methods, so that xarray is no dependency."""
+
+from typing import Any
+
+from blupcli.api import arguments
+from blupcli.arrays import Array
+from blupcli.errors import UsageError
+
+
+def is_labelled(data: Any) -> bool:
+    return hasattr(type(data), "get_axis_num") and hasattr(type(data), "coords")
+
+
+def axis_number(data: Any, axis: int | str | None) -> int | None:
+    """Return the number of an axis that may be given by its dimension's name."""
+    if not isinstance(axis, str):
+        return axis
+    if not is_labelled(data):
+        raise UsageError(f"channel_axis={axis!r} is a name, and only an xarray array has those; give the axis's number")
+    if axis not in data.dims:
+        raise UsageError(f"channel_axis={axis!r} is no dimension; it has {', '.join(map(str, data.dims))}")
+    return int(data.get_axis_num(axis))
+
+
+def sampling(data: Any, channel_axis: int | None) -> tuple[float | None, list[str]]:
+    """Return the rate that the coordinate of some signals gives, and warnings about its spacing."""
+    if not is_labelled(data):
+        return None, []
+    from blupcli.formats.tables import advice, rates
+
+    dimension = data.dims[0 if channel_axis is None else (channel_axis + 1) % 2]
+    if dimension not in data.coords or (coordinate := data.coords[dimension]).dtype.kind not in "fiumM":
+        return None, []
+    name, positions = str(dimension), arguments.floats(coordinate.values, "the coordinate")
+    unit = rates.seconds_in_unit([name, str(coordinate.attrs.get("units", ""))])
+    rate = rates.rate_of(positions, 1.0 if coordinate.dtype.kind in "mM" else unit, name)
+    return rate, list(filter(None, [advice.about_axis(name, positions)]))
+
+
+def like(data: Any, values: Array) -> Any:
+    """Give `values` the labels of `data`. With one axis fewer, they stand for all of the first dimension."""
+    if values.ndim < data.ndim:
+        data = data.isel({data.dims[0]: 0}, drop=True)
+    return data.copy(data=values)
+
+
+def at_points(data: Any, points: Array, values: Array) -> Any:
+    """Make a labelled vector like `data`, at other points."""
+    return type(data)(values, {data.dims[0]: points}, data.dims, data.name, dict(data.attrs))

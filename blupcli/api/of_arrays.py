@@ -1,0 +1,73 @@
+"""`denoise` for arrays, plain or labelled."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blupcli.api import arguments, labelled
+from blupcli.arrays import Array
+from blupcli.data import Result, Signal
+from blupcli.errors import InputError, UsageError
+from blupcli.messages import SHORT_STREAM
+from blupcli.options import WARM_UP, DenoiseOptions
+from blupcli.pipeline.denoising import Denoised, denoise_signals
+
+
+def denoise(
+    data: Any, options: DenoiseOptions, channel_axis: int | None, errors: Any, noise_sample: ArrayLike | None
+) -> Result:
+    """Denoise a signal, an image or a stack."""
+    if arguments.is_complex(data):
+        if errors is not None or options.lag is not None or options.dtype is not None:
+            raise UsageError("errors, lag and dtype are for real data; pass the real and the imaginary part apart")
+        return _of_complex(np.asanyarray(data), channel_axis, noise_sample, options)
+    signal = replace(arguments.signal(data, "data", channel_axis), may_be_table=True)
+    is_series = signal.values.ndim - (channel_axis is not None) == 1
+    spacing: list[str] = []
+    if is_series:
+        rate, spacing = labelled.sampling(data, channel_axis)
+        signal = replace(signal, rate=rate)
+    if is_series and signal.values.dtype.kind != "f":
+        signal = replace(signal, values=signal.values.astype(float))
+    if errors is not None and not is_series:
+        raise InputError(f"errors go with signals, and not with an image of shape {signal.values.shape}")
+    if errors is not None:
+        signal = replace(signal, errors=arguments.errors(errors, signal.values.shape))
+    if options.lag is None:
+        blanks = None if noise_sample is None else [arguments.noise_sample(noise_sample, signal)]
+        done = denoise_signals([signal], options, blanks=blanks)
+    else:
+        done = with_lag(signal, options)
+    if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] in (3, 4):
+        done.warnings.append("its shape is that of a colour image; if it is one, pass channel_axis=-1")
+        warnings.warn(done.warnings[-1], stacklevel=3)
+    values = done.values[0] if signal.missing is None else np.ma.array(done.values[0], mask=signal.missing.copy())
+    return Result(values, done.entries, spacing + done.warnings, hints=done.hints, findings=done.findings)
+
+
+def with_lag(signal: Signal, options: DenoiseOptions) -> Denoised:
+    """Give an array the values that a stream of it would get."""
+    from blupcli.jobs.lag.tracks import denoise_array
+
+    if signal.errors is not None:
+        raise UsageError("lag cannot be combined with errors: those need the whole signal; drop one of them")
+    results, entries = denoise_array(signal, options)
+    return Denoised([results], entries, warnings=[SHORT_STREAM] if entries[0]["n"] <= WARM_UP else [])
+
+
+def _of_complex(
+    data: Array, channel_axis: int | None, noise_sample: ArrayLike | None, options: DenoiseOptions
+) -> Result:
+    result = data.copy()
+    parts = [
+        replace(arguments.signal(part, "data", channel_axis), name=name, is_complex=True)
+        for name, part in (("real", result.real), ("imaginary", result.imag))
+    ]
+    blanks = None
+    if noise_sample is not None:
+        blanks = [arguments.noise_sample(np.real(np.asarray(noise_sample)), parts[0])] * 2
+    done = denoise_signals(parts, options, blanks=blanks, overwrite=True)
+    return Result(result, done.entries, done.warnings, hints=done.hints, findings=done.findings)

@@ -1,0 +1,146 @@
+"""`denoise` and `baseline` for data frames and series. Their columns go by the rules of a file's."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from blupcli.api import arguments, frames, of_arrays
+from blupcli.api.frames import NativeFrame
+from blupcli.arrays import Array
+from blupcli.data import Result, Signal
+from blupcli.errors import InputError, UsageError
+from blupcli.estimators.basis import SHORTEST
+from blupcli.formats.document import keep_measurements
+from blupcli.formats.frames import typed_cells
+from blupcli.formats.frames.frame import Frame
+from blupcli.formats.tables import table_runs
+from blupcli.formats.tables.columns import Role
+from blupcli.options import BaselineOptions, DenoiseOptions
+from blupcli.pipeline.averaging import baseline_of
+from blupcli.pipeline.denoising import Denoised, denoise_signals
+
+NO_SIGNAL_COLUMN = "no column looks like a signal, so nothing was changed; name one with columns="
+RUNS_IN_COLUMNS = "its rows were taken as the runs, but its columns look like them; if they are, name them in columns="
+CLEARLY_CLOSER = 0.5  # Of the variance between rows. Columns that differ by less are the repeats.
+
+
+def denoise(native: NativeFrame, frame: Frame, options: DenoiseOptions, errors: Any, noise_sample: Any) -> Result:
+    """Denoise the signal columns of a frame. `errors` is a column's label, or numbers."""
+    if errors is not None and np.ndim(errors) == 0:
+        frame.weigh_by(str(native.spec(errors, "errors")))
+    keep_measurements(frame, options)
+    signals = [replace(signal, rate=frame.rate_of(index)) for index, signal in enumerate(frame.signals)]
+    if np.ndim(errors):
+        signals = _with_errors(signals, native, frame, errors)
+    if options.lag is not None:
+        done = _with_lag(signals, frame, options)
+    else:
+        blanks = None if noise_sample is None or not signals else _noise_samples(noise_sample, native, frame)
+        done = denoise_signals(signals, options, blanks=blanks)
+
+    matrix = frames.as_matrix(frame, len(native.labels))
+    changes = frame.changes([values.astype(float) for values in done.values])
+    for column, new in changes.items():
+        np.copyto(matrix[:, column], new, "same_kind", where=~np.isnan(new))
+    if options.dtype and _can_hold(matrix, options.dtype):
+        matrix = matrix.astype(options.dtype)
+    remarks = frame.warnings + frame.spacing_warnings() + done.warnings
+    if not signals:
+        remarks.append(NO_SIGNAL_COLUMN)
+        warnings.warn(NO_SIGNAL_COLUMN, stacklevel=3)
+    data = native.with_changes(changes, options.dtype)
+    values = matrix[:, 0] if native.is_series else matrix
+    return Result(values, done.entries, remarks, hints=done.hints, findings=done.findings, data=data)
+
+
+def baseline_of_columns(native: NativeFrame, frame: Frame, options: BaselineOptions, prior: Array | None) -> Result:
+    """Take the signal columns, or the groups, as the runs. The new frame has the axis and a column `baseline`."""
+    (stack,) = table_runs.gather([frame], ("",)).stacks
+    result = baseline_of(stack, options, prior)
+    first = frame.series[0]
+    kept = [first.axis.index] if first.axis and first.axis.index not in frame.index else []
+    data = native.with_one_column("baseline", result.values, first.rows, kept)
+    return replace(result, warnings=frame.warnings + result.warnings, data=data)
+
+
+def baseline_of_rows(native: NativeFrame, options: BaselineOptions, prior: Array | None) -> Result:
+    """Take the rows as the runs, as for an array. The new frame has one row."""
+    frame = native.read()
+    count = len(native.labels)
+    try:
+        runs = arguments.signal(native.native, "runs", None)
+    except InputError:
+        if all(map(typed_cells.is_numeric, frame.arrow.columns[:count])):
+            runs = Signal(frames.as_matrix(frame, count))  # It has nulls.
+        else:
+            raise InputError(
+                "its rows hold more than numbers; if its columns are the runs, name them in columns="
+            ) from None
+    result = baseline_of(runs, options, prior)
+    if _runs_are_in_columns(frame):
+        result.warnings.append(RUNS_IN_COLUMNS)
+        warnings.warn(RUNS_IN_COLUMNS, stacklevel=3)
+    return replace(result, data=native.with_all(result.values[None]))
+
+
+def _runs_are_in_columns(frame: Frame) -> bool:
+    """Say whether the rows are too short to be signals, hold an axis, or differ far more than the columns do."""
+    own = [column for column in frame.columns if column.index not in frame.index]
+    if len(own) < SHORTEST or any(column.role in (Role.AXIS, Role.TIME) for column in own):
+        return frame.arrow.num_rows > len(own)
+    if len(frame.series) < 2:
+        return False
+    cells = np.ma.masked_invalid([one.values for one in frame.series])
+    return bool(cells.var(axis=0).mean() < CLEARLY_CLOSER * cells.var(axis=1).mean())
+
+
+def _with_errors(signals: list[Signal], native: NativeFrame, frame: Frame, errors: Any) -> list[Signal]:
+    """Give the signals their standard errors: one for each row, or one for each cell."""
+    shape = (frame.arrow.num_rows, len(native.labels))
+    deviations = arguments.errors(errors, shape[: min(np.ndim(errors), 2)])
+    deviations = np.broadcast_to(deviations.reshape(shape[0], -1), shape)
+    return [
+        replace(signal, errors=deviations[one.rows, one.place["column"] - 1])
+        for signal, one in zip(signals, frame.series, strict=True)
+    ]
+
+
+def _noise_samples(noise_sample: Any, native: NativeFrame, frame: Frame) -> list[Signal]:
+    """Pick a blank recording for each signal: by name, else by order, or one for all."""
+    names = [frame.columns[one.place["column"] - 1].name for one in frame.series]
+    if blank := frames.of(noise_sample):
+        table = blank.read()
+        recordings = frames.as_matrix(table, len(blank.labels)).T
+        by_name = dict(zip(table.arrow.column_names, recordings, strict=False))
+        if all(name in by_name for name in names):
+            return [Signal(by_name[name]) for name in names]
+    else:
+        recordings = np.atleast_2d(arguments.floats(noise_sample, "noise_sample").T)
+    if len(recordings) == len(native.labels):
+        return [Signal(recordings[one.place["column"] - 1]) for one in frame.series]
+    if len(recordings) not in (1, len(names)):
+        raise InputError(
+            f"noise_sample holds {len(recordings)} signals; give one for all, or columns of the same names"
+        )
+    return list(map(Signal, np.broadcast_to(recordings, (len(names), recordings.shape[1]))))
+
+
+def _with_lag(signals: list[Signal], frame: Frame, options: DenoiseOptions) -> Denoised:
+    """Take the signals through a stream side by side, so that columns that never cross stay in order."""
+    if frame.groups:
+        raise UsageError("lag cannot be combined with group; denoise each group on its own")
+    if not signals:
+        return Denoised()
+    names, values = tuple(signal.name for signal in signals), np.array([signal.values for signal in signals])
+    done = of_arrays.with_lag(Signal(values, channel_axis=0, channel_names=names, errors=signals[0].errors), options)
+    return replace(done, values=list(done.values[0]))
+
+
+def _can_hold(matrix: Array, dtype: str) -> bool:
+    """Say whether a type can hold every column, so that neither a gap nor a large id is lost."""
+    if np.dtype(dtype).kind == "f":
+        return True
+    limits = np.iinfo(dtype)
+    return bool(np.all((matrix >= limits.min) & (matrix <= limits.max)))

@@ -1,0 +1,147 @@
+"""Solve for a curve on one grid: the linear BLUP, its adaptive refits, and their variance."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from blupcli import threads
+from blupcli.arrays import Array, median, moving_mean
+from blupcli.entries import Entry
+from blupcli.estimators.exact.covariance import Operator
+from blupcli.estimators.exact.grids import Grid
+from blupcli.estimators.exact.least_squares import Model, NotConvergedError
+from blupcli.estimators.exact.smoothing import Search
+from blupcli.noise.model import Noise
+from blupcli.noise.white import MEDIAN_OF_NORMAL
+from blupcli.options import DEFAULT_WAVELET, FitOptions, vanishing_moments
+
+DRAWS = 64  # From the posterior, for the band.
+SHIFTS = (0.0, 0.381966, 0.145898, 0.763932)  # Of the grid's length; they differ in phase at every level.
+REFITS = 6
+WARP_COST = 4.0  # In n log GCV, as two parameters cost in Akaike's criterion. On a tie the axis stays as it is.
+STANDS_OUT = 3.0  # In log n, for a coefficient's squared size over its noise. Chance reaches 2.
+CURVATURE_WAVELET = "sym16"  # The second derivative of sym8 is itself ragged.
+TREND_DEGREE = 2
+
+# Squared errors at which the solver stops, in units of σ² and summed over all samples.
+EXACT = 1e-8
+CLOSE, CLOSE_FOR_A_DRAW = 2e-3, 5e-2  # For each degree of freedom, to which the noise itself adds 1.
+
+
+class Solver:
+    """Works on values of range 1. Making one runs the search for λ and s."""
+
+    def __init__(self, grid: Grid, points: Array, values: Array, whitener: Operator, options: FitOptions) -> None:
+        self.grid, self.options = grid, options
+        sampler = grid.sampler(points)
+        if not sparse.issparse(whitener):
+            from scipy.sparse.linalg import aslinearoperator
+
+            sampler = aslinearoperator(sampler)
+        self.design, self.whitened = whitener @ sampler, whitener @ values
+        self.trend = self._trend() if options.derivative and options.boundary != "periodic" else np.zeros(grid.size)
+        self.whitened = self.whitened - self.design @ self.trend
+        self.linear = self._model(0.0)
+        steps = np.diff(values[np.argsort(points, kind="stable")])
+        spread = max(median(abs(steps)) / MEDIAN_OF_NORMAL, 0.1 * math.sqrt(np.mean(steps**2))) / math.sqrt(2)
+        weight = math.sqrt(np.mean(np.square(whitener @ np.ones(len(values)))))
+        self.search = Search(self.linear, self.whitened, spread * weight)
+        self.trial = self.search.run(options.smoothness, options.lambda_, options.derivative)
+        self.sigma = max(math.sqrt(self.trial.variance), 1e-4 * self.search.unit)
+        self.penalties = self.search.penalties(self.trial.smoothness, self.trial.weight)
+
+    def predict(self, targets: Array) -> tuple[Array, Array]:
+        """Return the curve, or its derivative, and the standard error of that at these points."""
+        sampler = self.grid.sampler(targets, self.options.derivative or 0)
+        solution = self.linear.solve(
+            self._side(self.linear), self.penalties, EXACT if self.options.linear else CLOSE * self.trial.freedom
+        )
+        pilot, trend = self.linear.curve(solution), sampler @ self.trend
+        variance = self._variance(self.linear, self.penalties, sampler, DRAWS)
+        if self.options.linear:
+            return trend + self.sigma * (sampler @ pilot[0]), self.sigma * np.sqrt(variance)
+        refits = list(threads.each(lambda shift: self._adapt(self._model(shift), pilot, sampler), SHIFTS))
+        curve, own_variance = np.mean(refits, axis=0)
+        # The refits' own variance ignores that η was estimated; the linear one makes up for that.
+        return trend + self.sigma * curve, self.sigma * np.sqrt((variance + 2 * own_variance) / 3)
+
+    def describe(self, scale: float) -> Entry:
+        """Give the fit's choices as the report does. `scale` turns the fit's units into the data's."""
+        model, square = self.linear, scale * scale
+        return {
+            "method": "linear" if self.options.linear else "adaptive",
+            "wavelet": model.wavelet,
+            "boundary": self.options.boundary or "symmetric",
+            "depth": self.grid.octaves - model.primary_level,
+            "j": model.primary_level,
+            "v": vanishing_moments(model.wavelet),
+            "lambda": self.trial.weight,
+            "smoothness": self.trial.smoothness,
+            "gcv": self.trial.score * square,
+            "df": self.trial.freedom,
+            "noise": Noise(self.sigma * scale).describe(),
+            "grid": self.grid.describe(),
+            "trials": [
+                {"smoothness": t.smoothness, "lambda": t.weight, "gcv": t.score * square} for t in self.search.trials
+            ],
+        }
+
+    def _model(self, shift: float) -> Model:
+        level = min(self.options.primary_level or 0, self.grid.octaves - 1)
+        wavelet = self.options.wavelet or (CURVATURE_WAVELET if self.options.derivative == 2 else DEFAULT_WAVELET)
+        return Model(self.design, wavelet, level, round(shift * self.grid.size))
+
+    def _trend(self) -> Array:
+        """Fit a parabola on the nodes. Left in, it would have to turn round in the margins, and bend the slope."""
+        powers = np.vander(np.linspace(-1, 1, self.grid.size), TREND_DEGREE + 1)
+        return np.asarray(powers @ np.linalg.lstsq(self.design @ powers, self.whitened)[0])
+
+    def _side(self, model: Model) -> Array:
+        return model.project(self.whitened[None] / self.sigma)
+
+    def _adapt(self, model: Model, pilot: Array, sampler: Operator) -> tuple[Array, Array]:
+        """Estimate each coefficient's variance η from the last solution, and solve again. All is in units of σ."""
+        side, coefficients = self._side(model), model.coefficients(pilot) / model.size
+        # Where samples are lacking, a small coefficient is no evidence: the linear prior stands.
+        unseen = np.clip(1 - 4 * model.information / (len(self.whitened) * self.search.density), 0, 1)
+        if not self.options.derivative:  # There, a chance blip would do far more harm than a lost detail.
+            # The pilot flattens a lone jump or peak, and a variance that starts near 0 would stay there.
+            unshrunk = coefficients + (side - model.weigh(coefficients)) / (model.information + np.finfo(float).eps)
+            stands_out = unshrunk**2 * model.information > STANDS_OUT * math.log(model.size)
+            coefficients = np.where(stands_out & (unseen == 0), unshrunk, coefficients)
+        for _ in range(REFITS):
+            levels = np.split(coefficients[0] ** 2, 1 << np.arange(self.grid.octaves))
+            variances = np.concatenate([moving_mean(level, 3, (0,)) for level in levels])
+            variances += (unseen + 1e-9) / self.penalties
+            penalties = np.where(model.is_detail, 1 / variances, self.penalties)
+            coefficients = model.solve(side, penalties, CLOSE * self.trial.freedom, coefficients)
+        return sampler @ model.curve(coefficients)[0], self._variance(model, penalties, sampler, DRAWS // len(SHIFTS))
+
+    def _variance(self, model: Model, penalties: Array, sampler: Operator, draws: int) -> Array:
+        """Estimate the error variance at the sampler's points in units of σ², which is b(t)ᵀ(BᵀR⁻¹B + D)⁻¹b(t).
+
+        The inverse is never formed. The system is solved for random right-hand sides that have that matrix as
+        their covariance, and the squares of the resulting curves are averaged.
+        """
+        generator = np.random.default_rng([draws, model.shift])
+        sides = np.array([model.project(_signs(generator, (1, len(self.whitened))))[0] for _ in range(draws)])
+        sides += np.sqrt(penalties) * _signs(generator, sides.shape)
+        solutions = model.solve(sides, penalties, CLOSE_FOR_A_DRAW * self.trial.freedom)
+        return np.asarray(sum(np.square(sampler @ model.curve(row[None])[0]) for row in solutions)) / draws
+
+
+def best_of(grids: list[Grid], points: Array, values: Array, whitener: Operator, options: FitOptions) -> Solver:
+    """Search on each grid, and take the one with the least GCV score. A grid on which the solver fails is out."""
+    solvers = []
+    for grid in grids:
+        with suppress(NotConvergedError):
+            solvers.append(Solver(grid, points, values, whitener, options))
+    if not solvers:
+        raise NotConvergedError
+    return min(solvers, key=lambda one: one.trial.score * math.exp(one.grid.is_warped * WARP_COST / len(points)))
+
+
+def _signs(generator: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    return 2.0 * generator.integers(2, size=shape, dtype=bool) - 1

@@ -1,0 +1,116 @@
+"""An Arrow table as a document. Its columns go by the rules of text tables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from blupcli.arrays import Array, cast
+from blupcli.errors import InputError
+from blupcli.formats.frames import typed_cells
+from blupcli.formats.frames.typed_cells import Typed
+from blupcli.formats.tables import axis_finding, export, header, picking
+from blupcli.formats.tables.columns import Column, Role
+from blupcli.formats.tables.positions import Positions
+from blupcli.formats.tables.series import Series
+from blupcli.formats.tables.tabular import Layout, Tabular
+from blupcli.options import ReadOptions
+
+_INDEX = "it is the index"
+
+
+class Frame(Tabular):
+    """Typed columns, of which some may be an index: those label or order the rows, and never change."""
+
+    def __init__(self, arrow: pa.Table, options: ReadOptions, index: tuple[int, ...] = ()) -> None:
+        super().__init__()
+        if not arrow.num_rows or not arrow.num_columns:
+            raise InputError("it has no rows; check the program that wrote it")
+        self.arrow, self.index = arrow, index
+        cells = typed_cells.parse(arrow.columns, options.missing, spells_all=bool(options.group or options.rows))
+        self.parsed = cells.parsed
+        self.grid = np.arange(len(self.parsed.values)).reshape(arrow.num_columns, -1)  # Each column's cells.
+        self.columns = [Column(k, [name], self.parsed, self.grid[k]) for k, name in enumerate(arrow.column_names)]
+        self.positions = Positions(self.columns, self.encoding, cells.times)
+        if options.rows:
+            self.layout = Layout.ROWS
+            self.series = self._row_series(options)
+        else:
+            self.series = self._series_down_columns(self._with_index(options), set())
+            self.warnings += [
+                f"{self.columns[k].name} holds numbers as text, and was left alone; convert it to denoise it"
+                for k in cells.numbers_as_text
+            ]
+        self.signals = self._signals()
+
+    def describe(self) -> dict[str, Any]:
+        """Give the report's `input`: the number of rows, and each column's role."""
+        columns = [column.describe() for column in self.columns if column.role != Role.UNKNOWN]
+        return {"kind": "table", "layout": self.layout.value, "rows": self.arrow.num_rows, "columns": columns}
+
+    def changes(self, values: list[Array]) -> dict[int, Array]:
+        """Lay the signals' results out by column index. A cell that keeps its value, such as a gap, is NaN."""
+        cells = np.full(self.grid.size, np.nan)
+        for one, new in zip(self.series, values, strict=True):
+            cells[one.cells] = np.where(np.isfinite(one.values) & (new != one.values), new, np.nan)
+        by_column = cells.reshape(self.grid.shape)
+        return {index: column for index, column in enumerate(by_column) if not np.isnan(column).all()}
+
+    def with_values(self, values: list[Array]) -> pa.Table:
+        """Return the table with these values in its signals' cells, each column in its own type."""
+        columns = self.arrow.columns
+        for index, new in self.changes(values).items():
+            is_kept = np.isnan(new)
+            columns[index] = pc.if_else(is_kept, columns[index], _typed(np.where(is_kept, 0, new), columns[index].type))
+        return pa.Table.from_arrays(columns, schema=self.arrow.schema)
+
+    def write(self, values: list[Array], target: str | None) -> bytes:
+        """Convert the table, with these values, to text or to an array."""
+        if target and target not in export.DELIMITERS:
+            return self._as_array(values, target)
+        self.warnings.append(f"written as {str(target).upper()}: its types, metadata and nested columns are not kept")
+        texts = [typed_cells.texts_of(column).to_pylist() for column in self.with_values(values).columns]
+        return export.new_table(list(zip(self.arrow.column_names, texts, strict=True)), target)
+
+    def texts_of(self, column: Column) -> list[bytes]:
+        return list(typed_cells.texts_of(self.typed(column)).to_pylist())
+
+    def typed(self, column: Column) -> Typed:
+        return self.arrow.column(column.index)
+
+    def _must_stay_whole(self, one: Series) -> bool:
+        return False
+
+    def _with_index(self, options: ReadOptions) -> ReadOptions:
+        """Keep the index out of the signals. Unless an axis is named, an index of times or positions is the axis."""
+        labels = [self.columns[k] for k in self.index]
+        for column in labels:
+            column.assign(Role.ID, _INDEX)
+        axis = next((column for column in labels if self._is_position(column)), None)
+        return replace(options, axis=str(axis.index + 1)) if axis and options.axis is None else options
+
+    def _is_position(self, column: Column) -> bool:
+        typed = self.typed(column)
+        is_named = typed_cells.is_numeric(typed) and axis_finding.has_axis_name(column)
+        return bool(column.is_dated or is_named or pa.types.is_floating(typed.type))
+
+    def _row_series(self, options: ReadOptions) -> list[Series]:
+        """Make a series of the numbers in each row, for `--rows`."""
+        names = [column.names for column in self.columns]
+        if self.index and options.columns is None:
+            fields = np.setdiff1d(np.arange(len(names)), self.index)
+        else:
+            fields = picking.fields_of_rows(self.columns[0], names, options, has_numeric_header=False)
+        fields = np.array([k for k in fields.tolist() if typed_cells.is_numeric(self.arrow.column(k))], int)
+        if not len(fields):
+            raise header.UnknownColumnError("its rows hold no numbers; check --columns, or drop --rows")
+        return self._series_along_rows(self.grid[fields].T, self.columns[(*self.index, 0)[0]], set())
+
+
+def _typed(values: Array, kind: pa.DataType) -> Typed:
+    """Convert floats to a column's type. Whole numbers and decimals are rounded."""
+    if pa.types.is_decimal(kind):
+        return pa.array(values).cast(kind)
+    return pa.array(cast(values, np.dtype(kind.to_pandas_dtype())))

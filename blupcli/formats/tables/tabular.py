@@ -1,0 +1,200 @@
+"""What every table does, be it text, Parquet or a data frame: give its columns their roles, and hand on its signals."""
+
+from abc import abstractmethod
+from enum import StrEnum, auto
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.data import Signal
+from blupcli.errors import InputError
+from blupcli.formats.document import Document
+from blupcli.formats.tables import advice, export, measurements, parsing, picking, rates, sentinels, series
+from blupcli.formats.tables.columns import Column, Role
+from blupcli.formats.tables.encoding import Encoding
+from blupcli.formats.tables.positions import DATES_CHECKED, Positions
+from blupcli.formats.tables.series import Series
+from blupcli.options import ReadOptions
+
+LONG_ROW = 16  # Fields. A lone row of so many is a signal.
+SHORT_COLUMN = 8  # Rows. Fewer hold no signal.
+
+
+class Layout(StrEnum):
+    """Where a table's signals run."""
+
+    COLUMNS = auto()
+    ROWS = auto()
+    WRAPPED = auto()  # One series, along each line and on into the next.
+
+
+class Tabular(Document):
+    """Columns of cells, and the series in those. A subclass reads and writes the cells."""
+
+    parsed: parsing.Parsed
+    positions: Positions
+    series: list[Series]
+    own_target: str | None = None  # The format of a new table that is made from this one; None for its own dialect.
+
+    def __init__(self) -> None:
+        self.warnings = []
+        self.encoding, self.delimiter, self.decimal = Encoding("utf-8"), ",", "."
+        self.layout = Layout.COLUMNS
+        self.columns: list[Column] = []
+        self.errors: Array | None = None  # With `--errors`.
+        self.groups: dict[str, Array] | None = None  # With `--group`, the rows of each.
+        self.ordered_pairs: list[tuple[int, int]] = []
+
+    @property
+    def by_rows(self) -> bool:
+        return self.layout == Layout.ROWS
+
+    def set_aside(self, spec: str, role: Role) -> Column:
+        """Give a column the role of a flag, and take it out of the signals."""
+        column = picking.claim(self.columns, spec, role)
+        self.series = [one for one in self.series if one.place["column"] != column.index + 1]
+        return column
+
+    def mark_dropouts(self) -> None:
+        sentinels.mark_dropouts(self._signal_columns())
+
+    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+        """Leave alone the columns that are no measurements, such as meters and codes.
+
+        `earlier` is a replayed report's.
+        """
+        if self.by_rows:
+            return
+        free = self._free_columns()
+        measurements.spare(self.columns, picking.in_groups(self.groups), free, self.decimal)
+        if earlier:
+            measurements.judge_as_earlier(free, earlier.get("columns", []))
+        self.warnings += advice.about_records(self.columns)
+        self.series = series.down_columns(self.columns, self.groups)
+        self.signals = self._signals()
+
+    def weigh_by(self, column: str) -> None:
+        """Take one column as the standard errors of the others."""
+        if self.by_rows:
+            super().weigh_by(column)
+        errors = self.errors = self.set_aside(column, Role.ERRORS).values
+        if not np.any(errors > 0):
+            raise InputError(f"--errors {column} holds no positive number; name the column of standard errors")
+        self.signals = self._signals()
+        unknown = sum(np.count_nonzero(np.isfinite(one.values) & ~(errors[one.rows] > 0)) for one in self.series)
+        if unknown:
+            self.warnings.append(f"{unknown} samples have no positive error in {column}, and were left as they are")
+
+    def keep_in_order(self, pairs: list[tuple[int, int]]) -> None:
+        self.ordered_pairs = pairs
+
+    def spacing_warnings(self) -> list[str]:
+        """Warn of each axis that is clearly uneven or out of order."""
+        # The signals of one group share their rows, so one of each will do.
+        samples = {(one.axis, one.place.get("group")): one for one in self.series}
+        warnings = set()
+        for one in samples.values():
+            if one.axis and (positions := self._positions_of(one)) is not None:
+                warnings.add(advice.about_axis(one.axis.name, positions))
+        return sorted(filter(None, warnings))
+
+    def rate_of(self, index: int) -> float | None:
+        """Return a signal's samples a second, if its axis is a time."""
+        one = self.series[index]
+        if one.axis is None or (positions := self._positions_of(one)) is None:
+            return None
+        unit = 1.0 if one.axis.is_dated else rates.seconds_in_unit(one.axis.names)
+        return rates.rate_of(positions, unit, one.axis.name)
+
+    def axis_of(self, index: int) -> tuple[str, Array] | None:
+        """Return the name and the numbers of a signal's axis, unless it holds dates."""
+        one = self.series[index]
+        if one.axis is None or one.axis.is_dated:
+            return None
+        return one.axis.name, one.axis.values[one.rows]
+
+    def write_beside(self, values: list[Array]) -> bytes:
+        """Return a CSV file of the first axis and these values, each in the rows that its signal has here."""
+        column = next((one.axis for one in self.series if one.axis), None)
+        if column is None:
+            return super().write_beside(values)
+        columns = []
+        for one, own in zip(self.series, values, strict=True):
+            columns.append((one.name, np.full(len(column.cells), np.nan)))
+            columns[-1][1][one.rows] = own
+        return export.padded_table(columns, (column.name, self.texts_of(column)))
+
+    def texts_of(self, column: Column) -> list[bytes]:
+        """Return each of a column's cells as it is written, in UTF-8."""
+        texts = np.full(len(column.cells), b"", object)
+        if len(present := np.flatnonzero(column.kinds != parsing.BLANK)):
+            written = self.positions.texts(column, present).to_pylist()
+            if self.encoding.name != "utf-8":
+                written = [self.encoding.text(text).encode() for text in written]
+            texts[present] = written
+        return list(texts)
+
+    def typed(self, column: Column) -> Any:
+        """Return a column as Arrow has it, or None if the table is text."""
+        return None
+
+    def _signal_columns(self) -> list[Column]:
+        return [column for column in self.columns if column.role == Role.SIGNAL]
+
+    def _free_columns(self) -> list[Column]:
+        """Return the signal columns that were detected, and not named by `--columns`."""
+        return [column for column in self._signal_columns() if not column.is_picked]
+
+    def _positions_of(self, one: Series) -> Array | None:
+        """Return the first positions of a series, or None if its dates are ambiguous. Only `fit` must know those."""
+        assert one.axis is not None
+        try:
+            return self.positions.of(one.axis, DATES_CHECKED)[one.rows]
+        except InputError:
+            return None
+
+    def _series_down_columns(self, options: ReadOptions, declared_gaps: set[float]) -> list[Series]:
+        """Give each column its role, and make a series of those that are signals."""
+        for column in self.columns:
+            for sentinel in sentinels.find(column.values, declared_gaps):
+                column.mark(sentinel)
+        sentinels.mark_shared(self.columns)
+        self.groups = picking.assign_roles(self.columns, options, self.encoding, self.warnings)
+        found = series.down_columns(self.columns, self.groups)
+        if len(found) >= LONG_ROW and len(self.columns[0].cells) < SHORT_COLUMN:
+            self.warnings.append("it has few rows and many columns; if each row is a signal, add --rows")
+        return found
+
+    def _series_along_rows(self, grid: Array, first: Column, declared_gaps: set[float]) -> list[Series]:
+        """Make a series of each row of a grid of cells. The words in the `first` column may name them."""
+        for sentinel in sentinels.find(self.parsed.values[grid], declared_gaps):
+            self.parsed.values[self.parsed.values == sentinel] = np.nan
+        labels = []
+        if first.count(parsing.TEXT):
+            labels = [self.encoding.text(self.parsed.cells.text(cell)) for cell in first.cells.tolist()]
+        return series.along_rows(grid, self.parsed.values, labels)
+
+    def _signals(self) -> list[Signal]:
+        """Hand each series on as a signal."""
+        return [
+            Signal(
+                one.values,
+                one.name,
+                one.place,
+                errors=None if self.errors is None else self.errors[one.rows],
+                is_whole=self._must_stay_whole(one),
+            )
+            for one in self.series
+        ]
+
+    def _as_array(self, values: list[Array], target: str) -> bytes:
+        """Convert the signals to a `.npy` file, which is the only format beside tables that can hold them."""
+        if target != "npy" or len({len(array) for array in values}) != 1:
+            raise InputError(f"this table cannot be written as {target.upper()}; give -o a .csv name")
+        self.warnings.append("written as an array of the signals: the other columns and the text are not kept")
+        return export.as_array(values, axis=0 if self.by_rows else 1)
+
+    @abstractmethod
+    def _must_stay_whole(self, one: Series) -> bool:
+        """Say whether the table can hold only whole numbers in this series."""
