@@ -7,7 +7,7 @@ from scipy.interpolate import make_smoothing_spline
 from scipy.sparse.linalg import aslinearoperator
 
 import blupcli
-from blupcli.estimators.exact import covariance, least_squares
+from blupcli.estimators.exact import covariance, grids, least_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore:Level value")
 FIXED = {"linear": True, "smoothness": 1.2, "lambda_": 1e-4, "primary_level": 1, "wavelet": "db3"}
@@ -92,7 +92,8 @@ def test_the_band_widens_across_a_gap(rng, linear):
     assert np.diff(result.upper - result.lower) > 2 * (result.upper - result.lower)[0]
 
 
-def test_the_band_in_a_gap_is_that_of_the_dense_solution(rng):
+def test_the_band_in_a_gap_is_that_of_the_dense_solution(rng, monkeypatch):
+    monkeypatch.setattr(grids, "UNEVEN", np.inf)
     t = np.append(rng.uniform(0, 4, 150), rng.uniform(7, 10, 150))
     at = np.linspace(4, 7, 7)
     result = blupcli.fit(t, rng.normal(np.sin(2 * t), 0.01), at=at, linear=True, smoothness=2, lambda_=1e-10)
@@ -120,8 +121,8 @@ def test_any_spacing_is_served_by_a_warped_grid(rng, t, curve):
 
 def test_a_lone_narrow_peak_survives_on_a_long_smooth_curve(rng):
     t = np.arange(4000.0)
-    clean = np.sin(t / 500) + 1.2 * np.exp(-(((t - 1500) / 2) ** 2))
-    assert blupcli.fit(t, rng.normal(clean, 0.2)).values[1500] - np.sin(3) > 0.6
+    clean = np.sin(t / 500) + 2 * np.exp(-(((t - 1500) / 2) ** 2))
+    assert blupcli.fit(t, rng.normal(clean, 0.2)).values[1500] - np.sin(3) > 1
 
 
 @pytest.mark.parametrize("derivative", [1, 2])

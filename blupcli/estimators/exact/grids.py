@@ -66,7 +66,7 @@ class Grid:
 
 
 def candidates(points: Array, targets: Array, *, periodic: bool) -> list[Grid]:
-    """Return an even grid, and a warped one too where the samples are much denser in some parts than in others."""
+    """Return an even grid, after a warped one where the samples are much denser in some parts than in others."""
     points = distinct(points)
     even = _even(points, targets, periodic=periodic)
     if periodic:
@@ -74,7 +74,7 @@ def candidates(points: Array, targets: Array, *, periodic: bool) -> list[Grid]:
     warped = _warped(points, targets)
     first, last = np.searchsorted(warped.edges, points[[0, -1]] - warped.origin)
     widths = np.diff(warped.edges[first - 1 : last + 1])
-    return [even, warped] if widths.max() > UNEVEN * widths.min() else [even]
+    return [warped, even] if widths.max() > UNEVEN * widths.min() else [even]
 
 
 def _even(points: Array, targets: Array, *, periodic: bool) -> Grid:

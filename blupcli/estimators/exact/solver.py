@@ -21,6 +21,7 @@ DRAWS = 64  # From the posterior, for the band.
 SHIFTS = (0.0, 0.381966, 0.145898, 0.763932)  # Of the grid's length; they differ in phase at every level.
 REFITS = 6
 WARP_COST = 4.0  # In n log GCV, as two parameters cost in Akaike's criterion. On a tie the axis stays as it is.
+MOST_LOSS = 4.0  # In σ² for each degree of freedom. GCV charges 2, and interpolation loses more than a fit.
 STANDS_OUT = 3.0  # In log n, for a coefficient's squared size over its noise. Chance reaches 2.
 CURVATURE_WAVELET = "sym16"  # The second derivative of sym8 is itself ragged.
 TREND_DEGREE = 2
@@ -34,7 +35,7 @@ class Solver:
     """Works on values of range 1. Making one runs the search for λ and s."""
 
     def __init__(self, grid: Grid, points: Array, values: Array, whitener: Operator, options: FitOptions) -> None:
-        self.grid, self.options = grid, options
+        self.grid, self.points, self.whitener, self.options = grid, points, whitener, options
         sampler = grid.sampler(points)
         if not sparse.issparse(whitener):
             from scipy.sparse.linalg import aslinearoperator
@@ -55,10 +56,8 @@ class Solver:
     def predict(self, targets: Array) -> tuple[Array, Array]:
         """Return the curve, or its derivative, and the standard error of that at these points."""
         sampler = self.grid.sampler(targets, self.options.derivative or 0)
-        solution = self.linear.solve(
-            self._side(self.linear), self.penalties, EXACT if self.options.linear else CLOSE * self.trial.freedom
-        )
-        pilot, trend = self.linear.curve(solution), sampler @ self.trend
+        pilot = self._pilot(EXACT if self.options.linear else CLOSE * self.trial.freedom)
+        trend = sampler @ self.trend
         variance = self._variance(self.linear, self.penalties, sampler, DRAWS)
         if self.options.linear:
             return trend + self.sigma * (sampler @ pilot[0]), self.sigma * np.sqrt(variance)
@@ -66,6 +65,14 @@ class Solver:
         curve, own_variance = np.mean(refits, axis=0)
         # The refits' own variance ignores that η was estimated; the linear one makes up for that.
         return trend + self.sigma * curve, self.sigma * np.sqrt((variance + 2 * own_variance) / 3)
+
+    def is_resolved_by(self, other: Grid) -> bool:
+        """Tell whether another grid can hold this curve, with less loss than a smoother fit could win back."""
+        curve = self.trend + self.sigma * self._pilot(CLOSE * self.trial.freedom)[0]
+        nodes = np.clip(other.origin + other.edges[:-1], self.points.min(), self.points.max())
+        held = other.sampler(self.points) @ (self.grid.sampler(nodes) @ curve)
+        loss = np.sum(np.square(self.whitener @ held - self.design @ curve)) / self.sigma**2
+        return bool(loss < MOST_LOSS * self.trial.freedom)
 
     def describe(self, scale: float) -> Entry:
         """Give the fit's choices as the report does. `scale` turns the fit's units into the data's."""
@@ -97,6 +104,10 @@ class Solver:
         """Fit a parabola on the nodes. Left in, it would have to turn round in the margins, and bend the slope."""
         powers = np.vander(np.linspace(-1, 1, self.grid.size), TREND_DEGREE + 1)
         return np.asarray(powers @ np.linalg.lstsq(self.design @ powers, self.whitened)[0])
+
+    def _pilot(self, tolerance: float) -> Array:
+        """Return the linear BLUP on the nodes, as one row in units of σ."""
+        return self.linear.curve(self.linear.solve(self._side(self.linear), self.penalties, tolerance))
 
     def _side(self, model: Model) -> Array:
         return model.project(self.whitened[None] / self.sigma)
@@ -134,10 +145,12 @@ class Solver:
 
 def best_of(grids: list[Grid], points: Array, values: Array, whitener: Operator, options: FitOptions) -> Solver:
     """Search on each grid, and take the one with the least GCV score. A grid on which the solver fails is out."""
-    solvers = []
+    solvers: list[Solver] = []
     for grid in grids:
-        with suppress(NotConvergedError):
-            solvers.append(Solver(grid, points, values, whitener, options))
+        # A grid that is too coarse for the curve cannot win, and its search is by far the slowest.
+        if all(solver.is_resolved_by(grid) for solver in solvers):
+            with suppress(NotConvergedError):
+                solvers.append(Solver(grid, points, values, whitener, options))
     if not solvers:
         raise NotConvergedError
     return min(solvers, key=lambda one: one.trial.score * math.exp(one.grid.is_warped * WARP_COST / len(points)))
