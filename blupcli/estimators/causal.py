@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.estimators.compiling import compiled
+from blupcli.estimators.compiling import compiled_loosely
 
 REACHES = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233)  # Of the windows, in samples.
 FARTHEST_AHEAD, MOST_JUDGED_AHEAD = 144, 24  # A longer lag would add next to nothing.
@@ -129,7 +129,7 @@ def _bank(ahead: int) -> _Bank:
     return _Bank(taps, backs, forths)
 
 
-@compiled
+@compiled_loosely
 def _advance(
     samples: Array,
     known: Array,
@@ -167,7 +167,7 @@ def _advance(
             sigmas[index] = sigma
 
 
-@compiled
+@compiled_loosely
 def _follow_noise(value: float, noise: Any, steps: Array) -> None:
     """Update σ from one more third difference, which is blind to any parabola."""
     step = abs(value - 3 * noise["last"] + 3 * noise["second_last"] - noise["third_last"]) / _THIRD_DIFFERENCE
@@ -187,7 +187,7 @@ def _follow_noise(value: float, noise: Any, steps: Array) -> None:
     noise["sigma"] = sigma
 
 
-@compiled
+@compiled_loosely
 def _fit(
     samples: Array, at: int, before: int, after: int, bank: _Bank, sigma: float, estimates: Array, risks: Array
 ) -> None:
@@ -208,7 +208,7 @@ def _fit(
             risks[fit] = min((change / sigma) ** 2, MOST_RISK) + 2 * weights[back]
 
 
-@compiled
+@compiled_loosely
 def _average(recent: _Recent, place: int, exponents: Array) -> float:
     """Average the fits at one place, with exponential weights from their past and their coming risks."""
     slots = len(recent.risks)

@@ -8,15 +8,24 @@ import numba
 
 from blupcli import messages
 
-_SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-
 
 def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function whose sums keep their order, so that fresh and cached code round alike."""
+    return _compiled(function, {"contract"})
+
+
+def compiled_loosely(function: Callable[..., Any]) -> Any:
+    """Compile a function whose sums may be reordered for speed. In double precision that never shows."""
+    return _compiled(function, True)
+
+
+def _compiled(function: Callable[..., Any], fastmath: bool | set[str]) -> Any:
     """Compile a function with Numba, and keep the result on disk where that is possible."""
+    settings = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
     try:
-        dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+        dispatcher = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # No folder can hold the cache, as in a read-only container.
-        return numba.njit(**_SETTINGS)(function)
+        return numba.njit(**settings)(function)
     # Numba has no setting for a cache that fills up, and would fail the call.
     if cache := getattr(dispatcher, "_cache", None):
         load, save = cache.load_overload, cache.save_overload

@@ -109,13 +109,14 @@ def _estimate(noisy: Array, passes: tuple[Pass, ...]) -> Array:
     guess = np.stack(list(threads.each(pilot.estimate, noisy)))
     if min(noisy.shape[1:]) < SMALLEST:
         return guess
+    noisy, guess = (np.pad(image, ((0, 0), (0, 0), (0, patch_kernel.SPARE))) for image in (noisy, guess))
     current = noisy.copy()
     guess -= CANCELLED * (noisy - guess)
     for number, one in enumerate(passes):
         used = slice(1 if one.chroma_target is None else None)
         guess[used], current[used] = _refine(noisy[used], guess[used], current[used], one, number)
         threads.report(number + 1, len(passes))
-    return current
+    return current[..., : -patch_kernel.SPARE]
 
 
 def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) -> tuple[Array, Array]:
@@ -128,7 +129,7 @@ def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) 
     parts = np.stack([squares[0], squares[1:].mean(axis=0)]) if channels > 1 else squares
     taken = _patch_sums(parts, one.side, forwards=True) / one.side**2
     # The grid moves from pass to pass, so that every pixel is near some patch's centre.
-    rows, columns = _corners(height, one.side, 2 * number), _corners(width, one.side, 3 * number)
+    rows, columns = _corners(height, one.side, 2 * number), _corners(width - patch_kernel.SPARE, one.side, 3 * number)
     # Groups that are matched on the pilot alone would only confirm it.
     guide = current[0] + 0.2 * (current[0] - guess[0]) if number else guess[0]
 
@@ -147,6 +148,7 @@ def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) 
         sums[:, reach] += more_sums
         weights[:, :, reach] += more_weights
     total, keeping = _patch_sums(weights, one.side, forwards=False)[:, [0, 1, 1][:channels]]
+    total[..., -patch_kernel.SPARE :] = 1
     estimate = np.ascontiguousarray(sums / total)
     return estimate, np.ascontiguousarray(estimate + keeping / total * (current - estimate))
 
