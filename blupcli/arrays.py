@@ -1,6 +1,9 @@
 """Small array helpers that every layer shares."""
 
+import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,8 +35,7 @@ def median(values: Array) -> float:
 def norm(values: Array) -> float:
     """Return the root of the sum of squares, whatever the units."""
     values = values.ravel()
-    with np.errstate(over="ignore", under="ignore"):
-        plain = float(np.sqrt(values @ values))
+    plain = math.sqrt(np.vdot(values, values))  # Unlike a product, it overflows without a warning.
     if 1e-15 < plain < 1e15 or not values.any():
         return plain
     largest = float(abs(values).max())
@@ -43,7 +45,9 @@ def norm(values: Array) -> float:
 def thinned(values: Array, most: int) -> Array:
     """Return at most about `most` of the values, evenly spread, as a vector."""
     step = values.size // most
-    return values.ravel() if step < 2 else values.flat[:: step | 1]
+    if step < 2:
+        return values.ravel()
+    return values.ravel()[:: step | 1].copy() if values.flags.c_contiguous else values.flat[:: step | 1]
 
 
 def distinct(values: Array) -> Array:
@@ -54,7 +58,7 @@ def distinct(values: Array) -> Array:
 
 def is_whole(values: Array) -> bool:
     """Say whether all are whole numbers. A look at the first few settles most cases."""
-    return not np.any(values.flat[:16] % 1) and not np.any(values % 1)
+    return not (values.size and values.flat[0] % 1) and not (values.flat[:16] % 1).any() and not (values % 1).any()
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -79,17 +83,32 @@ def converted(values: Array, dtype: np.dtype[Any]) -> Array:
     return np.where(np.isinf(floats), floats, cast(floats, dtype)).astype(dtype)
 
 
+def mirrored(values: Array, axis: int, start: int, stop: int) -> Array:
+    """Take the samples from `start` to `stop` along an axis that is mirrored at both ends. It may be a view."""
+    length = values.shape[axis]
+    inside = values.swapaxes(axis, 0)[max(start, 0) : stop].swapaxes(axis, 0)
+    if start >= 0 and stop <= length:
+        return inside
+    before, after = _folded(start, 0, length), _folded(max(start, length), stop, length)
+    lines = values.swapaxes(axis, 0)
+    return np.concatenate([lines[before].swapaxes(axis, 0), inside, lines[after].swapaxes(axis, 0)], axis)
+
+
+@lru_cache(256)
+def _folded(start: int, stop: int, length: int) -> Array:
+    places = np.arange(start, stop) % (2 * length)
+    return np.asarray(np.minimum(places, 2 * length - 1 - places))
+
+
 def moving_mean(values: Array, width: int, axes: tuple[int, ...]) -> Array:
     """Take the mean over an odd, centred window along each of `axes`, mirrored at the ends."""
     for axis in axes:
-        margins = [(0, 0)] * values.ndim
-        margins[axis] = (width // 2, width // 2)
-        padded = np.moveaxis(np.pad(values, margins, "symmetric"), axis, 0)
         length = values.shape[axis]
+        padded = mirrored(values, axis, -(width // 2), length + width // 2).swapaxes(axis, 0)
         total = padded[:length].copy(order="K")
         for shift in range(1, width):
             total += padded[shift : shift + length]
-        values = np.moveaxis(total, 0, axis)
+        values = total.swapaxes(axis, 0)
     return values / width ** len(axes)
 
 
@@ -118,6 +137,5 @@ def sample_tiles(values: Array, ndim: int, side: int, across: int) -> Array:
         count = min(across, length // extent)
         # Multiples of 16 keep the phase of JPEG blocks and of the first levels.
         starts.append([int((k + 0.5) * length / count - extent / 2) // 16 * 16 for k in range(count)])
-    corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, ndim)
-    tiles = [window(values, corner, sides) for corner in corners]
+    tiles = [window(values, corner, sides) for corner in product(*starts)]
     return np.stack(tiles, axis=-ndim - 1)

@@ -52,9 +52,8 @@ def finest_band(tiles: Array) -> Array:
     """Return the finest diagonal details, away from the ends where there are enough."""
     ndim = tiles.ndim - 1
     wavelet, margin = ("sym8", 7) if min(tiles.shape[1:]) >= 64 else ("db2", 1)
-    for axis in range(-ndim, 0):
-        tiles = split(tiles, wavelet, "symmetric", axis, ndim)[1]
-    return tiles[(slice(None), *[slice(margin, -margin)] * ndim)]
+    (band,) = split(tiles, wavelet, "symmetric", ndim, "d").values()
+    return band[(slice(None), *[slice(margin, -margin)] * ndim)]
 
 
 def flicker_noise(tiles: Array, sigma: float) -> Noise | None:

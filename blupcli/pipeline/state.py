@@ -7,7 +7,8 @@ from typing import Final
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli import threads
+from blupcli.arrays import Array, row_spans
 from blupcli.entries import Facts
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
@@ -18,6 +19,7 @@ from blupcli.pipeline.replay import SavedChoices
 # Single precision is twice as fast, and its squares are safe between these magnitudes.
 SINGLE_RANGE = (1e-12, 1e12)
 LARGEST_SINGLE_OFFSET = 1 << 16  # Added to 16-bit samples, it leaves them exact in single precision.
+THREADED_SAMPLES = 1 << 20  # That one thread copies at a time.
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,15 @@ class Log:
         self.hints.append(self.findings[code])
 
 
+@dataclass
+class Survey:
+    """What was measured on many short signals at once, so that the steps need not measure each again."""
+
+    end_slopes: list[list[float]] | None = None
+    may_have_tones: bool = True
+    may_have_lost_lines: bool = True
+
+
 class State:
     """What the steps read and change. The arrays have a first axis of channels, but for `errors` and `positions`."""
 
@@ -76,6 +87,7 @@ class State:
         # What the work finds.
         self.noises: list[Noise] = []  # One for each channel, once they are measured.
         self.is_changed = False
+        self.survey: Final = Survey()
         self.log: Final = Log()
 
     @property
@@ -122,9 +134,13 @@ def _floats(piece: Piece, gaps: Array | None) -> Array:
     is_single = len(piece.shape) > 1 and np.can_cast(piece.source.dtype, "f4")
     is_single = is_single and slope == 1 and abs(intercept) <= LARGEST_SINGLE_OFFSET
     values = np.empty(piece.source.shape, "f4" if is_single else "f8")
-    with np.errstate(invalid="ignore"):  # Signalling NaNs.
-        for channel, source in zip(values, piece.source, strict=True):
-            channel[...] = source
+
+    def copy(rows: slice) -> None:
+        with np.errstate(invalid="ignore"):  # Signalling NaNs.
+            for channel, source in zip(values, piece.source, strict=True):
+                channel[rows] = source[rows]
+
+    threads.run_all(copy, row_spans(values[0], THREADED_SAMPLES))
     if (slope, intercept) != (1, 0):
         values = values * slope + intercept
     if gaps is not None:

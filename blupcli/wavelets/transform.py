@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pywt
 
 from blupcli.arrays import Array, centre
 from blupcli.wavelets import blocked
 
 MODES = {"symmetric": "symmetric", "periodic": "periodization", "smooth": "smooth"}
+MANY_SIGNALS = 32  # From so many, matrix products are quicker than PyWavelets.
 
 
 @dataclass(frozen=True)
@@ -39,23 +41,19 @@ class Pyramid:
 
     def reconstruct(self) -> Array:
         """Invert the transform."""
+        return self._inverse(None)
+
+    def subtract_from(self, values: Array) -> None:
+        """Subtract the inverse transform in place, which spares an array of that size."""
+        self._inverse(values)
+
+    def _inverse(self, minuend: Array | None) -> Array:
         values = self.coarse
         for step, shape in reversed(list(enumerate(self.shapes, 1))):
             parts = {band.key: band.values for band in self.bands if band.step == step}
             parts["a" * len(shape)] = values
-            for axis in range(-1, -len(shape) - 1, -1):
-                parts = {
-                    key: self._merge(parts.pop(key + "a"), parts.pop(key + "d"), axis, shape)
-                    for key in sorted({key[:-1] for key in parts})
-                }
-            values = parts[""]
+            values = _merge(parts, self.wavelet, self.boundary, shape, minuend if step == 1 else None)
         return values
-
-    def _merge(self, low: Array, high: Array, axis: int, shape: tuple[int, ...]) -> Array:
-        if _is_blocked(len(shape), self.boundary):
-            return blocked.merge(low, high, self.wavelet, axis, shape[axis])
-        values = pywt.idwt(low, high, self.wavelet, MODES[self.boundary], axis)
-        return values.swapaxes(axis, 0)[: shape[axis]].swapaxes(axis, 0)
 
 
 def octaves(shape: tuple[int, ...]) -> int:
@@ -63,11 +61,17 @@ def octaves(shape: tuple[int, ...]) -> int:
     return round(math.log2(min(shape)))
 
 
-def split(values: Array, wavelet: str, boundary: str, axis: int, ndim: int) -> tuple[Array, Array]:
-    """Return the approximation and the detail along one of the `ndim` transformed axes."""
-    if _is_blocked(ndim, boundary):
-        return blocked.split(values, wavelet, axis)
-    return pywt.dwt(values, wavelet, MODES[boundary], axis)
+def split(values: Array, wavelet: str, boundary: str, ndim: int, kinds: str = "ad") -> dict[str, Array]:
+    """Transform the last `ndim` axes by one scale. Returns the bands by key, or with `kinds="d"` the diagonal one."""
+    if _is_blocked(values, ndim, boundary):
+        bands = blocked.split(_as_lines(values, ndim), wavelet, ndim, kinds)
+        return {key: band.reshape(*values.shape[:-ndim], *band.shape[-ndim:]) for key, band in bands.items()}
+    parts = {"": values}
+    for axis in range(-ndim, 0):
+        for key in list(parts):
+            halves = dict(zip("ad", pywt.dwt(parts.pop(key), wavelet, MODES[boundary], axis), strict=True))
+            parts |= {key + kind: halves[kind] for kind in kinds}
+    return parts
 
 
 def descend(values: Array, wavelet: str, boundary: str, depth: int, ndim: int) -> Iterator[tuple[Array, list[Band]]]:
@@ -75,10 +79,7 @@ def descend(values: Array, wavelet: str, boundary: str, depth: int, ndim: int) -
     extent = values.shape[-ndim:]
     for step in range(1, depth + 1):
         extent = tuple((length + 1) // 2 for length in extent)
-        parts = {"": values}
-        for axis in range(-ndim, 0):
-            for key in list(parts):
-                parts[key + "a"], parts[key + "d"] = split(parts.pop(key), wavelet, boundary, axis, ndim)
+        parts = split(values, wavelet, boundary, ndim)
         values = parts.pop("a" * ndim)
         yield values, [Band(step, key, part, extent) for key, part in parts.items()]
 
@@ -94,5 +95,23 @@ def decompose(values: Array, wavelet: str, boundary: str, depth: int, ndim: int 
     return pyramid
 
 
-def _is_blocked(ndim: int, boundary: str) -> bool:
-    return ndim > 1 and boundary == "symmetric"
+def _merge(
+    parts: dict[str, Array], wavelet: str, boundary: str, shape: tuple[int, ...], minuend: Array | None
+) -> Array:
+    """Invert one scale, to this shape. With a `minuend`, the result is subtracted from that."""
+    if _is_blocked(parts["d" * len(shape)], len(shape), boundary):
+        return blocked.merge(parts, wavelet, shape, minuend)
+    for axis in range(-1, -len(shape) - 1, -1):
+        for key in sorted({key[:-1] for key in parts}):
+            whole = pywt.idwt(parts.pop(key + "a"), parts.pop(key + "d"), wavelet, MODES[boundary], axis)
+            parts[key] = whole.swapaxes(axis, 0)[: shape[axis]].swapaxes(axis, 0)
+    return parts[""] if minuend is None else np.subtract(minuend, parts[""], out=minuend)
+
+
+def _is_blocked(values: Array, ndim: int, boundary: str) -> bool:
+    return boundary == "symmetric" and (ndim > 1 or math.prod(values.shape[:-1]) >= MANY_SIGNALS)
+
+
+def _as_lines(values: Array, ndim: int) -> Array:
+    """Put signals on one axis, along which they are then cut into strips."""
+    return values.reshape(-1, values.shape[-1]) if ndim == 1 else values

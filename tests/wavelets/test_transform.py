@@ -3,9 +3,9 @@ import pytest
 import pywt
 
 from blupcli import threads
-from blupcli.wavelets import periodic
+from blupcli.wavelets import blocked, periodic
 from blupcli.wavelets.frames import ShortFourier, Undecimated
-from blupcli.wavelets.transform import MODES, decompose
+from blupcli.wavelets.transform import MODES, decompose, split
 
 
 @pytest.mark.filterwarnings("ignore:Level value")
@@ -20,6 +20,18 @@ def test_bands_are_those_of_pywavelets_and_give_the_input_back(rng, shape, wavel
     for band in pyramid.bands:
         np.testing.assert_allclose(band.values, levels[-band.step][band.key], atol=1e-7)
     np.testing.assert_allclose(pyramid.reconstruct(), values, atol=1e-6)
+
+
+@pytest.mark.parametrize(("shape", "ndim"), [((2, 35, 77), 1), ((2, 150, 41), 2), ((2, 9, 100, 20), 3)])
+def test_strips_of_many_arrays_are_those_of_pywavelets(rng, monkeypatch, shape, ndim):
+    monkeypatch.setattr(blocked, "STRIP_SAMPLES", 100)
+    values = rng.standard_normal(shape[::-1]).T
+    expected = pywt.dwtn(values, "sym5", axes=range(-ndim, 0))
+    for kinds in ("ad", "d"):
+        for key, band in split(values, "sym5", "symmetric", ndim, kinds).items():
+            np.testing.assert_allclose(band, expected[key], atol=1e-9)
+    decompose(values, "sym5", "symmetric", 2, ndim).subtract_from(values)
+    np.testing.assert_allclose(values, 0, atol=1e-9)
 
 
 def test_a_large_image_gives_the_same_bits_on_any_number_of_threads(rng):

@@ -57,7 +57,9 @@ def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe |
     thresholds = _thresholds(pyramid.bands, scorer, given)
     recipe = Recipe(transform, thresholds.common, thresholds.bands)
     kept = _keep_what_goes(pyramid, recipe.bands, rule)
-    if any(recipe.bands):
+    if any(recipe.bands) and (options.shifts or 1) == 1:
+        pyramid.subtract_from(values)
+    elif any(recipe.bands):
         values -= _with_shifts(pyramid.reconstruct(), values, recipe, options)
     entry: Entry = {"method": "blupwave", "rule": rule, "gcv": thresholds.score}
     if options.shifts:
@@ -124,8 +126,6 @@ def _thresholds(bands: list[Band], scorer: Scorer, given: Recipe | None) -> sele
 def _with_shifts(removed: Array, values: Array, recipe: Recipe, options: DenoiseOptions) -> Array:
     """Average what is `removed` in this basis with what goes in the shifted ones, all with the same thresholds."""
     count = options.shifts or 1
-    if count == 1:
-        return removed
 
     def removed_from(moved: Array) -> Array:
         pyramid = details_of(moved, recipe.transform)

@@ -1,6 +1,6 @@
 """Generalised cross-validation (Lu, Huang and Lin, 2002), in units of the noise's deviation.
 
-Each band is binned once by w². Running sums then give its residual and its degrees of freedom at every
+Each band is sorted or binned once by w². Running sums then give its residual and its degrees of freedom at every
 candidate threshold, and any score is a sum over bands.
 """
 
@@ -59,10 +59,13 @@ def band_terms(sizes: Array, thresholds: Array, rule: str, members: int = 1) -> 
     The band lies along the last axis; an axis before it holds separate signals, and stays in the result.
     """
     squares, levels = np.square(np.clip(sizes, 1e-9, 1e9)), np.square(thresholds)
-    bins = _Bins(squares, levels)
+    tally = _Ranks if squares.ndim == 1 else _Bins
+    if tally is _Ranks:
+        squares.sort()
+    bins = tally(squares, levels)
     killed_energy, kept_count = bins.below(squares), bins.above()
     if rule == "hard":  # Its jump adds to the derivative, by the density of sizes there.
-        wide, narrow = (_Bins(squares, levels * (1 + sign * JUMP_WINDOW) ** 2).above() for sign in (-1, 1))
+        wide, narrow = (tally(squares, levels * (1 + sign * JUMP_WINDOW) ** 2).above() for sign in (-1, 1))
         residual = killed_energy
         freedom = members * kept_count + (wide - narrow) / (2 * JUMP_WINDOW)
     elif rule == "soft":
@@ -144,6 +147,29 @@ def descend_bands(terms: Sequence[Array], coarse_share: float, start: Pick) -> l
         picks.append(minimum(scores(band + others[..., None], coarse_share)))
         total = others + at(band, picks[-1])
     return picks
+
+
+class _Ranks:
+    """The sums of `_Bins` for one sorted band. To sort and add up runs is three times as fast as to bin."""
+
+    def __init__(self, squares: Array, levels: Array) -> None:
+        self.size = len(squares)
+        self.ranks = np.searchsorted(squares, levels.astype(squares.dtype), "right")
+        self.starts = np.append(0, self.ranks)
+        self.is_filled = self.starts < np.append(self.ranks, self.size)
+
+    def below(self, weights: Array) -> Array:
+        """Add up the weights of the squares that are at most each level."""
+        return self._sums(weights)[:-1].cumsum()
+
+    def above(self, weights: Array | None = None) -> Array:
+        """Add up the weights of the squares that exceed each level, or count those."""
+        return self.size - self.ranks if weights is None else self._sums(weights)[:0:-1].cumsum()[::-1]
+
+    def _sums(self, weights: Array) -> Array:
+        sums = np.zeros(len(self.starts))
+        sums[self.is_filled] = np.add.reduceat(weights, self.starts[self.is_filled])
+        return sums
 
 
 class _Bins:
