@@ -3,6 +3,7 @@
 import io
 from pathlib import Path
 
+import imagecodecs
 import imageio.v3 as iio
 import nibabel
 import numpy as np
@@ -97,12 +98,14 @@ def test_a_writer_that_errs_fails_its_input(folder, monkeypatch, rng, name, modu
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
-def test_a_large_png_is_proofread_in_strips(monkeypatch, rng, dtype):
-    monkeypatch.setattr(png, "STRIP_BYTES", 1000)
+def test_a_large_png_is_proofread_by_its_first_rows(monkeypatch, rng, dtype):
+    monkeypatch.setattr(png, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(png, "CHUNK_BYTES", 1000)
     pixels = rng.integers(0, 250, (90, 30, 3)).astype(dtype)
     written = png.encode(Picture.of_channels(pixels), Metadata())
-    assert png.proofread_strips(written, pixels)
-    pixels[-1, 3, 1] += 1
+    assert png.proofread_start(written, pixels)
+    np.testing.assert_array_equal(imagecodecs.png_decode(written), pixels)
+    pixels[2, 3, 1] += 1
     with pytest.raises(InputError, match="did not read back"):
         proofread_pixels.check(written, "png", [Picture.of_channels(pixels)])
 

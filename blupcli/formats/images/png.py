@@ -4,18 +4,16 @@ import logging
 import math
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import imagecodecs
 import numpy as np
 
-from blupcli import threads
-from blupcli.arrays import Array, row_spans
+from blupcli.arrays import Array, spans
 from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.document import check_size
-from blupcli.formats.images import proofread_pixels
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.options import ReadOptions
@@ -24,8 +22,8 @@ Chunk: TypeAlias = tuple[bytes, bytes]
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 INCH = 0.0254
-STRIP_BYTES = 1 << 20
-_ZLIB_HEADER = b"\x78\x01"
+CHUNK_BYTES = 1 << 20
+LARGE_BYTES = 1 << 22  # Of pixels. A smaller file is read back whole.
 _PALETTE = 3
 _SAMPLES = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
 _REWRITTEN = {b"IHDR", b"IDAT", b"IEND", b"tRNS", b"iDOT"}  # Apple's iDOT holds offsets into the old pixels.
@@ -70,26 +68,19 @@ def encode(picture: Picture, metadata: Metadata) -> bytes:
     return _assemble(picture.pixels, chunks, [])
 
 
-def proofread_strips(written: bytes, pixels: Array) -> bool:
-    """Unpack a few strips of a large file of ours, and compare their rows. Returns False for a small file.
+def proofread_start(written: bytes, pixels: Array) -> bool:
+    """Unpack the first rows of a large file of ours, and compare them. Returns False for a small file.
 
-    To decode all of it would add a fifth to the time.
+    To decode all of it would add a fifth to the time, and every row is filtered and packed alike.
     """
-    strips = [body for name, body in _chunks(written) if name == b"IDAT"][:-1]
-    spans = _strips(pixels)
-    if len(spans) <= proofread_pixels.MOST_PLANES:
+    if pixels.nbytes <= LARGE_BYTES:
         return False
-    if len(strips) != len(spans):
-        raise read_back.mismatch("some of its rows are missing")
-    for number in proofread_pixels.spread(len(spans)):
-        rows = spans[number]
-        packed = strips[number][0 if number else len(_ZLIB_HEADER) :]
-        unpacked = zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, 1 << 17)
-        above = _lines(pixels[rows.start - 1 : rows.start]) if rows.start else np.uint8(0)
-        width = pixels[0].nbytes + 1
-        filtered = np.frombuffer(unpacked, np.uint8, len(unpacked) // width * width).reshape(-1, width)
-        lines = above + np.cumsum(filtered[:, 1:], axis=0, dtype=np.uint8)
-        read_back.compare(lines, _lines(pixels[rows][: len(lines)]))
+    width = pixels[0].nbytes + 1
+    packed = next(body for name, body in _chunks(written) if name == b"IDAT")
+    unpacked = zlib.decompressobj().decompress(packed, max(CHUNK_BYTES, width))
+    filtered = np.frombuffer(unpacked, np.uint8, len(unpacked) // width * width).reshape(-1, width)
+    lines = np.cumsum(filtered[:, 1:], axis=0, dtype=np.uint8)
+    read_back.compare(lines, _lines(pixels[: len(lines)]))
     return True
 
 
@@ -141,31 +132,18 @@ def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
     return b"".join(parts)
 
 
-def _compress(pixels: Array) -> Iterable[bytes]:
-    """Yield one zlib stream, compressed in strips on all threads, which libpng cannot do."""
+def _compress(pixels: Array) -> list[bytes]:
+    """Filter and pack the rows, and return the bodies of their chunks."""
     lines = _lines(pixels)
-
-    def compress_strip(rows: slice) -> tuple[Array, bytes]:
-        filtered = np.empty((rows.stop - rows.start, lines.shape[1] + 1), np.uint8)
-        filtered[:, 0], filtered[:, 1:] = 2, lines[rows]  # Filter 2 subtracts the row above.
-        filtered[int(rows.start == 0) :, 1:] -= lines[max(rows.start - 1, 0) : rows.stop - 1]
-        # On photographs, run lengths alone pack as well as the default search, and 8 times faster.
-        stream = zlib.compressobj(1, zlib.DEFLATED, -zlib.MAX_WBITS, 9, zlib.Z_RLE)
-        return filtered, stream.compress(filtered.data) + stream.flush(zlib.Z_SYNC_FLUSH)
-
-    checksum, lead = zlib.adler32(b""), _ZLIB_HEADER
-    for filtered, packed in threads.each(compress_strip, _strips(pixels)):
-        checksum = zlib.adler32(filtered.data, checksum)
-        yield lead + packed
-        lead = b""
-    yield b"\x03\x00" + checksum.to_bytes(4, "big")  # An empty final block.
+    filtered = np.empty((len(lines), lines.shape[1] + 1), np.uint8)
+    filtered[:, 0], filtered[0, 1:] = 2, lines[0]  # Filter 2 subtracts the row above.
+    np.subtract(lines[1:], lines[:-1], out=filtered[1:, 1:])
+    # libdeflate packs photographs as well as zlib's default, many times faster. ISA-L's bytes vary between runs.
+    packed = bytes(imagecodecs.deflate_encode(filtered.ravel(), level=1))  # type: ignore[arg-type]
+    return [packed[span] for span in spans(len(packed), CHUNK_BYTES)]
 
 
 def _lines(pixels: Array) -> Array:
     """Return the bytes of each row, in PNG's order."""
     ordered = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">"))
     return ordered.reshape(len(pixels), math.prod(pixels.shape[1:])).view(np.uint8)
-
-
-def _strips(pixels: Array) -> list[slice]:
-    return row_spans(pixels, STRIP_BYTES // pixels.itemsize)

@@ -21,7 +21,7 @@ def check(written: Source, name: str, pictures: list[Picture], channel_axis: int
     if name == "png" and isinstance(written, bytes):
         from blupcli.formats.images import png
 
-        if png.proofread_strips(written, pictures[0].pixels):
+        if png.proofread_start(written, pictures[0].pixels):
             return
     try:
         document = reader.read(written, ReadOptions(max_samples=1 << 62, channel_axis=channel_axis))
