@@ -108,5 +108,6 @@ def _finite(value: Any) -> Any:
 
 def _encoded(text: str) -> bytes:
     """Encode JSON, with escapes for undecodable bytes and for characters that steer terminals or end lines."""
-    text = re.sub("[\x7f-\x9f\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", text)
+    if not text.isascii() or "\x7f" in text:  # The search is slow on a long report.
+        text = re.sub("[\x7f-\x9f\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", text)
     return text.encode("utf-8", "backslashreplace") + b"\n"

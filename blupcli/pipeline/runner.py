@@ -1,7 +1,7 @@
 """Run some pieces: in through the steps, through an estimator, and out again with their entries."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -57,8 +57,9 @@ def run_apart(states: list[State]) -> list[Outcome]:
     outcomes = {state: _blank_outcome([state]) for state in states if not _is_too_short([state])}
     if len(outcomes) >= MANY:
         measuring.measure_together(list(outcomes))
-    for state in outcomes:
-        waiting[state] += _even_out_noise(state)
+    for alike in _by_shape(outcomes):
+        for state, entered in zip(alike, _even_out_all(alike), strict=True):
+            waiting[state] += entered
     for state in _estimate_in_bulk(outcomes):
         _estimate([state], outcomes[state])
     return [
@@ -104,6 +105,22 @@ def _even_out_noise(state: State) -> list[Iterator[Facts]]:
     if state.orders.saved:
         measuring.check_saved_noise(state)
     return waiting
+
+
+def _by_shape(states: Iterable[State]) -> list[list[State]]:
+    alike = defaultdict(list)
+    for state in states:
+        alike[state.shape].append(state)
+    return list(alike.values())
+
+
+def _even_out_all(states: list[State]) -> list[list[Iterator[Facts]]]:
+    """Do `_even_out_noise` for signals of one length."""
+    if len(states) < MANY or not states[0].is_signal:
+        return list(map(_even_out_noise, states))
+    for state in states:
+        measuring.settle(state)
+    return steps.enter_all(steps.AFTER_NOISE, states)
 
 
 def _estimate(states: list[State], outcome: Outcome) -> None:
@@ -168,7 +185,10 @@ def _estimate_in_bulk(outcomes: dict[State, Outcome]) -> list[State]:
     for states in alike.values():
         values = np.concatenate([state.values for state in states])
         sigmas = np.array([state.noises[0].sigma for state in states])
+        removed = values.copy()
         choices = many.shrink(values, sigmas, states[0].noises[0].scaled(1 / sigmas[0]), states[0].options)
+        removed -= values
+        steps.residual.survey_removed(states, removed)
         for state, estimate, choice in zip(states, values, choices, strict=True):
             _take([state], outcomes[state], estimate[None], [choice])
     return others

@@ -95,6 +95,28 @@ def lines_in(residual: Array, unwanted: Unwanted) -> Array | None:
     return window(lines, [hop] * ndim, residual.shape)
 
 
+def may_have_tones(signals: Array) -> Array:
+    """Say for each row whether `steady` could find a tone in it."""
+    if not 4 * SHORTEST_FRAME <= signals.shape[1] <= LONGEST_SEARCH:
+        return np.ones(len(signals), bool)
+    steps = np.diff(signals)
+    units = abs(steps).max(axis=1, keepdims=True)
+    return _have_peaks(steps[:, None] / np.where(units > 0, units, 1)[:, None], signals.shape[1])
+
+
+def may_have_lines(residuals: Array) -> Array:
+    """Say for each row whether `lines_in` could find a line in it."""
+    side = min(FRAME[1], residuals.shape[1] // 2 * 2)
+    searched = sample_tiles(residuals, 1, side, FRAMES_SEARCHED[1])
+    return _have_peaks(searched, searched[0].size)
+
+
+def _have_peaks(frames: Array, count: int) -> Array:
+    """Say whether any frame of each signal has a peak. `frames` is indexed by signal, frame and sample."""
+    found = _peaks(_powers(frames.reshape(-1, frames.shape[-1]))[1], count)[0]
+    return np.bincount(found // frames.shape[1], minlength=len(frames)) > 0
+
+
 def _powers(frames: Array) -> tuple[Array, Array]:
     """Return the spectra of frames that lie along the first axis, and their powers."""
     spectra = np.fft.rfftn(frames * _window(frames.shape[1:]), axes=range(1, frames.ndim))

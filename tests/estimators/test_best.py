@@ -17,8 +17,7 @@ def test_the_corrected_pilot_holds_less_of_the_noise_than_the_plain_one(rng, mon
     guesses = []
 
     def keep_the_guess(noisy, guess, current, one, number):
-        guesses.append(guess[0].copy())
-        return guess, current
+        guesses.append(guess[0, :, :128].copy())
 
     monkeypatch.setattr(images, "_refine", keep_the_guess)
     images._estimate(noisy[None], images.PASSES[1][:1])

@@ -41,3 +41,10 @@ def test_a_group_gets_the_dense_blup_of_its_most_similar_patches(rng, side, memb
         for area, estimate, passed in zip(areas, theta @ patches, np.square(theta).sum(axis=1), strict=True):
             expected[area] += estimate.reshape(-1, side, side) / passed
     np.testing.assert_allclose(sums, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("back", [0, 5])
+def test_patch_sums_are_those_of_sliding_windows(rng, back):
+    planes = rng.standard_normal((2, 9, 21), "f4")
+    windows = sliding_window_view(np.pad(planes, [(0, 0), *2 * [(back, 5 - back)]]), (6, 6), (1, 2))
+    np.testing.assert_allclose(patch_kernel.patch_sums(planes, 6, back), windows.sum(axis=(3, 4)), atol=1e-5)

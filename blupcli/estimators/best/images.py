@@ -19,7 +19,7 @@ from blupcli.noise.model import Noise
 
 TILE = 1024  # Memory is bounded by a tile of this side.
 OVERLAP = 48  # Tiles share this many pixels, across which one fades into the next.
-STRIP = 8  # Rows of reference patches that one thread takes at a time.
+STRIP = 12  # Rows of reference patches that one thread takes at a time.
 BRIGHTEST = 1e5  # In deviations of the noise. Beyond it single precision fails, and pixels are left as they are.
 
 
@@ -114,56 +114,53 @@ def _estimate(noisy: Array, passes: tuple[Pass, ...]) -> Array:
     guess -= CANCELLED * (noisy - guess)
     for number, one in enumerate(passes):
         used = slice(1 if one.chroma_target is None else None)
-        guess[used], current[used] = _refine(noisy[used], guess[used], current[used], one, number)
+        _refine(noisy[used], guess[used], current[used], one, number)
         threads.report(number + 1, len(passes))
     return current[..., : -patch_kernel.SPARE]
 
 
-def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) -> tuple[Array, Array]:
-    """Make one pass. Returns the next pilot, and the image with `one.target` of its noise left.
+def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) -> None:
+    """Make one pass. `guess` becomes the next pilot, and `current` the image with `one.target` of its noise left.
 
     All three arrays are indexed by channel, row and column, and are in deviations of the noise.
     """
     channels, height, width = noisy.shape
     squares = np.square(noisy - current)
-    parts = np.stack([squares[0], squares[1:].mean(axis=0)]) if channels > 1 else squares
-    taken = _patch_sums(parts, one.side, forwards=True) / one.side**2
+    if channels > 1:  # The chroma channels are one part.
+        squares[1] = squares[1:].mean(axis=0)
+    taken = patch_kernel.patch_sums(squares[:2], one.side, 0)
+    taken /= one.side**2
     # The grid moves from pass to pass, so that every pixel is near some patch's centre.
     rows, columns = _corners(height, one.side, 2 * number), _corners(width - patch_kernel.SPARE, one.side, 3 * number)
     # Groups that are matched on the pilot alone would only confirm it.
     guide = current[0] + 0.2 * (current[0] - guess[0]) if number else guess[0]
 
     def predict_strip(strip: slice) -> tuple[slice, Array, Array]:
-        reach = slice(max(rows[strip][0] - patch_kernel.SEARCH, 0), min(rows[strip][-1] + SMALLEST, height))
+        first, last = (patch_kernel.search_start(row, height, one.side) for row in rows[strip][[0, -1]])
+        reach = slice(first, last + patch_kernel.SEARCH + one.side - 1)
         sums = np.zeros((channels, reach.stop - reach.start, width), np.float32)
         weights = np.zeros((2, len(taken), *sums.shape[1:]), np.float32)
         patch_kernel.predict_groups(
             guess, current, guide, taken, rows[strip], columns,
-            one.side, one.members, STRENGTH, (one.target, one.chroma_target or 0.0), int(reach.start), sums, weights,
+            one.side, one.members, STRENGTH, (one.target, one.chroma_target or 0.0), reach.start, sums, weights,
         )  # fmt: skip
         return reach, sums, weights
 
-    sums, weights = np.zeros_like(noisy), np.zeros((2, *taken.shape), np.float32)
+    estimate, weights = np.zeros_like(noisy), np.zeros((2, *taken.shape), np.float32)
     for reach, more_sums, more_weights in threads.each(predict_strip, spans(len(rows), STRIP)):
-        sums[:, reach] += more_sums
+        estimate[:, reach] += more_sums
         weights[:, :, reach] += more_weights
-    total, keeping = _patch_sums(weights, one.side, forwards=False)[:, [0, 1, 1][:channels]]
+    total, keeping = (patch_kernel.patch_sums(kind, one.side, one.side - 1) for kind in weights)
     total[..., -patch_kernel.SPARE :] = 1
-    estimate = np.ascontiguousarray(sums / total)
-    return estimate, np.ascontiguousarray(estimate + keeping / total * (current - estimate))
+    keeping /= total
+    for channel, part in enumerate((0, 1, 1)[:channels]):
+        estimate[channel] /= total[part]
+        current[channel] -= estimate[channel]
+        current[channel] *= keeping[part]
+        current[channel] += estimate[channel]
+    guess[...] = estimate
 
 
 def _corners(length: int, side: int, offset: int) -> Array:
     last = length - side
     return np.array(sorted({0, *range(offset % STEP, last, STEP), last}))
-
-
-def _patch_sums(values: Array, side: int, *, forwards: bool) -> Array:
-    """Add up side × side pixels that start at each pixel, or that end there."""
-    for axis in (-2, -1):
-        lines = values.swapaxes(axis, 0)[:: 1 if forwards else -1]
-        values = values.copy()
-        sums = values.swapaxes(axis, 0)[:: 1 if forwards else -1]
-        for shift in range(1, side):
-            sums[:-shift] += lines[shift:]
-    return values

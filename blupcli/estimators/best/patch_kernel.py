@@ -75,6 +75,33 @@ def predict_groups(
 
 
 @compiled
+def search_start(corner: int, length: int, side: int) -> int:
+    """Return where the search window starts along an axis, for a patch with this corner."""
+    return min(max(corner - SEARCH // 2, 0), length - side + 1 - SEARCH)
+
+
+@compiled
+def patch_sums(planes: Array, side: int, back: int) -> Array:
+    """Add up the side × side pixels that start so far `back` from each pixel, along both axes."""
+    count, height, width = planes.shape
+    sums, line = np.zeros_like(planes), np.zeros(width + side, f4)
+    for plane in range(count):
+        for y in range(height):
+            line[:] = 0
+            for row in range(max(y - back, 0), min(y - back + side, height)):
+                _add(line[back:], planes[plane, row], width)
+            for dx in range(side):
+                _add(sums[plane, y], line[dx:], width)
+    return sums
+
+
+@compiled
+def _add(total: Array, more: Array, count: int) -> None:
+    for x in range(count):
+        total[x] += more[x]
+
+
+@compiled
 def _whole_blocks(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
 
@@ -107,8 +134,7 @@ def _removal(matrix: Array, noise_energy: float, members: int, room: Array, trus
 @compiled
 def _find_group(guide: Array, row: int, column: int, side: int, members: int, distances: Array, out: Array) -> None:
     """Write into `out` the corners of the patches around (row, column) that are most like the one there."""
-    top = min(max(row - SEARCH // 2, 0), guide.shape[0] - side + 1 - SEARCH)
-    left = min(max(column - SEARCH // 2, 0), guide.shape[1] - SPARE - side + 1 - SEARCH)
+    top, left = search_start(row, guide.shape[0], side), search_start(column, guide.shape[1] - SPARE, side)
     for y in range(0, SEARCH, LANES):
         for x in range(0, SEARCH, LANES):
             total = zero_block() + f4(1e-9)  # The patch itself must be chosen, even among exact copies.

@@ -3,18 +3,18 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
-import pyarrow.compute as pc
 
 from blupcli.arrays import Array
-from blupcli.formats.tables import strings
+from blupcli.formats.tables import numerals, strings
 from blupcli.formats.tables.parsing import MINUS_SIGN
 
 SIGNIFICANT = 16  # The digits that a float is sure of, or nearly.
-INTEGER_DIGITS = 18  # The digits that a 64-bit integer always holds. Numbers are spelled through one.
 LEAST_POWER = -307  # Below this power of ten, a float starts to lose digits.
 _EXPONENT = re.compile(rb"([eEdD])([-+]?)(\d+)\)?$")
+_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _NEGATIVE_FORMS = ((MINUS_SIGN, b""), (b"(", b")"), (b"", b"-"))
 
 
@@ -33,6 +33,11 @@ class Notation:
     @classmethod
     def of(cls, texts: list[bytes], decimal: str) -> "Notation":
         """Find the notation that most of these numbers are written in."""
+        return cls._of_forms(tuple(text.translate(_AS_ZEROS) for text in texts), decimal)
+
+    @classmethod
+    @lru_cache(1024)  # The many series of a map have few forms.
+    def _of_forms(cls, texts: tuple[bytes, ...], decimal: str) -> "Notation":
         mark = decimal.encode()
         fractions = filter(None, (re.search(re.escape(mark) + rb"(\d*)", text) for text in texts))
         notation = cls(mark, decimals=max((len(fraction[1]) for fraction in fractions), default=0))
@@ -69,21 +74,19 @@ class Notation:
             powers = np.floor(np.log10(np.where(sizes > 0, sizes, 1))).clip(LEAST_POWER)
             powers += np.round(sizes / 10**powers, min(self.decimals, SIGNIFICANT)) >= 10
             sizes = sizes / 10**powers
-            signs = strings.pick([self.exponent_plus, b"-"], powers < 0)
-            tail = [self.exponent, signs, strings.from_integers(abs(powers), self.exponent_digits)]
-        exact = min(self.decimals, INTEGER_DIGITS - 1 - _power_of_largest(sizes))
+            signs = (self.exponent + self.exponent_plus, self.exponent + b"-")
+            tail = [numerals.spelled(abs(powers), 0, b"", signs, powers < 0, self.exponent_digits)]
+        exact = min(self.decimals, numerals.MOST_DIGITS - 1 - _power_of_largest(sizes))
         if exact < 0:
             return replace(self, exponent=b"e", decimals=SIGNIFICANT).spell(values)
         scaled = np.rint(sizes * 10.0**exact)
-        digits = strings.from_integers(scaled, exact + 1)
-        if exact < self.decimals:
-            digits = strings.join(digits, b"0" * (self.decimals - exact))
-        if self.decimals:
-            digits = pc.binary_replace_slice(digits, -self.decimals, -self.decimals, self.decimal)
         is_negative = (values < 0) & (scaled > 0)
+        digits = numerals.spelled(scaled, exact, self.decimal, (self.plus, self.negative[0]), is_negative)
+        if exact < self.decimals:
+            tail.insert(0, (b"" if exact else self.decimal) + b"0" * (self.decimals - exact))
         if self.negative[1]:
             tail.append(strings.pick([b"", self.negative[1]], is_negative))
-        return strings.join(strings.pick([self.plus, self.negative[0]], is_negative), digits, *tail)
+        return strings.join(digits, *tail) if tail else digits
 
 
 def last_digit(text: bytes, decimal: str) -> float:

@@ -121,6 +121,6 @@ def _merged(changes: list[Change]) -> list[Change]:
     for same in alike.values():
         cells = np.concatenate([change.cells for change in same])
         values = np.concatenate([change.values for change in same])
-        order = np.argsort(cells, kind="stable")
+        order = slice(None) if np.all(cells[1:] > cells[:-1]) else np.argsort(cells, kind="stable")
         merged.append(replace(same[0], cells=cells[order], values=values[order]))
     return merged

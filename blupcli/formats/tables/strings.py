@@ -25,17 +25,11 @@ def from_list(texts: Sequence[bytes]) -> Strings:
     return from_offsets(b"".join(texts), np.cumsum([0, *map(len, texts)]))
 
 
-def from_spans(data: bytes, starts: Array, ends: Array) -> Strings:
+def from_spans(data: bytes | Array, starts: Array, ends: Array) -> Strings:
     """Cut strings out of bytes. The spans must ascend."""
     offsets = np.zeros(2 * len(starts) + 1, np.int64)
     offsets[1::2], offsets[2::2] = starts, ends
     return take(from_offsets(data, offsets), np.arange(1, 2 * len(starts), 2))
-
-
-def from_integers(values: Array, width: int = 0) -> Strings:
-    """Spell non-negative integers, padded with zeros."""
-    digits = pc.cast(_numeric(values.astype(np.int64)), pa.large_string())
-    return pc.ascii_lpad(digits, width, "0").view(pa.large_binary())
 
 
 def take(strings: Strings, indices: Array) -> Strings:

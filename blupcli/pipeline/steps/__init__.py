@@ -20,6 +20,7 @@ class Step:
     name: str  # In the report, so it never changes.
     apply: Callable[[State], Iterator[Facts]]
     reason: str  # For its place.
+    survey: Callable[[list[State]], None] | None = None  # Measures many short signals of one length, as one array.
 
 
 BEFORE_NOISE = (
@@ -42,9 +43,19 @@ AFTER_NOISE = (
     Step("envelope", stabilise.level_profile, "The noise profile was measured on stabilised values."),
     Step("centre", linear.subtract_offset, "Linear steps come after those that need true intensities."),
     Step("colour", linear.to_luma_and_chroma, "Mixing needs channels whose noise is already even."),
-    Step("trend", linear.subtract_end_slopes, "It works on luma, and judges slopes against the noise's size."),
+    Step(
+        "trend",
+        linear.subtract_end_slopes,
+        "It works on luma, and judges slopes against the noise's size.",
+        linear.survey_slopes,
+    ),
     Step("stand_ins", sampling.impute_noise, "The imputed noise must be like that which the estimator sees."),
-    Step("tones", residual.set_tones_aside, "Without its tones, an uneven rhythm would be measured as noise."),
+    Step(
+        "tones",
+        residual.set_tones_aside,
+        "Without its tones, an uneven rhythm would be measured as noise.",
+        residual.survey_tones,
+    ),
     Step("depth", residual.watch_depth, "It is for volumes what the next is for the others."),
     Step(residual.NAME, residual.give_back_signal, "It must see exactly what the estimator removes."),
 )
@@ -59,6 +70,17 @@ def enter(steps: tuple[Step, ...], state: State) -> list[Iterator[Facts]]:
         if facts is not None:
             state.log.steps[step.name] = facts
             waiting.append(running)
+    return waiting
+
+
+def enter_all(steps: tuple[Step, ...], states: list[State]) -> list[list[Iterator[Facts]]]:
+    """Take many short signals of one length through the steps side by side, so that each step can survey them."""
+    waiting: list[list[Iterator[Facts]]] = [[] for _ in states]
+    for step in steps:
+        if step.survey:
+            step.survey(states)
+        for state, own in zip(states, waiting, strict=True):
+            own += enter((step,), state)
     return waiting
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def subtract_offset(state: State) -> Iterator[Facts]:
 
     Filter taps cancel a constant only to 12 digits, so a large offset would leak into the details.
     """
-    centres = [float(np.clip(0, channel.min(), channel.max())) for channel in state.values]
+    centres = [min(max(0.0, float(channel.min())), float(channel.max())) for channel in state.values]
     if not any(centres) or state.shares_components:
         return
     offsets = np.array(centres, state.values.dtype).reshape(-1, *[1] * len(state.shape))
@@ -61,19 +61,22 @@ def subtract_end_slopes(state: State) -> Iterator[Facts]:
         or not _suits_basis(state)
     ):
         return
-    slopes = []
-    for axis in range(len(state.shape)):
-        lines = state.values[0].swapaxes(0, axis)
-        slopes.append([_slope_at_start(lines, sigma), -_slope_at_start(lines[::-1], sigma)])
-    if not np.any(slopes):
+    slopes = state.survey.end_slopes or _end_slopes(state.values[:1], np.array([sigma]))[0]
+    if not any(map(any, slopes)):
         return
-    trend = np.zeros(())
-    for (first, last), length in zip(slopes, state.shape, strict=True):
-        trend = np.add.outer(trend, np.linspace(first, last, length).cumsum())
+    trend = reduce(np.add.outer, map(_parabola, slopes, state.shape))
     for values in state.arrays:
         values[0] -= trend
     yield {"slopes": slopes}
     state.values[0] += trend
+
+
+def survey_slopes(states: list[State]) -> None:
+    """Measure the end slopes of many signals."""
+    sigmas = np.array([state.noises[0].sigma or math.inf for state in states])
+    found = _end_slopes(np.concatenate([state.values for state in states]), sigmas)
+    for state, slopes in zip(states, found, strict=True):
+        state.survey.end_slopes = slopes
 
 
 def _suits_basis(state: State) -> bool:
@@ -86,22 +89,37 @@ def _suits_basis(state: State) -> bool:
     return boundary in (None, "symmetric") and wavelet not in SHORT_WAVELETS
 
 
-def _slope_at_start(lines: Array, sigma: float) -> float:
-    """Fit one slope to the start of the first axis, in data units a sample. It is 0 unless it is steep and certain."""
-    ends = (lines[: END_LENGTHS[0]] - lines[0]) / sigma
-    ends = ends.reshape(len(ends), -1)  # By sample and line.
+def _end_slopes(arrays: Array, sigmas: Array) -> list[list[list[float]]]:
+    """Return the slopes of the signals or images along the first axis: by array, by axis, and by end."""
+    by_axis = [arrays.swapaxes(1, axis) for axis in range(1, arrays.ndim)]
+    slopes = [[_slopes_at_start(lines, sigmas), -_slopes_at_start(lines[:, ::-1], sigmas)] for lines in by_axis]
+    return np.moveaxis(np.array(slopes), -1, 0).tolist()  # type: ignore[no-any-return]
+
+
+def _slopes_at_start(arrays: Array, sigmas: Array) -> Array:
+    """Fit the slope at the start of each array's first axis, in data units a sample: 0 unless steep and certain."""
+    ends = np.subtract(arrays[:, : END_LENGTHS[0]], arrays[:, :1], dtype=float, order="C")
+    ends = ends.reshape(*ends.shape[:2], -1) / sigmas[:, None, None]  # By array, sample and line.
+    slopes, is_open = np.zeros(len(arrays)), np.ones(len(arrays), bool)
+    squares = np.vecdot(ends, ends).cumsum(axis=1)
     for length in END_LENGTHS:
-        if 2 * length > len(lines):
+        if 2 * length > arrays.shape[1] or not is_open.any():
             continue
-        end = ends[:length]
-        heights, rises = _constant_and_ramp(length) @ end
-        rise = float(rises.sum()) / len(rises)
-        residual = (np.vdot(end, end) - heights @ heights) / len(heights) - rise**2
-        if residual < STRAIGHT**2 * length:
-            slope = rise / math.sqrt(length * (length**2 - 1) / 12)
-            is_steep = abs(rise) > CERTAIN and abs(slope) > STEEP[lines.ndim]
-            return slope * sigma if is_steep else 0.0
-    return 0.0
+        heights, rises = (_constant_and_ramp(length) @ ends[:, :length]).swapaxes(0, 1)
+        rise = rises.mean(axis=1)
+        residual = (squares[:, length - 1] - np.vecdot(heights, heights)) / ends.shape[2] - rise**2
+        is_straight = residual < STRAIGHT**2 * length
+        slope = rise / math.sqrt(length * (length**2 - 1) / 12)
+        is_taken = is_open & is_straight & (abs(rise) > CERTAIN) & (abs(slope) > STEEP[arrays.ndim - 1])
+        slopes[is_taken] = slope[is_taken] * sigmas[is_taken]
+        is_open &= ~is_straight
+    return slopes
+
+
+def _parabola(end_slopes: list[float], length: int) -> Array:
+    """Return the running sum of a slope that goes evenly from the first end's to the last's."""
+    first, last = end_slopes
+    return np.asarray((first + (last - first) / (length - 1) * np.arange(length)).cumsum())
 
 
 @cache

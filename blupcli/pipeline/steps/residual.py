@@ -28,7 +28,7 @@ def set_tones_aside(state: State) -> Iterator[Facts]:
     """Take a signal's steady tones past the estimator, which then does better on the rest."""
     if not (state.is_signal and _applies(state)) or state.shares_components or state.piece.signal.is_complex:
         return
-    steady = tones.steady(state.values[0], _unwanted_frequencies(state))
+    steady = tones.steady(state.values[0], _unwanted_frequencies(state)) if state.survey.may_have_tones else []
     if not steady:
         return
     waves = sum(tone.wave for tone in steady)
@@ -51,12 +51,28 @@ def give_back_signal(state: State) -> Iterator[Facts]:
     removed -= estimate
     removed /= noise.sigma
     facts["ratio"] = _rms(removed)
-    lines = tones.lines_in(removed, _unwanted_frequencies(state))
+    lines = tones.lines_in(removed, _unwanted_frequencies(state)) if state.survey.may_have_lost_lines else None
     if lines is not None:
         estimate += noise.sigma * lines
         removed -= lines
     facts["lines"] = 0.0 if lines is None else _rms(lines)
     facts["events"] = 0 if state.options.despike else _give_back_events(estimate, removed, state)
+
+
+def survey_tones(states: list[State]) -> None:
+    """Rule out tones in those of many signals whose spectra have no peak."""
+    if _applies(states[0]):
+        found = tones.may_have_tones(np.concatenate([state.values for state in states]))
+        for state, may_have in zip(states, found.tolist(), strict=True):
+            state.survey.may_have_tones = may_have
+
+
+def survey_removed(states: list[State], removed: Array) -> None:
+    """Rule out spectral lines in those rows of `removed` whose spectra have no peak. Each row is a state's."""
+    if _applies(states[0]):
+        sigmas = np.array([state.noises[0].sigma for state in states])
+        for state, may_have in zip(states, tones.may_have_lines(removed / sigmas[:, None]).tolist(), strict=True):
+            state.survey.may_have_lost_lines = may_have
 
 
 def watch_depth(state: State) -> Iterator[Facts]:
