@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+MEDIAN_OF_NORMAL = 0.6745  # Of the absolute value of a standard normal variable.
+MEDIAN_OF_STEP = 0.954  # The same for the difference of two.
+
 
 def spans(length: int, size: int) -> list[slice]:
     """Return consecutive slices of at most `size` that cover `length`."""
@@ -86,16 +89,21 @@ def converted(values: Array, dtype: np.dtype[Any]) -> Array:
 def mirrored(values: Array, axis: int, start: int, stop: int) -> Array:
     """Take the samples from `start` to `stop` along an axis that is mirrored at both ends. It may be a view."""
     length = values.shape[axis]
-    inside = values.swapaxes(axis, 0)[max(start, 0) : stop].swapaxes(axis, 0)
+    lines = values.swapaxes(axis, 0)
+    inside = lines[max(start, 0) : stop].swapaxes(axis, 0)
     if start >= 0 and stop <= length:
         return inside
     before, after = _folded(start, 0, length), _folded(max(start, length), stop, length)
-    lines = values.swapaxes(axis, 0)
     return np.concatenate([lines[before].swapaxes(axis, 0), inside, lines[after].swapaxes(axis, 0)], axis)
 
 
 @lru_cache(256)
-def _folded(start: int, stop: int, length: int) -> Array:
+def _folded(start: int, stop: int, length: int) -> Array | slice:
+    """Index a stretch that lies beyond an end. Within one mirror image that is a slice, which is quicker."""
+    if -length <= start < stop == 0:
+        return slice(-start - 1, None, -1)
+    if length == start < stop < 2 * length:
+        return slice(None, 2 * length - 1 - stop, -1)
     places = np.arange(start, stop) % (2 * length)
     return np.asarray(np.minimum(places, 2 * length - 1 - places))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, thinned
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, distinct, thinned
 from blupcli.artefacts import glitches, hot_pixels
 from blupcli.entries import Facts
 
@@ -10,7 +10,6 @@ HEIGHT = {1: glitches.HEIGHT, 2: hot_pixels.HEIGHT}  # In deviations of the loca
 BLOCK = {1: 48, 2: 16}  # The side over which the local noise is measured.
 ROUNDS = 4  # Spikes shield each other, so dense ones come out a layer at a time.
 MOST_PLACES = 100  # In the report.
-MEDIAN_OF_NORMAL = 0.6745
 FEWEST_ALIKE, ALIKE_SHARE = 5, 0.1  # So many of the spikes must have one exact value, for it to be a fault's.
 APART = 3.0  # Deviations from its neighbours' median, from which a sample with that value is a spike too.
 WIDEST_AMONG_MANY = 5  # Samples, or pixels a side, of a spike that only one of some related signals has.

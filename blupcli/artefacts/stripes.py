@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blupcli.arrays import Array, median, moving_mean
+from blupcli.arrays import MEDIAN_OF_NORMAL, MEDIAN_OF_STEP, Array, median, moving_mean
 
 MOST_ROWS = 512
 PARTS = 4  # Of the rows. Stripes are in all of them, and the scene's edges in a few.
@@ -25,7 +25,7 @@ class Steps:
         rows = slice(None, None, -(-len(image) // MOST_ROWS))
         steps = np.diff(image[rows].astype(float))
         known = np.ones(steps.shape, bool) if gaps is None else ~(gaps[rows, 1:] | gaps[rows, :-1])
-        noise = median(abs(np.diff(steps, axis=0))) / 0.954 or float(np.mean(abs(np.diff(steps, axis=0))))
+        noise = median(abs(np.diff(steps, axis=0))) / MEDIAN_OF_STEP or float(np.mean(abs(np.diff(steps, axis=0))))
         parts = zip(np.array_split(steps, PARTS), np.array_split(known, PARTS), strict=True)
         return cls(np.array([_typical(part, mask, noise or 1.0) for part, mask in parts]), noise)
 
@@ -33,14 +33,14 @@ class Steps:
     def agreement(self) -> float:
         """The correlation between the parts' fast changes, with edges and single lines held down."""
         fast = np.diff(self.by_part)
-        limit = 3 * median(abs(fast)) / 0.6745
+        limit = 3 * median(abs(fast)) / MEDIAN_OF_NORMAL
         fast = fast.clip(-limit, limit) / (limit or 1)
         products = fast @ fast.T
         return float((products.sum() / np.trace(products) - 1) / (PARTS - 1)) if limit else 0.0
 
     @property
     def size(self) -> float:
-        return median(abs(self.by_part.mean(axis=0))) / 0.954
+        return median(abs(self.by_part.mean(axis=0))) / MEDIAN_OF_STEP
 
 
 def column_offsets(steps: Steps) -> Array:
@@ -58,7 +58,7 @@ def column_offsets(steps: Steps) -> Array:
     shared = np.where(ordered[-2] - ordered[1] > DISAGREES * median(spans), flattest, shared)
     errors = (steps.by_part - shared).clip(*(ordered[[1, -2]] - shared) * 3)
     # Stripes cancel within a few columns, and an edge does not.
-    spread, nearby = median(abs(shared)) / 0.6745, 5 * moving_mean(shared, 5, (0,))
+    spread, nearby = median(abs(shared)) / MEDIAN_OF_NORMAL, 5 * moving_mean(shared, 5, (0,))
     is_edge = (abs(shared) > EDGE * spread) & (nearby / np.where(shared == 0, 1, shared) > 0.6)
     cosines = dct(np.append(0, np.where(is_edge, 0, shared).cumsum()), norm="ortho")
     stray = np.mean(dct(np.pad(errors.cumsum(axis=1), ((0, 0), (1, 0))), norm="ortho") ** 2, axis=0) / (PARTS - 1)

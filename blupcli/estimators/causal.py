@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array
 from blupcli.estimators.compiling import compiled_loosely
 
 REACHES = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233)  # Of the windows, in samples.
@@ -20,7 +20,7 @@ FOLLOWS = 1.5  # The factor within which the long estimate of σ is held to the 
 REMEMBERED = (8.0, 4.5)  # The most of one sample's risk, so that a jump is soon forgotten.
 MOST_RISK, NEGLIGIBLE = 1e12, 12.0  # The second is in log weight.
 _THIRD_DIFFERENCE = 20**0.5  # Its deviation, for white noise of size 1.
-_MEAN_OF_CLIPPED, _MEDIAN_OF_NORMAL = 0.797, 0.6745  # Of a normal value's size; the first is clipped at 3.
+_MEAN_OF_CLIPPED = 0.797  # Of a normal value's size, clipped at 3.
 
 # What is known of the noise so far. Numba can change a record in place, and not an object.
 _NOISE = np.dtype(
@@ -182,7 +182,7 @@ def _follow_noise(value: float, noise: Any, steps: Array) -> None:
     sigma = noise["sigma"]
     sigma += (min(step, 3 * sigma) / _MEAN_OF_CLIPPED - sigma) / min(count, NOISE_MEMORY)
     if count % 8 == 0:
-        lately = np.median(steps[: min(count, len(steps))]) / _MEDIAN_OF_NORMAL
+        lately = np.median(steps[: min(count, len(steps))]) / MEDIAN_OF_NORMAL
         sigma = lately if count == FEWEST_STEPS else min(max(sigma, lately / FOLLOWS), lately * FOLLOWS)
     noise["sigma"] = sigma
 

@@ -21,6 +21,8 @@ def compare(written: Array, estimate: Array, tolerance: Array | float = 0.0) -> 
     """Raise unless each number is within `tolerance` of the estimate, and the gaps are the same."""
     if written.shape != estimate.shape:
         raise mismatch(f"{written.size} numbers in place of {estimate.size}")
+    if np.array_equal(written, estimate):
+        return
     with np.errstate(invalid="ignore", over="ignore"):
         is_right = (written == estimate) | (abs(written.astype(float) - estimate) <= tolerance)
         is_right |= np.isnan(written) & np.isnan(estimate)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, sample_tiles
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, sample_tiles
 from blupcli.noise import bulk, unevenness, white
 from blupcli.noise.laws import Law
 from blupcli.noise.model import Noise
@@ -80,7 +80,7 @@ def _finest_deviations(tiles: Array) -> Array:
 def _pooled(sigmas: Array, samples: float) -> Array:
     """Give members one deviation, unless theirs differ by more than estimates from so many samples would."""
     typical = np.median(sigmas)
-    if np.median(abs(np.log(sigmas / typical))) / white.MEDIAN_OF_NORMAL < UNEQUAL + 1 / math.sqrt(samples):
+    if np.median(abs(np.log(sigmas / typical))) / MEDIAN_OF_NORMAL < UNEQUAL + 1 / math.sqrt(samples):
         return np.full(len(sigmas), typical)
     return sigmas
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blupcli.arrays import Array, centre, median, thinned
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, thinned
 from blupcli.noise import colour, envelopes, laws, spectrum, unevenness, white
 from blupcli.noise.envelopes import Envelope
 from blupcli.noise.laws import Law
@@ -62,6 +62,8 @@ def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
 def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> list[list[Noise]]:
     """Measure one image, or signals with the same number of known samples. Many are quicker together than apart."""
     samples = list(map(Sample.of, arrays, gaps))
+    if samples[0].ndim == 2 and model == "auto" and samples[0].has_two_values():
+        return [[Noise(0.0, doubt=TWO_VALUES)] * len(arrays[0])]
     predictions = predict(samples)
     if model == "white":  # The model only spares most signals the guards of the papers' estimate, which are slow.
         return list(map(_papers_noise, predictions, _median_sigmas(samples)))
@@ -69,8 +71,6 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
         predictions = [
             replace(one, is_clean=True) if white.holds_still(one.sample.tiles[0]) else one for one in predictions
         ]
-    elif model == "auto" and samples[0].has_two_values():
-        return [[Noise(0.0, doubt=TWO_VALUES)] * len(arrays[0])]
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
 
     if model == "auto" and _overstates(traits[0].law, predictions[0]):
@@ -118,7 +118,7 @@ def _overstates(law: Law | None, prediction: Prediction) -> bool:
     deviations, loud = centre(deviations, band.shape), centre(loud, band.shape)
     sizes = abs(band[loud]) / deviations[loud]
     sizes = sizes[sizes > 1e-6]  # Saturated parts have no noise.
-    return sizes.size >= 16 and median(sizes) < REFUTED * white.MEDIAN_OF_NORMAL
+    return sizes.size >= 16 and median(sizes) < REFUTED * MEDIAN_OF_NORMAL
 
 
 def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Prediction:

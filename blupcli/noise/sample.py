@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from blupcli.arrays import Array, any_channel, sample_tiles
+from blupcli.arrays import Array, any_channel, distinct, sample_tiles, thinned
 
 WHOLE_IMAGE, IMAGE_TILES = 1 << 19, (144, 5)  # A larger image gives a grid of tiles: their side, and so many across.
 WHOLE_SIGNAL, SIGNAL_TILES = 1 << 16, (8192, 8)  # For the median of the finest scale.
@@ -50,6 +50,8 @@ class Sample:
         return self.tiles.ndim - 2
 
     def has_two_values(self) -> bool:
+        if len(distinct(thinned(self.tiles, 64))) > 2:
+            return False
         low, high = self.tiles.min(), self.tiles.max()
         return bool(low < high and np.all((self.tiles == low) | (self.tiles == high)))
 

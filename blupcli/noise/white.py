@@ -5,11 +5,10 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from blupcli.arrays import Array, centre, distinct, median, thinned
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, distinct, median, thinned
 from blupcli.noise.model import Noise
 from blupcli.wavelets.transform import split
 
-MEDIAN_OF_NORMAL = 0.6745  # Of its absolute value.
 CLEARLY_LOWER = 1.25  # Two estimates of one σ differ by less than this factor, plus what chance adds.
 FRAMES = (32, 64, 256, 4096)  # Samples.
 MOSTLY_HELD = 0.75  # The share of steps that are nil. Rounded noise with so many flickers between a few levels.

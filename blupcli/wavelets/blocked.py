@@ -6,7 +6,7 @@ axes while it is in the cache. Arrays have at least two axes, of which the last 
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any
 
@@ -89,6 +89,7 @@ def _whole_blocks(length: int) -> int:
     return -(-length // BLOCK) * BLOCK
 
 
+@lru_cache(1024)
 def _phase(key: str, kinds: str, shape: tuple[int, ...]) -> tuple[Any, ...]:
     """Index a band of this shape in an array where the kinds alternate."""
     counts, step = shape[-len(key) :], len(kinds)
@@ -107,15 +108,13 @@ def _filtered(values: Array, axis: int, matrix: Array) -> Array:
     source, target = values, result
     if axis == -1:  # All lines go through one product.
         source, target = values.reshape(-1, values.shape[-1]), result.reshape(-1, shape[-1])
-    windows = _windows(source.swapaxes(axis, -2), blocks, width, BLOCK)
-    np.matmul(matrix, windows, out=_windows(target.swapaxes(axis, -2), blocks, outputs, outputs))
+    source, target = source.swapaxes(axis, -2), target.swapaxes(axis, -2)  # Where a matrix product acts.
+    *outer, down, across = source.strides
+    windows = as_strided(
+        source, (*source.shape[:-2], blocks, width, source.shape[-1]), (*outer, BLOCK * down, down, across)
+    )
+    np.matmul(matrix, windows, out=target.reshape(*target.shape[:-2], blocks, outputs, -1))
     return result
-
-
-def _windows(lines: Array, count: int, width: int, step: int) -> Array:
-    """View the second to last axis as so many windows of this width."""
-    *outer, down, across = lines.strides
-    return as_strided(lines, (*lines.shape[:-2], count, width, lines.shape[-1]), (*outer, step * down, down, across))
 
 
 @cache

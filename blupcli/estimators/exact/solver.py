@@ -7,14 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from blupcli import threads
-from blupcli.arrays import Array, median, moving_mean
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, moving_mean
 from blupcli.entries import Entry
 from blupcli.estimators.exact.covariance import Operator
 from blupcli.estimators.exact.grids import Grid
 from blupcli.estimators.exact.least_squares import Model, NotConvergedError
 from blupcli.estimators.exact.smoothing import Search
 from blupcli.noise.model import Noise
-from blupcli.noise.white import MEDIAN_OF_NORMAL
 from blupcli.options import DEFAULT_WAVELET, FitOptions, vanishing_moments
 
 DRAWS = 64  # From the posterior, for the band.

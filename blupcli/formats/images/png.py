@@ -23,7 +23,7 @@ Chunk: TypeAlias = tuple[bytes, bytes]
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 INCH = 0.0254
 CHUNK_BYTES = 1 << 20
-LARGE_BYTES = 1 << 22  # Of pixels. A smaller file is read back whole.
+READ_BACK_BYTES = 1 << 16  # Of pixels. A file with no more is decoded again whole.
 _PALETTE = 3
 _SAMPLES = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
 _REWRITTEN = {b"IHDR", b"IDAT", b"IEND", b"tRNS", b"iDOT"}  # Apple's iDOT holds offsets into the old pixels.
@@ -71,13 +71,13 @@ def encode(picture: Picture, metadata: Metadata) -> bytes:
 def proofread_start(written: bytes, pixels: Array) -> bool:
     """Unpack the first rows of a large file of ours, and compare them. Returns False for a small file.
 
-    To decode all of it would add a fifth to the time, and every row is filtered and packed alike.
+    To decode all of it would add a tenth to the time, and every row is filtered and packed alike.
     """
-    if pixels.nbytes <= LARGE_BYTES:
+    if pixels.nbytes <= READ_BACK_BYTES:
         return False
     width = pixels[0].nbytes + 1
     packed = next(body for name, body in _chunks(written) if name == b"IDAT")
-    unpacked = zlib.decompressobj().decompress(packed, max(CHUNK_BYTES, width))
+    unpacked = zlib.decompressobj().decompress(packed, max(READ_BACK_BYTES, width))
     filtered = np.frombuffer(unpacked, np.uint8, len(unpacked) // width * width).reshape(-1, width)
     lines = np.cumsum(filtered[:, 1:], axis=0, dtype=np.uint8)
     read_back.compare(lines, _lines(pixels[: len(lines)]))

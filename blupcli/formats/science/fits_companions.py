@@ -4,14 +4,13 @@ import re
 
 import numpy as np
 
-from blupcli.arrays import Array, centre, distinct, median
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, distinct, median
 
 JUDGED = (256, 256)  # Pixels.
 MOST_FLAGS = 64  # Distinct values in a plane of flags.
 SIZE_RATIO = 3.0  # Error planes are often a few times off, as their gain is.
 DERIVED = 0.7  # The correlation between two planes' noises, from which one was computed from the other.
 SMOOTH = 0.1  # A plane's own scatter over the error that it states. A second exposure has about 1 or more.
-_MEDIAN_OF_NORMAL = 0.6745
 _WORD = re.compile(
     r"(?i)(.*[^a-z])?(bpm|i?var(iance)?|stat|wht|rms|unc\w*|ctx|con|seg\w*|samp|time|exp(map|osure)|wave\w*"
     r"|lambda|area|wcs\w+|d2im\w+|std)([^a-z].*)?"
@@ -56,7 +55,7 @@ def _states_the_noise(plane: Array, image: Array) -> bool:
     if np.count_nonzero(known) < 64:
         return False
     details, own, stated = details[known], own[known], stated[known]
-    ratios = [median(abs(details) / stated**power) / _MEDIAN_OF_NORMAL for power in (1, 0.5, -0.5)]
+    ratios = [median(abs(details) / stated**power) / MEDIAN_OF_NORMAL for power in (1, 0.5, -0.5)]
     if not any(1 / SIZE_RATIO < ratio < SIZE_RATIO for ratio in ratios):
         return False
     # The signs' agreement gives the correlation of normal noises, and stars do not sway it.

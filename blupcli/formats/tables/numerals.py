@@ -16,7 +16,7 @@ def spelled(
 ) -> strings.Strings:
     """Write counts of the last decimal's unit as numbers. `signs` holds what goes before a positive and a negative.
 
-    A count has at most `MOST_DIGITS`. The numbers are written from right to left into rows of equal width, and then cut out.
+    A count has at most `MOST_DIGITS`. They are written from right to left into rows of one width, and then cut out.
     """
     units = units.astype(np.int64)
     wholes = units // 10**decimals if decimals <= MOST_DIGITS else np.zeros_like(units)

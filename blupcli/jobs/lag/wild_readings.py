@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from blupcli.arrays import Array
+from blupcli.arrays import MEDIAN_OF_STEP, Array
 from blupcli.artefacts.spikes import MOST_PLACES
 from blupcli.entries import Facts
 
@@ -12,7 +12,6 @@ HISTORY = 33  # Samples whose steps show the noise.
 FEWEST_STEPS = 8
 HEIGHT = 7.0  # In deviations of the noise. So few steps give only a rough one.
 SHOULDERS = 2.5  # Times the fall on either side of the middle value. A real peak stands out by less.
-MEDIAN_STEP = 0.954  # Of white noise of deviation 1.
 
 
 class Despiker:
@@ -56,7 +55,7 @@ class Despiker:
         # Where most values repeat, the median is 0, and the least step so far stands in for it.
         least = np.fmin.accumulate(np.append(self._least_step, np.where(steps > 0, steps, np.nan)))[HISTORY - 1 :]
         self._least_step = least[-1]
-        sigmas = np.maximum(_medians(windows) / MEDIAN_STEP, 0.6 * least)
+        sigmas = np.maximum(_medians(windows) / MEDIAN_OF_STEP, 0.6 * least)
         return np.where(np.isfinite(windows).sum(axis=1) >= FEWEST_STEPS, sigmas, np.nan)
 
 

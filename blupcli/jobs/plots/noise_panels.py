@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from blupcli.arrays import Array, median, norm
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, norm
 from blupcli.entries import Entry
 from blupcli.jobs.plots.style import CHOICE, INPUT, RESULT, tidy
 from blupcli.noise.envelopes import Envelope
 from blupcli.noise.features import ORIENTATIONS, WAVELET
 from blupcli.noise.laws import Law
 from blupcli.noise.model import Noise
-from blupcli.noise.white import MEDIAN_OF_NORMAL
 from blupcli.pipeline.filling import interpolate
 from blupcli.wavelets.transform import descend
 

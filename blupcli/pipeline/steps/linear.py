@@ -98,14 +98,15 @@ def _end_slopes(arrays: Array, sigmas: Array) -> list[list[list[float]]]:
 
 def _slopes_at_start(arrays: Array, sigmas: Array) -> Array:
     """Fit the slope at the start of each array's first axis, in data units a sample: 0 unless steep and certain."""
-    ends = np.subtract(arrays[:, : END_LENGTHS[0]], arrays[:, :1], dtype=float, order="C")
-    ends = ends.reshape(*ends.shape[:2], -1) / sigmas[:, None, None]  # By array, sample and line.
+    ends = arrays[:, : END_LENGTHS[0]] - arrays[:, :1]
+    ends = ends.reshape(*ends.shape[:2], -1)  # By array, sample and line.
+    ends /= sigmas.astype(ends.dtype)[:, None, None]
     slopes, is_open = np.zeros(len(arrays)), np.ones(len(arrays), bool)
-    squares = np.vecdot(ends, ends).cumsum(axis=1)
+    squares = np.einsum("asl,asl->as", ends, ends).cumsum(axis=1)
     for length in END_LENGTHS:
         if 2 * length > arrays.shape[1] or not is_open.any():
             continue
-        heights, rises = (_constant_and_ramp(length) @ ends[:, :length]).swapaxes(0, 1)
+        heights, rises = (_constant_and_ramp(length).astype(ends.dtype) @ ends[:, :length]).swapaxes(0, 1)
         rise = rises.mean(axis=1)
         residual = (squares[:, length - 1] - np.vecdot(heights, heights)) / ends.shape[2] - rise**2
         is_straight = residual < STRAIGHT**2 * length

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from blupcli.arrays import Array, median, moving_mean, row_spans, thinned
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, moving_mean, row_spans, thinned
 from blupcli.entries import Facts
 from blupcli.estimators.basis import SHORTEST
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.noise.envelopes import levelled
 from blupcli.noise.laws import CurvedLaw
 from blupcli.noise.model import Noise
-from blupcli.noise.white import MEDIAN_OF_NORMAL
 from blupcli.pipeline.state import State
 
 MOST_BIAS = 0.1  # Of the light, that is put right to keep its total.
