@@ -1,11 +1,10 @@
 """Clean images. Each is indexed by red, green and blue, row and column, and lies between 0 and 1."""
 
 import math
-import string
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from blupcli.arrays import Array
@@ -17,7 +16,7 @@ Shape = tuple[int, int]
 
 def scene(rng: Generator, shape: Shape, *, is_photograph: bool, blur_chance: float = 0.35) -> Array:
     """Draw what a camera might see, or else what any instrument might. Some scenes are out of focus."""
-    kinds = {photograph: 5, leaves: 2, patchwork: 4, texture: 0.7, printed: 1.3}
+    kinds = {photograph: 5, leaves: 2, patchwork: 4, texture: 0.7}
     if not is_photograph:
         kinds |= {glowing: 3, tissue: 3, shading: 0.5, drawing: 0.5, lattice: 0.3}
     image = one_of(rng, kinds)(rng, shape)
@@ -159,27 +158,6 @@ def drawing(rng: Generator, shape: Shape) -> Array:
     return np.asarray(
         squares[np.arange(shape[0]) // side][:, np.arange(shape[1]) // side] * _colour(rng, 0.3, (0.3, 0.5))
     )
-
-
-def printed(rng: Generator, shape: Shape) -> Array:
-    """Draw a label, a poster or a page in uneven light: a few strong inks, in shapes and lettering."""
-    zoom = 2
-    inks = (255 * rng.beta(0.6, 0.6, (rng.integers(2, 9), 3)) * 0.9 + 8).astype(int).tolist()
-    canvas = Image.new("RGB", (zoom * shape[1], zoom * shape[0]), tuple(inks[0]))
-    pen = ImageDraw.Draw(canvas)
-    for _ in range(int(between(rng, 4, 10 + shape[0] * shape[1] / 400))):
-        ink, outline = (tuple(inks[index]) for index in rng.integers(len(inks), size=2))
-        middle, size = rng.uniform(-0.1, 1, 2) * canvas.size, zoom * between(rng, 5, 60)
-        if chance(rng, 0.5):
-            letters = "".join(rng.choice(list(string.ascii_letters + 8 * " "), rng.integers(2, 24)))
-            pen.text(middle.tolist(), letters, ink, ImageFont.load_default(round(size)))
-        elif chance(rng, 0.5):
-            pen.polygon((middle + 2 * size * rng.uniform(-1, 1, (4, 2))).ravel().tolist(), ink)
-        else:
-            pen.ellipse([*(middle - size), *(middle + size)], ink, outline, int(rng.integers(1, 8)))
-    image = np.asarray(canvas.reduce(zoom), "f4").transpose(2, 0, 1) / 255
-    paper = np.exp(between(rng, 0.002, 0.05) * _rough_field(rng, shape))
-    return np.asarray(image * paper * shading(rng, shape) ** 0.2)
 
 
 def lattice(rng: Generator, shape: Shape) -> Array:

@@ -110,9 +110,8 @@ def _filtered(values: Array, axis: int, matrix: Array) -> Array:
         source, target = values.reshape(-1, values.shape[-1]), result.reshape(-1, shape[-1])
     source, target = source.swapaxes(axis, -2), target.swapaxes(axis, -2)  # Where a matrix product acts.
     *outer, down, across = source.strides
-    windows = as_strided(
-        source, (*source.shape[:-2], blocks, width, source.shape[-1]), (*outer, BLOCK * down, down, across)
-    )
+    windows_shape = (*source.shape[:-2], blocks, width, source.shape[-1])
+    windows = as_strided(source, windows_shape, (*outer, BLOCK * down, down, across))
     np.matmul(matrix, windows, out=target.reshape(*target.shape[:-2], blocks, outputs, -1))
     return result
 
