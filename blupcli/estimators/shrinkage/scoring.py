@@ -119,14 +119,14 @@ class Scorer:
         if self.selector == "sigma":
             return int(abs(self.grid - math.sqrt(self.members)).argmin())
         coarse = self.share(depth)
-        return self._harmless(terms, 1 - coarse, gcv.minimum(gcv.scores(terms, coarse)))
+        return self._checked(terms, 1 - coarse, gcv.minimum(gcv.scores(terms, coarse)))
 
     def pick_each(self, bands: list[Band], terms: list[Array], start: Pick) -> list[Pick]:
         """Return an index in `grid` for each band, as `--ld` asks. GCV starts from the common one."""
         shares = [self.share(band.step) for band in bands]
         if self.selector == "gcv":
             picks = gcv.descend_bands(terms, shares[-1], start)
-            return list(map(self._harmless, terms, shares, picks))
+            return list(map(self._checked, terms, shares, picks))
         if self.selector == "universal":
             tops = [self._candidates(round(math.prod(self.shape) * share))[-1] for share in shares]
             return [int(abs(self.grid - top).argmin()) for top in tops]
@@ -148,14 +148,17 @@ class Scorer:
         stride = core[0].size // BAND_SAMPLES
         return core[..., :: stride | 1, :] if stride > 1 and len(self.shape) > 1 else core
 
-    def _harmless(self, terms: Array, share: float, pick: Pick) -> Pick:
-        """Keep GCV's pick, unless Stein's risk says that it is clearly worse than doing nothing.
+    def _checked(self, terms: Array, share: float, pick: Pick) -> Pick:
+        """Check GCV's pick by Stein's risk, which knows the measured noise. The papers' estimator is not checked.
 
-        That happens where signal is dense. The papers' estimator, and a noise with its own bounds, are not checked.
+        Where signal is dense, the pick can be clearly worse than doing nothing. In an image whose noise is not
+        quite even, GCV takes the quietest parts for all, and so picks too low.
         """
-        if self.options.noise_model == "white" or self.noise.least > 1 or not self.noise.sigma > 0:
+        if self.options.noise_model == "white" or not self.noise.sigma > 0:
             return pick
         risks = (terms[0] + 2 * terms[1]) / share - 1  # For one coefficient. Doing nothing has 1.
+        if self.noise.least > 1:
+            return max(int(pick), int(risks.argmin())) if len(self.shape) > 1 else pick
         limit = 1 + BY_CHANCE / math.sqrt(share * math.prod(self.shape))
         if self.are_separate:
             return np.where(gcv.at(risks, pick) > limit, risks.argmin(axis=-1), pick)
