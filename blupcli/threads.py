@@ -13,6 +13,9 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+CACHED_SAMPLES = 1 << 16
+SPANS_A_TASK = 16  # Less work is not worth handing to a thread.
+
 _budget: ContextVar[int | None] = ContextVar("threads", default=None)
 _progress: ContextVar[Callable[[int, int], None] | None] = ContextVar("progress", default=None)
 
@@ -70,6 +73,16 @@ def run_all(work: Callable[[Item], object], items: Iterable[Item]) -> None:
     """Run `each` for work that writes its result in place."""
     for _ in each(work, items):
         pass
+
+
+def over_rows(work: Callable[[slice], Outcome], rows: int, samples: int) -> list[Outcome]:
+    """Do work on consecutive spans of an array's rows. Each span fits the cache, and threads share a large array."""
+    step = max(1, CACHED_SAMPLES * rows // max(samples, 1))
+    spans = [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
+    if len(spans) <= SPANS_A_TASK:
+        return list(map(work, spans))
+    tasks = [spans[first : first + SPANS_A_TASK] for first in range(0, len(spans), SPANS_A_TASK)]
+    return [outcome for done in each(lambda task: list(map(work, task)), tasks) for outcome in done]
 
 
 def _on_threads(work: Callable[[Item], Outcome], items: list[Item], threads: int) -> Iterator[Outcome]:

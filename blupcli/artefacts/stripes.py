@@ -11,6 +11,7 @@ PARTS = 4  # Of the rows. Stripes are in all of them, and the scene's edges in a
 BELIEVED = (0.3, 0.6)  # The agreement between the parts over which stripes go from ignored to believed.
 EDGE = 3.5  # In deviations of the steps. A larger one that the next few do not undo is an edge.
 DISAGREES = 1.5  # The span of the middle parts, over the usual one of all.
+LEEWAY = 0.6  # For the error of a quick look.
 SLOW = 0.2  # Of the highest frequency. Below this, stripes are taken to be no stronger than just above it.
 
 
@@ -41,6 +42,12 @@ class Steps:
     @property
     def size(self) -> float:
         return median(abs(self.by_part.mean(axis=0))) / MEDIAN_OF_STEP
+
+
+def may_exceed(image: Array, share: float) -> bool:
+    """Say quickly, from plain means, whether `Steps.size` could be over this share of `Steps.noise`."""
+    size = median(abs(np.diff(image.mean(axis=0))))
+    return size >= LEEWAY * share * median(abs(np.diff(image[1::8] - image[:-1:8])))
 
 
 def column_offsets(steps: Steps) -> Array:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from blupcli.arrays import Array, row_spans, thinned
+from blupcli import threads
+from blupcli.arrays import Array, thinned
 
 NAMES = ("luma", "chroma 1", "chroma 2")
 BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -12,9 +13,12 @@ TINT_PIXELS = 1 << 14  # Enough to show any second colour that covers more than 
 def mix(channels: Array, matrix: Array) -> Array:
     """Multiply the first axis by `matrix`, in place: `BASIS` for luma and chroma, its transpose for RGB."""
     weights = matrix.astype(channels.dtype)
-    for rows in row_spans(channels[0], 1 << 15):
+
+    def mix_rows(rows: slice) -> None:
         part = channels[:, rows]
         part[...] = (weights @ part.reshape(len(part), -1)).reshape(part.shape)
+
+    threads.over_rows(mix_rows, channels.shape[1], channels.size)
     return channels
 
 

@@ -154,6 +154,7 @@ def usable_mean(values: Array, usable: Array) -> Array:
 def quantiles(values: Array, usable: Array, shares: tuple[float, ...]) -> Array:
     """Take each feature's quantiles over the usable cells. `values` is indexed by array, cell and feature."""
     usable = usable | ~usable.any(axis=1, keepdims=True)
-    ordered = np.sort(np.where(usable[..., None], values, np.inf), axis=1)
+    ordered = np.where(usable[:, None], values.swapaxes(1, 2).copy(), np.inf)  # Adjacent numbers sort faster.
+    ordered.sort()
     ranks = np.rint(np.outer(usable.sum(axis=1) - 1, shares)).astype(np.intp)
-    return flat(ordered[np.arange(len(values))[:, None], ranks])
+    return flat(ordered[np.arange(len(values))[:, None], :, ranks])

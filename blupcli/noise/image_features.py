@@ -77,7 +77,8 @@ def _energy_features(energies: Array, usable: Array) -> tuple[list[Array], list[
         moving_mean(by_scale[..., 0, :], 3, (2, 3)),
         moving_mean(by_scale[..., 0, :1], 7, (2, 3)),
     ]
-    return local, [quantiles(flat(luma, 1), usable, (0.1, 0.5)), quantiles(flat(chroma, 1), usable, (0.3,))]
+    of_chroma = quantiles(flat(chroma, 1), usable, (0.3,)) if energies.shape[4] > 1 else flat(chroma, 1)[:, 0]
+    return local, [quantiles(flat(luma, 1), usable, (0.1, 0.5)), of_chroma]
 
 
 def _shapes(details: list[Array], counts: list[int]) -> list[Array]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from blupcli import threads
 from blupcli.arrays import Array, median, thinned
 
 RUNS = (3, 40)  # The shortest plateau of a signal, from values that never repeat to sparse counts.
@@ -18,7 +19,7 @@ def find(channels: Array, gaps: Array | None) -> list[Array | None]:
     """Return where each channel has plateaus, or None for one that has none."""
     finder = _in_signal if channels.ndim == 2 else _in_image
     if gaps is None:
-        return list(map(finder, channels))
+        return list(threads.each(finder, channels))
     return [finder(np.where(missing, np.nan, values)) for values, missing in zip(channels, gaps, strict=True)]
 
 

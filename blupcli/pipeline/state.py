@@ -8,7 +8,7 @@ from typing import Final
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, row_spans
+from blupcli.arrays import Array
 from blupcli.entries import Facts
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
@@ -19,7 +19,6 @@ from blupcli.pipeline.replay import SavedChoices
 # Single precision is twice as fast, and its squares are safe between these magnitudes.
 SINGLE_RANGE = (1e-12, 1e12)
 LARGEST_SINGLE_OFFSET = 1 << 16  # Added to 16-bit samples, it leaves them exact in single precision.
-THREADED_SAMPLES = 1 << 20  # That one thread copies at a time.
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ def _floats(piece: Piece, gaps: Array | None) -> Array:
             for channel, source in zip(values, piece.source, strict=True):
                 channel[rows] = source[rows]
 
-    threads.run_all(copy, row_spans(values[0], THREADED_SAMPLES))
+    threads.over_rows(copy, values.shape[1], values[0].size)
     if (slope, intercept) != (1, 0):
         values = values * slope + intercept
     if gaps is not None:

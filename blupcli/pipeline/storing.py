@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from blupcli import nodata
-from blupcli.arrays import Array, cast, norm, row_spans, thinned
+from blupcli import nodata, threads
+from blupcli.arrays import Array, cast, norm, thinned
 from blupcli.errors import InputError
 from blupcli.pipeline.state import State
 
@@ -32,21 +32,26 @@ def _store_channel(state: State, channel: int) -> float:
     light = _mean_above_least(known)
     # Rounding moves a value by half a unit at most, which only a dim signal's total can feel.
     is_dim = (signal.is_whole or target.dtype.kind != "f") and light * ROUNDING_SHARE < 0.5
-    norms, added_by_rounding = [], 0.0
-    for rows in row_spans(estimate, 1 << 16):
+
+    def store_rows(rows: slice) -> tuple[float, float]:
+        """Returns the norm of the change, and what rounding has added."""
         gaps = None if state.source_gaps is None else state.source_gaps[channel, rows]
         stored = cast(np.rint(estimate[rows]) if signal.is_whole else estimate[rows], target.dtype)
-        change = np.subtract(stored, source[rows], dtype=estimate.dtype, casting="unsafe")
+        change = source[rows].astype(estimate.dtype)
+        np.subtract(change, stored, out=change, casting="unsafe")
         if gaps is not None:
             stored = np.where(gaps, target[rows], stored)
             change[gaps] = 0
+        added = 0.0
         if is_dim:
-            added_by_rounding += float(np.sum(stored - estimate[rows], where=True if gaps is None else ~gaps))
+            added = float(np.sum(stored - estimate[rows], where=True if gaps is None else ~gaps))
         if signal.nodata is not None:
             nodata.step_aside(stored, signal.nodata, gaps)
         target[rows] = stored
-        norms.append(norm(change))
-    shift = added_by_rounding / known.size
+        return norm(change), added
+
+    norms, additions = zip(*threads.over_rows(store_rows, len(estimate), estimate.size), strict=True)
+    shift = sum(additions) / known.size
     if abs(shift) > ROUNDING_SHARE * light > 0:
         state.log.warnings.append(_about_rounding(shift, is_declared=signal.is_whole))
     return abs(slope) * math.hypot(*norms) / math.sqrt(known.size)

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blupcli.arrays import Array, row_spans
+from blupcli import threads
+from blupcli.arrays import Array
 from blupcli.data import Curve
 from blupcli.entries import BandEntry, Entry
 from blupcli.estimators.basis import Transform, default_transform
@@ -157,9 +158,10 @@ def _keep_in_band(coefficients: Array, threshold: float, rule: str) -> float:
         sizes = rules.sizes(coefficients / delta, rule)
         coefficients *= rules.blup(sizes, 1.0)
         return int(np.count_nonzero(sizes > 1)) / sizes.size
-    survivors = 0
-    for rows in row_spans(coefficients[0], 1 << 16):
+
+    def keep_in_rows(rows: slice) -> int:
         sizes = rules.sizes(coefficients[:, rows], rule)
-        survivors += int(np.count_nonzero(sizes > delta))
         coefficients[:, rows] *= rules.REMOVED_SHARE[rule](sizes, delta)
-    return survivors / coefficients[0].size
+        return int(np.count_nonzero(sizes > delta))
+
+    return sum(threads.over_rows(keep_in_rows, coefficients.shape[1], coefficients[0].size)) / coefficients[0].size

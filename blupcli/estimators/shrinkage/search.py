@@ -13,7 +13,7 @@ from blupcli.wavelets.transform import decompose, octaves
 
 SYMMLETS = range(4, 11)  # Their vanishing moments, as in Lu, Huang and Lin (2002).
 MOST_SAMPLES = 1 << 20  # A larger array is searched on tiles...
-TILES = {1: (1 << 16, 8), 2: (256, 3), 3: (64, 2)}  # ... of this side, and so many along each axis.
+TILES = {1: (1 << 16, 8), 2: (160, 3), 3: (64, 2)}  # ... of this side, and so many along each axis.
 CORRELATED_DEPTH = 3  # Correlated noise is mostly at coarser scales, which a shallow transform would keep whole.
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def pick(bands: list[Band], scorer: Scorer) -> Picks:
     """Pick one threshold for all bands, and with `--ld` then one for each."""
     depth = bands[-1].step
     terms = _terms(bands, scorer)
-    total = np.sum(terms, axis=0)
+    total = reduce(np.add, terms)
     common = scorer.pick(total, depth)
     each = scorer.pick_each(bands, terms, common) if scorer.options.ld else [common] * len(bands)
     applied = np.sum(list(map(gcv.at, terms, each)), axis=0)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blupcli.arrays import Array, centre, norm
+from blupcli.arrays import Array, centre, median, norm, thinned
 from blupcli.artefacts import hum, spikes, stripes
 from blupcli.entries import Facts
 from blupcli.errors import InputError
@@ -27,6 +27,7 @@ CLEAR_STRIPES = 0.6  # The agreement between the parts of the image.
 VISIBLE_STRIPES = 0.15  # Of the noise in a step.
 SEARCHED = {1: (1 << 14,), 2: (192, 192), 3: (1, 192, 192)}  # For spikes and stripes, by number of axes.
 CLEAR_SPIKES = 2.5  # Times the usual height, the data's contrast, and a signal's largest other step.
+OUTSTANDING_STEP = 8  # Times the median step. Gaussian noise stays under it, and a clear spike is twice as high.
 FEWEST_SPIKES = {1: 1, 2: 4, 3: 4}  # For a hint, by number of axes.
 
 
@@ -125,6 +126,8 @@ def _hint_at_stripes(state: State) -> None:
     planes = state.values[0].reshape(-1, *state.shape[-2:])
     plane = centre(planes, SEARCHED[3])[0]
     for view in (plane, plane.T):
+        if not stripes.may_exceed(view, VISIBLE_STRIPES):
+            continue
         steps = stripes.Steps.of(view[:: len(view) // 96 or 1], None)
         if steps.agreement > CLEAR_STRIPES and steps.size > VISIBLE_STRIPES * steps.noise:
             state.log.artefact("stripes", "stripes", "--destripe")
@@ -166,7 +169,8 @@ def _hint_at_spikes(state: State) -> None:
     given = centre(state.values[0], SEARCHED[ndim])
     # Clean data has specks too, but none that outshine its contrast.
     contrast = norm(given - given.mean()) / given.size**0.5
-    if not contrast or abs(np.diff(given)).max() < CLEAR_SPIKES * contrast:
+    steps = abs(np.diff(given))
+    if not contrast or steps.max() < max(CLEAR_SPIKES * contrast, OUTSTANDING_STEP * median(thinned(steps, 1024))):
         return
     rest = given.copy()
     found = spikes.remove(rest, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
