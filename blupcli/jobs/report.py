@@ -11,6 +11,8 @@ from blupcli import __version__
 from blupcli.jobs.task import REPORT_SUFFIX, Job, Task
 from blupcli.stored import SCHEMA, load
 
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False)
+
 
 def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
@@ -93,9 +95,9 @@ def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
 
 def _json(value: Any) -> str:
     try:
-        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+        return _ENCODER.encode(value)
     except ValueError:
-        return json.dumps(_finite(value), ensure_ascii=False, allow_nan=False)
+        return _ENCODER.encode(_finite(value))
 
 
 def _finite(value: Any) -> Any:

@@ -139,7 +139,7 @@ def _floats(piece: Piece, gaps: Array | None) -> Array:
             for channel, source in zip(values, piece.source, strict=True):
                 channel[rows] = source[rows]
 
-    threads.over_rows(copy, values.shape[1], values[0].size)
+    threads.over_rows(copy, len(values[0]), values[0].size)
     if (slope, intercept) != (1, 0):
         values = values * slope + intercept
     if gaps is not None:

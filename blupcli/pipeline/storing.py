@@ -69,5 +69,5 @@ def _about_rounding(shift: float, *, is_declared: bool) -> str:
 
 
 def _is_constant(values: Array) -> bool:
-    """Say whether all are equal. A look at a few settles most cases."""
-    return not values.size or all(np.all(part == values.flat[0]) for part in (thinned(values, 64), values))
+    """Say whether all are equal. A look at two settles most cases."""
+    return not values.size or bool(values.flat[0] == values.flat[values.size // 2] and np.all(values == values.flat[0]))

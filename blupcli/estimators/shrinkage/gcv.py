@@ -75,7 +75,9 @@ def band_terms(sizes: Array, thresholds: Array, rule: str, members: int = 1) -> 
         removed_shares = levels * bins.above(1 / squares)  # The sum of δ²/w² over what is kept.
         residual = killed_energy + levels * removed_shares
         freedom = members * kept_count + (2 - members) * removed_shares
-    return np.array([residual, freedom]) / (members * squares.shape[-1])
+    terms = np.array([residual, freedom])
+    terms /= members * squares.shape[-1]
+    return terms
 
 
 def block_terms(sizes: Array, own: Array, thresholds: Array, count: int, members: int = 1) -> Array:
@@ -95,7 +97,10 @@ def scores(terms: Array, coarse_share: float) -> Array:
     The coarse coefficients are kept whole, so each is one degree of freedom.
     """
     spare = 1 - coarse_share - terms[1]
-    return np.divide(terms[0], spare**2, out=np.full(spare.shape, np.inf), where=spare > 1e-9)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = terms[0] / np.square(spare)
+    found[~(spare > 1e-9)] = np.inf
+    return np.asarray(found)
 
 
 def at(curves: Array, pick: Pick) -> Array:

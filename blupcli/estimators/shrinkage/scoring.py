@@ -91,7 +91,8 @@ class Scorer:
             terms = gcv.block_terms(around, self.sizes(band), thresholds, count, self.members)
         else:
             terms = gcv.band_terms(self.sizes(band), thresholds, self.rule, self.members)
-        return terms * self.share(band.step)
+        terms *= self.share(band.step)
+        return terms
 
     def scale_terms(self, bands: list[Band]) -> Array:
         """Add up the terms of one scale's bands. Small ones with the same noise are quicker to score as one."""
@@ -156,10 +157,10 @@ class Scorer:
         """
         if self.options.noise_model == "white" or not self.noise.sigma > 0:
             return pick
-        risks = (terms[0] + 2 * terms[1]) / share - 1  # For one coefficient. Doing nothing has 1.
+        risks = terms[0] + 2 * terms[1]  # But for a constant. Doing nothing has twice the share.
         if self.noise.least > 1:
             return max(int(pick), int(risks.argmin())) if len(self.shape) > 1 else pick
-        limit = 1 + BY_CHANCE / math.sqrt(share * math.prod(self.shape))
+        limit = share * (2 + BY_CHANCE / math.sqrt(share * math.prod(self.shape)))
         if self.are_separate:
             return np.where(gcv.at(risks, pick) > limit, risks.argmin(axis=-1), pick)
         return int(risks.argmin()) if risks[pick] > limit else pick

@@ -33,6 +33,10 @@ class Cells:
     def widths(self) -> Array:
         return np.diff(self.firsts)
 
+    @cached_property
+    def has_double_spaces(self) -> bool:
+        return b" " in self.data and b"  " in self.data  # One byte is far quicker to seek.
+
     @property
     def codes(self) -> Array:
         return np.frombuffer(self.data, np.uint8)

@@ -41,18 +41,11 @@ def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list
 
 def along_rows(cells: Array, values: Array, labels: list[str]) -> list[Series]:
     """Make a series of each row. `cells` has a row for each data row and a column for each field."""
-    unique = len(set(labels)) == len(cells) and all(labels)
-    return [
-        Series(
-            labels[index] if unique else f"row {index + 1}",
-            {"row": index + 1},
-            row,
-            np.where(row >= 0, values[row], np.nan),
-            None,
-            slice(None),
-        )
-        for index, row in enumerate(cells)
-    ]
+    if len(set(labels)) < len(cells) or not all(labels):
+        labels = [f"row {index + 1}" for index in range(len(cells))]
+    rows = values[cells]
+    rows[cells < 0] = np.nan
+    return [Series(labels[k], {"row": k + 1}, cells[k], rows[k], None, slice(None)) for k in range(len(cells))]
 
 
 def in_line_order(columns: list[Column], last_cells: Array) -> Series:

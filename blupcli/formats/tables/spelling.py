@@ -29,8 +29,10 @@ def has_only_integers(cells: Cells, series: Series) -> bool:
 
 def step_for(old: Array, new: Array) -> float:
     """Return the most that the last digit of a series' new values may be worth."""
-    moves = (new - old)[np.isfinite(old) & (new != old)]
-    return RESOLUTION * norm(moves) / math.sqrt(max(len(moves), 1))
+    moves = new - old
+    if not (is_known := np.isfinite(old)).all():
+        moves = moves[is_known]
+    return RESOLUTION * norm(moves) / math.sqrt(np.count_nonzero(moves) or 1)
 
 
 def changes_for(

@@ -52,6 +52,8 @@ def apply(cells: Cells, changes: list[Change], delimiter: str) -> bytes:
 
 def is_right_aligned(cells: Cells, examples: Array) -> bool:
     """Say whether these cells are padded on the left, and always end as far from the cell before."""
+    if not cells.has_double_spaces:
+        return False
     examples = examples[examples > 0]
     if not any(cells.data[max(start - 2, 0) : start] == b"  " for start in cells.starts[examples]):
         return False
