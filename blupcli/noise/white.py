@@ -77,7 +77,7 @@ def flicker_noise(tiles: Array, sigma: float) -> Noise | None:
 def holds_still(tiles: Array) -> bool:
     """Say whether a signal mostly holds its value without flicker, as set points, logic levels and rainfall do."""
     held = tiles[:, 1:] == tiles[:, :-1]
-    if held.mean() < MOSTLY_HELD:
+    if np.count_nonzero(held) < MOSTLY_HELD * held.size:
         return False
     stretches = held[:, : held.shape[1] // STRETCH * STRETCH].reshape(-1, STRETCH).mean(axis=1)
     lively = stretches[stretches < 1]  # Padding says nothing about the rest.

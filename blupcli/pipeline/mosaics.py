@@ -27,7 +27,8 @@ def is_mosaic(signal: Signal) -> bool:
         return False
     if signal.is_mosaic:
         return True
-    tiles = sample_tiles(values[(0,) * (values.ndim - 2)], 2, *TILES).astype(float)
+    tiles = sample_tiles(values[(0,) * (values.ndim - 2)], 2, *TILES)
+    tiles = tiles.astype("f4" if tiles.itemsize <= 2 else "f8")
     return _alternates(tiles) and _alternates(tiles.swapaxes(-1, -2))
 
 
@@ -49,7 +50,7 @@ def _alternates(tiles: Array) -> bool:
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(tiles)
         steps = np.where(np.isfinite(steps), steps, 0)
-    steps /= max(abs(steps).max(), np.finfo(float).tiny)
+    steps /= max(abs(steps).max(), np.finfo(steps.dtype).tiny)
     # Differences of a high order keep an alternation, and little else. Each one doubles it.
     swings = np.diff(steps, ORDER)[..., ::2] / 2**ORDER
     for rows in (swings[:, ::2], swings[:, 1::2]):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -88,7 +89,7 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
     models = [Models() if is_stack else None for _ in range(channels)]
     channel_names = _channel_names(signal, channels, is_colour=is_colour)
     pieces = []
-    for count, plane in enumerate(np.ndindex(*planes), 1):
+    for count, plane in enumerate(product(*map(range, planes)), 1):
         prefix = [signal.name, _plane_name(signal, plane, count)] if has_planes else [signal.name]
         names = [" ".join(filter(None, [*prefix, name])) or _PLAIN_NAMES[ndim] for name in channel_names]
         missing, clean, errors = (None if array is None else array[plane] for array in optional)

@@ -18,7 +18,7 @@ from blupcli import threads
 from blupcli.arrays import Array, mirrored, spans
 
 BLOCK = 16  # Samples that one product advances by; larger blocks multiply mostly zeros.
-STRIP_SAMPLES = 1 << 18
+STRIP_SAMPLES = 1 << 17
 FEWEST_ROWS = 2 * BLOCK  # Of a strip. Its neighbours' rows are read too.
 THREADED_FROM = 1 << 20
 

@@ -23,6 +23,7 @@ from blupcli.wavelets.transform import Band
 THREADED_FROM = 1 << 19  # Samples.
 SMALL_BAND = 1 << 13  # Coefficients.
 BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients.
+IMAGE_BAND_SAMPLES = 1 << 15  # The same for an image, but for the papers' estimator. More do not lower the error.
 BY_CHANCE = 3  # Standard errors by which a risk may exceed that of doing nothing.
 
 
@@ -62,6 +63,10 @@ class Scorer:
     def map(self) -> Callable[..., Iterator[Any]]:
         """The `map` to use over bands. Threads pay only for large arrays."""
         return threads.each if math.prod(self.shape) > THREADED_FROM else map
+
+    @property
+    def band_samples(self) -> int:
+        return IMAGE_BAND_SAMPLES if len(self.shape) == 2 and self.options.noise_model != "white" else BAND_SAMPLES
 
     def unit(self, band: Band | None = None) -> float:
         """Return what `grid` counts in, for one band or for the whole array."""
@@ -107,7 +112,7 @@ class Scorer:
         if self.are_separate:
             sizes = abs(band.core)
         else:
-            sizes = thinned(rules.sizes(self._some_rows(band.core), "blup"), BAND_SAMPLES)
+            sizes = thinned(rules.sizes(self._some_rows(band.core), "blup"), self.band_samples)
         sizes /= self.noise.deviation(band.step, band.key)
         return sizes
 
@@ -142,11 +147,11 @@ class Scorer:
         if self.are_separate:
             return centre(rules.separate_sizes(coefficients, "block"), extent)
         core = centre(rules.sizes(coefficients, "block"), extent)
-        return thinned(self._some_rows(core[None])[0], BAND_SAMPLES)
+        return thinned(self._some_rows(core[None])[0], self.band_samples)
 
     def _some_rows(self, core: Array) -> Array:
         """Thin a large image's band by whole rows, which are quicker to take than single coefficients."""
-        stride = core[0].size // BAND_SAMPLES
+        stride = core[0].size // self.band_samples
         return core[..., :: stride | 1, :] if stride > 1 and len(self.shape) > 1 else core
 
     def _checked(self, terms: Array, share: float, pick: Pick) -> Pick:

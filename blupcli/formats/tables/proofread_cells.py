@@ -33,10 +33,11 @@ def check(
 
 def _sample(series: Series, new: Array, count: int) -> tuple[Array, Array, Array]:
     """Pick some cells of a series. Returns them, their new values, and how far rounding may take each."""
-    rows = np.flatnonzero(np.isfinite(series.values))
+    rows, largest = np.flatnonzero(np.isfinite(series.values)), 0.0
     if len(rows):
-        known = new[rows]
-        rows = np.append(thinned(rows, count), rows[[known.argmin(), known.argmax()]])
-    largest = abs(new[rows]).max(initial=0)
+        known = new if len(rows) == len(new) else new[rows]
+        least, greatest = known.argmin(), known.argmax()
+        largest = max(-known[least], known[greatest])
+        rows = np.concatenate([thinned(rows, count), rows[[least, greatest]]])
     tolerance = spelling.step_for(series.values, new) + read_back.FLOAT_ERROR * largest
     return series.cells[rows], new[rows], np.full(len(rows), tolerance)

@@ -87,7 +87,7 @@ def _with_shared_digits(low: Change, high: Change, distances: Array) -> tuple[Ch
 
 def _split_off_tiny(cells: Cells, change: Change, series: Series, decimal: str) -> list[Change]:
     """Let tiny numbers that had an exponent keep one. Among plain numbers they would be rounded to nothing."""
-    if change.notation.exponent or not np.any(abs(change.values) < SMALLEST_FIXED):
+    if change.notation.exponent or abs(change.values).min() >= SMALLEST_FIXED:
         return [change]
     is_tiny = abs(change.values) < SMALLEST_FIXED
     is_tiny[is_tiny] = strings.matches(cells.texts(change.cells[is_tiny]), rb"\d[eEdD]-")

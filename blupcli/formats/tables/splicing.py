@@ -99,10 +99,10 @@ def _splice(data: bytes, edits: list[_Edit], first: int, last: int) -> memoryvie
     starts = np.concatenate([edit.starts for edit in edits])
     ends = np.concatenate([edit.ends for edit in edits])
     order = np.argsort(starts, kind="stable")
-    between = strings.from_spans(data, np.append(first, ends[order]), np.append(starts[order], last))
-    pieces = pa.concat_arrays([between, *(edit.texts for edit in edits)])
-    # The pieces alternate: what lies between, a new text, what lies between.
-    sequence = np.empty(2 * len(order) + 1, np.int64)
-    sequence[0::2] = np.arange(len(between))
-    sequence[1::2] = order + len(between)
+    # The old text is cut at every edge. Each second piece is a number, and gives way to its new text.
+    edges = np.empty(2 * len(order) + 2, np.int64)
+    edges[0], edges[1:-1:2], edges[2::2], edges[-1] = first, starts[order], ends[order], last
+    pieces = pa.concat_arrays([strings.from_offsets(data, edges), *(edit.texts for edit in edits)])
+    sequence = np.arange(len(edges) - 1)
+    sequence[1::2] = order + len(sequence)
     return strings.concatenated(strings.take(pieces, sequence))

@@ -8,6 +8,8 @@ from blupcli.arrays import Array, thinned
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
 
+VOTING_CELLS = 1 << 17  # That decide the kinds of a wide table's columns.
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -72,7 +74,7 @@ def _typical_rows(cells: Cells, numbers: Array, words: Array, stamps: Array) -> 
 
 def _column_kinds(parsed: Parsed, typical: Array) -> Array:
     width = int(parsed.cells.widths[typical[0]])
-    firsts = parsed.cells.firsts[thinned(typical, max(64, (1 << 20) // width))]
+    firsts = parsed.cells.firsts[thinned(typical, max(64, VOTING_CELLS // width))]
     grid, choices = parsed.kinds[firsts[:, None] + np.arange(width)], np.array([NUMBER, STAMP, TEXT])
     votes = np.array([np.count_nonzero(grid == kind, axis=0) for kind in choices])
     return np.where(votes.any(axis=0), choices[votes.argmax(axis=0)], BLANK)

@@ -160,7 +160,8 @@ class Table(Tabular):
         if first.role != Role.UNKNOWN:
             self.columns = [first]
         has_cell = self.fields < self.cells.widths[rows, None]
-        grid = np.where(has_cell, self.cells.firsts[rows, None] + self.fields, -1)
+        grid = self.cells.firsts[rows, None] + self.fields.astype(self.cells.firsts.dtype)
+        grid[~has_cell] = -1
         return self._series_along_rows(grid, first, declarations.missing_values(self.preamble))
 
 
