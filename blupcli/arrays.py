@@ -66,9 +66,11 @@ def is_whole(values: Array) -> bool:
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     """Convert floats to `dtype`. Integers are rounded and saturate."""
+    if dtype.kind == "f" and dtype.itemsize >= values.itemsize:
+        return values.astype(dtype)
     if dtype.kind == "f":
         largest = np.finfo(dtype).max
-        return (values.clip(-largest, largest) if dtype.itemsize < values.itemsize else values).astype(dtype)
+        return values.clip(-largest, largest).astype(dtype)
     limits = np.iinfo(dtype)
     top = values.dtype.type(limits.max)
     # The largest integer may round up as a float, and would then wrap.

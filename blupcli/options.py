@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Any
 
 from blupcli.errors import UsageError
@@ -233,7 +234,9 @@ def is_orthogonal(wavelet: str) -> bool:
     return wavelet != "dmey" and wavelet in pywt.wavelist(kind="discrete") and pywt.Wavelet(wavelet).orthogonal
 
 
+@cache
 def vanishing_moments(wavelet: str) -> int:
+    """Return v for one of PyWavelets' names."""
     import pywt
 
     return int(pywt.Wavelet(wavelet).vanishing_moments_psi)

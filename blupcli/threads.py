@@ -77,7 +77,9 @@ def run_all(work: Callable[[Item], object], items: Iterable[Item]) -> None:
 
 def over_rows(work: Callable[[slice], Outcome], rows: int, samples: int) -> list[Outcome]:
     """Do work on consecutive spans of an array's rows. Each span fits the cache, and threads share a large array."""
-    step = max(1, CACHED_SAMPLES * rows // max(samples, 1))
+    if samples <= CACHED_SAMPLES:
+        return [work(slice(0, rows))]
+    step = max(1, CACHED_SAMPLES * rows // samples)
     spans = [slice(start, min(start + step, rows)) for start in range(0, rows, step)]
     if len(spans) <= SPANS_A_TASK:
         return list(map(work, spans))

@@ -1,12 +1,9 @@
 """The wavelet basis that the flags, or their defaults, give for a shape."""
 
 from dataclasses import dataclass
-from functools import cache
-
-import pywt
 
 from blupcli.entries import Entry
-from blupcli.options import DEFAULT_WAVELET, Basis
+from blupcli.options import DEFAULT_WAVELET, Basis, vanishing_moments
 from blupcli.wavelets.transform import octaves
 
 SHORTEST = 8  # Fewer samples along an axis cannot tell noise from signal.
@@ -25,7 +22,7 @@ class Transform:
     @property
     def moments(self) -> int:
         """The wavelet's vanishing moments, v."""
-        return _moments(self.wavelet)
+        return vanishing_moments(self.wavelet)
 
     def describe(self, shape: tuple[int, ...]) -> Entry:
         """Give the basis in the report's terms, for an array of this shape."""
@@ -36,11 +33,6 @@ class Transform:
             "j": octaves(shape) - self.depth,
             "v": self.moments,
         }
-
-
-@cache
-def _moments(wavelet: str) -> int:
-    return int(pywt.Wavelet(wavelet).vanishing_moments_psi)
 
 
 def default_transform(shape: tuple[int, ...], basis: Basis) -> Transform:

@@ -67,7 +67,7 @@ def _about_sizes(state: State, entries: list[Entry], some: Array) -> dict[str, s
     rounding = 0 if state.piece.target.dtype.kind == "f" else ROUNDING * slope * math.sqrt(len(entries))
     if removed > TOO_MUCH * noise + rounding and not OTHER_CHANGES.intersection(state.log.steps):
         return {"signal_removed": f"what was removed is {removed / noise:.2g} times the size of the noise"}
-    spread = slope * norm(some - some.mean(dtype=float)) / math.sqrt(len(some))
+    spread = slope * norm(some - some.sum(dtype=float) / len(some)) / math.sqrt(len(some))
     is_faint = spread < noise * math.sqrt(BARELY_MORE + BY_CHANCE * math.sqrt(2 / len(some)))
     # A faint frame of a movie gets its signal from the others.
     if is_faint and len(entries) == 1 and not state.shares_components and np.ptp(state.known(0)) < STANDS_OUT * noise:

@@ -62,7 +62,7 @@ class Piece:
             masks.append(nodata.marked(self.source, self.signal.nodata))
         if self.errors is not None:  # A sample of unknown precision is left as it is.
             masks.append(~(np.isfinite(self.errors) & (self.errors > 0)))
-        masks = [mask for mask in masks if mask.any()]
+        masks = [mask for mask in masks if np.count_nonzero(mask)]
         return np.ascontiguousarray(np.any(masks, axis=0)) if masks else None
 
     @property

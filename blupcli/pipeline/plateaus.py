@@ -19,14 +19,14 @@ def find(channels: Array, gaps: Array | None) -> list[Array | None]:
     """Return where each channel has plateaus, or None for one that has none."""
     finder = _in_signal if channels.ndim == 2 else _in_image
     if gaps is None:
-        return list(threads.each(finder, channels))
+        return list(threads.each(finder, channels)) if len(channels) > 1 else [finder(channels[0])]
     return [finder(np.where(missing, np.nan, values)) for values, missing in zip(channels, gaps, strict=True)]
 
 
 def _in_signal(values: Array) -> Array | None:
     """Find the runs that are too long to come by chance. Those at 0 or at an end of the range need less length."""
     same = values[1:] == values[:-1]
-    if not np.any(same[1:] & same[:-1]):
+    if not np.count_nonzero(same[1:] & same[:-1]):
         return None
     starts = np.flatnonzero(np.append(True, ~same))
     lengths, levels = np.diff(starts, append=len(values)), values[starts]

@@ -18,6 +18,7 @@ from blupcli.pipeline import findings, measuring, reference, steps, storing
 from blupcli.pipeline.state import State
 
 MANY = 32  # Signals from which one array for all is quicker.
+FEW = 4  # Among many, a smaller set with noise of its own kind is shrunk one by one.
 TOO_SHORT = f"too short to denoise (under {SHORTEST} samples along an axis), so it was left as it is"
 LABELS = "it looks like a label image or a mask, so it was left as it is; --noise white denoises it"
 
@@ -183,6 +184,9 @@ def _estimate_in_bulk(outcomes: dict[State, Outcome]) -> list[State]:
         else:
             others.append(state)
     for states in alike.values():
+        if len(states) < FEW:
+            others += states
+            continue
         values = np.concatenate([state.values for state in states])
         sigmas = np.array([state.noises[0].sigma for state in states])
         removed = values.copy()

@@ -136,8 +136,8 @@ def _floats(piece: Piece, gaps: Array | None) -> Array:
 
     def copy(rows: slice) -> None:
         with np.errstate(invalid="ignore"):  # Signalling NaNs.
-            for channel, source in zip(values, piece.source, strict=True):
-                channel[rows] = source[rows]
+            for channel in range(len(values)):  # One by one is quicker where they are interleaved.
+                values[channel, rows] = piece.source[channel, rows]
 
     threads.over_rows(copy, len(values[0]), values[0].size)
     if (slope, intercept) != (1, 0):

@@ -14,7 +14,7 @@ ROUNDING_SHARE = 0.015  # Of the total above the least value. A shift by more th
 
 def store(state: State) -> list[float]:
     """Store the known samples. Returns the root mean square of each channel's change, in physical units."""
-    if not np.isfinite(state.values.sum(dtype=float)):
+    if not math.isfinite(state.values.sum(dtype=float)):
         raise InputError("its values are too large to work with; mark placeholders with --missing, or rescale")
     return [_store_channel(state, channel) for channel in range(len(state.values))]
 
@@ -29,9 +29,9 @@ def _store_channel(state: State, channel: int) -> float:
     estimate = state.values[channel]
     if signal.scale != (1, 0):
         estimate = (estimate - intercept) / slope
-    light = _mean_above_least(known)
+    light = _mean_above_least(known) if signal.is_whole or target.dtype.kind != "f" else math.inf
     # Rounding moves a value by half a unit at most, which only a dim signal's total can feel.
-    is_dim = (signal.is_whole or target.dtype.kind != "f") and light * ROUNDING_SHARE < 0.5
+    is_dim = light * ROUNDING_SHARE < 0.5
 
     def store_rows(rows: slice) -> tuple[float, float]:
         """Returns the norm of the change, and what rounding has added."""

@@ -74,10 +74,10 @@ def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe |
 def describe(pyramid: Pyramid, recipe: Recipe, kept: list[float]) -> Entry:
     """Give the basis and the thresholds as the report does: coarse to fine, and with λ = δ²/n."""
     shape = pyramid.shapes[0]
-    n = math.prod(shape)
+    n, finest = math.prod(shape), octaves(shape)
     bands: list[BandEntry] = [
         {
-            "level": octaves(shape) - band.step,
+            "level": finest - band.step,
             "orientation": band.key if len(shape) > 1 else None,
             "lambda": delta * delta / n,
             "threshold": delta,

@@ -30,7 +30,7 @@ def has_only_integers(cells: Cells, series: Series) -> bool:
 def step_for(old: Array, new: Array) -> float:
     """Return the most that the last digit of a series' new values may be worth."""
     moves = new - old
-    if not (is_known := np.isfinite(old)).all():
+    if np.count_nonzero(is_known := np.isfinite(old)) < len(old):
         moves = moves[is_known]
     return RESOLUTION * norm(moves) / math.sqrt(np.count_nonzero(moves) or 1)
 
@@ -64,9 +64,9 @@ def changes_for(
 def _change(cells: Cells, series: Series, new: Array, decimal: str, example_count: int) -> Change | None:
     """Find the cells of one series that change, and a notation that is fine enough for them."""
     is_changed = np.isfinite(series.values) & (new != series.values)
-    if not is_changed.any():
+    if not (count := np.count_nonzero(is_changed)):
         return None
-    changed = slice(None) if is_changed.all() else is_changed  # A slice copies nothing.
+    changed = slice(None) if count == len(new) else is_changed  # A slice copies nothing.
     examples = thinned(series.cells[changed], example_count)
     notation = Notation.of([cells.text(cell) for cell in examples], decimal)
     if notation.exponent or not is_whole(new[changed]):
@@ -103,7 +103,8 @@ def _split_off_tiny(cells: Cells, change: Change, series: Series, decimal: str) 
 def _within_range(change: Change, series: Series) -> Change:
     """Keep rounding from taking a value that is within the column's range out of it."""
     low, high = np.fmin.reduce(series.values), np.fmax.reduce(series.values)
-    if change.notation.exponent or change.values.min() < low or change.values.max() > high:
+    lowest, highest = change.values.min(), change.values.max()
+    if change.notation.exponent or lowest < low or highest > high:
         return change
     scale = 10.0**change.notation.decimals
     # A limit may lie on the grid of the digits, but for the error of the product. With as many digits as a float
@@ -111,6 +112,8 @@ def _within_range(change: Change, series: Series) -> Change:
     slack = 1e-6 - read_back.FLOAT_ERROR / 4 * max(abs(low), abs(high)) * scale
     least = np.ceil(low * scale - slack) / scale
     greatest = np.floor(high * scale + slack) / scale
+    if least <= lowest and highest <= greatest:
+        return change
     return replace(change, values=change.values.clip(least, greatest))
 
 

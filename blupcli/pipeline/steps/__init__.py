@@ -63,14 +63,16 @@ AFTER_NOISE = (
 
 def enter(steps: tuple[Step, ...], state: State) -> list[Iterator[Facts]]:
     """Take the state through those of the steps that apply. Returns them, waiting to be undone."""
-    waiting = []
-    for step in steps:
-        running = step.apply(state)
-        facts = next(running, None)
-        if facts is not None:
-            state.log.steps[step.name] = facts
-            waiting.append(running)
-    return waiting
+    return [running for step in steps if (running := _enter(step, state))]
+
+
+def _enter(step: Step, state: State) -> Iterator[Facts] | None:
+    running = step.apply(state)
+    facts = next(running, None)
+    if facts is None:
+        return None
+    state.log.steps[step.name] = facts
+    return running
 
 
 def enter_all(steps: tuple[Step, ...], states: list[State]) -> list[list[Iterator[Facts]]]:
@@ -80,7 +82,8 @@ def enter_all(steps: tuple[Step, ...], states: list[State]) -> list[list[Iterato
         if step.survey:
             step.survey(states)
         for state, own in zip(states, waiting, strict=True):
-            own += enter((step,), state)
+            if running := _enter(step, state):
+                own.append(running)
     return waiting
 
 
