@@ -92,6 +92,13 @@ def test_the_band_widens_across_a_gap(rng, linear):
     assert np.diff(result.upper - result.lower) > 2 * (result.upper - result.lower)[0]
 
 
+def test_the_band_covers_beside_a_jump(rng):
+    t = np.linspace(0, 1, 512)
+    clean, near = 1.0 * (t > 0.4), abs(t - 0.4) < 0.02
+    results = [blupcli.fit(t, rng.normal(clean, 0.1)) for _ in range(12)]
+    assert np.mean([((one.lower <= clean) & (clean <= one.upper))[near] for one in results]) > 0.84
+
+
 def test_the_band_in_a_gap_is_that_of_the_dense_solution(rng, monkeypatch):
     monkeypatch.setattr(grids, "UNEVEN", np.inf)
     t = np.append(rng.uniform(0, 4, 150), rng.uniform(7, 10, 150))

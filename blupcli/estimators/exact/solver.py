@@ -19,6 +19,7 @@ from blupcli.options import DEFAULT_WAVELET, FitOptions, vanishing_moments
 DRAWS = 64  # From the posterior, for the band.
 SHIFTS = (0.0, 0.381966, 0.145898, 0.763932)  # Of the grid's length; they differ in phase at every level.
 REFITS = 6
+LINEAR_SHARE = 1 / 3  # Of the band's variance. It makes up for the refits, which ignore that η was estimated.
 WARP_COST = 4.0  # In n log GCV, as two parameters cost in Akaike's criterion. On a tie the axis stays as it is.
 MOST_LOSS = 4.0  # In σ² for each degree of freedom. GCV charges 2, and interpolation loses more than a fit.
 STANDS_OUT = 3.0  # In log n, for a coefficient's squared size over its noise. Chance reaches 2.
@@ -61,9 +62,10 @@ class Solver:
         if self.options.linear:
             return trend + self.sigma * (sampler @ pilot[0]), self.sigma * np.sqrt(variance)
         refits = list(threads.each(lambda shift: self._adapt(self._model(shift), pilot, sampler), SHIFTS))
-        curve, own_variance = np.mean(refits, axis=0)
-        # The refits' own variance ignores that η was estimated; the linear one makes up for that.
-        return trend + self.sigma * curve, self.sigma * np.sqrt((variance + 2 * own_variance) / 3)
+        curves, variances = np.swapaxes(refits, 0, 1)
+        own_variance = variances.mean(0) + curves.var(0, ddof=1)  # The refits disagree most at peaks and jumps.
+        mixed = LINEAR_SHARE * variance + (1 - LINEAR_SHARE) * own_variance
+        return trend + self.sigma * curves.mean(0), self.sigma * np.sqrt(mixed)
 
     def is_resolved_by(self, other: Grid) -> bool:
         """Tell whether another grid can hold this curve, with less loss than a smoother fit could win back."""
