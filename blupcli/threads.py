@@ -31,6 +31,11 @@ def usable_cores() -> int:
         return cores
 
 
+def available() -> int:
+    """Count the cores that the work at hand may use."""
+    return _budget.get() or usable_cores()
+
+
 @contextmanager
 def limit(threads: int, progress: Callable[[int, int], None] | None = None) -> Iterator[None]:
     """Use at most this many threads, and tell `progress` (done, total) of tracked work."""
@@ -50,7 +55,7 @@ def each(work: Callable[[Item], Outcome], items: Iterable[Item], *, track: bool 
         yield from map(work, pending)
         return
     progress = _progress.get() if track else None
-    threads = min(_budget.get() or usable_cores(), len(pending))
+    threads = min(available(), len(pending))
 
     def work_alone(item: Item) -> Outcome:
         with limit(1):

@@ -5,7 +5,7 @@ import gc
 import os
 import sys
 
-from blupcli import threads
+from blupcli import forks, threads
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From glibc's malloc.h.
@@ -16,6 +16,7 @@ def tune_process() -> None:
     # We run our own threads. A pool in BLAS would oversubscribe the cores, and takes time to start.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     threads.serial_blas.is_preset = "numpy" not in sys.modules
+    forks.allow()
     # Arrow's own allocator holds on to what it frees.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make many objects and no garbage, and arrays are freed by their reference counts.

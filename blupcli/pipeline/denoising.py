@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from blupcli import threads
+from blupcli import forks, threads
 from blupcli.arrays import Array, converted, spans
 from blupcli.data import Curve, Signal
 from blupcli.entries import Entry, Finding
@@ -176,15 +176,26 @@ def _outcomes(assignments: list[Assignment], options: DenoiseOptions) -> Iterato
     elif any(part.margins for part, _ in assignments):
         yield from slabs.in_turn([part for part, _ in assignments], lambda number: _run_alone(assignments[number]))
     elif len(shape) == 1 and size < THREADED_FROM:
-        count = min(max(BULK_SAMPLES // size, runner.MANY), MOST_IN_BULK)
-        for batch in spans(len(assignments), count):
-            yield from runner.run_apart(list(map(_loaded, assignments[batch])))
+        yield from _in_bulk(assignments, min(max(BULK_SAMPLES // size, runner.MANY), MOST_IN_BULK))
     else:
         is_threaded = size >= THREADED_FROM and not (options.best and size > TILED_FROM)
         each: Callable[..., Iterator[Outcome]] = threads.each if is_threaded else map
         # A plane that leads is done before those that may take its model of the noise.
         for _, like in groupby(assignments, lambda assignment: assignment[0].leads):
             yield from each(_run_alone, like)
+
+
+def _in_bulk(assignments: list[Assignment], count: int) -> Iterator[Outcome]:
+    """Denoise short signals in batches of `count`. A batch may run in another process, which sends its results."""
+
+    def run(batch: list[Assignment]) -> tuple[list[Outcome], list[Array]]:
+        return runner.run_apart(list(map(_loaded, batch))), [part.target for part, _ in batch]
+
+    batches = [assignments[span] for span in spans(len(assignments), count)]
+    for batch, (outcomes, results) in zip(batches, forks.each(run, batches), strict=True):
+        for (part, _), result in zip(batch, results, strict=True):
+            part.target[...] = result
+        yield from outcomes
 
 
 def _loaded(assignment: Assignment) -> State:
