@@ -69,6 +69,28 @@ def fits() -> Iterator[list[str]]:
         yield row(label, "SciPy's GCV smoothing spline", ratios, f"the 95% band covers {covered:.1%}")
 
 
+def beside_the_spline(
+    label: str, points: np.ndarray, clean: np.ndarray, sigma: float, true: np.ndarray, derivative: int = 0
+) -> list[str]:
+    ratios, covered = [], []
+    for noisy in generator.normal(clean, sigma, (2 * REPEATS, len(points))):
+        result = blupcli.fit(points, noisy, derivative=derivative or None)
+        ratios.append(mse(result.values, true) / mse(make_smoothing_spline(points, noisy)(points, derivative), true))
+        covered.append((result.lower <= true) & (true <= result.upper))
+    return row(label, "SciPy's GCV smoothing spline", ratios, f"the 95% band covers {np.mean(covered):.1%}")
+
+
+def spacings_and_slopes() -> Iterator[list[str]]:
+    t = np.geomspace(0.01, 1000, 1000)
+    decays = np.exp(-t / 0.1) + np.exp(-t / 5) + np.exp(-t / 300)
+    yield beside_the_spline("`fit`, three decays sampled over five decades", t, decays, 0.05, decays)
+    t = np.sort(generator.uniform(-50, 50, 1000))
+    peak, growth = np.exp(-(t**2) / 8), np.tanh(t / 20)
+    yield beside_the_spline("`--derivative 1`, a narrow peak", t, peak, 0.02, -t / 4 * peak, 1)
+    yield beside_the_spline("`--derivative 2`, the same", t, peak, 0.02, (t**2 / 16 - 1 / 4) * peak, 2)
+    yield beside_the_spline("`--derivative 1`, a slow growth curve", t, growth, 0.02, (1 - growth**2) / 20, 1)
+
+
 def fit_costs() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         for n in (2_000, 20_000, 200_000):
@@ -86,6 +108,6 @@ def fit_costs() -> Iterator[list[str]]:
 if __name__ == "__main__":
     print_table(
         ["Method", "Reference", "Error ratio", ""],
-        (line for part in (baselines, joint_and_volume, fits) for line in part()),
+        (line for part in (baselines, joint_and_volume, fits, spacings_and_slopes) for line in part()),
     )
     print_table(["Points in `fit`", "Time", "Peak memory"], fit_costs())

@@ -5,7 +5,7 @@ import pytest
 from helpers import load_table, mse, photograph, report_of, signal, write_table
 
 import blupcli
-from blupcli.artefacts import glitches
+from blupcli.artefacts import glitches, stripes
 
 T = np.arange(6000) / 500
 MODES = pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}], ids=str)
@@ -150,6 +150,14 @@ def test_stripes_both_ways(rng, mode):
     spoilt = noisy + rng.normal(0, 6, 192) + rng.normal(0, 3, (192, 1))
     found = facts(check(clean, noisy, spoilt, {"destripe": True}, mode, 1.65), "stripes")
     assert (found["columns"], found["rows"]) == pytest.approx((6, 3), rel=0.3)
+
+
+def test_the_quick_look_passes_faint_stripes_on_and_rules_out_plain_noise(rng):
+    noise = rng.normal(100, 8, (256, 256))
+    striped = noise + rng.normal(0, 2.2, 256)
+    steps = stripes.Steps.of(striped, None)
+    assert 0.15 < steps.size / steps.noise < 0.25
+    assert stripes.may_exceed(striped, 0.15) and not stripes.may_exceed(noise, 0.15)
 
 
 def test_an_edge_down_the_whole_image_is_no_stripe(rng):

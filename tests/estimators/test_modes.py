@@ -108,6 +108,20 @@ def test_many_signals_at_once_are_as_each_alone(rng, mode):
         assert scores[0] == pytest.approx(scores[1], rel=1e-3)
 
 
+def test_among_many_signals_one_with_a_tone_or_a_slope_takes_the_steps_it_takes_alone(rng):
+    t = np.arange(1024)
+    rows = rng.normal(size=(40, 1024))
+    rows[2] += 0.8 * np.sin(1.3 * t)
+    rows[7] += 2.0 * t
+    together = blupcli.denoise(rows, channel_axis=0, ld=True)
+    steps = [[step["step"] for step in entry["steps"]] for entry in together.signals]
+    assert steps[2] != steps[0] != steps[7]
+    for row, out, taken in zip(rows, together.values, steps, strict=True):
+        alone = blupcli.denoise(row, ld=True)
+        assert taken == [step["step"] for step in alone.signals[0]["steps"]]
+        np.testing.assert_allclose(out, alone.values, atol=2e-3)
+
+
 def test_a_map_of_counts_is_denoised_and_replays(rng):
     clean = 30 * (signal("HeaviSine", 256) + 15)
     counts = rng.poisson(clean, (70, 256))

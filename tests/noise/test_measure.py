@@ -22,6 +22,13 @@ def test_on_white_noise_auto_is_the_papers_estimator(rng, name):
     assert mse(auto.values, blupcli.denoise(noisy, ld=True, noise="white").values) < 0.005
 
 
+def test_quiet_parts_of_an_image_do_not_set_the_threshold_for_all(rng):
+    """GCV's own threshold leaves 14% of this noise."""
+    clean, sizes = 100 * waves(256, 256), np.kron(rng.uniform(0.5, 1.5, (32, 32)), np.ones((8, 8)))
+    noise = 40 * sizes * gaussian_filter(rng.normal(size=clean.shape), 0.8)
+    assert mse(blupcli.denoise(clean + noise, ld=True).values, clean) < 0.105 * noise.var()
+
+
 def test_on_white_noise_auto_is_the_papers_estimator_for_images_too(rng):
     noisy = rng.normal(photograph(), 15)
     assert mse(*(blupcli.denoise(noisy, ld=True, noise=model).values for model in ("auto", "white"))) < 0.01
