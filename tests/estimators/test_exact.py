@@ -150,6 +150,14 @@ def test_a_derivative_is_along_the_axis_and_not_along_the_warp(rng, derivative, 
     np.testing.assert_allclose(result.values, true(at), rtol=0.03)
 
 
+@pytest.mark.parametrize("linear", [False, True])
+def test_the_band_of_a_steady_slope_is_no_narrower_than_that_of_a_straight_line(rng, linear):
+    t = np.linspace(0, 10, 400)
+    result = blupcli.fit(t, rng.normal(3 * t, 0.1), derivative=1, linear=linear)
+    assert np.all(result.upper - result.values > 0.9 * 1.96 * 0.1 / np.linalg.norm(t - t.mean()))
+    assert np.mean((result.lower <= 3) & (result.upper >= 3)) > 0.8
+
+
 def test_the_command_gives_a_slope_per_second_for_dates(rng, blupwave):
     days = np.datetime64("2024-03-01") + np.arange(60)
     write_table("growth.csv", day=days, mass=rng.normal(86.4 * np.arange(60), 3))

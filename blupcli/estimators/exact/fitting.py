@@ -49,7 +49,8 @@ def fit(
     if scale == 0:
         entry |= {"method": "none", "noise": Noise(0.0).describe()}
     else:
-        candidates = grids.candidates(points, targets[wanted], periodic=options.boundary == "periodic")
+        margin = grids.DERIVATIVE_MARGIN if options.derivative else grids.MARGIN
+        candidates = grids.candidates(points, targets[wanted], margin, periodic=options.boundary == "periodic")
         chosen = solver.best_of(candidates, points, (values - centre) / scale, whitener, options)
         curve, deviation = chosen.predict(targets[wanted])
         entry |= chosen.describe(scale)

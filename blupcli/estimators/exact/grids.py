@@ -13,6 +13,7 @@ from blupcli.estimators.exact.covariance import Operator
 FEWEST_NODES, MOST_NODES = 1 << 8, 1 << 16
 MOST_NODES_A_SAMPLE = 16  # Samples that need a finer even grid come in bursts, which a warped one serves.
 MARGIN = 0.25  # Of the data's span, on each side: room for the periodic basis to turn round.
+DERIVATIVE_MARGIN = 0.75  # A sharper turn would show in the slope at the ends.
 UNEVEN = 4.0  # The factor between the widest and the narrowest cell, from which a warp is worth a try.
 MOST_GUIDES = 1 << 13  # Samples that set a warp.
 REPORTED_CELLS = 32
@@ -65,33 +66,33 @@ class Grid:
         return sparse.csr_array((np.column_stack(weights).ravel(), columns.ravel(), firsts), (len(nodes), self.size))
 
 
-def candidates(points: Array, targets: Array, *, periodic: bool) -> list[Grid]:
+def candidates(points: Array, targets: Array, margin: float, *, periodic: bool) -> list[Grid]:
     """Return an even grid, after a warped one where the samples are much denser in some parts than in others."""
     points = distinct(points)
-    even = _even(points, targets, periodic=periodic)
+    even = _even(points, targets, margin, periodic=periodic)
     if periodic:
         return [even]
-    warped = _warped(points, targets)
+    warped = _warped(points, targets, margin)
     first, last = np.searchsorted(warped.edges, points[[0, -1]] - warped.origin)
     widths = np.diff(warped.edges[first - 1 : last + 1])
     return [warped, even] if widths.max() > UNEVEN * widths.min() else [even]
 
 
-def _even(points: Array, targets: Array, *, periodic: bool) -> Grid:
+def _even(points: Array, targets: Array, margin: float, *, periodic: bool) -> Grid:
     """Make a grid about as fine as the samples. A periodic one ends one mean step after the last of them."""
     steps = np.diff(points)
     span, first = float(steps.sum()), float(points[0])
     if periodic:
         start, length = first, span + float(steps.mean())
     else:
-        start = min(first - MARGIN * span, float(targets.min(initial=first)) - MARGIN * span / 2)
-        length = max(first + (1 + MARGIN) * span, float(targets.max(initial=first)) + MARGIN * span / 2) - start
-    cell = max(median(steps), span / len(points) / MOST_NODES_A_SAMPLE * (1 + 2 * MARGIN))
+        start = min(first - margin * span, float(targets.min(initial=first)) - margin * span / 2)
+        length = max(first + (1 + margin) * span, float(targets.max(initial=first)) + margin * span / 2) - start
+    cell = max(median(steps), span / len(points) / MOST_NODES_A_SAMPLE * (1 + 2 * margin))
     size = _size(length / cell, 8 if periodic else FEWEST_NODES)
     return Grid(start, np.linspace(0, length, size + 1))
 
 
-def _warped(points: Array, targets: Array) -> Grid:
+def _warped(points: Array, targets: Array, margin: float) -> Grid:
     """Make a grid whose cells follow the local spacing of the samples, and widen gradually into gaps."""
     ranks = np.linspace(0, len(points) - 1, min(len(points), MOST_GUIDES)).round().astype(int)
     guides = points[ranks] - points[0]
@@ -100,10 +101,11 @@ def _warped(points: Array, targets: Array) -> Grid:
     nodes = _march(guides, _local_spacing(guides, 1 / reach), 1 / reach, ends)
 
     # Smooth widths keep the warp's own kinks out of the curve and its derivatives.
-    margin, half = math.ceil(MARGIN * len(nodes)), math.ceil(3 * reach)
+    half = math.ceil(3 * reach)
+    padding = math.ceil(margin * len(nodes)) + 2 * half
     kernel = np.exp(-0.5 * (np.arange(-half, half + 1) / reach) ** 2)
-    widths = np.pad(np.diff(nodes), margin + 2 * half, "edge")
-    rough = nodes[0] - widths[0] * (margin + 2 * half) + np.append(0, widths.cumsum())
+    widths = np.pad(np.diff(nodes), padding, "edge")
+    rough = nodes[0] - widths[0] * padding + np.append(0, widths.cumsum())
     edges = np.convolve(rough, kernel / kernel.sum(), "valid")
 
     size = _size(len(edges) * len(points) / len(guides), FEWEST_NODES)

@@ -42,7 +42,10 @@ class Solver:
 
             sampler = aslinearoperator(sampler)
         self.design, self.whitened = whitener @ sampler, whitener @ values
-        self.trend = self._trend() if options.derivative and options.boundary != "periodic" else np.zeros(grid.size)
+        # Left in, a trend would have to turn round in the margins, and would bend the slope.
+        has_trend = options.derivative and options.boundary != "periodic"
+        self.polynomials = self._polynomials() if has_trend else np.zeros((grid.size, 1))
+        self.trend = self.polynomials @ ((self.design @ self.polynomials).T @ self.whitened)
         self.whitened = self.whitened - self.design @ self.trend
         self.linear = self._model(0.0)
         steps = np.diff(values[np.argsort(points, kind="stable")])
@@ -57,15 +60,15 @@ class Solver:
         """Return the curve, or its derivative, and the standard error of that at these points."""
         sampler = self.grid.sampler(targets, self.options.derivative or 0)
         pilot = self._pilot(EXACT if self.options.linear else CLOSE * self.trial.freedom)
-        trend = sampler @ self.trend
+        trend, trend_variance = sampler @ self.trend, np.square(sampler @ self.polynomials).sum(axis=1)
         variance = self._variance(self.linear, self.penalties, sampler, DRAWS)
         if self.options.linear:
-            return trend + self.sigma * (sampler @ pilot[0]), self.sigma * np.sqrt(variance)
+            return trend + self.sigma * (sampler @ pilot[0]), self.sigma * np.sqrt(trend_variance + variance)
         refits = list(threads.each(lambda shift: self._adapt(self._model(shift), pilot, sampler), SHIFTS))
         curves, variances = np.swapaxes(refits, 0, 1)
         own_variance = variances.mean(0) + curves.var(0, ddof=1)  # The refits disagree most at peaks and jumps.
         mixed = LINEAR_SHARE * variance + (1 - LINEAR_SHARE) * own_variance
-        return trend + self.sigma * curves.mean(0), self.sigma * np.sqrt(mixed)
+        return trend + self.sigma * curves.mean(0), self.sigma * np.sqrt(trend_variance + mixed)
 
     def is_resolved_by(self, other: Grid) -> bool:
         """Tell whether another grid can hold this curve, with less loss than a smoother fit could win back."""
@@ -101,10 +104,10 @@ class Solver:
         wavelet = self.options.wavelet or (CURVATURE_WAVELET if self.options.derivative == 2 else DEFAULT_WAVELET)
         return Model(self.design, wavelet, level, round(shift * self.grid.size))
 
-    def _trend(self) -> Array:
-        """Fit a parabola on the nodes. Left in, it would have to turn round in the margins, and bend the slope."""
+    def _polynomials(self) -> Array:
+        """Return columns on the nodes that span the trend, and are orthonormal at the whitened samples."""
         powers = np.vander(np.linspace(-1, 1, self.grid.size), TREND_DEGREE + 1)
-        return np.asarray(powers @ np.linalg.lstsq(self.design @ powers, self.whitened)[0])
+        return np.asarray(powers @ np.linalg.pinv(np.linalg.qr(self.design @ powers, mode="r")))
 
     def _pilot(self, tolerance: float) -> Array:
         """Return the linear BLUP on the nodes, as one row in units of σ."""
