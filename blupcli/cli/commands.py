@@ -36,14 +36,14 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
 @flags.inputs
 @section(
     "Method",
-    switch("--quick", help="Short for --ld --jv."),
+    switch("--quick", help="Short for --ld --jv: the fastest of the three modes."),
     switch("--good", help="Short for --ld --rule block --shifts 8: less error, in about twice the time."),
     switch("--best", help="The lowest error, at more cost. It needs no other flag."),
     click.option(
         "--effort", type=int, metavar="1|2|3", help="With --best: less time for a little more error.  [default: 3]"
     ),
-    switch("--ld", help="Choose a threshold for each level and orientation."),
-    switch("--jv", help="Search the primary level j and the vanishing moments v."),
+    switch("--ld", help="Level-dependent: choose a threshold for each scale and orientation."),
+    switch("--jv", help="Also choose the primary level j and the vanishing moments v by cross-validation."),
     click.option("--rule", type=click.Choice(RULES), help="The shrinkage rule.  [default: blup]"),
     click.option("--shifts", type=int, metavar="N", help="Average over N shifts of the basis.  [default: 1]"),
     click.option(
