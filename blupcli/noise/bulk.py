@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from blupcli.arrays import Array, median, spans
+from blupcli.arrays import Array, spans
 
 BEYOND_EDGE = 2.0  # In units of the Tracy–Widom law, of which pure noise passes so many once in a hundred times.
 COLUMNS_AT_ONCE = 1 << 12
@@ -44,7 +44,7 @@ def deviation(values: Array, shape: tuple[int, ...]) -> float:
     rank = 0
     for _ in range(4):
         rest = values[rank:]
-        sigma = median(rest) / math.sqrt((long - rank) * _median(round(len(rest) / (long - rank), 3)))
+        sigma = float(np.median(rest)) / math.sqrt((long - rank) * _median(round(len(rest) / (long - rank), 3)))
         rank = min(int(np.count_nonzero(values > sigma * edge(short, long))), short // 2)
     return sigma
 
