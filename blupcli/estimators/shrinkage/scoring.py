@@ -23,7 +23,8 @@ from blupcli.wavelets.transform import Band
 THREADED_FROM = 1 << 19  # Samples.
 SMALL_BAND = 1 << 13  # Coefficients.
 BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients.
-IMAGE_BAND_SAMPLES = 1 << 15  # The same for an image, but for the papers' estimator. More do not lower the error.
+IMAGE_BAND_SAMPLES = 1 << 15  # The same for an image, but for the papers' estimator. It is enough for a threshold.
+SEARCH_BAND_SAMPLES = 1 << 16  # With `--jv`, whose transforms differ by less than the error of a smaller sample.
 BY_CHANCE = 3  # Standard errors by which a risk may exceed that of doing nothing.
 
 
@@ -66,7 +67,9 @@ class Scorer:
 
     @property
     def band_samples(self) -> int:
-        return IMAGE_BAND_SAMPLES if len(self.shape) == 2 and self.options.noise_model != "white" else BAND_SAMPLES
+        if len(self.shape) != 2 or self.options.noise_model == "white":
+            return BAND_SAMPLES
+        return SEARCH_BAND_SAMPLES if self.options.jv else IMAGE_BAND_SAMPLES
 
     def unit(self, band: Band | None = None) -> float:
         """Return what `grid` counts in, for one band or for the whole array."""
