@@ -32,6 +32,7 @@ def _store_channel(state: State, channel: int) -> float:
     light = _mean_above_least(known) if signal.is_whole or target.dtype.kind != "f" else math.inf
     # Rounding moves a value by half a unit at most, which only a dim signal's total can feel.
     is_dim = light * ROUNDING_SHARE < 0.5
+    period = state.log.steps.get("angles", {}).get("period", 0) / abs(slope)
 
     def store_rows(rows: slice) -> tuple[float, float]:
         """Returns the norm of the change, and what rounding has added."""
@@ -42,6 +43,8 @@ def _store_channel(state: State, channel: int) -> float:
         if gaps is not None:
             stored = np.where(gaps, target[rows], stored)
             change[gaps] = 0
+        if period:  # From 359° to 1° is a change of 2°.
+            change -= period * np.rint(change / period)
         added = 0.0
         if is_dim:
             added = float(np.sum(stored - estimate[rows], where=True if gaps is None else ~gaps))

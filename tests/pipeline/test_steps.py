@@ -39,3 +39,8 @@ def test_hum_is_removed_across_long_gaps(rng):
     assert mse(result.values[known], clean[known]) < 0.02
     (hum,) = (facts for facts in result.signals[0]["steps"] if facts["step"] == "hum")
     assert hum["frequency"] == pytest.approx(50, abs=0.02)
+
+
+def test_what_was_removed_from_angles_goes_the_short_way_round(rng):
+    headings = rng.normal(10 * np.sin(np.arange(2000) / 100), 3) % 360
+    assert blupcli.denoise(headings, ld=True).signals[0]["removed"] == pytest.approx(3, rel=0.1)
