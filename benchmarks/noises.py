@@ -34,7 +34,7 @@ SIGNALS: dict[str, Kind] = {
     "Held for four samples": lambda clean: np.repeat((clean + white(clean))[2::4], 4),
     "Rising along the record": lambda clean: clean + 0.2 * 15 ** place(clean) * white(clean),
     "In bursts": lambda clean: clean + np.where(place(clean) * 11 % 4 < 1, 3, 0.5) * white(clean),
-    "In proportion to the level": lambda clean: clean * (1 + 0.08 * white(clean)),
+    "In proportion to the intensity": lambda clean: clean * (1 + 0.08 * white(clean)),
     "Counts": lambda clean: generator.poisson(4 * clean) / 4,
     "Filtered and rising": lambda clean: clean + 0.2 * 15 ** place(clean) * low_pass(clean),
 }

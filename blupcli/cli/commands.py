@@ -22,7 +22,7 @@ from blupcli.options import (
 )
 from blupcli.stored import read_params
 
-_SHRINKAGE_LEVEL = "5 for signals; 4 levels deep for images"
+_SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images"
 
 
 def _frequency(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:

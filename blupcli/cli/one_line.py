@@ -7,8 +7,8 @@ from blupcli.remarks import artefacts
 
 _LAWS = {
     "poisson": "photon noise",
-    "speckle": "noise in proportion to the level",
-    "curved": "noise that depends on the level",
+    "speckle": "noise in proportion to the intensity",
+    "curved": "noise that depends on the intensity",
 }
 
 

@@ -51,7 +51,7 @@ def _gcv(axes: Any, entry: Entry, curve: Curve) -> None:
     basin = curve.scores[np.isfinite(curve.scores) & in_basin]
     if len(basin) and (reach := np.quantile(basin, 0.98) - basin.min()) > 0:
         axes.set_ylim(basin.min() - 0.15 * reach, basin.min() + 1.6 * reach)
-    title = "One threshold for all levels"
+    title = "One threshold for all scales"
     if curve.errors is not None:
         twin = axes.twinx()
         lines += twin.plot(curve.error_thresholds, curve.errors, color=TRUTH, label="true error")
