@@ -12,6 +12,7 @@ from blupcli.noise import colour
 from blupcli.pipeline.state import State
 
 END_LENGTHS = (64, 32, 16, 8)  # Of the end that a line is fitted to: the longest that is straight.
+END_LINES = 100  # About so many lines of an image give the slope at its end to a tenth of its error in one.
 STEEP = {1: 0.08, 2: 0.5}  # In deviations a sample, by number of axes. An image's ends are rarely as straight.
 STRAIGHT = 1.25  # The most residual of a straight end, in deviations of the noise.
 CERTAIN = 4  # The least slope, in its standard errors.
@@ -98,6 +99,8 @@ def _end_slopes(arrays: Array, sigmas: Array) -> list[list[list[float]]]:
 
 def _slopes_at_start(arrays: Array, sigmas: Array) -> Array:
     """Fit the slope at the start of each array's first axis, in data units a sample: 0 unless steep and certain."""
+    if arrays.ndim > 2:
+        arrays = arrays[..., :: arrays.shape[2] // END_LINES | 1]
     ends = arrays[:, : END_LENGTHS[0]] - arrays[:, :1]
     ends = ends.reshape(*ends.shape[:2], -1)  # By array, sample and line.
     ends /= sigmas.astype(ends.dtype)[:, None, None]
