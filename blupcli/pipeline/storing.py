@@ -8,6 +8,7 @@ from blupcli import nodata, threads
 from blupcli.arrays import Array, cast, norm, thinned
 from blupcli.errors import InputError
 from blupcli.pipeline.state import State
+from blupcli.pipeline.steps import angles
 
 ROUNDING_SHARE = 0.015  # Of the total above the least value. A shift by more than this is warned of.
 
@@ -44,7 +45,7 @@ def _store_channel(state: State, channel: int) -> float:
             stored = np.where(gaps, target[rows], stored)
             change[gaps] = 0
         if period:  # From 359° to 1° is a change of 2°.
-            change -= period * np.rint(change / period)
+            change = angles.wrapped(change, period)
         added = 0.0
         if is_dim:
             added = float(np.sum(stored - estimate[rows], where=True if gaps is None else ~gaps))

@@ -22,7 +22,7 @@ def unwrap(state: State) -> Iterator[Facts]:
         return
     starts = [_unwrap_channel(state, channel, period) for channel in range(len(state.values))]
     if state.clean is not None:
-        state.clean = state.values + _wrapped(state.clean - state.values, period)
+        state.clean = state.values + wrapped(state.clean - state.values, period)
     yield {"period": period, "given": True} if given else {"period": period}
     for values, start in zip(state.values, starts, strict=True):
         values[...] = (values - start) % period + start
@@ -82,7 +82,7 @@ def _wraps(values: Array, low: float, high: float, period: float) -> bool:
     return bool(ends_meet and usual < period / 6 and median(on_circle[jumps]) < 5 * usual)
 
 
-def _wrapped(values: Array, period: float) -> Array:
+def wrapped(values: Array, period: float) -> Array:
     """Bring differences within half a period of 0."""
     return np.asarray((values + period / 2) % period - period / 2)
 
@@ -105,7 +105,7 @@ def _integrated(phases: Array) -> Array:
 
     sources, gains = np.zeros(phases.shape), np.zeros(phases.shape)
     for axis, length in enumerate(phases.shape):
-        sources += np.diff(_wrapped(np.diff(phases, axis=axis), 2 * np.pi), axis=axis, prepend=0, append=0)
+        sources += np.diff(wrapped(np.diff(phases, axis=axis), 2 * np.pi), axis=axis, prepend=0, append=0)
         gains += (2 * np.cos(np.pi * np.arange(length) / length) - 2).reshape(-1, *[1] * (phases.ndim - 1 - axis))
     gains.flat[0] = np.inf
     return np.asarray(idctn(dctn(sources) / gains))

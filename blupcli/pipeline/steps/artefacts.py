@@ -169,10 +169,12 @@ def _hint_at_spikes(state: State) -> None:
     given = centre(state.values[0], SEARCHED[ndim])
     # Clean data has specks too, but none that outshine its contrast.
     contrast = norm(given - given.mean()) / given.size**0.5
+    if not contrast:
+        return
     for axis in (-1, -2)[:ndim]:  # Unlike an edge, each spike makes a large step along every axis.
         steps = abs(np.diff(given, axis=axis))
         large = max(CLEAR_SPIKES * contrast, OUTSTANDING_STEP * median(thinned(steps, 1024)))
-        if not contrast or np.count_nonzero(steps >= large) < FEWEST_SPIKES[ndim]:
+        if np.count_nonzero(steps >= large) < FEWEST_SPIKES[ndim]:
             return
     rest = given.copy()
     found = spikes.remove(rest, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
