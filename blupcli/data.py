@@ -34,6 +34,14 @@ class Signal:
     plane_axes: tuple[str, ...] = ()  # The names of the axes before an image's own, such as t, z and c.
     is_complex: bool = False  # Whether it is a part of a complex array. All real parts come before the imaginary ones.
     holds_labels: bool = False  # Whether its numbers are the names of classes, which must not change.
+    sentinels: tuple[float, ...] = ()  # More values like `nodata`, from `--missing`.
+    last_digit: float = 0.0  # What the last digit is worth, in a file that spells its numbers.
+    order: Array | None = None  # Of shuffled samples: their indices along the axis.
+
+    @property
+    def marks(self) -> tuple[float, ...]:
+        """The stored values that stand for gaps."""
+        return self.sentinels if self.nodata is None else (self.nodata, *self.sentinels)
 
     def physical_values(self) -> Array:
         """Return the values in the units that they stand for, with NaN in the gaps. It may be `values` itself."""

@@ -26,6 +26,7 @@ Facts = TypedDict(
         "step": str,
         "with": list[str],
         "samples": int,
+        "values": list[float],
         "ranges": list[list[float]],
         "period": float,
         "given": bool,

@@ -1,5 +1,6 @@
 """Turn the functions' arguments into arrays and signals, or say what is wrong with them."""
 
+import math
 import os
 from dataclasses import replace
 from datetime import UTC, date, datetime
@@ -12,6 +13,7 @@ from blupcli.arrays import Array
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.stored import read_params
+from blupcli.ticks import TICKS_A_SECOND, Points
 
 Params: TypeAlias = Result | dict[str, Any] | str | os.PathLike[str]
 
@@ -21,6 +23,13 @@ def signal(data: ArrayLike, name: str, channel_axis: int | None) -> Signal:
     if channel_axis is not None and not (values.ndim > 1 and -values.ndim <= channel_axis < values.ndim):
         raise UsageError(f"channel_axis={channel_axis} does not fit {name} of shape {values.shape}")
     return Signal(values, channel_axis=channel_axis, missing=_mask(data))
+
+
+def with_colours(signal: Signal, axes: int) -> Signal:
+    """Take a last axis of three as red, green and blue, as in a file, if at least so many `axes` stand before it."""
+    shape = signal.values.shape
+    is_colour = signal.channel_axis is None and len(shape) > axes and shape[-1] == 3
+    return replace(signal, channel_axis=-1) if is_colour else signal
 
 
 def noise_sample(data: ArrayLike, like: Signal) -> Signal:
@@ -39,26 +48,49 @@ def errors(data: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 def floats(data: ArrayLike, name: str) -> Array:
     """Turn an argument into floats. Times become seconds, and masked values NaN."""
-    values = with_numpy_times(data)
-    if values.dtype.kind in "mM":
-        values = (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
-    converted, mask = numbers(values, name).astype(float), _mask(data)
-    return converted if mask is None else np.where(mask, np.nan, converted)
+    return points(data, name).since(0)
+
+
+def points(data: ArrayLike, name: str) -> Points:
+    """Turn numbers or times into positions that have lost no digit."""
+    values, mask = with_numpy_times(data), _mask(data)
+    is_known = np.ones(values.shape, bool) if mask is None else ~mask
+    if values.dtype.kind in "mM" and values.size:
+        unit = np.datetime_data(values.dtype)[0]
+        if unit in ("Y", "M") and values.dtype.kind == "m":
+            raise InputError(f"{name} counts months or years, which have no one length; give dates or days")
+        if unit not in TICKS_A_SECOND:
+            unit = "ns" if unit in ("ps", "fs", "as") else "s"
+        ticks = values.astype(f"{values.dtype.kind}8[{unit}]").astype(np.int64)
+        return Points.of_ticks(ticks, is_known & ~np.isnat(values), TICKS_A_SECOND[unit])
+    values = numbers(values, name)
+    if values.dtype == np.int64:
+        return Points.of_ticks(values, is_known)
+    return Points(np.where(is_known, values.astype(float), np.nan))
 
 
 def with_numpy_times(data: ArrayLike) -> Array:
-    """Turn an argument into an array, in which dates are `datetime64`. Those with a zone are given in UTC."""
+    """Turn an argument into an array, in which dates are `datetime64`. Those with a zone are given in UTC.
+
+    A period of pandas stands for its start.
+    """
     values = np.asarray(data)
-    if not (values.size and isinstance(values.flat[0], date)):
+    if values.dtype != object or not values.size:
         return values
-    return np.array(list(map(_without_zone, values.flat)), "datetime64[us]").reshape(values.shape)
+    first = next((value for value in values.flat if value is not None), None)
+    if not (isinstance(first, date) or hasattr(first, "to_timestamp")):
+        return values
+    return np.array(list(map(_as_datetime64, values.flat))).reshape(values.shape)
 
 
 def numbers(data: ArrayLike, name: str) -> Array:
     """Turn an argument into an array of real numbers, or raise an error that gives its name."""
     try:
         values = np.asarray(data)
-        values = values.astype(float) if values.dtype.kind in "bO" else values
+        if values.dtype.kind == "b":
+            values = values.astype(float)
+        elif values.dtype.kind == "O":
+            values = np.fromiter(map(_as_float, values.flat), float).reshape(values.shape)
     except (TypeError, ValueError):
         raise InputError(f"{name} is not an array of numbers with rows of equal length") from None
     if values.dtype.kind not in "fiu" or values.ndim == 0 or values.size == 0:
@@ -84,11 +116,31 @@ def is_complex(data: Any) -> bool:
 
 
 def _mask(data: Any) -> Array | None:
-    return np.ma.getmaskarray(data) if isinstance(data, np.ma.MaskedArray) or hasattr(type(data), "filled") else None
-
-
-def _without_zone(moment: Any) -> Any:
-    if moment != moment:  # The NaT of pandas.
+    """Return where a masked array, or a list of them, is masked."""
+    if isinstance(data, np.ma.MaskedArray) or hasattr(type(data), "filled"):
+        return np.ma.getmaskarray(data)
+    if not isinstance(data, list | tuple) or not data or np.isscalar(data[0]):
         return None
-    has_zone = isinstance(moment, datetime) and moment.tzinfo is not None
-    return moment.astimezone(UTC).replace(tzinfo=None) if has_zone else moment
+    masks = list(map(_mask, data))
+    if all(mask is None for mask in masks):
+        return None
+    return np.array(
+        [np.zeros(np.shape(part), bool) if mask is None else mask for part, mask in zip(data, masks, strict=True)]
+    )
+
+
+def _as_float(value: Any) -> float:
+    """Convert one Python object. The NA of pandas is a gap, as None is."""
+    return math.nan if value is None or type(value).__name__ == "NAType" else float(value)
+
+
+def _as_datetime64(moment: Any) -> Any:
+    if moment is None or moment != moment:  # The NaT of pandas.
+        return np.datetime64("NaT", "us")
+    if hasattr(moment, "to_timestamp"):
+        moment = moment.to_timestamp()
+    if hasattr(moment, "to_datetime64"):  # A timestamp of pandas has nanoseconds.
+        return moment.to_datetime64()
+    if isinstance(moment, datetime) and moment.tzinfo is not None:
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
+    return np.datetime64(moment, "us")

@@ -10,7 +10,7 @@ import pyarrow as pa
 from blupcli.arrays import Array
 from blupcli.errors import InputError, UsageError
 from blupcli.formats.frames import typed_cells
-from blupcli.formats.frames.frame import Frame
+from blupcli.formats.frames.frame import Frame, pandas_index
 from blupcli.options import ReadOptions
 
 Label: TypeAlias = Any  # A column's name. In pandas it may also be a number or a tuple.
@@ -31,8 +31,10 @@ class NativeFrame:
         self.index = _index_levels(native.index) if self.is_pandas else []
 
     @property
-    def is_complex(self) -> bool:
-        return self.is_pandas and any(getattr(kind, "kind", "") == "c" for kind in self.frame.to_native().dtypes)
+    def complex_columns(self) -> list[int]:
+        """The numbers of the columns that hold complex numbers, which only pandas has."""
+        kinds = self.frame.to_native().dtypes if self.is_pandas else []
+        return [number for number, kind in enumerate(kinds) if getattr(kind, "kind", "") == "c"]
 
     def read(self, columns: Any = None, axis: Label = None, group: Label = None) -> Frame:
         """Give each column its role, as in a file. The levels of an index follow the columns."""
@@ -46,7 +48,9 @@ class NativeFrame:
             axis=self.spec(axis, "axis"),
             group=self.spec(group, "group"),
         )
-        return Frame(pa.Table.from_arrays(typed, names), options, tuple(range(len(self.labels), len(names))))
+        is_arrow = isinstance(self.native, pa.Table | pa.RecordBatch)
+        index = pandas_index(self.native.schema) if is_arrow else tuple(range(len(self.labels), len(names)))
+        return Frame(pa.Table.from_arrays(typed, names), options, index)
 
     def spec(self, wanted: Any, keyword: str) -> str | None:
         """Write a label, or a list of labels, as a flag's list of numbers. Other text is taken as the flag's own."""
@@ -68,9 +72,13 @@ class NativeFrame:
         changed = []
         for number, new in changes.items():
             column = self.frame.get_column(str(number))
+            if number in self.complex_columns:
+                old = column.to_native()
+                changed.append(nw.from_native(old.where(np.isnan(new), new.astype(old.dtype)), series_only=True))
+                continue
             column = column.cast(column.dtype if column.dtype.is_float() else nw.Float64)
             rows = np.flatnonzero(~np.isnan(new))
-            cells = nw.new_series(column.name, new[rows], backend=self.frame.implementation).cast(column.dtype)
+            cells = nw.new_series(column.name, new[rows].real, backend=self.frame.implementation).cast(column.dtype)
             if len(rows):  # Pandas would match a series by its index.
                 column = column.scatter(rows.tolist(), cells.to_numpy() if self.is_pandas else cells)
             changed.append(column.cast(_type_named(dtype)) if dtype else column)
@@ -97,7 +105,10 @@ class NativeFrame:
         if self.is_pandas:
             labels = [native.name] if self.is_series else list(native.columns)
             frame = native.to_frame() if self.is_series else native
-            return frame.set_axis(list(map(str, range(len(labels)))), axis=1), labels
+            numbered = frame.set_axis(list(map(str, range(len(labels)))), axis=1)
+            # Neither Arrow nor narwhals reads the other byte order, which tables from FITS files have.
+            swapped = {name: kind.newbyteorder("=") for name, kind in numbered.dtypes.items() if _is_swapped(kind)}
+            return numbered.astype(swapped) if swapped else numbered, labels
         if isinstance(native, pa.Array | pa.ChunkedArray):
             return pa.table({"0": native}), [None]
         if isinstance(native, pa.Table | pa.RecordBatch):
@@ -133,6 +144,20 @@ def of(data: Any) -> NativeFrame | None:
     return NativeFrame(data) if isinstance(found, nw.DataFrame | nw.Series) else None
 
 
+def indexed_like(curve: Any, given: Any) -> Any:
+    """Give a pandas series, whose index is in UTC, the zone or the periods of the `given` times."""
+    if curve.index.dtype.kind != "M":
+        return curve
+    first = next(iter(given), None) if np.iterable(given) else given
+    if zone := getattr(first, "tzinfo", None):
+        return curve.tz_localize("UTC").tz_convert(zone)
+    if (frequency := getattr(first, "freq", None)) is not None:
+        by_period = curve.to_period(frequency)
+        if np.all(by_period.index.to_timestamp() == curve.index):
+            return by_period
+    return curve
+
+
 def as_matrix(frame: Frame, count: int) -> Array:
     """Return the first `count` columns side by side, as floats. Times are as they are stored, and text is NaN."""
     columns = frame.arrow.columns[:count]
@@ -148,6 +173,10 @@ def as_matrix(frame: Frame, count: int) -> Array:
 
 def _is_pandas(data: Any) -> bool:
     return bool(nw.dependencies.is_pandas_like_dataframe(data) or nw.dependencies.is_pandas_like_series(data))
+
+
+def _is_swapped(kind: Any) -> bool:
+    return isinstance(kind, np.dtype) and not kind.isnative
 
 
 def _type_named(dtype: str) -> Any:
@@ -167,6 +196,11 @@ def _as_arrow(column: Any) -> typed_cells.Typed:
     """Convert one native column. What Arrow has no type for, such as mixed objects, is taken as text."""
     if isinstance(column, pa.ChunkedArray):
         return column
+    kind = getattr(column, "dtype", None)
+    if isinstance(kind, np.dtype) and (kind.kind == "c" or not kind.isnative):
+        values = column.to_numpy()  # A complex column is judged by the sum of its parts.
+        values = values.real + values.imag if kind.kind == "c" else values
+        return pa.chunked_array([pa.array(values.astype(values.dtype.newbyteorder("=")))])
     series = nw.from_native(column, series_only=True)
     try:
         return pa.chunked_array([series.to_arrow()])

@@ -11,6 +11,7 @@ from blupcli.arrays import Array
 from blupcli.data import FitResult, Result
 from blupcli.errors import InputError, UsageError
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions
+from blupcli.ticks import TICKS_A_SECOND, Points
 
 if TYPE_CHECKING:
     from blupcli.api.frames import NativeFrame
@@ -106,7 +107,11 @@ def denoise(
     ).with_preset(quick=quick, good=good)
     channel_axis = labelled.axis_number(data, channel_axis)
     native = _frame(data)
-    if native and not native.is_complex and channel_axis in ((None,) if native.is_series else (None, 1, -1)):
+    if (
+        native
+        and not (native.is_series and native.complex_columns)
+        and channel_axis in ((None,) if native.is_series else (None, 1, -1))
+    ):
         from blupcli.api import of_frames
 
         return of_frames.denoise(native, native.read(columns, axis, group), options, errors, noise_sample)
@@ -158,7 +163,7 @@ def baseline(
     signal = arguments.signal(runs, "runs", channel_axis)
     if channel_axis is not None and channel_axis % signal.values.ndim == 0:
         raise UsageError("the first axis holds the runs, so it cannot be channel_axis")
-    result = baseline_of(signal, options, prior)
+    result = baseline_of(arguments.with_colours(signal, 3), options, prior)
     return replace(result, data=_like(runs, result.values))
 
 
@@ -214,22 +219,25 @@ def fit(
         raise UsageError("at and grid both give the points to predict; drop one of them")
     if covariance is not None and (errors is not None or ar1 is not None):
         raise UsageError("covariance already says what errors and ar1 would; drop one of them")
-    points, values = arguments.floats(t, "t"), arguments.floats(y, "y")
+    points, values = arguments.points(t, "t"), arguments.floats(y, "y")
+    shape = points.offsets.shape
     if np.isscalar(errors):
-        errors = np.full(points.shape, errors)
+        errors = np.full(shape, errors)
     deviations = None if errors is None else arguments.floats(errors, "errors")
-    if points.ndim != 1 or any(array is not None and array.shape != points.shape for array in (values, deviations)):
-        raise InputError(
-            f"t, y and errors must be vectors of one length; t has shape {points.shape} and y {values.shape}"
-        )
+    if len(shape) != 1 or any(array is not None and array.shape != shape for array in (values, deviations)):
+        raise InputError(f"t, y and errors must be vectors of one length; t has shape {shape} and y {values.shape}")
     shown = arguments.with_numpy_times(t if at is None else at).ravel()
     if grid:
-        targets = fitting.even_points(points, grid)
-        shown = _in_units_of(shown, targets)
+        targets = fitting.even_points(points.offsets, grid)
+        shown = _in_units_of(shown, Points(targets, points.origin))
     else:
-        targets = points if at is None else arguments.floats(shown, "at")
+        targets = points.offsets if at is None else arguments.points(shown, "at").since(points.origin)
     result = fit_of(points, values, targets, options, deviations, covariance, name="signal")
-    data = _like(y, result.values) if targets is points else _at_points(y, shown, result.values)
+    data = (
+        _like(y, result.values)
+        if targets is points.offsets
+        else _at_points(y, shown, result.values, t if at is None else at)
+    )
     return replace(result, points=shown.copy(), data=data)
 
 
@@ -255,16 +263,24 @@ def _like(data: Any, values: Array) -> Any:
     return native.with_all(values) if native else values
 
 
-def _at_points(data: Any, points: Array, values: Array) -> Any:
-    """Give a curve the type of the samples, with its points as the index where that type has one."""
+def _at_points(data: Any, points: Array, values: Array, given: Any) -> Any:
+    """Give a curve the type of the samples, with its points as the index where that type has one.
+
+    The index has the zone of the `given` points, and their periods if they are periods.
+    """
     if labelled.is_labelled(data):
         return labelled.at_points(data, points, values)
     native = _frame(data)
-    return type(data)(values, points, name=data.name) if native and native.is_pandas else _like(data, values)
+    if not (native and native.is_pandas):
+        return _like(data, values)
+    from blupcli.api import frames
+
+    return frames.indexed_like(type(data)(values, points, name=data.name), given)
 
 
-def _in_units_of(points: Array, seconds: Array) -> Array:
-    """Turn seconds back into times, if these points are times."""
-    if points.dtype.kind not in "mM":
-        return seconds
-    return np.rint(seconds * 1e6).astype(np.int64).astype(f"{points.dtype.kind}8[us]")
+def _in_units_of(given: Array, points: Points) -> Array:
+    """Turn points back into times, if the `given` ones are times, or into whole numbers that no float holds."""
+    if given.dtype.kind not in "mM":
+        return points.as_ticks(1) if points.origin else points.offsets
+    unit = points.finest_unit
+    return points.as_ticks(TICKS_A_SECOND[unit]).astype(f"{given.dtype.kind}8[{unit}]")

@@ -31,7 +31,7 @@ def sampling(data: Any, channel_axis: int | None) -> tuple[float | None, list[st
     dimension = data.dims[0 if channel_axis is None else (channel_axis + 1) % 2]
     if dimension not in data.coords or (coordinate := data.coords[dimension]).dtype.kind not in "fiumM":
         return None, []
-    name, positions = str(dimension), arguments.floats(coordinate.values, "the coordinate")
+    name, positions = str(dimension), arguments.points(coordinate.values, "the coordinate").offsets
     unit = rates.seconds_in_unit([name, str(coordinate.attrs.get("units", ""))])
     rate = rates.rate_of(positions, 1.0 if coordinate.dtype.kind in "mM" else unit, name)
     return rate, list(filter(None, [advice.about_axis(name, positions)]))

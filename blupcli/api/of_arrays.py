@@ -12,6 +12,7 @@ from blupcli.arrays import Array
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.messages import SHORT_STREAM
+from blupcli.noise import colour
 from blupcli.options import WARM_UP, DenoiseOptions
 from blupcli.pipeline.denoising import Denoised, denoise_signals
 
@@ -21,11 +22,12 @@ def denoise(
 ) -> Result:
     """Denoise a signal, an image or a stack."""
     if arguments.is_complex(data):
-        if errors is not None or options.lag is not None or options.dtype is not None:
-            raise UsageError("errors, lag and dtype are for real data; pass the real and the imaginary part apart")
+        refuse_for_complex(options, errors)
         return _of_complex(np.asanyarray(data), channel_axis, noise_sample, options)
     signal = replace(arguments.signal(data, "data", channel_axis), may_be_table=True)
-    is_series = signal.values.ndim - (channel_axis is not None) == 1
+    if not _replays_plain_axes(options):
+        signal = arguments.with_colours(signal, 2)
+    is_series = signal.values.ndim - (signal.channel_axis is not None) == 1
     spacing: list[str] = []
     if is_series:
         rate, spacing = labelled.sampling(data, channel_axis)
@@ -41,11 +43,22 @@ def denoise(
         done = denoise_signals([signal], options, blanks=blanks)
     else:
         done = with_lag(signal, options)
-    if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] in (3, 4):
-        done.warnings.append("its shape is that of a colour image; if it is one, pass channel_axis=-1")
+    if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] == 4:
+        done.warnings.append("its shape is that of a colour image with alpha; if it is one, pass channel_axis=-1")
         warnings.warn(done.warnings[-1], stacklevel=3)
     values = done.values[0] if signal.missing is None else np.ma.array(done.values[0], mask=signal.missing.copy())
     return Result(values, done.entries, spacing + done.warnings, hints=done.hints, findings=done.findings)
+
+
+def refuse_for_complex(options: DenoiseOptions, errors: Any) -> None:
+    if errors is not None or options.lag is not None or options.dtype is not None:
+        raise UsageError("errors, lag and dtype are for real data; pass the real and the imaginary part apart")
+
+
+def _replays_plain_axes(options: DenoiseOptions) -> bool:
+    """Say whether `params` is about an array that was not taken for colour, as none was before version 0.5."""
+    entries = (options.params or {}).get("signals")
+    return isinstance(entries, list) and not any(colour.NAMES[0] in str(entry) for entry in entries[:1])
 
 
 def with_lag(signal: Signal, options: DenoiseOptions) -> Denoised:

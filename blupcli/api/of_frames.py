@@ -34,14 +34,19 @@ def denoise(native: NativeFrame, frame: Frame, options: DenoiseOptions, errors: 
     signals = [replace(signal, rate=frame.rate_of(index)) for index, signal in enumerate(frame.signals)]
     if np.ndim(errors):
         signals = _with_errors(signals, native, frame, errors)
-    if options.lag is not None:
+    blanks = None if noise_sample is None or not signals else _noise_samples(noise_sample, native, frame)
+    if native.complex_columns:
+        done = _with_complex_columns(signals, native, frame, options, blanks)
+    elif options.lag is not None:
         done = _with_lag(signals, frame, options)
     else:
-        blanks = None if noise_sample is None or not signals else _noise_samples(noise_sample, native, frame)
         done = denoise_signals(signals, options, blanks=blanks)
 
     matrix = frames.as_matrix(frame, len(native.labels))
-    changes = frame.changes([values.astype(float) for values in done.values])
+    if native.complex_columns:
+        matrix = matrix.astype(complex)
+        matrix[:, native.complex_columns] = native.native.iloc[:, native.complex_columns]
+    changes = frame.changes(done.values)
     for column, new in changes.items():
         np.copyto(matrix[:, column], new, "same_kind", where=~np.isnan(new))
     if options.dtype and _can_hold(matrix, options.dtype):
@@ -127,12 +132,41 @@ def _noise_samples(noise_sample: Any, native: NativeFrame, frame: Frame) -> list
     return list(map(Signal, np.broadcast_to(recordings, (len(names), recordings.shape[1]))))
 
 
+def _with_complex_columns(
+    signals: list[Signal], native: NativeFrame, frame: Frame, options: DenoiseOptions, blanks: list[Signal] | None
+) -> Denoised:
+    """Denoise the real columns together, and then the complex ones, whose two parts share one noise."""
+    of_arrays.refuse_for_complex(options, signals[0].errors if signals else None)
+    is_complex = [signal.place["column"] - 1 in native.complex_columns for signal in signals]
+    reals, pairs = np.flatnonzero(np.logical_not(is_complex)).tolist(), np.flatnonzero(is_complex).tolist()
+    parts = []
+    for name, take in (("real", np.real), ("imaginary", np.imag)):
+        for k in pairs:
+            column = native.native.iloc[:, signals[k].place["column"] - 1].to_numpy()[frame.series[k].rows]
+            part = np.where(np.isnan(signals[k].values), np.nan, take(column))
+            parts.append(replace(signals[k], values=part, name=f"{signals[k].name} {name}", is_complex=True))
+
+    done = Denoised()
+    values: dict[int, Array] = {}
+    for some, numbers in (([signals[k] for k in reals], reals), (parts, pairs * 2)):
+        if some:
+            own = denoise_signals(some, options, blanks=blanks and [blanks[k] for k in numbers])
+            for k, result in zip(numbers, own.values, strict=True):
+                values[k] = values[k] + 1j * result if k in values else result
+            done.entries += own.entries
+            done.warnings += own.warnings
+            done.hints += own.hints
+            done.findings += own.findings
+    return replace(done, values=[values[k] for k in range(len(signals))])
+
+
 def _with_lag(signals: list[Signal], frame: Frame, options: DenoiseOptions) -> Denoised:
     """Take the signals through a stream side by side, so that columns that never cross stay in order."""
     if frame.groups:
         raise UsageError("lag cannot be combined with group; denoise each group on its own")
     if not signals:
         return Denoised()
+    frame.series = [replace(one, order=None) for one in frame.series]  # A stream takes its rows as they come.
     names, values = tuple(signal.name for signal in signals), np.array([signal.values for signal in signals])
     done = of_arrays.with_lag(Signal(values, channel_axis=0, channel_names=names, errors=signals[0].errors), options)
     return replace(done, values=list(done.values[0]))

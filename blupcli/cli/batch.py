@@ -1,6 +1,7 @@
 """From a command's flags to a plan, and through the plan to an exit code."""
 
 import os
+import shlex
 import sys
 from collections.abc import Generator
 from contextlib import closing
@@ -11,10 +12,12 @@ from typing import Any, TypeVar
 from blupcli import threads
 from blupcli.cli.console import Console, emit
 from blupcli.errors import UsageError
+from blupcli.formats.registry import split_suffixes
 from blupcli.jobs import discovery, plan, report, work, writing
 from blupcli.jobs.log import Log
 from blupcli.jobs.task import STREAM, TAGS, Attachment, Job, Outcome, Task
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions, flag
+from blupcli.remarks import listed
 
 Options = TypeVar("Options", BaselineOptions, DenoiseOptions, FitOptions, ReadOptions)
 
@@ -36,10 +39,15 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     tasks = plan.make_tasks(found, job, plan.Destination(given["output"], given["out_dir"], log, given["force"]))
     for path, reason in found.passed_over:
         console.detail(f"{path}: passed over, as {reason}")
-    if not tasks:
+    tables = found.tables_passed_over()
+    if not tasks and not tables:
         console.warn(
             f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, --include picks others"
         )
+    if tables:
+        pattern = shlex.quote("*" + "".join(split_suffixes(tables[0])[1:]))
+        fate = "passed over" if tasks else "passed over, which left nothing to do"
+        console.warn(f"{listed(tables)}: what looks like data was {fate}; --include {pattern} takes it")
     for lack, path in found.warnings.items():
         console.warn(f"{path}: it and its like were passed over, as {lack}")
     console.is_batch = len(tasks) > 1

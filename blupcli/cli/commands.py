@@ -206,7 +206,8 @@ def fit(**given: Any) -> int:
 @click.option(
     "-o", "--output", metavar="NAME", shell_complete=flags.paths, help="Write NAME.csv or the page NAME.html instead."
 )
-def summary(paths: tuple[str, ...], output: str | None) -> int:
+@switch("--force", help="Let -o replace a file that is no earlier summary. Inputs are never replaced.")
+def summary(paths: tuple[str, ...], output: str | None, force: bool) -> int:
     """Read the reports of a batch, and print a line for each input that needs a look.
 
     A PATH is a report, a folder of outputs, or the JSON lines of --report. A good night prints nothing.
@@ -216,13 +217,13 @@ def summary(paths: tuple[str, ...], output: str | None) -> int:
       blupwave summary out/                 the files that need a look, and why
       blupwave summary out/ -o night.html   one page, with a table and pictures
     """
-    from blupcli.jobs.summary import collect, compare, outputs
+    from blupcli.jobs.summary import collect, compare, latest, outputs
 
     outputs.check_name(output)
-    inputs = collect.read(paths, warn=partial(say, "warning"))
+    inputs = latest.of(collect.read(paths, warn=partial(say, "warning")))
     compare.add_findings(inputs)
     if output:
-        outputs.write(output, inputs)
+        outputs.write(output, inputs, force=force)
     else:
         emit("".join(printable(line) + "\n" for line in outputs.lines(inputs)).encode("utf-8", "backslashreplace"))
     return 0

@@ -85,7 +85,7 @@ tables = section(
         "--missing",
         metavar="TEXT",
         multiple=True,
-        help="One more mark for a missing value, such as -99.99; may be repeated.",
+        help="One more mark for a missing value, such as -99.99, in images too; may be repeated.",
     ),
     click.option(
         "--delimiter",

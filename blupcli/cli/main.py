@@ -1,6 +1,7 @@
 """The entry point, and the one place where errors and signals become exit codes."""
 
 import gc
+import glob
 import os
 import shlex
 import signal
@@ -61,7 +62,8 @@ def main() -> NoReturn:
     for number in stop_signals():
         signal.signal(number, _stop)
     try:
-        code = blupwave.main(prog_name="blupwave", standalone_mode=False)
+        words = expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:]
+        code = blupwave.main(words, prog_name="blupwave", standalone_mode=False, windows_expand_args=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         code = error.exit_code
@@ -82,6 +84,19 @@ def main() -> NoReturn:
         raise
     gc.freeze()  # The collection at exit would only walk the libraries' objects.
     sys.exit(code)
+
+
+def expanded(words: list[str]) -> list[str]:
+    """Expand `~`, variables, `*` and `?`, which the shells of Windows leave to the program.
+
+    Unlike in click's own expansion, brackets are part of a name, and the pattern of `--include` stays one.
+    """
+    found = []
+    for flag, word in zip(["", *words], words, strict=False):
+        word = os.path.expandvars(os.path.expanduser(word))
+        is_pattern = flag != "--include" and ("*" in word or "?" in word)
+        found += (sorted(glob.glob(word.replace("[", "[[]"), recursive=True)) if is_pattern else []) or [word]
+    return found
 
 
 def _stop(number: int, _: FrameType | None) -> NoReturn:

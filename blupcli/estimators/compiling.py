@@ -26,19 +26,24 @@ def _compiled(function: Callable[..., Any], fastmath: bool | set[str]) -> Any:
         dispatcher = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # No folder can hold the cache, as in a read-only container.
         return numba.njit(**settings)(function)
-    # Numba has no setting for a cache that fills up, and would fail the call.
+    # Numba has no setting for a cache that fills up or is damaged, and would fail the call.
     if cache := getattr(dispatcher, "_cache", None):
         load, save = cache.load_overload, cache.save_overload
 
         def load_or_tell(*arguments: Any) -> Any:
-            found = load(*arguments)
+            try:
+                found = load(*arguments)
+            except Exception:  # A damaged file raises whatever unpickling it runs into.
+                found = None
+                with suppress(OSError):
+                    cache.flush()
             if found is None and (tell := messages.on_compiling):
                 messages.on_compiling = None
                 tell()
             return found
 
         def try_to_save(*arguments: Any) -> None:
-            with suppress(OSError):
+            with suppress(Exception):  # The index may be damaged still, where it cannot be written.
                 save(*arguments)
 
         cache.load_overload, cache.save_overload = load_or_tell, try_to_save

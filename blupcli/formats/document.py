@@ -41,8 +41,15 @@ class Document(ABC):
     def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:  # noqa: B027
         """Keep only the signals that may be changed in place: those that are noisy measurements.
 
-        `earlier` is the `input` of a report of version 0.2 or before, which is to be replayed.
+        `earlier` is the `input` of a report of an earlier release, which is to be replayed.
         """
+
+    def as_read_before_0_5(self) -> "Document":
+        """Return the document that a report of an earlier release is about."""
+        return self
+
+    def mark_missing(self, numbers: tuple[float, ...]) -> None:  # noqa: B027
+        """Take the pixels with these values as gaps. A table reads `--missing` itself."""
 
     def to_physical_units(self) -> None:  # noqa: B027
         """Apply the file's own scaling to the signals, for an output that will not have that scaling."""
@@ -76,15 +83,18 @@ class Runs:
     axis: tuple[str, Array] | None = None
 
 
-def keep_measurements(document: Document, method: DenoiseOptions) -> None:
-    """Leave out of the signals what must not change. A report of version 0.2 replays under the rules it had."""
+def keep_measurements(document: Document, method: DenoiseOptions) -> Document:
+    """Leave out of the signals what must not change. A report of an earlier release keeps the verdicts it had."""
     report = method.params or {}
-    if predates(report, (0, 3)):
-        document.narrow_to_measurements(earlier=report.get("input") or {})
-        return
-    if not (method.despike or report.get("options", {}).get("despike")):  # Dropouts are what that flag mends.
+    mends_dropouts = method.despike or report.get("options", {}).get("despike")
+    if not (mends_dropouts or predates(report, (0, 3))):
         document.mark_dropouts()
-    document.narrow_to_measurements()
+    if predates(report, (0, 5)):
+        document = document.as_read_before_0_5()
+        document.narrow_to_measurements(earlier=report.get("input") or {})
+    else:
+        document.narrow_to_measurements()
+    return document
 
 
 def check_size(samples: int, options: ReadOptions, held: int | None = None) -> None:

@@ -1,5 +1,6 @@
 """Open a file by its content, whatever its name says."""
 
+import math
 import re
 from importlib import import_module
 
@@ -85,8 +86,18 @@ def _decoded(data: Source, options: ReadOptions, found: registry.Format) -> Docu
         raise InputError(f"this {what} is damaged or cut short ({error}); copy or export it again") from error
     if options.channel_axis is not None and found.name != "npy":
         document.warnings.append("--channel-axis is for .npy files, and was ignored: this format names its own axes")
-    if not found.is_table and options != ReadOptions(
-        max_samples=options.max_samples, channel_axis=options.channel_axis
-    ):
-        document.warnings.append("the table flags do not apply to it, and were ignored")
+    if not found.is_table:
+        numbers = {text: number for text in options.missing if (number := _number(text)) is not None}
+        if numbers:
+            document.mark_missing(tuple(number for number in numbers.values() if math.isfinite(number)))
+        used = ReadOptions(max_samples=options.max_samples, channel_axis=options.channel_axis, missing=tuple(numbers))
+        if options != used:
+            document.warnings.append("the table flags do not apply to it, and were ignored")
     return document
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None

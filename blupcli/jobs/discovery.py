@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from blupcli.formats.registry import format_of_name, split_suffixes
+from blupcli.formats.sniffing import starts_as_table
 from blupcli.jobs import report
 from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, TAGS
+
+UNKNOWN_SUFFIX = "its extension is not an image's or a table's; use --include"
 
 
 @dataclass
@@ -16,6 +19,10 @@ class Found:
     passed_over: list[tuple[str, str]] = field(default_factory=list)  # With the reason.
     warnings: dict[str, str] = field(default_factory=dict)  # What must be installed, with a file that needs it.
     had_folder: bool = False
+
+    def tables_passed_over(self) -> list[str]:
+        """List the files that start as tables of numbers, and were passed over only for their extension."""
+        return [path for path, reason in self.passed_over if reason == UNKNOWN_SUFFIX and starts_as_table(path)]
 
 
 def discover(
@@ -90,7 +97,7 @@ def _reasons_to_pass_file(path: str, relative: str, include: tuple[str, ...]) ->
     if include and not any(fnmatchcase(name, pattern.lower()) for name in spellings for pattern in include):
         yield "it does not match --include"
     if not include and not ((kind := format_of_name(path)) and kind.in_folders):
-        yield "its extension is not an image's or a table's; use --include"
+        yield UNKNOWN_SUFFIX
     if os.path.exists(path) and not os.path.isfile(path):
         yield "it is not a regular file"
 

@@ -72,8 +72,16 @@ class Staging:
         return self._files[final][1]
 
     def open_device(self, path: str) -> BinaryIO:
-        self._path, descriptor = path, _descriptor(path)
-        self._others.append(open(path if descriptor is None else os.dup(descriptor), "wb"))  # noqa: SIM115
+        if (descriptor := _descriptor(path)) is not None:
+            return self.open_descriptor(descriptor, path)
+        self._path = path
+        self._others.append(open(path, "wb"))  # noqa: SIM115
+        return self._others[-1]
+
+    def open_descriptor(self, descriptor: int, name: str) -> BinaryIO:
+        """Open a copy of a descriptor. Windows has no path that leads to one."""
+        self._path = name
+        self._others.append(open(os.dup(descriptor), "wb"))  # noqa: SIM115
         return self._others[-1]
 
     def publish(self, path: str) -> BinaryIO:

@@ -55,10 +55,10 @@ def _move_the_less_certain(
 
     A sample that has kept its value, as in a dead stretch, is certain. Returns what each moved column gave way to.
     """
-    partners = _partners(pairs)
+    partners = _partners(pairs, sources)
     is_certain = {index: columns[index].target[0] == sources[index] for index in partners}
     moved: dict[int, set[int]] = defaultdict(set)
-    for index in sorted(partners, key=lambda index: changes[index]):
+    for index in _settling_order(partners, changes):
         target = columns[index].target[0]
         for other, is_above in partners[index].items():
             bound = columns[other].target[0]
@@ -73,8 +73,25 @@ def _move_the_less_certain(
     return moved
 
 
-def _partners(pairs: Pairs) -> dict[int, dict[int, bool]]:
-    """Find each tied column's partners, direct or along a chain, and whether each lies above it."""
+def _settling_order(partners: dict[int, dict[int, bool]], changes: list[float]) -> list[int]:
+    """Go from the least changed column to the most, and from partner to partner.
+
+    So a column between two that cross is settled before the second of them.
+    """
+    waiting, settled = sorted(partners, key=lambda index: changes[index]), []
+    reached: set[int] = set()
+    while waiting:
+        settled.append(next((index for index in waiting if index in reached), waiting[0]))
+        waiting.remove(settled[-1])
+        reached.update(partners[settled[-1]])
+    return settled
+
+
+def _partners(pairs: Pairs, sources: list[Array]) -> dict[int, dict[int, bool]]:
+    """Find each tied column's partners, direct or along a chain, and whether each lies above it.
+
+    Where the middle of a chain has gaps, its ends may cross. Those are no partners.
+    """
     above: dict[int, set[int]] = defaultdict(set)
     for low, high in pairs:
         above[low].add(high)
@@ -85,7 +102,8 @@ def _partners(pairs: Pairs) -> dict[int, dict[int, bool]]:
     partners: dict[int, dict[int, bool]] = defaultdict(dict)
     for low, highs in above.items():
         for high in sorted(highs - {low}):
-            partners[low][high], partners[high][low] = True, False
+            if not np.any(sources[low] > sources[high]):
+                partners[low][high], partners[high][low] = True, False
     return partners
 
 

@@ -7,10 +7,11 @@ from blupcli.data import FitResult
 from blupcli.estimators.exact import fitting
 from blupcli.options import FitOptions
 from blupcli.pipeline import outliers
+from blupcli.ticks import Points
 
 
 def fit_of(
-    points: Array,
+    points: Points,
     values: Array,
     targets: Array,
     options: FitOptions,
@@ -19,10 +20,17 @@ def fit_of(
     *,
     name: str,
 ) -> FitResult:
-    """Fit a curve to the values at `points`, without their spikes if that is asked, and give it at `targets`."""
+    """Fit a curve to the values at `points`, without their spikes if that is asked, and give it at `targets`.
+
+    The targets count from the origin of the points.
+    """
     if options.despike:
-        values, facts = outliers.in_samples(points, values)
-    result = fitting.fit(points, values, targets, options, errors, covariance, name=name)
+        values, facts = outliers.in_samples(points.offsets, values)
+    result = fitting.fit(points.offsets, values, targets, options, errors, covariance, name=name)
     if options.despike:
         result.signals[0]["steps"] = [facts]
+    if grid := result.signals[0].get("grid"):  # The report has the axis's own numbers.
+        grid["start"] += points.origin
+        if "warp" in grid:
+            grid["warp"] = [node + points.origin for node in grid["warp"]]
     return result

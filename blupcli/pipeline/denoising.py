@@ -27,6 +27,7 @@ from blupcli.pipeline import (
     relatives,
     replay,
     runner,
+    shuffled,
     slabs,
 )
 from blupcli.pipeline.pieces import Piece
@@ -76,8 +77,14 @@ def denoise_signals(
     `after_each` is called whenever some planes are done.
     """
     replays_0_2 = predates(options.params, (0, 3))
+    is_current = not predates(options.params, (0, 5))
     options, saved = replay.read(options)
     is_guarded = any(choices.is_guarded for choices in saved) if saved else options.noise != "white"
+
+    orders = [signal.order for signal in signals]
+    signals = list(map(shuffled.in_axis_order, signals))
+    if cleans:
+        cleans = [clean if order is None else clean[order] for clean, order in zip(cleans, orders, strict=True)]
 
     # Say what each array is, and split it into the pieces that are transformed.
     done = Denoised(signals=[_recognised(signal, options, saved, is_guarded=is_guarded) for signal in signals])
@@ -93,12 +100,18 @@ def denoise_signals(
 
     # Take each piece through the steps and an estimator.
     known_noises = noise_samples.measure(parts, done.signals, blanks) if blanks else [[]] * len(parts)
-    assignments = list(zip(parts, _orders(parts, Orders(options, is_guarded), saved, known_noises), strict=True))
+    assignments = list(
+        zip(parts, _orders(parts, Orders(options, is_guarded, is_current), saved, known_noises), strict=True)
+    )
     _gather(_outcomes(assignments, options), done, sum(len(part.names) for part in parts), after_each)
 
     # Mend what spans several pieces.
     if keeps_order:
         done.ordered_pairs = column_order.restore(parts, sources, done.entries, halfway=replays_0_2)
+    for index, order in enumerate(orders):
+        if order is not None:  # Only a table has an order, and there each signal has one entry.
+            done.values[index] = shuffled.in_row_order(done.values[index], order)
+            shuffled.note(done.entries[index], order)
     if options.joint and len(done.entries) == 1:
         done.warnings.append("--joint had only one signal to work with")
     done.findings = findings.of_input(done.entries, done.findings)
@@ -161,7 +174,7 @@ def _orders(
     hint_every = 1 if len(parts) <= MOST_HINTED else len(parts) // 2
     for number, (part, blank) in enumerate(zip(parts, blanks, strict=True)):
         own = [next(matched) for _ in part.names] if saved else []
-        yield Orders(common.options, common.is_guarded, may_hint=number % hint_every == 0, saved=own, blank=blank)
+        yield Orders(common.options, common.is_guarded, common.is_current, number % hint_every == 0, own, blank)
 
 
 def _outcomes(assignments: list[Assignment], options: DenoiseOptions) -> Iterator[Outcome]:

@@ -58,8 +58,7 @@ class Piece:
             masks.append(~np.isfinite(self.source))
         if self.missing is not None:
             masks.append(self.missing)
-        if self.signal.nodata is not None:
-            masks.append(nodata.marked(self.source, self.signal.nodata))
+        masks += [nodata.marked(self.source, mark) for mark in self.signal.marks]
         if self.errors is not None:  # A sample of unknown precision is left as it is.
             masks.append(~(np.isfinite(self.errors) & (self.errors > 0)))
         masks = [mask for mask in masks if np.count_nonzero(mask)]

@@ -35,6 +35,7 @@ class Orders:
 
     options: DenoiseOptions
     is_guarded: bool  # Whether what was true of the input must stay true. Not so under `--noise white`.
+    is_current: bool = True  # Not so in the replay of a report from before version 0.5.
     may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
     saved: Sequence[SavedChoices] = ()  # With `--params`, one for each channel.
     blank: Sequence[Noise] = ()  # With `--noise-sample`, one for each channel.

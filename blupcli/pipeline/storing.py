@@ -5,12 +5,16 @@ import math
 import numpy as np
 
 from blupcli import nodata, threads
-from blupcli.arrays import Array, cast, norm, thinned
+from blupcli.arrays import Array, cast, median, norm, thinned
 from blupcli.errors import InputError
 from blupcli.pipeline.state import State
 from blupcli.pipeline.steps import angles
 
-ROUNDING_SHARE = 0.015  # Of the total above the least value. A shift by more than this is warned of.
+INVISIBLE = 0.1  # Of the file's last digit: the root mean square of a change that is not worth writing.
+DIM = 16  # Whole units above an image's least value. Under that, plain rounding can shift a total by 3%.
+COARSE_ROUNDING = 0.5  # Of what was removed. Rounding that puts more noise back than this is warned of.
+GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread most evenly between 0 and 1.
+JUDGED = 1 << 12  # Samples.
 
 
 def store(state: State) -> list[float]:
@@ -20,56 +24,75 @@ def store(state: State) -> list[float]:
     return [_store_channel(state, channel) for channel in range(len(state.values))]
 
 
+def rounded_with_carry(values: Array, first_row: int = 0) -> Array:
+    """Round along the last axis so that every stretch keeps its total to within one. Whole numbers stay as they are.
+
+    Each row of an image starts with another remainder, or the carries would line up in columns.
+    """
+    floors = np.floor(values)
+    lines = (values - floors).reshape(-1, values.shape[-1])
+    remainders = (0.5 + GOLDEN * (first_row + np.arange(len(lines)))) % 1
+    carried = np.floor(lines.cumsum(axis=1, dtype=float) + remainders[:, None])
+    return np.asarray(floors + np.diff(carried, prepend=0).reshape(values.shape).astype(values.dtype))
+
+
 def _store_channel(state: State, channel: int) -> float:
     """Write one channel's estimate in the target's type, and return the root mean square of the change."""
     known = state.known_source(channel)
     if _is_constant(known):  # Such as an unused channel, to which mixing the colours has given some noise.
         return 0.0
     signal, source, target = state.piece.signal, state.piece.source[channel], state.piece.target[channel]
+    gaps = None if state.source_gaps is None else state.source_gaps[channel]
     slope, intercept = signal.scale
     estimate = state.values[channel]
     if signal.scale != (1, 0):
         estimate = (estimate - intercept) / slope
-    light = _mean_above_least(known) if signal.is_whole or target.dtype.kind != "f" else math.inf
-    # Rounding moves a value by half a unit at most, which only a dim signal's total can feel.
-    is_dim = light * ROUNDING_SHARE < 0.5
+    is_whole = signal.is_whole or target.dtype.kind != "f"
+    is_dim = is_whole and _is_dim(known)
+    carries = state.orders.is_current and is_whole and (state.is_signal or is_dim)
+    if carries or (state.orders.is_current and signal.last_digit):
+        change = estimate - source if gaps is None else estimate[~gaps] - known
+        if _is_invisible(change, 1 if carries else signal.last_digit) and target.dtype == source.dtype:
+            return 0.0
     period = state.log.steps.get("angles", {}).get("period", 0) / abs(slope)
 
     def store_rows(rows: slice) -> tuple[float, float]:
-        """Returns the norm of the change, and what rounding has added."""
-        gaps = None if state.source_gaps is None else state.source_gaps[channel, rows]
-        stored = cast(np.rint(estimate[rows]) if signal.is_whole else estimate[rows], target.dtype)
+        """Returns the norms of the change, and of what rounding has added to a dim estimate."""
+        own_gaps, own = None if gaps is None else gaps[rows], estimate[rows]
+        if own_gaps is not None and is_whole:
+            own = np.where(own_gaps, 0, own)
+        if carries:
+            stored = cast(rounded_with_carry(own, rows.start), target.dtype)
+        else:
+            stored = cast(np.rint(own) if signal.is_whole else own, target.dtype)
+        rounding = norm(stored - own) if is_dim else 0.0
         change = source[rows].astype(estimate.dtype)
         np.subtract(change, stored, out=change, casting="unsafe")
-        if gaps is not None:
-            stored = np.where(gaps, target[rows], stored)
-            change[gaps] = 0
+        if own_gaps is not None:
+            stored = np.where(own_gaps, target[rows], stored)
+            change[own_gaps] = 0
         if period:  # From 359° to 1° is a change of 2°.
             change = angles.wrapped(change, period)
-        added = 0.0
-        if is_dim:
-            added = float(np.sum(stored - estimate[rows], where=True if gaps is None else ~gaps))
-        if signal.nodata is not None:
-            nodata.step_aside(stored, signal.nodata, gaps)
+        for mark in signal.marks:
+            nodata.step_aside(stored, mark, own_gaps)
         target[rows] = stored
-        return norm(change), added
+        return norm(change), rounding
 
-    norms, additions = zip(*threads.over_rows(store_rows, len(estimate), estimate.size), strict=True)
-    shift = sum(additions) / known.size
-    if abs(shift) > ROUNDING_SHARE * light > 0:
-        state.log.warnings.append(_about_rounding(shift, is_declared=signal.is_whole))
-    return abs(slope) * math.hypot(*norms) / math.sqrt(known.size)
-
-
-def _mean_above_least(values: Array) -> float:
-    some = thinned(values, 1 << 14)
-    return float(np.mean(some, dtype=float)) - float(some.min())
+    changes, roundings = zip(*threads.over_rows(store_rows, len(estimate), estimate.size), strict=True)
+    if math.hypot(*roundings) > COARSE_ROUNDING * math.hypot(*changes) > 0:
+        remedy = "without the declared type it gains decimals" if signal.is_whole else "add --dtype float32"
+        state.log.warnings.append(f"whole numbers are too coarse for so faint a result, and keep much noise; {remedy}")
+    return abs(slope) * math.hypot(*changes) / math.sqrt(known.size)
 
 
-def _about_rounding(shift: float, *, is_declared: bool) -> str:
-    effect = "adds to" if shift > 0 else "takes from"
-    remedy = "without the header's declaration it gains decimals" if is_declared else "add --dtype float32"
-    return f"rounding to whole numbers {effect} its total; {remedy}"
+def _is_invisible(change: Array, last_digit: float) -> bool:
+    """Say whether a change is far under the last digit, and would round away in every sample."""
+    return norm(change) < INVISIBLE * last_digit * math.sqrt(change.size) and abs(change).max() < last_digit / 2
+
+
+def _is_dim(values: Array) -> bool:
+    some = thinned(values, JUDGED)
+    return median(some) - float(some.min()) < DIM
 
 
 def _is_constant(values: Array) -> bool:

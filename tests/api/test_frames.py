@@ -121,11 +121,12 @@ def test_a_time_index_gives_the_rate(rng, make):
     np.testing.assert_allclose(blupcli.denoise(make(noisy), hum=50).values.ravel(), expected, atol=0.05)
 
 
-def test_a_time_index_warns_of_uneven_and_of_shuffled_rows(rng):
+def test_a_time_index_warns_of_uneven_rows_and_orders_shuffled_ones(rng):
     series = pd.Series(rng.normal(CLEAN, 1), TIMES)
     assert blupcli.denoise(series).warnings == []
     assert "unevenly" in blupcli.denoise(series.drop(TIMES[100:300])).warnings[0]
-    assert "back and forth" in blupcli.denoise(series.sample(frac=1, random_state=0)).warnings[0]
+    shuffled = blupcli.denoise(series.sample(frac=1, random_state=0))
+    pd.testing.assert_series_equal(shuffled.data.sort_index(), blupcli.denoise(series).data, check_freq=False)
 
 
 def test_errors_and_a_noise_sample_go_by_name(rng):
@@ -188,7 +189,7 @@ def test_a_fit_has_its_points_and_the_type_of_its_samples(rng):
     assert mse(result.data.to_numpy(), CLEAN) < 0.2
     on_grid = blupcli.fit(series.index, series, grid=3)
     np.testing.assert_array_equal(on_grid.points, pd.date_range(TIMES[0], TIMES[-1], 3).tz_convert(None))
-    assert (on_grid.data.name, list(on_grid.data.index)) == ("level", list(on_grid.points))
+    assert (on_grid.data.name, list(on_grid.data.index)) == ("level", list(pd.date_range(TIMES[0], TIMES[-1], 3)))
     np.testing.assert_array_equal(blupcli.fit([1, 2, 4, 5], [3, 3, 3, 3], at=[3]).points, [3])
 
 

@@ -187,3 +187,49 @@ def test_a_shallow_image_is_narrowed_from_its_own_white(folder):
     Path("a.pgm").write_bytes(b"P5\n32 32\n4095\n" + samples.tobytes())
     denoise_file("a.pgm", "b.bmp", threshold=0)
     assert mse(np.array(Image.open("b.bmp")), 255 * waves(32, 32)) < 0.2
+
+
+def grey_palette(coloured):
+    colours = np.tile(np.arange(256, dtype="u2") * 257, (3, 1))
+    colours[0, coloured] = 65535 - colours[0, coloured]
+    return colours
+
+
+def test_a_grey_palette_keeps_its_tags_and_no_pixel_takes_an_unused_colour(folder, rng):
+    clean, coloured = 255 * waves(96, 96), [1, 2, 3, 100, 101, 250]
+    noisy = rng.normal(clean, 8).round()
+    noisy[np.isin(noisy, coloured)] = 102
+    tifffile.imwrite("a.tif", noisy.astype("u1"), colormap=grey_palette(coloured), extratags=[(65001, "s", 0, "2 nm")])
+    assert not denoise_file("a.tif", "b.tif", ld=True)["warnings"]
+    with tifffile.TiffFile("b.tif") as tiff:
+        result = tiff.asarray()
+        assert tiff.pages[0].tags[65001].value == "2 nm" and result.dtype == "u1"
+    assert mse(result, clean) < 10 and not np.isin(result, coloured).any()
+
+
+def test_a_palette_whose_colours_are_used_is_a_colour_image(folder, rng):
+    noisy = rng.normal(150 * waves(32, 32), 8).astype("u1")
+    tifffile.imwrite("a.tif", noisy, colormap=grey_palette([100, 101]))
+    assert "widened" in denoise_file("a.tif", "b.tif")["warnings"][0]
+
+
+@pytest.mark.parametrize("name", ["APERTURE", "EXT1"])
+def test_a_lone_bit_mask_is_not_denoised(folder, rng, name):
+    mask = rng.choice([257, 261, 267], (11, 11)).astype("i4")
+    fits.HDUList([fits.PrimaryHDU(), fits.ImageHDU(mask, name=name)]).writeto("a.fits")
+    assert "as a mask does" in denoise_file("a.fits", "b.fits")["error"]
+
+
+def test_a_plane_with_the_name_of_a_map_is_judged_by_its_noise(folder, rng):
+    planes = {
+        "Segment10": rng.normal(SKY, 30).astype("i4"),
+        "EXPOSURE": rng.normal(SKY, 30).astype("f4"),
+        "SEGMAP": (SKY // 15).astype("i4"),
+        "WAVELENGTH": SKY.astype("f4"),
+    }
+    fits.HDUList([fits.PrimaryHDU(), *(fits.ImageHDU(plane, name=name) for name, plane in planes.items())]).writeto(
+        "a.fits"
+    )
+    report = denoise_file("a.fits", "b.fits")
+    assert [facts["name"] for facts in report["input"]["left_alone"]] == ["SEGMAP 3", "WAVELENGTH 4"]
+    assert mse(fits.getdata("b.fits", 1), SKY) < 200 > mse(fits.getdata("b.fits", 2), SKY)

@@ -1,5 +1,8 @@
 """A Parquet file comes back as it was, but for the noise in its signals."""
 
+import csv
+import datetime
+import uuid
 from decimal import Decimal
 from pathlib import Path
 
@@ -7,11 +10,14 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.csv as pa_csv
 import pyarrow.parquet as pq
 import pytest
-from helpers import mse, report_of, signal
+from helpers import denoise_file, mse, report_of, signal
 
 import blupcli
+from blupcli.formats.frames.frame import Frame
+from blupcli.options import ReadOptions
 
 CLEAN = 20 + signal("HeaviSine", 600)
 SIGNALS = ["volts", "counts", "price"]
@@ -131,3 +137,69 @@ def test_baseline_writes_parquet(rng, blupwave):
     blupwave("baseline", "runs.parquet")
     expected = {"x": list(range(600)), "baseline": blupcli.baseline(runs).values.tolist()}
     assert pq.read_table("runs.baseline.parquet").to_pydict() == expected
+
+
+def with_signal(rng, **columns):
+    return pa.table({"t": np.arange(64), "v": rng.normal(np.sin(np.arange(64) / 9), 0.1), **columns})
+
+
+def test_no_column_is_blanked_in_a_text_table(folder, rng):
+    one = uuid.UUID(int=0x41)
+    odd = {"id": pa.array([one.bytes] * 64, pa.uuid()), "raw": [b"\xff\0"] * 64, "nested": [{"a": [1, 2]}] * 64}
+    pq.write_table(with_signal(rng, **odd), "a.parquet")
+    denoise_file("a.parquet", "b.csv")
+    with open("b.csv") as file:
+        assert list(csv.reader(file))[1][2:] == [str(one), "ff00", '{"a": [1, 2]}']
+
+
+@pytest.mark.parametrize("nest", [lambda moment: {"until": moment}, lambda moment: [moment]])
+def test_nested_old_timestamps_that_would_wrap_are_refused(folder, rng, nest):
+    table = with_signal(rng, valid=[nest(datetime.datetime(9999, 12, 31))] * 64)
+    pq.write_table(table, "a.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    assert "column valid has INT96" in denoise_file("a.parquet", "b.parquet")["error"]
+
+
+def test_a_type_that_arrow_cannot_write_is_named(folder, rng):
+    pq.write_table(with_signal(rng, wait=pa.array([bytes(12)] * 64, pa.binary(12))), "a.parquet", store_schema=False)
+    data = Path("a.parquet").read_bytes()
+    # In the footer's schema, the field after a column's name is its converted type, and INTERVAL is 21.
+    patched = data[:-8].replace(b"\x18\x04wait\0", b"\x18\x04wait\x25\x2a\0", 1)
+    size = int.from_bytes(data[-8:-4], "little") + 2
+    Path("a.parquet").write_bytes(patched + size.to_bytes(4, "little") + b"PAR1")
+    assert denoise_file("a.parquet", "b.parquet")["warnings"] == [
+        "wait keeps its values, but its type INTERVAL could be written only as FIXED_LEN_BYTE_ARRAY"
+    ]
+
+
+def test_the_older_lz4_is_written_as_the_newer(folder, rng):
+    pq.write_table(with_signal(rng), "a.parquet", compression="lz4")
+    # The field after a column's path is its codec: 7 is the newer, and 5 the older, which Arrow reads either way.
+    data = Path("a.parquet").read_bytes()
+    Path("a.parquet").write_bytes(data.replace(b"\x01v\x15\x0e", b"\x01v\x15\x0a"))
+    codec = pq.read_metadata("a.parquet").row_group(0).column(1).compression
+    assert denoise_file("a.parquet", "b.parquet")["status"] == "ok"
+    assert codec != pq.read_metadata("b.parquet").row_group(0).column(1).compression == "LZ4"
+
+
+def test_half_precision_stays(folder, rng):
+    pq.write_table(pa.table({"v": with_signal(rng)["v"].to_numpy().astype("f2")}), "a.parquet")
+    assert denoise_file("a.parquet", "b.parquet")["signals"][0]["removed"] > 0
+    assert pq.read_schema("b.parquet").types == [pa.float16()]
+
+
+def test_categories_are_not_spelled_out(rng):
+    rows = 200_000
+    labels = pa.DictionaryArray.from_arrays(np.arange(rows) % 2, ["a" * 200, "b" * 200])
+    frame = Frame(pa.table({"site": labels, "v": rng.normal(size=rows)}), ReadOptions(group="site"))
+    assert len(frame.signals) == 2 and len(frame.parsed.cells.data) < 200 * rows / 8
+
+
+@pytest.mark.parametrize("name", ["a.parquet", "a.csv"])
+@pytest.mark.parametrize("kind", [pa.timestamp("ns"), pa.int64()])
+def test_a_fit_keeps_every_nanosecond(blupwave, rng, name, kind):
+    ticks, clean = 1_780_000_000_000_000_003 + 10 * np.arange(300), np.sin(np.arange(300) / 25)
+    table = pa.table({"time": pa.array(ticks).cast(kind), "v": rng.normal(clean, 0.1)})
+    (pq.write_table if name.endswith("parquet") else pa_csv.write_csv)(table, name)
+    blupwave("fit", name, "--grid", 300, "-o", "b" + name)
+    result = (pq.read_table if name.endswith("parquet") else pa_csv.read_csv)("b" + name)
+    assert result["time"].equals(table["time"]) and mse(result["v"].to_numpy(), clean) < 0.001

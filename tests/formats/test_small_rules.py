@@ -10,7 +10,7 @@ from astropy.io import fits
 from helpers import load_table, photograph, signal, write_table
 
 from blupcli.formats.images import tiff_checks
-from blupcli.formats.tables import error_bars, measurements
+from blupcli.formats.tables import error_bars, traits
 
 
 @pytest.mark.parametrize("intent", ["label", "neuroname"])
@@ -40,7 +40,7 @@ def test_a_retyped_fits_says_so_in_its_header(blupwave, rng):
 
 @pytest.mark.parametrize(("levels", "is_off"), [([0, 1], False), ([0, 5], True), ([0, 1, 2], False), ([0, 1, 9], True)])
 def test_levels_that_no_converter_gives(levels, is_off):
-    assert measurements._is_off_grid(np.array(levels, float)) == is_off
+    assert traits.is_off_grid(np.array(levels, float)) == is_off
 
 
 def test_a_noisy_share_of_a_column_is_no_error_bar(rng):

@@ -85,3 +85,11 @@ def test_a_report_of_an_earlier_release_replays_as_it_did(blupwave, stored):
     for entry in report["signals"]:
         np.testing.assert_allclose(again[entry["name"]], then[entry["name"]], rtol=0, atol=0.05 * entry["removed"])
     assert [entry["name"] for entry in report_of("again.csv")["signals"]] == [e["name"] for e in report["signals"]]
+
+
+def test_a_report_of_0_4_0_keeps_its_own_verdicts_on_columns_and_exact_values(blupwave):
+    source, stored = FIXTURES / "verdicts_input.csv", FIXTURES / "verdicts_0.4.0.csv"
+    blupwave("denoise", source, "-o", "again.csv", "--params", f"{stored}.json")
+    np.testing.assert_allclose(load_table("again.csv").tolist(), load_table(stored).tolist(), atol=1e-3)
+    blupwave("denoise", source, "-o", "today.csv", "--ld")
+    assert [entry["name"] for entry in report_of("today.csv")["signals"]] == ["current", "Se"]

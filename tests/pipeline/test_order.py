@@ -29,3 +29,11 @@ def test_the_less_certain_of_two_tied_columns_gives_way(rng):
     result = together(mean, greatest)
     assert np.all(result[0] <= result[1])
     np.testing.assert_array_equal(result[0], blupcli.denoise(mean, ld=True).values)
+
+
+def test_columns_that_cross_are_not_tied_through_a_third_with_gaps(rng):
+    wave = 2 * np.sin(T / 70)
+    clean = np.array([wave - 0.6 + (T - 1200).clip(0) / 80, np.where(T < 1200, wave, np.nan), wave + 0.6])
+    result = together(*rng.normal(clean, 0.05))
+    assert np.nanmax(abs(result - clean)) < 0.25
+    assert np.all(np.diff(result[:, :1200], axis=0) >= 0)

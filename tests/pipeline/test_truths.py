@@ -95,6 +95,10 @@ def test_a_matrix_of_features_is_a_set_of_columns(blupwave, rng):
     assert len(report_of("c.npy")["signals"]) == 9
 
 
-def test_python_warns_of_colour_without_a_channel_axis(rng):
+def test_three_channels_are_colour_in_python_and_four_are_warned_of(rng):
+    picture = rng.normal(100 * waves(40, 40)[..., None], 5, (40, 40, 3))
+    np.testing.assert_array_equal(blupcli.denoise(picture).values, blupcli.denoise(picture, channel_axis=-1).values)
+    runs = rng.normal(picture, 5, (4, 40, 40, 3))
+    np.testing.assert_array_equal(blupcli.baseline(runs).values, blupcli.baseline(runs, channel_axis=-1).values)
     with pytest.warns(UserWarning, match="channel_axis"):
-        blupcli.denoise(rng.normal(size=(40, 40, 3)))
+        blupcli.denoise(rng.normal(size=(40, 40, 4)))

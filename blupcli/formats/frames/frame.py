@@ -1,5 +1,6 @@
 """An Arrow table as a document. Its columns go by the rules of text tables."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -29,11 +30,11 @@ class Frame(Tabular):
         if not arrow.num_rows or not arrow.num_columns:
             raise InputError("it has no rows; check the program that wrote it")
         self.arrow, self.index = arrow, index
-        cells = typed_cells.parse(arrow.columns, options.missing, spells_all=bool(options.group or options.rows))
+        cells = typed_cells.parse(arrow.columns, options.missing)
         self.parsed = cells.parsed
         self.grid = np.arange(len(self.parsed.values)).reshape(arrow.num_columns, -1)  # Each column's cells.
         self.columns = [Column(k, [name], self.parsed, self.grid[k]) for k, name in enumerate(arrow.column_names)]
-        self.positions = Positions(self.columns, self.encoding, cells.times)
+        self.positions = Positions(self.columns, self.encoding, cells.points)
         if options.rows:
             self.layout = Layout.ROWS
             self.series = self._row_series(options)
@@ -48,11 +49,12 @@ class Frame(Tabular):
     def describe(self) -> dict[str, Any]:
         """Give the report's `input`: the number of rows, and each column's role."""
         columns = [column.describe() for column in self.columns if column.role != Role.UNKNOWN]
-        return {"kind": "table", "layout": self.layout.value, "rows": self.arrow.num_rows, "columns": columns}
+        facts = {"kind": "table", "layout": self.layout.value, "rows": self.arrow.num_rows, "columns": columns}
+        return facts | ({"left_alone": self.left_alone} if self.left_alone else {})
 
     def changes(self, values: list[Array]) -> dict[int, Array]:
         """Lay the signals' results out by column index. A cell that keeps its value, such as a gap, is NaN."""
-        cells = np.full(self.grid.size, np.nan)
+        cells = np.full(self.grid.size, np.nan, complex if any(map(np.iscomplexobj, values)) else float)
         for one, new in zip(self.series, values, strict=True):
             cells[one.cells] = np.where(np.isfinite(one.values) & (new != one.values), new, np.nan)
         by_column = cells.reshape(self.grid.shape)
@@ -70,7 +72,7 @@ class Frame(Tabular):
         """Convert the table, with these values, to text or to an array."""
         if target and target not in export.DELIMITERS:
             return self._as_array(values, target)
-        self.warnings.append(f"written as {str(target).upper()}: its types, metadata and nested columns are not kept")
+        self.warnings.append(f"written as {str(target).upper()}: its types and metadata are not kept")
         texts = [typed_cells.texts_of(column).to_pylist() for column in self.with_values(values).columns]
         return export.new_table(list(zip(self.arrow.column_names, texts, strict=True)), target)
 
@@ -79,6 +81,12 @@ class Frame(Tabular):
 
     def typed(self, column: Column) -> Typed:
         return self.arrow.column(column.index)
+
+    def _groups(self, column: Column) -> dict[str, Array]:
+        return picking.groups_of(*typed_cells.categories(self.typed(column)), np.arange(self.arrow.num_rows))
+
+    def _labels_of(self, column: Column) -> list[str]:
+        return [text.decode() for text in self.texts_of(column)]
 
     def _must_stay_whole(self, one: Series) -> bool:
         return False
@@ -107,6 +115,15 @@ class Frame(Tabular):
         if not len(fields):
             raise header.UnknownColumnError("its rows hold no numbers; check --columns, or drop --rows")
         return self._series_along_rows(self.grid[fields].T, self.columns[(*self.index, 0)[0]], set())
+
+
+def pandas_index(schema: pa.Schema) -> tuple[int, ...]:
+    """Find the columns in which pandas has stored its index."""
+    try:
+        names = json.loads(schema.metadata[b"pandas"])["index_columns"]
+    except (TypeError, KeyError, ValueError):
+        return ()
+    return tuple(index for index, name in enumerate(schema.names) if name in names)
 
 
 def _typed(values: Array, kind: pa.DataType) -> Typed:

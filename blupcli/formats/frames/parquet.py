@@ -1,6 +1,5 @@
 """Parquet files. The schema, metadata, compression, row groups, nulls and other columns come back as they were."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,13 @@ from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.document import check_size
 from blupcli.formats.frames import typed_cells
-from blupcli.formats.frames.frame import Frame
+from blupcli.formats.frames.frame import Frame, pandas_index
 from blupcli.formats.tables.series import Series
 from blupcli.options import ReadOptions
 
 _ARROW_SCHEMA = b"ARROW:schema"  # The key under which Arrow's writer keeps its own types.
-_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}  # Those that the writer names otherwise than the footer.
+# Those that the writer names otherwise than the footer. Arrow has no name for the older LZ4, and writes the newer.
+_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4", "LZ4_HADOOP": "LZ4", "UNKNOWN": "LZ4"}
 
 
 class Parquet(Frame):
@@ -32,7 +32,7 @@ class Parquet(Frame):
         if any(leaf.physical_type == "INT96" for leaf in self.leaves):
             _check_years(data)
         arrow = _read(data)
-        super().__init__(arrow, options, _pandas_index(arrow.schema))
+        super().__init__(arrow, options, pandas_index(arrow.schema))
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "table", "format": "parquet"} | super().describe()
@@ -52,6 +52,7 @@ class Parquet(Frame):
             writer.add_key_value_metadata(metadata)
         written: bytes = sink.getvalue().to_pybytes()
         self._proofread(written, arrow)
+        self._warn_of_lost_types(pq.read_metadata(pa.BufferReader(written)).schema)
         return written
 
     def _must_stay_whole(self, one: Series) -> bool:
@@ -83,6 +84,13 @@ class Parquet(Frame):
         kinds = [str(leaf.logical_type) for leaf in self.leaves]
         return any("nanoseconds" in kind or "bitWidth=32, isSigned=false" in kind for kind in kinds)
 
+    def _warn_of_lost_types(self, written: Any) -> None:
+        """Name each column whose type Arrow could not write back, such as INTERVAL or GEOMETRY."""
+        for number, leaf in enumerate(self.leaves):
+            old, new = _meaning(leaf), _meaning(written.column(number))
+            if old != new:
+                self.warnings.append(f"{leaf.path} keeps its values, but its type {old} could be written only as {new}")
+
     def _proofread(self, written: bytes, wanted: pa.Table) -> None:
         """Raise unless the written file has the schema and the cells that it should."""
         found = _read(written)
@@ -108,27 +116,35 @@ def new_table(columns: list[tuple[str, Any]]) -> bytes:
 def _check_years(data: bytes) -> None:
     """Refuse old-style timestamps that Arrow's nanoseconds cannot hold. It would wrap them round without a word."""
     coarse = pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="ms").read()
-    for column in coarse.columns:
-        if pa.types.is_timestamp(column.type) and column.type.unit == "ms":
-            try:
-                column.cast(pa.timestamp("ns", column.type.tz))
-            except pa.ArrowInvalid:
-                raise InputError(
-                    "it has INT96 timestamps outside the years 1678 to 2261; export it with 64-bit timestamps"
-                ) from None
+    for name, column in zip(coarse.column_names, coarse.columns, strict=True):
+        for leaf in (leaf for chunk in column.chunks for leaf in _leaves(chunk)):
+            if pa.types.is_timestamp(leaf.type) and leaf.type.unit == "ms":
+                try:
+                    leaf.cast(pa.timestamp("ns", leaf.type.tz))
+                except pa.ArrowInvalid:
+                    raise InputError(
+                        f"its column {name} has INT96 timestamps outside the years 1678 to 2261; "
+                        "export it with 64-bit timestamps"
+                    ) from None
+
+
+def _leaves(array: Any) -> list[Any]:
+    """Return the plain arrays within lists, maps and structures."""
+    if pa.types.is_struct(array.type):
+        return [leaf for member in array.flatten() for leaf in _leaves(member)]
+    return _leaves(array.values) if pa.types.is_nested(array.type) else [array]
 
 
 def _read(data: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(data)).read()
 
 
-def _pandas_index(schema: pa.Schema) -> tuple[int, ...]:
-    """Find the columns in which pandas has stored its index."""
-    try:
-        names = json.loads(schema.metadata[b"pandas"])["index_columns"]
-    except (TypeError, KeyError, ValueError):
-        return ()
-    return tuple(index for index, name in enumerate(schema.names) if name in names)
+def _meaning(leaf: Any) -> str:
+    """Name what a column of the file stores. Writers differ in whether they mark plain integers as such."""
+    kind = leaf.logical_type.type
+    if leaf.physical_type == "INT96" or kind in ("NONE", "INT"):
+        return str(leaf.physical_type)
+    return str(leaf.logical_type).partition("(")[0].upper() if kind == "UNKNOWN" else str(kind)
 
 
 def _are_same(ours: typed_cells.Typed, theirs: typed_cells.Typed) -> bool:
@@ -138,4 +154,7 @@ def _are_same(ours: typed_cells.Typed, theirs: typed_cells.Typed) -> bool:
     if pa.types.is_floating(ours.type):
         are_equal = np.array_equal(typed_cells.floats_of(ours), typed_cells.floats_of(theirs), equal_nan=True)
         return are_equal and ours.null_count == theirs.null_count
+    if pa.types.is_dictionary(ours.type):
+        (our_labels, our_codes), (their_labels, their_codes) = map(typed_cells.categories, (ours, theirs))
+        return our_labels == their_labels and np.array_equal(our_codes, their_codes)
     return repr(ours.to_pylist()) == repr(theirs.to_pylist())

@@ -27,6 +27,7 @@ class ImageFile(Document):
     left_alone: list[dict[str, str]] = field(default_factory=list)  # Images that are no measurement, and why.
     channel_axis: int | None = None  # As an array was read.
     encode_proofreads: bool = False  # Whether `encode` reads its own result back.
+    read_as_before: "Callable[[], ImageFile] | None" = None  # Where releases before 0.5 read the file otherwise.
 
     def __post_init__(self) -> None:
         self.signals = [signal for picture in self.pictures for signal in picture.signals]
@@ -41,6 +42,28 @@ class ImageFile(Document):
         if self.left_alone:
             facts["left_alone"] = self.left_alone
         return facts
+
+    def as_read_before_0_5(self) -> Document:
+        return self.read_as_before() if self.read_as_before else self
+
+    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+        """Leave alone the images that an earlier release's report has left alone."""
+        for facts in (earlier or {}).get("left_alone", []):
+            for picture in self.pictures:
+                if picture.name == facts["name"]:
+                    picture.signals = []
+                    self.left_alone = [*self.left_alone, facts]
+        self.__post_init__()
+
+    def mark_missing(self, numbers: tuple[float, ...]) -> None:
+        """Take the pixels that stand for these numbers as gaps. The format's writer holds the same pictures."""
+        for picture in self.pictures:
+            slope, intercept = picture.scale
+            stored = [(number - intercept) / slope for number in numbers]
+            is_scaled_integer = picture.pixels.dtype.kind != "f" and slope != 1
+            picture.sentinels = tuple(map(round, stored) if is_scaled_integer else stored)
+            del picture.signals
+        self.__post_init__()
 
     def to_physical_units(self) -> None:
         self.pictures = list(map(meaning.unscaled, self.pictures))

@@ -21,7 +21,8 @@ def unscaled(picture: Picture) -> Picture:
         values[nodata.marked(picture.pixels, picture.nodata)] = np.nan
     elif picture.scale == (1, 32768) and picture.pixels.dtype.name == "int16":  # How FITS stores unsigned samples.
         values = values.astype(np.uint16)
-    return replace(picture, pixels=values, scale=(1.0, 0.0), nodata=None)
+    sentinels = tuple(sentinel * picture.scale[0] + picture.scale[1] for sentinel in picture.sentinels)
+    return replace(picture, pixels=values, scale=(1.0, 0.0), nodata=None, sentinels=sentinels)
 
 
 def as_grey_or_rgb(picture: Picture) -> Picture:

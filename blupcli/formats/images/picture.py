@@ -38,6 +38,8 @@ class Picture:
     is_mosaic: bool = False  # Whether the file says that it is a Bayer mosaic.
     plane_axes: tuple[str, ...] = ()
     is_complex: bool = False  # Whether it is the real or the imaginary part of an array.
+    sentinels: tuple[float, ...] = ()  # More values like `nodata`, from `--missing`.
+    substitutes: Array | None = None  # For each entry of a palette, the nearest that a result may take.
 
     @classmethod
     def of_channels(cls, pixels: Array, **facts: Any) -> "Picture":
@@ -64,7 +66,7 @@ class Picture:
         return signals
 
     def as_type(self, dtype: np.dtype[Any]) -> "Picture":
-        return replace(self, pixels=converted(self.pixels, dtype), top=None)
+        return replace(self, pixels=converted(self.pixels, dtype), top=None, substitutes=None)
 
     def put(self, values: Iterator[Array]) -> None:
         """Take one array for each signal, within what the format allows."""
@@ -72,6 +74,9 @@ class Picture:
             pixels = signal.values
             if (new := next(values)) is not pixels:
                 pixels[...] = new
+            if self.substitutes is not None:
+                for plane in np.ndindex(pixels.shape[:-2]):
+                    pixels[plane] = self.substitutes[pixels[plane]]
             if self.top is not None:
                 np.minimum(pixels, self.top, out=pixels)
             if self.premultiplied and pixels.dtype.kind == "u":
@@ -85,6 +90,8 @@ class Picture:
         gaps = []
         if self.nodata is not None and not self.is_mapped:
             gaps.append(nodata.marked(pixels, self.nodata))
+        if not self.is_mapped:
+            gaps += [nodata.marked(pixels, sentinel) for sentinel in self.sentinels]
         if self.hidden is not None:
             gaps.append(self.hidden[..., samples])
         if self.alpha is not None and self.pixels[..., self.alpha].any():
@@ -98,6 +105,7 @@ class Picture:
             may_be_table=self.may_be_table,
             scale=self.scale,
             nodata=self.nodata if self.is_mapped else None,
+            sentinels=self.sentinels,
             is_mosaic=self.is_mosaic,
             plane_axes=self.plane_axes,
             is_complex=self.is_complex,

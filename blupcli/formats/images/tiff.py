@@ -3,6 +3,8 @@
 import io
 import math
 from collections.abc import Callable
+from functools import partial
+from itertools import filterfalse
 from typing import Any, BinaryIO, cast
 
 import numpy as np
@@ -11,7 +13,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from blupcli.arrays import Array, thinned
 from blupcli.formats import read_back
 from blupcli.formats.document import check_size
-from blupcli.formats.images import proofread_pixels, tiff_checks, tiff_holes, tiff_patch, tiff_writing
+from blupcli.formats.images import proofread_pixels, tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.images.tiff_writing import NODATA, ORIENTATION, Settings
@@ -24,7 +26,7 @@ _EXIF_OF_ORIENTATION = b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0%c\0\0\0
 _PER_INCH = {2: 1.0, 3: 2.54}
 
 
-def read(data: Source, options: ReadOptions) -> ImageFile:
+def read(data: Source, options: ReadOptions, *, keeps_grey_palettes: bool = True) -> ImageFile:
     """Read a TIFF file. Where its pixels can be replaced in place, everything else in it is kept."""
     file = readable(data)  # If it is in memory, that is patched without a copy.
     with tiff_patch.opened(file) as tiff:
@@ -43,6 +45,11 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         metadata = _metadata(levels[0].keyframe)
         if is_patchable:
             document = _patched_in_place(file, mapped, levels, metadata, is_partial)
+        elif keeps_grey_palettes and (substitutes := tiff_palettes.grey_substitutes(levels)) is not None:
+            document = _patched_in_place(file, mapped, levels, metadata, is_partial)
+            document.read_as_before = partial(read, data, options, keeps_grey_palettes=False)
+            for picture, level in zip(document.pictures, filterfalse(_is_mask, levels), strict=True):
+                picture.substitutes = substitutes if level.keyframe.photometric == PHOTOMETRIC.PALETTE else None
         else:
             document = _widened(levels, metadata)
     if is_partial:
@@ -222,9 +229,7 @@ def _is_mask(level: Any) -> bool:
 def _is_patchable(level: Any) -> bool:
     page = level.keyframe
     if page.photometric == PHOTOMETRIC.PALETTE:
-        # A microscope's lookup table only tints intensities, and is a smooth ramp.
-        tables = (one.aspage().colormap.astype(int) for one in level)
-        is_smooth = page.parent.is_imagej or all(abs(np.diff(table)).max() <= table.max() / 16 for table in tables)
+        is_smooth = page.parent.is_imagej or all(tiff_palettes.is_smooth(one.aspage().colormap) for one in level)
         return bool(page.bitspersample >= 8 and is_smooth)
     return _is_mask(level) or not isinstance(page.bitspersample, int) or page.bitspersample >= 8
 

@@ -62,10 +62,10 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
             images.append((unit, picture))
     is_tiled = any(unit.header.get("ZIMAGE") for unit in units)
     if not images:
-        held = (
-            "only tile-compressed images; unpack it with funpack" if is_tiled else "no image; export its table as CSV"
-        )
-        raise InputError(f"it holds {held}")
+        if is_tiled:
+            raise InputError("it holds only tile-compressed images; unpack it with funpack")
+        but = f" but masks and error planes ({left_alone[0]['reason']})" if left_alone else ""
+        raise InputError(f"it holds no image{but}; export its table as CSV")
 
     def finish() -> Source:
         for unit, picture in images:
@@ -137,12 +137,12 @@ def _picture(unit: _Unit, number: int, buffer: Buffer, primary: Any, *, is_mappe
 def _companion_reason(unit: _Unit, picture: Picture, earlier: list[tuple[_Unit, Picture]]) -> str:
     """Say why an image is no measurement. One with the name of an earlier measurement is another of its kind."""
     name = str(unit.header.get("EXTNAME", ""))
-    if reason := fits_companions.by_name(name):
-        return reason
-    if not earlier or (name and name == earlier[-1][0].header.get("EXTNAME")):
+    if earlier and name and name == earlier[-1][0].header.get("EXTNAME"):
         return ""
-    plane, image = (fits_companions.sample(one.plain, one.scale) for one in (picture, earlier[-1][1]))
-    return fits_companions.by_values(plane, image)
+    if not unit.start and not name:  # The primary image is what the file is for. If it is a mask, a warning says so.
+        return ""
+    image = fits_companions.sample(earlier[-1][1].plain, earlier[-1][1].scale) if earlier else None
+    return fits_companions.reason_for(name, fits_companions.sample(picture.plain, picture.scale), image)
 
 
 def _alone(picture: Picture, headers: list[Any]) -> bytes:

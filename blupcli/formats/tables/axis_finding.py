@@ -1,24 +1,18 @@
 """Find the columns that order a table's rows."""
 
-import re
-
 import numpy as np
 
-from blupcli.arrays import Array
-from blupcli.formats.tables.columns import ROWS_JUDGED, UNIT, Column, Role
+from blupcli.arrays import Array, is_whole
+from blupcli.formats.tables import names, row_order, traits
+from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
 
-_AXIS_NAME = re.compile(
-    r"t|(?i:t[ _]?[\[(/]?[mnuµ]?s[\])]?|(elapsed|rel\w*|unix|epoch)?[ _]?"
-    r"(time|timestamp|datetime|date|zeit|temps|seconds?|millis|epoch)"
-    rf"{UNIT}|(wavelength|wave ?number|raman shift|2[ -]?theta|m/z){UNIT})"
-)
-_ORDERED_NAME = re.compile(rf"(?i)(x|x-axis|freq(uency)?|position|distance|depth|energy|angle|index|sample){UNIT}")
 REASON = "it orders the rows"
 MOST_BACKWARD = 0.02  # The share of an ordered column's steps that may go the other way, as at a wrap.
+MOVING_SHARE = 0.9  # Of the rows, in which a fine axis moves on.
 
 
 def has_axis_name(column: Column) -> bool:
-    return column.is_named(_AXIS_NAME)
+    return column.is_named(names.AXIS)
 
 
 def assign(columns: list[Column], order: Array | slice) -> None:
@@ -28,7 +22,7 @@ def assign(columns: list[Column], order: Array | slice) -> None:
     if len(numeric) + len(dated) < 2:
         return
     first = next(column for column in columns if column.role not in (Role.EMPTY, Role.TEXT, Role.GROUP, Role.CONSTANT))
-    named = list(filter(has_axis_name, numeric))
+    named = [one for one in numeric if has_axis_name(one) and not traits.is_reading(one.known(order)[:ROWS_JUDGED])]
     candidates = _candidates(numeric, dated, named, first, order)
     if not candidates:
         return
@@ -54,12 +48,28 @@ def _candidates(
         return column is first or column.role == Role.COUNTER
 
     certain = [column for column in named if leads(column) or _is_ordered(column, order)]
-    likely = [column for column in numeric if leads(column) or column.is_named(_ORDERED_NAME)]
-    ordered = [column for column in likely if _is_ordered(column, order)]
+    likely = [column for column in numeric if leads(column) or column.is_named(names.POSSIBLE_AXIS)]
+    ordered = [column for column in likely if _is_ordered(column, order) and (leads(column) or _ticks(column, order))]
     moving = [column for column in ordered if _moves_in_most_rows(column, order)]
     # A column called `time` may be unsorted, unless it is all that was measured.
     unsorted = [column for column in named if _has_other_signals(column, numeric)]
-    return certain + dated + moving + ordered + unsorted
+    return certain + dated + moving + ordered + unsorted or [one for one in likely if _is_shuffled(one, numeric)]
+
+
+def _ticks(column: Column, order: Array | slice) -> bool:
+    """Say whether it keeps its pace, as an axis does and a thing that is tracked does not."""
+    values = column.values[order][:ROWS_JUDGED]
+    return int(np.isfinite(values).sum()) < traits.FEWEST_ROWS or not traits.changes_speed(values)
+
+
+def _is_shuffled(column: Column, numeric: list[Column]) -> bool:
+    """Say whether it is an even grid, or is named as an axis, and the signals are smooth once it is sorted."""
+    ascending = np.sort(column.known())[:ROWS_JUDGED]
+    is_grid = bool(np.diff(ascending).all()) and traits.counts(ascending, whole=is_whole(ascending))
+    if not (is_grid or column.is_named(names.POSSIBLE_AXIS)) or traits.wanders(column.known()[:ROWS_JUDGED]):
+        return False
+    signals = [other.values for other in numeric if other.role == Role.SIGNAL and other is not column]
+    return row_order.along(column.values, signals) is not None
 
 
 def _further_axes(axis: Column, numeric: list[Column], order: Array | slice) -> list[Column]:
@@ -81,4 +91,4 @@ def _is_ordered(column: Column, order: Array | slice) -> bool:
 
 
 def _moves_in_most_rows(column: Column, order: Array | slice) -> bool:
-    return bool(np.mean(np.diff(column.values[order][:ROWS_JUDGED]) != 0) > 0.9)
+    return bool(np.mean(np.diff(column.values[order][:ROWS_JUDGED]) != 0) > MOVING_SHARE)

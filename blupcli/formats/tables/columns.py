@@ -12,7 +12,6 @@ from blupcli.arrays import Array, thinned
 from blupcli.formats.tables.parsing import BLANK, MISSING, NUMBER, STAMP, TEXT, Parsed
 
 ROWS_JUDGED = 20000  # Enough to tell what a column is, so that a long table is judged as quickly as a short one.
-UNIT = r"\s*([\[(/_ ].*)?"  # What may follow a name.
 
 
 class Role(StrEnum):
@@ -37,11 +36,6 @@ class Role(StrEnum):
     SCORE = auto()
     RECORD = auto()
     FORMULA = auto()
-
-
-def word_pattern(words: str) -> re.Pattern[str]:
-    """Make a pattern for names that hold one of these words, in any case and between anything but letters."""
-    return re.compile(rf"(?i)(.*[^a-z])?({words})([^a-z].*)?")
 
 
 @dataclass(eq=False)

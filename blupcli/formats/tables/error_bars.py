@@ -1,22 +1,60 @@
 """Recognise a column that holds the error bars or the weights of another."""
 
-import re
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from blupcli.arrays import Array, is_whole, median, moving_mean
-from blupcli.formats.tables.columns import ROWS_JUDGED, UNIT, Column, Role, word_pattern
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, is_whole, median
+from blupcli.formats.tables import names, traits
+from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
 
-REACH = 2  # Error bars stand within so many columns to the right of their values.
-FEWEST_ROWS = 32
-SCATTER_RATIO = (0.2, 2.0)  # The median scatter over true error bars is 0.67, and they are often a few times off.
-SMOOTHING = 5  # Rows over which the scatter is averaged.
+REACH, NAMED_REACH = 2, 16  # Columns: to the right of their values, and with a name on either side.
+FEWEST_ROWS = 24
+MOST_ZEROS = 0.05  # Of the sizes.
+OUTLIER = 5  # In medians. A larger bend is an edge or a peak of the signal.
+
+EVIDENT = 6.0  # A log-likelihood ratio: 400 to 1.
+TOLERATED = 0.01  # A row. Error bars that are themselves estimates lose about so much of that ratio.
+# The scatter over the sizes: where they follow it, where a name vouches for them, and at the least.
+ABOUT, PLAUSIBLE, LEAST = (0.3, 3.0), (0.2, 20.0), 1 / 30
+CLOSE = 0.1  # In logs, beyond chance: sizes that are all alike, and are the scatter's.
+
 PROPORTIONAL = 0.75  # The least power of the values that a share of them grows with. Photon errors have 0.5.
-_ERROR_WORD = word_pattern(
-    r"err[a-z]*|[a-z]{1,6}err|sig(ma)?_[a-z]+|sigma|sd|st\.?d(ev)?|stddev|stderr|sem?|unc(ert[a-z]*)?|ivar|σ|±"
-)
-_ERROR_NAME = re.compile(rf"{_ERROR_WORD.pattern}|(d[yi]|e_\w+){UNIT}")
-_WEIGHT_NAME = re.compile(r"(?i)w|wt|wgt|weights?")
+RELATED = 0.5  # The correlation of a share with its whole, and the least part of their noises that it adds.
+POSITIVE_SHARE = 0.9  # Of the rows, in which both must be positive for that to be judged.
+
+
+@dataclass(frozen=True)
+class Match:
+    """How some sizes compare with the scatter of some values."""
+
+    rows: int
+    ratio: float  # The scatter over the sizes. True error bars give 1, or more where the signal itself is rough.
+    evidence: float  # The log-likelihood that the scatter follows the sizes, less that it is even.
+
+    @classmethod
+    def of(cls, sizes: Array, values: Array) -> "Match | None":
+        """Compare the values' second differences with what the sizes foretell. Returns None for too few rows."""
+        scatter = abs(np.diff(values, 2))
+        foretold = np.sqrt(sizes[2:] ** 2 + 4 * sizes[1:-1] ** 2 + sizes[:-2] ** 2)
+        known = np.isfinite(scatter * foretold) & (scatter > 0) & (foretold > 0)
+        if np.count_nonzero(known) < FEWEST_ROWS:
+            return None
+        scatter, foretold = scatter[known], foretold[known]
+        evened = scatter / foretold
+        usual = (scatter < OUTLIER * median(scatter)) | (evened < OUTLIER * median(evened))
+        gain = np.log(scatter[usual].mean() / evened[usual].mean()) - np.log(foretold[usual]).mean()
+        return cls(len(scatter), median(evened) / MEDIAN_OF_NORMAL, float(len(scatter) * gain))
+
+    @property
+    def follows(self) -> bool:
+        return self.evidence > EVIDENT
+
+    @property
+    def is_same_size(self) -> bool:
+        is_close = abs(math.log(self.ratio)) < CLOSE + traits.BY_CHANCE / math.sqrt(self.rows)
+        return is_close and self.evidence > -EVIDENT - TOLERATED * self.rows
 
 
 def reason_for(column: Column, columns: list[Column]) -> str:
@@ -24,40 +62,65 @@ def reason_for(column: Column, columns: list[Column]) -> str:
     sizes = column.values[:ROWS_JUDGED]
     if np.any(sizes < 0):
         return ""
-    if column.is_named(_ERROR_NAME):
-        return "its name is that of an error bar, and no value is negative"
-    before = [other for other in columns[max(column.index - REACH, 0) : column.index] if other.role == Role.SIGNAL]
-    if before and column.is_named(_WEIGHT_NAME) and _is_erratic(sizes):
-        return "its name is that of a weight"
-    for other in before:
+    before = _signals(columns, column, -REACH, 0)
+    if column.is_named(names.ERROR) and _may_be_errors(sizes, _signals(columns, column, -NAMED_REACH, NAMED_REACH)):
+        return "its name is that of an error bar, and its values could be"
+    if before and _are_weights(column, sizes, before):
+        return "its name is that of a weight, and its values could be"
+    for other in before if np.mean(sizes == 0) <= MOST_ZEROS else ():
         values = other.values[:ROWS_JUDGED]
-        if _follows_scatter(sizes, values) and not _is_another_measurement(sizes, values):
+        match = Match.of(sizes, values)
+        if not match or not ABOUT[0] < match.ratio < ABOUT[1] or _is_another_measurement(sizes, values):
+            continue
+        if match.follows:
             return f"it follows the scatter of {other.name}, as error bars do"
+        if other.index == column.index - 1 and match.is_same_size and not _is_reading(sizes):
+            return f"it has the size of the scatter of {other.name}, as error bars do"
     return ""
 
 
-def _is_erratic(values: Array) -> bool:
-    """Say whether values jump about as weights do.
-
-    A scale's readings are called weight too, but they change little and slowly.
-    """
-    spread = np.nanstd(values)
-    return bool(np.nanstd(np.diff(values)) > 0.7 * spread > 0.1 * np.nanmean(values))
+def _signals(columns: list[Column], column: Column, start: int, stop: int) -> list[Column]:
+    """Return the other signals within these offsets of a column."""
+    near = columns[max(column.index + start, 0) : column.index + stop]
+    return [other for other in near if other.role == Role.SIGNAL and other is not column]
 
 
-def _follows_scatter(sizes: Array, values: Array) -> bool:
-    """Say whether the sizes are about those of the values' scatter, and dividing by them evens it out."""
-    scatter = abs(np.diff(values, 2)) / np.sqrt(6)  # Of white noise, in its own deviations.
-    sizes = sizes[1:-1]
-    known = (scatter > 0) & (sizes > 0)
-    count = np.count_nonzero(known)
-    if count < FEWEST_ROWS or np.mean(sizes == 0) > 0.05:
+def _may_be_errors(sizes: Array, signals: list[Column]) -> bool:
+    """Say whether the values leave room for the name. Sizes with a course and noise of their own must fit better."""
+    low, high = PLAUSIBLE if _is_reading(sizes) else (LEAST, math.inf)
+    for other in signals:
+        values = other.values[:ROWS_JUDGED]
+        match = Match.of(sizes, values)
+        if not match or low < match.ratio < high:
+            return True
+        if match.ratio > LEAST and (match.follows or _shares_noise(sizes, values)):
+            return True
+    return not signals
+
+
+def _are_weights(column: Column, sizes: Array, signals: list[Column]) -> bool:
+    """Say whether a column with a weight's name is one. A scale's readings have that name too, and have a course."""
+    if column.is_named(names.INVERSE_VARIANCE):
+        return True
+    if not column.is_named(names.WEIGHT):
         return False
-    if not SCATTER_RATIO[0] < median(scatter[known] / sizes[known]) < SCATTER_RATIO[1]:
-        return False
-    log_scatter, log_sizes = (np.log(moving_mean(part[known], SMOOTHING, (0,))) for part in (scatter, sizes))
-    share_left = 0.9 - 2 / np.sqrt(count)  # A tenth must be explained, beyond what chance does.
-    return bool(np.var(log_scatter - log_sizes) < share_left * np.var(log_scatter))
+    known = sizes[np.isfinite(sizes)]
+    if not traits.wanders(known) and known.std() > CLOSE * known.mean():
+        return True
+    deviations = np.where(sizes > 0, sizes, np.nan) ** -0.5
+    matches = (Match.of(deviations, other.values[:ROWS_JUDGED]) for other in signals)
+    return any(match and match.follows for match in matches)
+
+
+def _is_reading(sizes: Array) -> bool:
+    known = sizes[np.isfinite(sizes)]
+    return traits.wanders(known) and traits.is_rough(known)
+
+
+def _shares_noise(sizes: Array, values: Array) -> bool:
+    """Say whether the sizes were computed from the noisy values: the two then bend together in nearly every row."""
+    agreement = np.sign(np.diff(sizes, 2) * np.diff(values, 2))
+    return bool(np.nanmean(agreement) > RELATED)
 
 
 def _is_another_measurement(sizes: Array, values: Array) -> bool:
@@ -65,12 +128,12 @@ def _is_another_measurement(sizes: Array, values: Array) -> bool:
     if is_whole(sizes[np.isfinite(sizes)]):
         return True
     known = (sizes > 0) & (values > 0)
-    if np.count_nonzero(known) < 0.9 * np.count_nonzero(np.isfinite(values)):
+    if np.count_nonzero(known) < POSITIVE_SHARE * np.count_nonzero(np.isfinite(values)):
         return False
     log_sizes, log_values = np.log(sizes[known]), np.log(values[known])
     covariances = np.cov(log_sizes, log_values)
     grows_alike = covariances[0, 1] > PROPORTIONAL * covariances[1, 1]
-    is_mostly_explained = covariances[0, 1] ** 2 > 0.25 * covariances[0, 0] * covariances[1, 1]
-    # An error bar that is a fixed percentage has no noise of its own.
-    has_own_noise = median(abs(np.diff(log_sizes - log_values))) > 0.5 * median(abs(np.diff(log_values)))
-    return bool(grows_alike and is_mostly_explained and has_own_noise)
+    is_related = covariances[0, 1] > RELATED * math.sqrt(covariances[0, 0] * covariances[1, 1])
+    # An error bar that is a fixed percentage, of the values or of their course, has no noise of its own.
+    own_noise = min(median(abs(np.diff(logs, 2))) for logs in (log_sizes, log_sizes - log_values))
+    return bool(grows_alike and is_related and own_noise > RELATED * median(abs(np.diff(log_values, 2))))

@@ -1,13 +1,13 @@
 """Which cells are signals: the table flags first, then detection."""
 
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.formats.tables import header, roles, strings
+from blupcli.formats.tables import header, roles
 from blupcli.formats.tables.columns import Column, Role
-from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.parsing import NUMBER
 from blupcli.options import ReadOptions
 
@@ -26,10 +26,10 @@ def in_groups(groups: dict[str, Array] | None) -> Array | slice:
 
 
 def assign_roles(
-    columns: list[Column], options: ReadOptions, encoding: Encoding, warnings: list[str]
+    columns: list[Column], options: ReadOptions, find_groups: Callable[[Column], dict[str, Array]], warnings: list[str]
 ) -> dict[str, Array] | None:
     """Give every column its role. With `--group`, returns each group's rows."""
-    groups = _groups(claim(columns, options.group, Role.GROUP), encoding) if options.group else None
+    groups = find_groups(claim(columns, options.group, Role.GROUP)) if options.group else None
     if options.axis not in (None, "none"):
         claim(columns, str(options.axis), Role.AXIS)
     free = {column.index for column in columns if column.role == Role.UNKNOWN}
@@ -73,13 +73,11 @@ def _take(columns: list[Column], chosen: set[int], warnings: list[str]) -> None:
             warnings.append(f"{column.name} holds no numbers, so it was left alone")
 
 
-def _groups(column: Column, encoding: Encoding) -> dict[str, Array]:
-    """Return the rows that belong to each value of a column."""
-    present = np.flatnonzero(column.cells >= 0)
-    keys, indices = strings.categories(column.parsed.cells.texts(column.cells[present]))
+def groups_of(labels: list[str], indices: Array, present: Array) -> dict[str, Array]:
+    """Return the rows of each label. `indices` has the label of each of the `present` rows."""
     members = np.split(present[np.argsort(indices, kind="stable")], np.bincount(indices).cumsum()[:-1])
     groups: dict[str, list[Array]] = {}
-    for key, rows in zip(keys, members, strict=True):
+    for label, rows in zip(labels, members, strict=True):
         # One label may be spelled with combining accents in some rows.
-        groups.setdefault(unicodedata.normalize("NFC", encoding.text(key)), []).append(rows)
+        groups.setdefault(unicodedata.normalize("NFC", label), []).append(rows)
     return {key: np.sort(np.concatenate(parts)) for key, parts in groups.items()}

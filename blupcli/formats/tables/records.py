@@ -5,20 +5,17 @@ import re
 import numpy as np
 
 from blupcli.arrays import Array, distinct
-from blupcli.formats.tables import axis_finding
-from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role, word_pattern
+from blupcli.formats.tables import axis_finding, names, traits
+from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
 from blupcli.formats.tables.parsing import NUMBER, TEXT
 
 MOST_COLUMNS = 32  # That are judged.
 LAGS = 4  # Rows apart at which neighbours are compared. A tone is uncorrelated at one of them at most.
-BY_CHANCE = 3.5  # In standard errors. Chance takes a correlation further in one case in 2,000.
 WEAK, SMOOTH = 0.15, 0.9  # Correlations: that the order of any list may bring about, and that only a series has.
 LABELLED_SHARE = 0.8  # Of the numbers in a list, which have a label of their own.
 LABEL_REACH = 2  # Columns to the left of a setting, in which its name may stand.
 MOST_CLASSES = 16
-_OBJECT_ID = re.compile(r"(?i)(.*[ _.-])?(id|serial|patient|subject|zip)|(?-i:.*[a-z](Id|ID))")
-_CLASS_NAME = word_pattern(r"species|class|category|variety|cultivar|target|diagnosis|sex|gender")
-_ROW_NUMBER = re.compile(r"(?i)column \d+|unnamed.*|index|idx|rownames?|row|no|nr|#")
+CLASS_EXAMPLES, LABEL_EXAMPLES, NAME_EXAMPLES = 256, 64, 24  # Cells that are read.
 
 
 def spare(columns: list[Column], order: Array | slice, free: list[Column]) -> None:
@@ -39,8 +36,8 @@ def _is_list_beside_the_data(column: Column, columns: list[Column]) -> bool:
             continue
         rows = np.flatnonzero(column.kinds == NUMBER)
         is_short = rows[-1] - rows[0] < LABELLED_SHARE * len(column.cells)
-        names = {label.parsed.cells.text(cell) for cell in label.cells[rows[label.kinds[rows] == TEXT][:ROWS_JUDGED]]}
-        if is_short and len(names) >= LABELLED_SHARE * len(rows) and label.count(TEXT) < 2 * len(rows):
+        labels = {label.parsed.cells.text(cell) for cell in label.cells[rows[label.kinds[rows] == TEXT][:ROWS_JUDGED]]}
+        if is_short and len(labels) >= LABELLED_SHARE * len(rows) and label.count(TEXT) < 2 * len(rows):
             return True
     return False
 
@@ -57,13 +54,13 @@ def _reason_for_table(columns: list[Column], order: Array | slice, signals: list
     ranks = _standardised(np.array([_ranks(row) for row in values]), classes)
     # Ranks are blind to a few narrow peaks, and plain values to all but a few outliers.
     likeness = max(_serial_correlation(ranks), _serial_correlation(_standardised(values, classes)))
-    chance = BY_CHANCE / np.sqrt(values.shape[1])
+    chance = traits.BY_CHANCE / np.sqrt(values.shape[1])
     if named:
         is_series = likeness > (SMOOTH if not has_axis else min(max(chance, WEAK), SMOOTH))
         return "" if is_series else f"{named.name} names each one"
     if likeness > min(max(chance, WEAK), SMOOTH):
         return ""
-    if described := [*labels, *(column for column in columns if column.is_named(_OBJECT_ID))]:
+    if described := [*labels, *(column for column in columns if column.is_named(names.OBJECT_ID))]:
         return f"{described[0].name} labels them, and neighbours are unrelated"
     across = abs(np.triu(ranks @ ranks.T, 1)).max()
     if across > max(chance, 2 * WEAK) and likeness < chance:
@@ -78,27 +75,27 @@ def _is_physical_axis(column: Column) -> bool:
     if column.is_dated or axis_finding.has_axis_name(column):
         return True
     counts_rows = bool(np.all(np.diff(column.known()[:ROWS_JUDGED]) == 1))
-    return not (column.is_named(_OBJECT_ID) or (counts_rows and _ROW_NUMBER.fullmatch(column.name)))
+    return not (column.is_named(names.OBJECT_ID) or (counts_rows and names.ROW_NUMBER.fullmatch(column.name)))
 
 
 def _is_label(column: Column) -> bool:
     """Say whether most rows have a word here, and not always the same one, or else the number of a class."""
-    if column.role not in (Role.TEXT, Role.SIGNAL) and column.mentions(_CLASS_NAME):
+    if column.role not in (Role.TEXT, Role.SIGNAL) and column.mentions(names.CLASS):
         return 1 < len(distinct(column.known()[:ROWS_JUDGED])) <= MOST_CLASSES
     is_filled = column.role == Role.TEXT and column.count(TEXT) > LABELLED_SHARE * len(column.cells)
-    return is_filled and len(set(column.examples(TEXT, 64))) > 1
+    return is_filled and len(set(column.examples(TEXT, LABEL_EXAMPLES))) > 1
 
 
 def _holds_names(column: Column) -> bool:
     """Say whether the words differ from row to row in more than a number, as `frame_1` and `frame_2` do not."""
-    texts = column.examples(TEXT, 24)
+    texts = column.examples(TEXT, NAME_EXAMPLES)
     return len({re.sub(rb"\d+", b"", text) for text in texts}) > len(texts) / 2
 
 
 def _classes(labels: list[Column], order: Array | slice) -> list[Array]:
     """Find the rows of each class, such as a species. Records that are sorted by class look like steps."""
     for label in labels:
-        if len(set(label.examples(TEXT, 256))) <= MOST_CLASSES:  # A numbered class has no words at all.
+        if len(set(label.examples(TEXT, CLASS_EXAMPLES))) <= MOST_CLASSES:  # A numbered class has no words at all.
             texts = np.array([label.parsed.cells.text(cell) for cell in label.cells[order][:ROWS_JUDGED]])
             return [texts == text for text in np.unique(texts)[: 4 * MOST_CLASSES]]
     return []

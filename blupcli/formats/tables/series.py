@@ -17,6 +17,7 @@ class Series:
     values: Array
     axis: Column | None
     rows: Array | slice  # Which of the data rows it covers.
+    order: Array | None = None  # Of its samples along the axis, if the rows are shuffled.
 
 
 def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list[Series]:

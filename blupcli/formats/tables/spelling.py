@@ -9,7 +9,8 @@ from blupcli.arrays import Array, is_whole, norm, thinned
 from blupcli.formats import read_back
 from blupcli.formats.tables import splicing, strings
 from blupcli.formats.tables.cells import Cells
-from blupcli.formats.tables.notation import Notation
+from blupcli.formats.tables.columns import ROWS_JUDGED
+from blupcli.formats.tables.notation import Notation, last_digit
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.splicing import Change
 
@@ -17,6 +18,7 @@ from blupcli.formats.tables.splicing import Change
 RESOLUTION = 1 / 25
 MANY = 256  # Series. So many are a map, written by one program in one way.
 EXAMPLES, FEW_EXAMPLES = 32, 3  # Cells of each series whose notation is read, without and with so many series.
+DIGIT_EXAMPLES = 6
 SMALLEST_FIXED = 1e-4  # Below this, Python and C's %g go over to an exponent.
 
 
@@ -25,6 +27,15 @@ def has_only_integers(cells: Cells, series: Series) -> bool:
     known = np.isfinite(series.values)
     texts = (cells.text(cell).lstrip(b"+-") for cell in thinned(series.cells[known], EXAMPLES))
     return all(map(bytes.isdigit, texts)) and is_whole(series.values[known])
+
+
+def last_digits(cells: Cells, series: list[Series], decimal: str) -> list[float]:
+    """Return what each series' last digit is worth. Trailing zeros may be left out, so the finest example counts."""
+    found = []
+    for one in series if len(series) < MANY else series[:1]:
+        examples = thinned(one.cells[:ROWS_JUDGED][np.isfinite(one.values[:ROWS_JUDGED])], DIGIT_EXAMPLES)
+        found.append(min((last_digit(cells.text(cell), decimal) for cell in examples), default=0.0))
+    return found if len(series) < MANY else found * len(series)
 
 
 def step_for(old: Array, new: Array) -> float:

@@ -59,6 +59,11 @@ def to_floats(strings: Strings) -> Array:
     return _buffer(pc.cast(strings, pa.float64()), np.float64)[: len(strings)]
 
 
+def to_integers(strings: Strings) -> Array:
+    """Parse whole numbers. It raises `pyarrow.ArrowInvalid` unless every string is one."""
+    return _buffer(pc.cast(strings.view(pa.large_string()), pa.int64()), np.int64)[: len(strings)]
+
+
 def to_nanoseconds(strings: Strings, zone: str | None) -> Array:
     """Parse ISO 8601 times. It raises `pyarrow.ArrowInvalid` unless every string is one."""
     return _buffer(pc.cast(strings.view(pa.large_string()), pa.timestamp("ns", zone)), np.int64)[: len(strings)]

@@ -98,7 +98,7 @@ class Table(Tabular):
             "rows": len(self.block.rows),
             "kept_lines": [self.line_of(row) for row in self.block.kept_rows],
             "columns": [column.describe() for column in self.columns],
-        }
+        } | ({"left_alone": self.left_alone} if self.left_alone else {})
 
     def write(self, values: list[Array], target: str | None) -> bytes:
         """Return the table with these values in its signals' cells, or converted to `target`."""
@@ -119,6 +119,9 @@ class Table(Tabular):
 
     def _must_stay_whole(self, one: series.Series) -> bool:
         return self.declares_integers and spelling.has_only_integers(self.cells, one)
+
+    def _last_digits(self) -> list[float]:
+        return spelling.last_digits(self.cells, self.series, self.decimal)
 
     def _is_wrapped(self, free: list[Column]) -> bool:
         """Say whether these are fields side by side, with no names of their own, that hold one series."""

@@ -64,7 +64,7 @@ def gather(tables: list[Tabular], paths: tuple[str, ...]) -> Runs:
             [*first, *zip(sets, baselines, strict=True)], target, tables[0].delimiter, tables[0].decimal
         )
 
-    return Runs(stacks, write, (shared.name, shared.positions) if shared and not shared.is_dated else None)
+    return Runs(stacks, write, (shared.name, shared.points.since(0)) if shared and not shared.is_dated else None)
 
 
 def _paired(table: Tabular, first: Tabular, path: str) -> list[Series]:

@@ -1,6 +1,8 @@
 """What every table does, be it text, Parquet or a data frame: give its columns their roles, and hand on its signals."""
 
 from abc import abstractmethod
+from collections import defaultdict
+from dataclasses import replace
 from enum import StrEnum, auto
 from typing import Any
 
@@ -10,7 +12,18 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import Document
-from blupcli.formats.tables import advice, export, measurements, parsing, picking, rates, sentinels, series
+from blupcli.formats.tables import (
+    advice,
+    export,
+    measurements,
+    parsing,
+    picking,
+    rates,
+    row_order,
+    sentinels,
+    series,
+    strings,
+)
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.positions import DATES_CHECKED, Positions
@@ -45,6 +58,7 @@ class Tabular(Document):
         self.errors: Array | None = None  # With `--errors`.
         self.groups: dict[str, Array] | None = None  # With `--group`, the rows of each.
         self.ordered_pairs: list[tuple[int, int]] = []
+        self.left_alone: list[dict[str, str]] = []  # Rows that are no signal, and why.
 
     @property
     def by_rows(self) -> bool:
@@ -60,18 +74,17 @@ class Tabular(Document):
         sentinels.mark_dropouts(self._signal_columns())
 
     def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
-        """Leave alone the columns that are no measurements, such as meters and codes.
+        """Leave alone what is no measurement, such as meters and codes, and find the order of shuffled rows.
 
-        `earlier` is a replayed report's.
+        `earlier` is the `input` of an earlier release's report, whose verdicts then stand.
         """
-        if self.by_rows:
-            return
-        free = self._free_columns()
-        measurements.spare(self.columns, picking.in_groups(self.groups), free, self.decimal)
-        if earlier:
-            measurements.judge_as_earlier(free, earlier.get("columns", []))
-        self.warnings += advice.about_records(self.columns)
-        self.series = series.down_columns(self.columns, self.groups)
+        if not self.by_rows:
+            measurements.spare(self.columns, picking.in_groups(self.groups), self._free_columns(), self.decimal)
+            measurements.take_stored_roles(self.columns, (earlier or {}).get("columns", []))
+            self.warnings += advice.about_records(self.columns)
+            self.series = series.down_columns(self.columns, self.groups)
+        if earlier is None:
+            self.series = self._without_clock_rows() if self.by_rows else self._in_axis_order()
         self.signals = self._signals()
 
     def weigh_by(self, column: str) -> None:
@@ -139,6 +152,12 @@ class Tabular(Document):
         """Return a column as Arrow has it, or None if the table is text."""
         return None
 
+    def _groups(self, column: Column) -> dict[str, Array]:
+        """Return the rows that belong to each value of a column."""
+        present = np.flatnonzero(column.cells >= 0)
+        keys, indices = strings.categories(column.parsed.cells.texts(column.cells[present]))
+        return picking.groups_of(list(map(self.encoding.text, keys)), indices, present)
+
     def _signal_columns(self) -> list[Column]:
         return [column for column in self.columns if column.role == Role.SIGNAL]
 
@@ -146,11 +165,40 @@ class Tabular(Document):
         """Return the signal columns that were detected, and not named by `--columns`."""
         return [column for column in self._signal_columns() if not column.is_picked]
 
-    def _positions_of(self, one: Series) -> Array | None:
-        """Return the first positions of a series, or None if its dates are ambiguous. Only `fit` must know those."""
+    def _without_clock_rows(self) -> list[Series]:
+        """Return the rows that are signals, and note the others. A lone row is a signal, whatever it holds."""
+        reasons = measurements.reasons_for_rows([one.values for one in self.series])
+        if all(reasons):
+            return self.series
+        judged = list(zip(self.series, reasons, strict=True))
+        self.left_alone = [{"name": one.name, "reason": reason} for one, reason in judged if reason]
+        return [one for one, reason in judged if not reason]
+
+    def _in_axis_order(self) -> list[Series]:
+        """Return the series, each with the order of its rows if those are shuffled."""
+        alike = defaultdict(list)  # The signals of one axis and group share their rows.
+        for one in self.series:
+            alike[one.axis, one.place.get("group")].append(one)
+        orders = {}
+        for key, members in alike.items():
+            first = self._positions_of(members[0]) if members[0].axis else None
+            if first is not None and row_order.is_out_of_order(first):
+                positions = self._positions_of(members[0], most=None)
+                orders[key] = None if positions is None else row_order.along(positions, [one.values for one in members])
+        if not orders:
+            return self.series
+        return [replace(one, order=orders.get((one.axis, one.place.get("group")))) for one in self.series]
+
+    def _positions_of(self, one: Series, most: int | None = DATES_CHECKED) -> Array | None:
+        """Return a series' positions in the order it is denoised in, or None if its dates are ambiguous.
+
+        Dates that are slow to read are NaN after `most` rows.
+        """
         assert one.axis is not None
         try:
-            return self.positions.of(one.axis, DATES_CHECKED)[one.rows]
+            if one.order is None:
+                return self.positions.of(one.axis, most).offsets[one.rows]
+            return np.asarray(self.positions.of(one.axis).offsets[one.rows][one.order])
         except InputError:
             return None
 
@@ -160,7 +208,7 @@ class Tabular(Document):
             for sentinel in sentinels.find(column.values, declared_gaps):
                 column.mark(sentinel)
         sentinels.mark_shared(self.columns)
-        self.groups = picking.assign_roles(self.columns, options, self.encoding, self.warnings)
+        self.groups = picking.assign_roles(self.columns, options, self._groups, self.warnings)
         found = series.down_columns(self.columns, self.groups)
         if len(found) >= LONG_ROW and len(self.columns[0].cells) < SHORT_COLUMN:
             self.warnings.append("it has few rows and many columns; if each row is a signal, add --rows")
@@ -170,13 +218,14 @@ class Tabular(Document):
         """Make a series of each row of a grid of cells. The words in the `first` column may name them."""
         for sentinel in sentinels.find(self.parsed.values[grid], declared_gaps):
             self.parsed.values[self.parsed.values == sentinel] = np.nan
-        labels = []
-        if first.count(parsing.TEXT):
-            labels = [self.encoding.text(self.parsed.cells.text(cell)) for cell in first.cells.tolist()]
-        return series.along_rows(grid, self.parsed.values, labels)
+        return series.along_rows(grid, self.parsed.values, self._labels_of(first) if first.count(parsing.TEXT) else [])
+
+    def _labels_of(self, column: Column) -> list[str]:
+        return [self.encoding.text(self.parsed.cells.text(cell)) for cell in column.cells.tolist()]
 
     def _signals(self) -> list[Signal]:
         """Hand each series on as a signal."""
+        digits = self._last_digits()
         return [
             Signal(
                 one.values,
@@ -184,9 +233,15 @@ class Tabular(Document):
                 one.place,
                 errors=None if self.errors is None else self.errors[one.rows],
                 is_whole=self._must_stay_whole(one),
+                last_digit=digit,
+                order=one.order,
             )
-            for one in self.series
+            for one, digit in zip(self.series, digits, strict=True)
         ]
+
+    def _last_digits(self) -> list[float]:
+        """Return what each series' last digit is worth, or 0 where the numbers are not spelled."""
+        return [0.0] * len(self.series)
 
     def _as_array(self, values: list[Array], target: str) -> bytes:
         """Convert the signals to a `.npy` file, which is the only format beside tables that can hold them."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats.tables import strings
+from blupcli.ticks import TICKS_A_SECOND, Points
 
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?")
 _DATE = re.compile(r"(?<![\d:/.-])(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?![\d:])")
@@ -24,12 +25,12 @@ PIVOT = 69  # Two-digit years from here on are of the 1900s, as in POSIX.
 DAY = 86400
 
 
-def iso_seconds(texts: strings.Strings) -> Array | None:
+def iso_seconds(texts: strings.Strings) -> Points | None:
     """Read times in ISO 8601 the quick way. Returns None if they are not all so written."""
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
             strings.to_nanoseconds(texts[:64], zone)
-            return strings.to_nanoseconds(texts, zone) / 1e9
+            return Points.of_ticks(strings.to_nanoseconds(texts, zone), np.ones(len(texts), bool), TICKS_A_SECOND["ns"])
     return None
 
 
@@ -54,17 +55,21 @@ def seconds(texts: list[str]) -> Array:
     return possible[likely[0]]
 
 
-def spell(times: Array, example: str) -> list[str]:
+def spell(offsets: Array, example: str, origin: int = 0) -> list[str]:
     """Write ISO 8601, or clock times if `example`, the latest time, is one. Whole seconds get no decimals."""
-    whole = bool(np.all(abs(times - np.round(times)) < 1e-6))
-    micro = np.round(times * 1e6).astype(np.int64).astype("datetime64[us]")
+    times = Points(offsets, origin)
+    unit = times.finest_unit
+    ticks = times.as_ticks(TICKS_A_SECOND[unit])
+    whole = not np.any(ticks % TICKS_A_SECOND[unit])
     name = _ZONE_NAME.search(example)
     zoned = (name and name[1] in _ZONES) or _OFFSET.search(example)
-    texts = np.datetime_as_string(micro, "s" if whole else "us", "UTC" if zoned else "naive").tolist()
+    texts = np.datetime_as_string(
+        ticks.astype(f"M8[{unit}]"), "s" if whole else None, "UTC" if zoned else "naive"
+    ).tolist()
     if not (clock := _CLOCK.fullmatch(example)):
         return list(texts)
     is_duration = int(clock[1]) >= 24 and not _has_minutes_first(clock)
-    hours = (micro.astype(np.int64) // 3_600_000_000).tolist()
+    hours = (ticks // (3600 * TICKS_A_SECOND[unit])).tolist()
     return [
         f"{hour if is_duration else hour % 24:02}{text.partition('T')[2][2:]}"
         for hour, text in zip(hours, texts, strict=True)

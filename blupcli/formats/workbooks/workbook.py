@@ -81,7 +81,7 @@ class Workbook(Document):
             sheet.table.freeze(sheet.is_fixed, "it holds formulas, or numbers that are stored as text")
             if sheet.pivot_ranges:
                 sheet.table.freeze(sheet.is_pivot_result, "it holds the results of a pivot table")
-            sheet.table.narrow_to_measurements(earlier_sheets.get(sheet.name))
+            sheet.table.narrow_to_measurements(None if earlier is None else earlier_sheets.get(sheet.name, {}))
         self._collect()
 
     def weigh_by(self, column: str) -> None:

@@ -23,7 +23,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     document = reader.read(sources.pop(), job.reading)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)
-    keep_measurements(document, job.method)
+    document = keep_measurements(document, job.method)
     description = document.describe()
     is_table = description["kind"] == "table"
     target = target_format(task, is_table=is_table)

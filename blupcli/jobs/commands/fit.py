@@ -20,6 +20,7 @@ from blupcli.jobs.sources import read_unpacked, target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import FitOptions
 from blupcli.pipeline.curves import fit_of
+from blupcli.ticks import Points
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -38,7 +39,8 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     for one in series:
         deviations = None if errors is None else errors.values[one.rows]
         try:
-            result = fit_of(axis.positions[one.rows], one.values, targets.positions, options, deviations, name=one.name)
+            points = Points(axis.positions[one.rows], axis.origin)
+            result = fit_of(points, one.values, targets.positions, options, deviations, name=one.name)
         except InputError as error:
             raise InputError(f"{one.name}: {error}") from error
         result.signals[0] = result.signals[0] | Entry(**one.place)

@@ -78,7 +78,7 @@ def _device(task: Task, output: str, staging: writing.Staging) -> BinaryIO | Non
     if task.output == STREAM:
         if sys.stdout is None:
             raise InputError(CLOSED_OUTPUT)
-        return staging.open_device("/dev/stdout")
+        return staging.open_descriptor(sys.stdout.fileno(), "standard output")
     if task.converts and writing.is_device(output):
         return staging.open_device(output)
     return None

@@ -77,7 +77,12 @@ def _view(piece: Piece, entry: Entry, curve: Curve | None, axis: tuple[str, Arra
     before = _shown(piece.source)
     before[~np.isfinite(before)] = np.nan
     after = np.where(np.isnan(before), np.nan, _shown(piece.target))
-    return View(before, after, None if piece.clean is None else _shown(piece.clean), entry, curve, axis)
+    clean = None if piece.clean is None else _shown(piece.clean)
+    if axis and facts_of(entry, "sorted"):
+        order = np.argsort(axis[1], kind="stable")
+        before, after, axis = before[order], after[order], (axis[0], axis[1][order])
+        clean = None if clean is None else clean[order]
+    return View(before, after, clean, entry, curve, axis)
 
 
 def _shown(channels: Array) -> Array:

@@ -26,6 +26,7 @@ def draw(
     positions = targets.positions[order]
 
     def shown(points: Array) -> Array:
+        points = points + float(targets.origin)
         return (points * 1e3).astype("datetime64[ms]") if targets.is_dated else points
 
     figure, sections = style.sections(title, len(results), 7)

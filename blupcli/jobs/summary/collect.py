@@ -29,34 +29,44 @@ class Measured(NamedTuple):
 
 @dataclass
 class Input:
+    """What one report says of its input."""
+
     path: str
     sha256: str | None
     output: str | None
     output_sha256: str | None
-    folder: str  # From which its paths start.
+    folder: str  # From which its paths start. It is empty if that is not known.
+    file: str  # That holds the report.
+    shown_file: str  # The same, as the user has spelled it.
+    written: tuple[int, int]  # The time of that file in nanoseconds, and the report's line in it.
     status: str
     version: str
     command: str
     options: dict[str, Any]
     signals: list[Measured]
     findings: list[Finding]
+    name: str = ""  # In the summary, where no two are the same.
+
+    @property
+    def is_beside_output(self) -> bool:
+        return self.output is not None and os.path.basename(self.file) == os.path.basename(self.output) + REPORT_SUFFIX
 
 
 def read(paths: tuple[str, ...], warn: Warn) -> list[Input]:
-    """Return the inputs in the order of their paths. A later report replaces an earlier."""
-    found: dict[tuple[str, str], Input] = {}
-    for path in _files(paths):
+    """Return every report in these files and folders."""
+    found = []
+    for path in {os.path.realpath(path): path for path in _files(paths)}.values():
         texts = _texts(path)
-        inputs = [one for text in texts if (one := _input_of(text, path))]
+        inputs = [one for line, text in enumerate(texts, 1) if (one := _input_of(text, path, line))]
         if len(inputs) < len(texts):
             what = "it" if len(texts) == 1 else f"{len(texts) - len(inputs)} of its lines"
             warn(f"{path}: {what} could not be read as a report; denoise that input again")
-        found |= {(one.command, os.path.abspath(os.path.join(one.folder, one.path))): one for one in inputs}
+        found += inputs
     if not found:
         raise InputError(
             f"{', '.join(paths[:3])}: no report was found; name a folder of outputs, or a file of --report"
         )
-    return sorted(found.values(), key=lambda one: one.path)
+    return found
 
 
 def _files(paths: tuple[str, ...]) -> Iterator[str]:
@@ -86,7 +96,7 @@ def _texts(path: str) -> list[bytes]:
     return lines if lines and lines[0].rstrip().endswith(b"}") else [data]
 
 
-def _input_of(text: bytes, path: str) -> Input | None:
+def _input_of(text: bytes, path: str, line: int) -> Input | None:
     try:
         facts = json.loads(text)
         source, output = facts["input"], facts["output"] or {}
@@ -103,6 +113,9 @@ def _input_of(text: bytes, path: str) -> Input | None:
             output=str(output["path"]) if output else None,
             output_sha256=output.get("sha256"),
             folder=_folder_of(path, str(output.get("path", ""))),
+            file=os.path.abspath(path),
+            shown_file=os.path.normpath(path),
+            written=(os.stat(path).st_mtime_ns, line),
             status=str(facts["status"]),
             version=str(facts["version"]),
             command=str(facts["command"]),
@@ -110,7 +123,7 @@ def _input_of(text: bytes, path: str) -> Input | None:
             signals=[_measured(entry, rows) for entry in facts["signals"]],
             findings=findings,
         )
-    except (ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError):
+    except (ArithmeticError, AttributeError, KeyError, OSError, RecursionError, TypeError, ValueError):
         return None
 
 

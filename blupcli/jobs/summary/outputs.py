@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterator
 
 from blupcli.errors import UsageError
@@ -27,6 +28,8 @@ HEADER = (
     "v",
     "why",
 )
+SIGNED_WITHIN = 1024  # Bytes, in which a page has its title.
+_TITLE = re.compile(rb"<title>blupwave: \d+ of \d+ need a look</title>")
 Cell = str | float | None
 
 
@@ -36,14 +39,14 @@ def check_name(path: str | None) -> None:
 
 
 def lines(inputs: list[Input]) -> Iterator[str]:
-    return (f"{one.path}: {findings_in_a_line(one.findings)}" for one in inputs if one.findings)
+    return (f"{one.name}: {findings_in_a_line(one.findings)}" for one in inputs if one.findings)
 
 
 def row(one: Input) -> list[Cell]:
     """Give an input under `HEADER`. Its figures are those of its first signal that has a finding, or else its first."""
     codes = " ".join(dict.fromkeys(finding["code"] for finding in one.findings))
     figures: list[Cell] = [*one.signals[shown_signal(one)]] if one.signals else [None] * 8
-    return [one.path, one.status, codes, len(one.signals), *figures, findings_in_a_line(one.findings)]
+    return [one.name, one.status, codes, len(one.signals), *figures, findings_in_a_line(one.findings)]
 
 
 def shown_signal(one: Input) -> int:
@@ -51,11 +54,16 @@ def shown_signal(one: Input) -> int:
     return next((index for index, signal in enumerate(one.signals) if signal.name in flagged), 0)
 
 
-def write(path: str, inputs: list[Input]) -> None:
-    """Write the table or the page whole or not at all, and never over a file of the batch."""
+def write(path: str, inputs: list[Input], *, force: bool) -> None:
+    """Write the table or the page whole or not at all. Only `force` lets it replace more than an earlier summary."""
     files = [os.path.join(one.folder, name) for one in inputs for name in (one.path, one.output) if name]
-    if os.path.exists(path) and (report.is_ours(path + REPORT_SUFFIX) or any(_is_same(path, file) for file in files)):
-        raise UsageError(f"-o {path}: it is an input or an output of the batch; choose another name")
+    if os.path.isfile(path) and not writing.is_device(path):
+        try:
+            _check_replacing(path, inputs, files, force=force)
+        except OSError as error:
+            raise UsageError(
+                f"-o {path}: it exists, and cannot be read: {error.strerror}; choose another name"
+            ) from error
     if path.lower().endswith(".csv"):
         text = _table(inputs)
     else:
@@ -65,6 +73,20 @@ def write(path: str, inputs: list[Input]) -> None:
     with writing.Staging(Readers.of(files), path) as staging:
         staging.write(path, text.encode("utf-8", "backslashreplace"))
         staging.commit([path])
+
+
+def _check_replacing(path: str, inputs: list[Input], files: list[str], *, force: bool) -> None:
+    """Raise unless a file may be replaced. An input is known by its content too, since its path may lead elsewhere."""
+    is_empty = not os.path.getsize(path)
+    digests = {digest for one in inputs for digest in (one.sha256, one.output_sha256)}
+    is_named = report.is_ours(path + REPORT_SUFFIX) or any(_is_same(path, file) for file in files)
+    with open(path, "rb") as file:
+        start = file.read(SIGNED_WITHIN)
+    is_summary = start.startswith(",".join(HEADER).encode()) or _TITLE.search(start)
+    if is_named or (not is_empty and report.file_digest(path) in digests):
+        raise UsageError(f"-o {path}: it is an input or an output of the batch; choose another name")
+    if not (force or is_empty or is_summary):
+        raise UsageError(f"-o {path}: it exists, and is no earlier summary; choose another name, or add --force")
 
 
 def _is_same(path: str, other: str) -> bool:

@@ -24,7 +24,7 @@ def render(inputs: list[Input]) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(source).render(
         count=len(inputs),
-        flagged=[(one.path, findings_in_a_line(one.findings)) for one in flagged],
+        flagged=[(one.name, findings_in_a_line(one.findings)) for one in flagged],
         flagged_pictures=_pictures(flagged, MOST_FLAGGED),
         sample_pictures=_pictures(spread, SAMPLE),
         header=outputs.HEADER[:-1],
@@ -37,7 +37,7 @@ def render(inputs: list[Input]) -> str:
 
 def _pictures(inputs: list[Input], most: int) -> dict[str, pictures.Drawn]:
     tried = (one for one in inputs[:MOST_TRIED] if one.signals)
-    drawn = ((one.path, pictures.draw(one, one.signals[outputs.shown_signal(one)].name)) for one in tried)
+    drawn = ((one.name, pictures.draw(one, one.signals[outputs.shown_signal(one)].name)) for one in tried)
     return dict(islice(((path, picture) for path, picture in drawn if picture), most))
 
 

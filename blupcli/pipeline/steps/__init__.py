@@ -32,6 +32,7 @@ BEFORE_NOISE = (
     Step("gaps", sampling.fill_gaps, "Every later step needs a value at every sample."),
     Step("stripes", artefacts.remove_stripes, "A stripe would hide a hot pixel's contrast with its neighbours."),
     Step("spikes", artefacts.remove_spikes, "Spikes would inflate the measure of the noise."),
+    Step("exact", preserve.keep_exact_value, "What `--despike` removes is not to be kept."),
     Step("holds", sampling.take_updates, "Held values would make the noise look correlated."),
     Step("weights", stabilise.weigh_by_errors, "The noise that is left after weighing is what must be measured."),
 )

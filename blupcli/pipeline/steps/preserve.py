@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blupcli.arrays import is_whole, moving_mean, quantile, thinned
+from blupcli.arrays import Array, is_whole, moving_mean, quantile, thinned
 from blupcli.entries import Facts
+from blupcli.pipeline import exact_values
+from blupcli.pipeline.filling import interpolate
 from blupcli.pipeline.state import State
 
 ORDINARY_SHARE = 0.9  # Of the samples. Where the noise is greater than at any of these, less of it is removed.
@@ -23,6 +25,40 @@ def keep_plateaus(state: State) -> Iterator[Facts]:
     yield {"samples": count}
     for channel, where in found.items():
         state.values[channel][where] = kept[channel]
+
+
+def keep_exact_value(state: State) -> Iterator[Facts]:
+    """Take one exact value that cannot be chance as a gap, and give it back, however short its runs."""
+    if not (state.orders.is_guarded and state.orders.is_current):
+        return
+    gaps, found = state.gaps, {}
+    for channel, values in enumerate(state.values):
+        where = exact_values.find(values, None if gaps is None else gaps[channel])
+        if where is not None and not _is_all_plateau(state, channel, where):
+            found[channel] = where, values[where][0]
+    if not found:
+        return
+    state.gaps = np.zeros(state.values.shape, bool) if gaps is None else gaps.copy()
+    for channel, (where, _) in found.items():
+        state.gaps[channel] |= where
+        interpolate(state.values[channel], state.gaps[channel])
+
+    yield {
+        "values": [float(value) for _, value in found.values()],
+        "samples": sum(int(np.count_nonzero(where)) for where, _ in found.values()),
+    }
+
+    for channel, (where, value) in found.items():
+        state.values[channel][where] = value
+    state.gaps = gaps
+
+
+def _is_all_plateau(state: State, channel: int, where: Array) -> bool:
+    """Say whether `keep_plateaus` already looks after all of these samples."""
+    plateau = state.plateaus[channel]
+    if plateau is None:
+        return False
+    return bool((plateau if state.positions is None else plateau[state.positions])[where].all())
 
 
 def keep_range(state: State) -> Iterator[Facts]:

@@ -1,0 +1,88 @@
+"""Find one exact value that recurs and cannot be chance, such as a battery's rests at 0 A or a depth map's holes.
+
+Noise spreads a reading over the neighbouring values. So such a value either has no others near it, or comes back far
+more often than they do.
+"""
+
+import numpy as np
+
+from blupcli.arrays import Array, median, thinned
+
+JUDGED = 1 << 13  # Samples, in whole rows of an image.
+FEWEST_SAMPLES = 3  # That have the value.
+FEWEST_LEVELS = 8  # Among fewer, every value recurs.
+FAR = 6  # In usual steps between neighbouring samples: beyond the reach of noise.
+NEIGHBOURS = 8  # Levels on each side, with which a value's returns are compared.
+FEWEST_RETURNS, PILE_UP = 4, 5  # It returns so often, and so many times as often as any of those.
+
+
+def find(values: Array, gaps: Array | None) -> Array | None:
+    """Return where a channel has such a value, or None if it has none. Tried are 0, the commonest and the extremes."""
+    some = _rows(values) if gaps is None else _rows(values)[~_rows(gaps)]
+    ascending = np.sort(some)
+    if some.size == values.size and not np.count_nonzero(ascending[2:] == ascending[:-2]):
+        return None
+    steps = some[1:] - some[:-1]
+    levels, visits = _visits(some[1:][steps != 0])
+    if len(levels) < FEWEST_LEVELS:
+        return None
+    reach = FAR * median(abs(steps[steps != 0]))
+    low, high = float(values.min()), float(values.max())
+    for value in dict.fromkeys((0.0, float(levels[visits.argmax()]), low, high)):
+        if not low <= value <= high:
+            continue
+        start, stop = int(levels.searchsorted(value)), int(levels.searchsorted(value, "right"))
+        others = levels[max(start - 1, 0) : start].tolist() + levels[stop : stop + 1].tolist()
+        if min(abs(other - value) for other in others) > reach and _stands_alone(values, gaps, value, reach):
+            return _where(values, gaps, value)
+        # Clipped noise piles up at an end too, but is no exact reading: the samples beside it are nearly the same.
+        if _piles_up(levels, visits, start, stop, reach) and (low < value < high or _step_onto(some, value) > reach):
+            return _where(values, gaps, value)
+    return None
+
+
+def _rows(values: Array) -> Array:
+    """Take all of a signal, or some whole rows of an image, as one vector."""
+    if values.ndim == 1:
+        return values
+    rows = values.reshape(-1, values.shape[-1])
+    return rows[thinned(np.arange(len(rows)), max(JUDGED // rows.shape[1], NEIGHBOURS))].ravel()
+
+
+def _visits(arrivals: Array) -> tuple[Array, Array]:
+    """Return the distinct values, and how often each was arrived at. A value that is held counts once."""
+    ascending = np.sort(arrivals)
+    is_new = np.ones(len(ascending) + 1, bool)
+    is_new[1:-1] = ascending[1:] != ascending[:-1]
+    starts = is_new.nonzero()[0]
+    return ascending[starts[:-1]], starts[1:] - starts[:-1]
+
+
+def _piles_up(levels: Array, visits: Array, start: int, stop: int, reach: float) -> bool:
+    """Say whether the level at `start` is returned to far more often than the nearest others within reach."""
+    if start == stop or visits[start] <= FEWEST_RETURNS:
+        return False
+    around = slice(max(start - NEIGHBOURS, 0), stop + NEIGHBOURS)
+    distances = abs(levels[around] - levels[start])
+    usual = visits[around].max(where=(distances > 0) & (distances <= reach), initial=1)
+    return bool(visits[start] > FEWEST_RETURNS + PILE_UP * (usual - 1))
+
+
+def _where(values: Array, gaps: Array | None, value: float) -> Array:
+    return np.asarray(values == value if gaps is None else (values == value) & ~gaps)
+
+
+def _stands_alone(values: Array, gaps: Array | None, value: float, reach: float) -> bool:
+    """Say whether a value comes in several runs, and no other lies within reach of it. One run may be a held peak."""
+    where = _where(values, gaps, value).ravel()
+    count, first = np.count_nonzero(where), int(where.argmax())
+    if count < FEWEST_SAMPLES or where[first : first + count].all():
+        return False
+    is_near = (values >= value - reach) & (values <= value + reach)
+    return bool(np.count_nonzero(is_near if gaps is None else is_near & ~gaps) == count)
+
+
+def _step_onto(some: Array, value: float) -> float:
+    """Return the usual size of the steps onto this value and off it."""
+    has_it = some == value
+    return median(abs(np.diff(some)[has_it[1:] != has_it[:-1]]))
