@@ -35,8 +35,9 @@ def find(values: Array, gaps: Array | None) -> Array | None:
         others = levels[max(start - 1, 0) : start].tolist() + levels[stop : stop + 1].tolist()
         if min(abs(other - value) for other in others) > reach and _stands_alone(values, gaps, value, reach):
             return _where(values, gaps, value)
-        # Clipped noise piles up at an end too, but is no exact reading: the samples beside it are nearly the same.
-        if _piles_up(levels, visits, start, stop, reach) and (low < value < high or _step_onto(some, value) > reach):
+        if _piles_up(levels, visits, start, stop, reach) and (
+            low < value < high or not _is_clipped(some, value, reach)
+        ):
             return _where(values, gaps, value)
     return None
 
@@ -82,7 +83,10 @@ def _stands_alone(values: Array, gaps: Array | None, value: float, reach: float)
     return bool(np.count_nonzero(is_near if gaps is None else is_near & ~gaps) == count)
 
 
-def _step_onto(some: Array, value: float) -> float:
-    """Return the usual size of the steps onto this value and off it."""
+def _is_clipped(some: Array, value: float, reach: float) -> bool:
+    """Say whether a pile at an end of the range is clipped noise, which has many values or neighbours near it."""
     has_it = some == value
-    return median(abs(np.diff(some)[has_it[1:] != has_it[:-1]]))
+    step = median(abs(np.diff(some)[has_it[1:] != has_it[:-1]]))
+    # Photon noise is far larger at saturation than is usual in the image. At 0 it is at its least.
+    is_near = abs(some - value) <= (max(reach, step / 2) if value else reach)
+    return bool(step <= reach or np.count_nonzero(is_near) > 2 * np.count_nonzero(has_it))

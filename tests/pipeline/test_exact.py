@@ -85,3 +85,8 @@ def test_a_change_far_under_the_last_digit_keeps_the_text(folder, rng):
     assert Path("b.csv").read_bytes() == Path("a.csv").read_bytes()
     assert [finding["code"] for finding in report["findings"]] == ["untouched"]
     assert denoise_file("a.csv", "b.csv", threshold=0.2)["signals"][0]["removed"] > 0.03
+
+
+def test_photon_noise_that_reaches_saturation_is_no_exact_value(rng):
+    light = 0.3 + 9 * (waves(128, 128) > 0.7)
+    assert exact_values.find(rng.gamma(rng.poisson(light) + 0.1, 16).round().clip(max=255), None) is None
