@@ -134,6 +134,11 @@ def centre(values: Array, sizes: Sequence[int]) -> Array:
     return window(values, (max(length - size, 0) // 2 for length, size in zip(lengths, sizes, strict=True)), sizes)
 
 
+def channels_first(values: Array, channel_axis: int | None) -> Array:
+    """Return a view with the channels along the first axis. An array without any has one."""
+    return values[None] if channel_axis is None else np.moveaxis(values, channel_axis, 0)
+
+
 def any_channel(flags: Array) -> Array:
     """Say where a flag is set at any index of the first axis."""
     return np.asarray(flags.any(axis=0))

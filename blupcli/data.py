@@ -43,6 +43,10 @@ class Signal:
         """The stored values that stand for gaps."""
         return self.sentinels if self.nodata is None else (self.nodata, *self.sentinels)
 
+    def gaps(self) -> Array:
+        """Return where a value is not finite, or is `missing`."""
+        return ~np.isfinite(self.values) if self.missing is None else self.missing | ~np.isfinite(self.values)
+
     def physical_values(self) -> Array:
         """Return the values in the units that they stand for, with NaN in the gaps. It may be `values` itself."""
         values = self.values
@@ -65,14 +69,37 @@ class Curve:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """An estimate, and the choices that made it."""
+    """An estimate, and the choices that made it.
+
+    Attributes
+    ----------
+    values
+        The estimate as a NumPy array. In that of a table, text is NaN and times are numbers.
+    data
+        The same in the caller's type, such as a data frame with its index and its other columns.
+    signals
+        The report's entries, one for each column, channel or plane: its noise, its thresholds and what was removed.
+    warnings
+        What may make the result wrong.
+    hints
+        What another keyword would remove.
+    findings
+        What a person should look at, each with a `code`, a `signal` and a `message`.
+
+    Examples
+    --------
+    >>> import blupcli
+    >>> result = blupcli.denoise(np.full(64, 2.5))
+    >>> result.signals[0]["removed"], [finding["code"] for finding in result.findings]
+    (0.0, ['untouched'])
+    """
 
     values: Array
     signals: list[Entry]
     warnings: list[str]
-    hints: list[str] = field(default_factory=list, kw_only=True)  # What another keyword would remove.
-    findings: list[Finding] = field(default_factory=list, kw_only=True)  # What a person should look at.
-    data: Any = field(default=None, kw_only=True)  # The estimate in the caller's type, such as a data frame.
+    hints: list[str] = field(default_factory=list, kw_only=True)
+    findings: list[Finding] = field(default_factory=list, kw_only=True)
+    data: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.data is None:
@@ -92,11 +119,26 @@ class Result:
 
 @dataclass(frozen=True, repr=False)
 class FitResult(Result):
-    """A fitted curve, with the pointwise band that bounds the noise-free curve."""
+    """A fitted curve with its band. It has all that a `Result` has.
+
+    Attributes
+    ----------
+    points
+        Where the curve is given. Times with a zone are in UTC here.
+    lower, upper
+        The band, which bounds the noise-free curve at each point, and not a new observation.
+
+    Examples
+    --------
+    >>> import blupcli
+    >>> result = blupcli.fit([0, 3, 1, 7], [5, 5, 5, 5], grid=3)
+    >>> result.points, result.values
+    (array([0. , 3.5, 7. ]), array([5., 5., 5.]))
+    """
 
     lower: Array
     upper: Array
-    points: Array = field(default_factory=lambda: np.empty(0), kw_only=True)  # Where the curve is given.
+    points: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
 
 
 def _in_brief(entry: Entry) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from blupcli.errors import UsageError
 
@@ -150,6 +150,16 @@ class DenoiseOptions(Basis):
             raise UsageError(f"{preset}, and {error}") from None
 
     @property
+    def is_guarded(self) -> bool:
+        """Whether what was true of the input is to stay true. `--noise white` is the papers' estimator alone."""
+        return self.noise != "white"
+
+    @property
+    def takes_noise_as_white(self) -> bool:
+        """Whether the noise is said to be white and of one size, so that nothing else is measured or checked."""
+        return self.noise_model == "white"
+
+    @property
     def noise_model(self) -> str:
         """A given σ or δ is in data units, so it settles `auto` as white."""
         if self.noise in (None, "auto"):
@@ -224,6 +234,14 @@ class ReadOptions:
             " ".encode(self.encoding or "utf-8")
         except LookupError:
             raise UsageError(f"--encoding {self.encoding} is unknown; try utf-8, cp1252 or shift_jis") from None
+
+
+Options = TypeVar("Options", BaselineOptions, DenoiseOptions, FitOptions, ReadOptions)
+
+
+def take(kind: type[Options], given: dict[str, Any]) -> Options:
+    """Make options of one kind from a command's flags or a function's keywords, which have the same names."""
+    return kind(**{field.name: given[field.name] for field in fields(kind)})
 
 
 def is_orthogonal(wavelet: str) -> bool:

@@ -1,7 +1,6 @@
 """Read a report back from its file."""
 
 import json
-import re
 from typing import Any
 
 from blupcli.errors import UsageError
@@ -29,9 +28,3 @@ def read_params(path: str) -> dict[str, Any]:
     if report["schema"] != SCHEMA:
         raise UsageError(f"--params {path}: its schema {report['schema']} is from a later blupwave; upgrade to use it")
     return report
-
-
-def predates(report: dict[str, Any] | None, release: tuple[int, int]) -> bool:
-    """Say whether a report was written before this major and minor release. One without a version is of today's."""
-    found = re.match(r"(\d+)\.(\d+)", str((report or {}).get("version")))
-    return found is not None and (int(found[1]), int(found[2])) < release

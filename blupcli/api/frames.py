@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError, UsageError
-from blupcli.formats.frames import typed_cells
 from blupcli.formats.frames.frame import Frame, pandas_index
+from blupcli.formats.tables import typed_cells
 from blupcli.options import ReadOptions
 
 Label: TypeAlias = Any  # A column's name. In pandas it may also be a number or a tuple.

@@ -10,7 +10,7 @@ from blupcli.api import arguments, labelled
 from blupcli.arrays import Array
 from blupcli.data import FitResult, Result
 from blupcli.errors import InputError, UsageError
-from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions
+from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, take
 from blupcli.ticks import TICKS_A_SECOND, Points
 
 if TYPE_CHECKING:
@@ -55,56 +55,116 @@ def denoise(
     quick: bool = False,
     good: bool = False,
 ) -> Result:
-    """Denoise a signal, an image, a stack of images or a data frame (Lu, Huang and Lin, 2002).
+    """Denoise a signal, an image, a stack of images or a data frame.
 
-    Samples are taken to be equally spaced. NaN, infinite and masked ones are gaps, and stay as they are.
+    The noise is measured, and each wavelet coefficient is shrunk by the BLUPWAVE rule, with thresholds that
+    generalised cross-validation (GCV) chooses. Pick one of `quick`, `good` and `best`, and leave the rest.
 
-    `channel_axis` names an axis that holds separate signals or an image's channels; three channels
-    of an image are red, green and blue. `params` is an earlier result, a report, or a report's path.
-    With `lag`, a sample's result depends on at most so many later ones.
-    `errors` is each sample's standard error, up to a factor.
-    `noise_sample` is a recording of the noise alone, of any length or size.
+    Parameters
+    ----------
+    data
+        An array, or a pandas, polars, Arrow or xarray object. Samples are taken to be equally spaced. NaN, infinite
+        and masked ones are gaps, and stay so. A table goes by the rules of a file: only its measurements change.
+    quick
+        The fastest mode, short for ``ld=True, jv=True``.
+    good
+        Less error in about twice the time, short for ``ld=True, rule="block", shifts=8``.
+    best
+        The lowest error, at more cost. It picks its own rule, bases and thresholds.
+    effort
+        With `best`: 1 or 2 takes less time than the default 3, for a little more error.
+    strength
+        Multiplies the noise that was measured. Under 1 keeps more, and over 1 removes more.
+    channel_axis
+        The axis, or an xarray dimension's name, that holds separate signals or an image's channels. Without it, a
+        last axis of three after two others is red, green and blue.
+    columns, axis, group
+        A table's signals, its time or position, and the column whose values each name one signal. The first two are
+        detected, and a time index is the axis.
 
-    A pandas, polars or Arrow table goes by the rules of a file: axes, ids, flags and text stay as they are.
-    `columns`, `axis`, `group` and `errors` name its columns. A time index is the axis.
+    Returns
+    -------
+    Result
+        Its `data` has the caller's type and labels, and its `values` are an array in the input's shape and units.
+        Integer images keep their type. Integer signals become floats, since rounding would put noise back.
 
-    The result's `data` has the caller's type and labels. Its `values` are an array in the input's shape,
-    units and type. Integer images are rounded and saturate;
-    integer signals become floats, since rounding would put noise back. The two parts of
-    complex data share one noise, and are shrunk together.
+    Other Parameters
+    ----------------
+    ld
+        Level-dependent: a threshold for each scale and orientation, in place of one for all.
+    jv
+        Also choose the primary level j and the wavelet's vanishing moments v by GCV.
+    rule
+        The shrinkage rule. The default is "blup", and "block" also hears a coefficient's neighbours.
+    shifts
+        Average over so many shifts of the basis.
+    wavelet
+        An orthogonal PyWavelets name. The default is "sym8".
+    primary_level
+        j: about 2^j coarse coefficients an axis are kept as they are.
+    boundary
+        How the data goes on past its ends. The default is "symmetric".
+    select
+        How thresholds are chosen. The default is "gcv".
+    threshold
+        A fixed threshold δ, in data units. 0 returns the input.
+    noise
+        The noise model. The default, "auto", measures any mix of them. "white" is the papers' estimator exactly.
+    sigma
+        The known deviation of white noise, in data units.
+    noise_sample
+        A recording of the noise alone, of any length or size, such as a blank or a dark frame.
+    errors
+        Each sample's standard error up to a factor, or the name of the column that holds them.
+    joint
+        Let related signals or planes borrow strength from each other.
+    volume
+        Transform a stack along its depth too, and not plane by plane.
+    lag
+        Let a sample's result depend on at most so many later ones. 0 is causal.
+    params
+        An earlier result, a report or a report's path, whose choices are used again.
+    despike, destripe
+        Remove spikes and hot pixels, or the offsets of an image's rows and columns.
+    hum, rate
+        Remove mains hum of this frequency, or "auto" for 50 or 60 Hz. `rate` is the samples a second, where no time
+        axis tells.
+    period
+        The values wrap at this. Degrees and radians are detected.
+    dtype
+        The result's type. Values are never rescaled.
 
-    >>> denoise(np.full(64, 2.5), ld=True).values[:2]
-    array([2.5, 2.5])
+    Raises
+    ------
+    InputError
+        If the data cannot be used. The message says what to try.
+    UsageError
+        If the keywords contradict each other.
+
+    References
+    ----------
+    Lu, Huang and Lin (2002), Generalized cross-validation for wavelet shrinkage in nonparametric mixed-effects models.
+
+    Examples
+    --------
+    >>> clean = np.sin(np.arange(1024) / 40)
+    >>> noisy = np.random.default_rng(0).normal(clean, 0.2)
+    >>> result = denoise(noisy, good=True)
+    >>> round(result.signals[0]["noise"]["rms"], 1)
+    0.2
+    >>> bool(np.std(result.values - clean) < 0.06)
+    True
     """
+    keywords = dict(locals())
     from blupcli.api import of_arrays
+    from blupcli.pipeline.plan import Plan
 
-    options = DenoiseOptions(
-        wavelet=wavelet,
-        primary_level=primary_level,
-        boundary=boundary,
-        rule=rule,
-        ld=ld,
-        jv=jv,
-        best=best,
-        select=select,
-        threshold=threshold,
-        noise=noise,
-        noise_sample=noise_sample is not None,
-        sigma=sigma,
-        joint=joint,
-        volume=volume,
-        params=arguments.report(params),
-        strength=strength,
-        period=period,
-        dtype=None if dtype is None else np.dtype(dtype).name,
-        despike=despike,
-        hum=hum,
-        rate=rate,
-        destripe=destripe,
-        shifts=shifts,
-        effort=effort,
-        lag=lag,
-    ).with_preset(quick=quick, good=good)
+    converted = {
+        "noise_sample": noise_sample is not None,
+        "params": arguments.report(params),
+        "dtype": None if dtype is None else np.dtype(dtype).name,
+    }
+    plan = Plan.of(take(DenoiseOptions, keywords | converted).with_preset(quick=quick, good=good))
     channel_axis = labelled.axis_number(data, channel_axis)
     native = _frame(data)
     if (
@@ -114,9 +174,9 @@ def denoise(
     ):
         from blupcli.api import of_frames
 
-        return of_frames.denoise(native, native.read(columns, axis, group), options, errors, noise_sample)
+        return of_frames.denoise(native, native.read(columns, axis, group), plan, errors, noise_sample)
     _refuse_column_keywords(columns, axis, group)
-    result = of_arrays.denoise(data, options, channel_axis, errors, noise_sample)
+    result = of_arrays.denoise(data, plan, channel_axis, errors, noise_sample)
     return replace(result, data=_like(data, result.values))
 
 
@@ -135,21 +195,64 @@ def baseline(
     boundary: Boundary | None = None,
     despike: bool = False,
 ) -> Result:
-    """Estimate one signal or image from many noisy runs of it, along the first axis (VERTISHRINK).
+    """Estimate one signal or image from many noisy runs of it (VERTISHRINK).
 
-    The runs must share their sample points and their noise level. A gap in one is covered by the others.
-    `toward` is a prior in the shape of one run; details that the runs do not confirm are taken from it.
-    `channel_axis` counts the axes of `runs`. Types are as for `denoise`.
-    The runs of a data frame are its rows, unless `columns` names them or `group` tells them apart.
+    The runs must share their sample points and the size of their noise. A gap in one is covered by the others.
+    This does not remove a spectrum's background.
 
-    >>> baseline([[1.0] * 16, [3.0] * 16]).values[:2]
-    array([2., 2.])
+    Parameters
+    ----------
+    runs
+        An array with the runs along its first axis, or a table. A table's runs are its rows, unless `columns` names
+        them or `group` tells them apart.
+    best
+        Denoise the runs' mean, which has the lowest error where they are true repeats.
+    method
+        "vertical", the default, judges a coefficient by its energy in all runs (equation 19), and "common" by its
+        mean (equation 20).
+    toward
+        A prior in the shape of one run. Details that the runs do not confirm are taken from it.
+    despike
+        Leave out the spikes that the other runs do not have.
+    channel_axis
+        The axis of `runs` that holds separate signals or an image's channels.
+    columns, axis, group
+        A table's runs, its time or position, and the column whose values each name one run.
+    wavelet
+        An orthogonal PyWavelets name. The default is "sym8".
+    primary_level
+        j: about 2^j coarse coefficients an axis are kept as they are.
+    boundary
+        How the data goes on past its ends. The default is "symmetric".
+
+    Returns
+    -------
+    Result
+        The estimate, in the shape of one run. Types are as for `denoise`.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be used. The message says what to try.
+    UsageError
+        If the keywords contradict each other.
+
+    References
+    ----------
+    Chang and Vidakovic (2002), Wavelet estimation of a base-line signal from repeated noisy measurements by vertical
+    block shrinkage.
+
+    Examples
+    --------
+    >>> clean = np.sin(np.arange(512) / 40)
+    >>> runs = np.random.default_rng(0).normal(clean, 0.5, (8, 512))
+    >>> bool(np.std(baseline(runs).values - clean) < 0.5 * np.std(runs.mean(axis=0) - clean))
+    True
     """
+    keywords = dict(locals())
     from blupcli.pipeline.averaging import baseline_of
 
-    options = BaselineOptions(
-        wavelet=wavelet, primary_level=primary_level, boundary=boundary, method=method, best=best, despike=despike
-    )
+    options = take(BaselineOptions, keywords)
     prior = None if toward is None else arguments.floats(toward, "toward")
     channel_axis = labelled.axis_number(runs, channel_axis)
     native = _frame(runs)
@@ -186,35 +289,75 @@ def fit(
     despike: bool = False,
     derivative: Literal[1, 2] | None = None,
 ) -> FitResult:
-    """Fit a curve through samples `y` at unsorted, uneven or repeated points `t` (Huang and Lu, 2000).
+    """Fit a curve, with a band around it, through samples at unsorted, uneven or repeated points.
 
-    It is given at `t`, or `at` other points, or at `grid` even points from the least `t` to the greatest.
-    Points are numbers or `datetime64`. `lower` and `upper` bound the noise-free curve at each of the
-    result's `points`. `derivative` gives the curve's slope (1) or curvature (2) instead, per second for dates.
+    It is the exact best linear unbiased predictor (BLUP) in a wavelet basis, refitted to adapt to jumps and peaks.
 
-    `errors` (each sample's standard error) and `ar1` (the correlation of neighbours along `t`) give the
-    errors' covariance up to a factor, which is estimated. Or give `covariance` itself: an n × n array,
-    a sparse matrix or a `scipy.sparse.linalg.LinearOperator`.
+    Parameters
+    ----------
+    t
+        The points: numbers, times or periods.
+    y
+        The samples, one for each point. NaN and masked ones are left out.
+    at, grid
+        Give the curve at these other points, or at so many even points from the least `t` to the greatest. The
+        default is `t` itself.
+    derivative
+        Give the curve's slope (1) or curvature (2) instead. For times it is per second.
+    confidence
+        The share of the noise-free curve that the band is to cover, point by point.
+    linear
+        Give the linear BLUP of equation 6, which does not adapt.
+    despike
+        Leave out samples that stand alone, far from their neighbours.
 
-    >>> fit([0, 3, 1, 7], [5, 5, 5, 5], at=[2]).values
-    array([5.])
+    Returns
+    -------
+    FitResult
+        The curve as `values`, at its `points`, between `lower` and `upper`.
+
+    Other Parameters
+    ----------------
+    errors, ar1
+        Each sample's standard error, and the correlation of neighbours along `t`. They give the errors' covariance up
+        to a factor, which is estimated.
+    covariance
+        That covariance itself: an n × n array, a sparse matrix or a `scipy.sparse.linalg.LinearOperator`.
+    smoothness, lambda_
+        Fix the prior's smoothness s, above 0.5, and the penalty's weight λ of equation 7. GCV chooses both otherwise.
+    wavelet
+        An orthogonal PyWavelets name. The default is "sym8".
+    primary_level
+        j: about 2^j coarse coefficients an axis are kept as they are.
+    boundary
+        How the data goes on past its ends. The default is "symmetric".
+
+    Raises
+    ------
+    InputError
+        If the data cannot be used. The message says what to try.
+    UsageError
+        If the keywords contradict each other.
+
+    References
+    ----------
+    Huang and Lu (2000), Bayesian wavelet shrinkage for nonparametric mixed-effects models.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> t = rng.uniform(0, 10, 300)
+    >>> result = fit(t, rng.normal(np.sin(t), 0.1), at=[np.pi / 2])
+    >>> result.values.round(1)
+    array([1.])
+    >>> bool(result.lower[0] < 1 < result.upper[0])
+    True
     """
+    keywords = dict(locals())
     from blupcli.estimators.exact import fitting
     from blupcli.pipeline.curves import fit_of
 
-    options = FitOptions(
-        wavelet=wavelet,
-        primary_level=primary_level,
-        boundary=boundary,
-        linear=linear,
-        grid=grid,
-        ar1=ar1,
-        confidence=confidence,
-        smoothness=smoothness,
-        lambda_=lambda_,
-        despike=despike,
-        derivative=derivative,
-    )
+    options = take(FitOptions, keywords)
     if at is not None and grid is not None:
         raise UsageError("at and grid both give the points to predict; drop one of them")
     if covariance is not None and (errors is not None or ar1 is not None):

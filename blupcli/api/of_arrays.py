@@ -12,20 +12,19 @@ from blupcli.arrays import Array
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.messages import SHORT_STREAM
-from blupcli.noise import colour
 from blupcli.options import WARM_UP, DenoiseOptions
 from blupcli.pipeline.denoising import Denoised, denoise_signals
+from blupcli.pipeline.plan import Plan
 
 
-def denoise(
-    data: Any, options: DenoiseOptions, channel_axis: int | None, errors: Any, noise_sample: ArrayLike | None
-) -> Result:
+def denoise(data: Any, plan: Plan, channel_axis: int | None, errors: Any, noise_sample: ArrayLike | None) -> Result:
     """Denoise a signal, an image or a stack."""
+    options = plan.options
     if arguments.is_complex(data):
         refuse_for_complex(options, errors)
-        return _of_complex(np.asanyarray(data), channel_axis, noise_sample, options)
+        return _of_complex(np.asanyarray(data), channel_axis, noise_sample, plan)
     signal = replace(arguments.signal(data, "data", channel_axis), may_be_table=True)
-    if not _replays_plain_axes(options):
+    if plan.may_be_colour:
         signal = arguments.with_colours(signal, 2)
     is_series = signal.values.ndim - (signal.channel_axis is not None) == 1
     spacing: list[str] = []
@@ -40,7 +39,7 @@ def denoise(
         signal = replace(signal, errors=arguments.errors(errors, signal.values.shape))
     if options.lag is None:
         blanks = None if noise_sample is None else [arguments.noise_sample(noise_sample, signal)]
-        done = denoise_signals([signal], options, blanks=blanks)
+        done = denoise_signals([signal], plan, blanks=blanks)
     else:
         done = with_lag(signal, options)
     if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] == 4:
@@ -55,15 +54,9 @@ def refuse_for_complex(options: DenoiseOptions, errors: Any) -> None:
         raise UsageError("errors, lag and dtype are for real data; pass the real and the imaginary part apart")
 
 
-def _replays_plain_axes(options: DenoiseOptions) -> bool:
-    """Say whether `params` is about an array that was not taken for colour, as none was before version 0.5."""
-    entries = (options.params or {}).get("signals")
-    return isinstance(entries, list) and not any(colour.NAMES[0] in str(entry) for entry in entries[:1])
-
-
 def with_lag(signal: Signal, options: DenoiseOptions) -> Denoised:
     """Give an array the values that a stream of it would get."""
-    from blupcli.jobs.lag.tracks import denoise_array
+    from blupcli.pipeline.stream.tracks import denoise_array
 
     if signal.errors is not None:
         raise UsageError("lag cannot be combined with errors: those need the whole signal; drop one of them")
@@ -71,9 +64,7 @@ def with_lag(signal: Signal, options: DenoiseOptions) -> Denoised:
     return Denoised([results], entries, warnings=[SHORT_STREAM] if entries[0]["n"] <= WARM_UP else [])
 
 
-def _of_complex(
-    data: Array, channel_axis: int | None, noise_sample: ArrayLike | None, options: DenoiseOptions
-) -> Result:
+def _of_complex(data: Array, channel_axis: int | None, noise_sample: ArrayLike | None, plan: Plan) -> Result:
     result = data.copy()
     parts = [
         replace(arguments.signal(part, "data", channel_axis), name=name, is_complex=True)
@@ -82,5 +73,5 @@ def _of_complex(
     blanks = None
     if noise_sample is not None:
         blanks = [arguments.noise_sample(np.real(np.asarray(noise_sample)), parts[0])] * 2
-    done = denoise_signals(parts, options, blanks=blanks, overwrite=True)
+    done = denoise_signals(parts, plan, blanks=blanks, overwrite=True)
     return Result(result, done.entries, done.warnings, hints=done.hints, findings=done.findings)

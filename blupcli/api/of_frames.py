@@ -13,34 +13,35 @@ from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.estimators.basis import SHORTEST
 from blupcli.formats.document import keep_measurements
-from blupcli.formats.frames import typed_cells
 from blupcli.formats.frames.frame import Frame
-from blupcli.formats.tables import table_runs
+from blupcli.formats.tables import table_runs, typed_cells
 from blupcli.formats.tables.columns import Role
 from blupcli.options import BaselineOptions, DenoiseOptions
 from blupcli.pipeline.averaging import baseline_of
 from blupcli.pipeline.denoising import Denoised, denoise_signals
+from blupcli.pipeline.plan import Plan
 
 NO_SIGNAL_COLUMN = "no column looks like a signal, so nothing was changed; name one with columns="
 RUNS_IN_COLUMNS = "its rows were taken as the runs, but its columns look like them; if they are, name them in columns="
 CLEARLY_CLOSER = 0.5  # Of the variance between rows. Columns that differ by less are the repeats.
 
 
-def denoise(native: NativeFrame, frame: Frame, options: DenoiseOptions, errors: Any, noise_sample: Any) -> Result:
+def denoise(native: NativeFrame, frame: Frame, plan: Plan, errors: Any, noise_sample: Any) -> Result:
     """Denoise the signal columns of a frame. `errors` is a column's label, or numbers."""
     if errors is not None and np.ndim(errors) == 0:
         frame.weigh_by(str(native.spec(errors, "errors")))
-    keep_measurements(frame, options)
+    keep_measurements(frame, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input)
+    options = plan.options
     signals = [replace(signal, rate=frame.rate_of(index)) for index, signal in enumerate(frame.signals)]
     if np.ndim(errors):
         signals = _with_errors(signals, native, frame, errors)
     blanks = None if noise_sample is None or not signals else _noise_samples(noise_sample, native, frame)
     if native.complex_columns:
-        done = _with_complex_columns(signals, native, frame, options, blanks)
+        done = _with_complex_columns(signals, native, frame, plan, blanks)
     elif options.lag is not None:
         done = _with_lag(signals, frame, options)
     else:
-        done = denoise_signals(signals, options, blanks=blanks)
+        done = denoise_signals(signals, plan, blanks=blanks)
 
     matrix = frames.as_matrix(frame, len(native.labels))
     if native.complex_columns:
@@ -133,10 +134,10 @@ def _noise_samples(noise_sample: Any, native: NativeFrame, frame: Frame) -> list
 
 
 def _with_complex_columns(
-    signals: list[Signal], native: NativeFrame, frame: Frame, options: DenoiseOptions, blanks: list[Signal] | None
+    signals: list[Signal], native: NativeFrame, frame: Frame, plan: Plan, blanks: list[Signal] | None
 ) -> Denoised:
     """Denoise the real columns together, and then the complex ones, whose two parts share one noise."""
-    of_arrays.refuse_for_complex(options, signals[0].errors if signals else None)
+    of_arrays.refuse_for_complex(plan.options, signals[0].errors if signals else None)
     is_complex = [signal.place["column"] - 1 in native.complex_columns for signal in signals]
     reals, pairs = np.flatnonzero(np.logical_not(is_complex)).tolist(), np.flatnonzero(is_complex).tolist()
     parts = []
@@ -150,7 +151,7 @@ def _with_complex_columns(
     values: dict[int, Array] = {}
     for some, numbers in (([signals[k] for k in reals], reals), (parts, pairs * 2)):
         if some:
-            own = denoise_signals(some, options, blanks=blanks and [blanks[k] for k in numbers])
+            own = denoise_signals(some, plan, blanks=blanks and [blanks[k] for k in numbers])
             for k, result in zip(numbers, own.values, strict=True):
                 values[k] = values[k] + 1j * result if k in values else result
             done.entries += own.entries

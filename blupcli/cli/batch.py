@@ -5,28 +5,22 @@ import shlex
 import sys
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import fields, replace
+from dataclasses import replace
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import Any
 
 from blupcli import threads
 from blupcli.cli.console import Console, emit
 from blupcli.errors import UsageError
 from blupcli.formats.registry import split_suffixes
-from blupcli.jobs import discovery, plan, report, work, writing
+from blupcli.jobs import destinations, discovery, report, work, writing
 from blupcli.jobs.log import Log
 from blupcli.jobs.task import STREAM, TAGS, Attachment, Job, Outcome, Task
-from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions, flag
+from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions, flag, take
 from blupcli.remarks import listed
-
-Options = TypeVar("Options", BaselineOptions, DenoiseOptions, FitOptions, ReadOptions)
 
 _ATTACHING_FLAGS = ("params", "reference", "toward", "at", "noise_sample")
 _EXTRAS = {"plot": ("matplotlib", "plot"), "scheduler": ("distributed", "cluster")}
-
-
-def take(kind: type[Options], given: dict[str, Any]) -> Options:
-    return kind(**{field.name: given[field.name] for field in fields(kind)})
 
 
 def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> int:
@@ -36,7 +30,9 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     console = Console(quiet=given["quiet"], verbose=given["verbose"])
     found = discovery.discover(given["inputs"], given["include"], given["out_dir"], given["output"], TAGS[command])
     log = given["report"]
-    tasks = plan.make_tasks(found, job, plan.Destination(given["output"], given["out_dir"], log, given["force"]))
+    tasks = destinations.make_tasks(
+        found, job, destinations.Destination(given["output"], given["out_dir"], log, given["force"])
+    )
     for path, reason in found.passed_over:
         console.detail(f"{path}: passed over, as {reason}")
     tables = found.tables_passed_over()
@@ -92,9 +88,9 @@ def _check_flags(given: dict[str, Any]) -> None:
 def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
     """Gather what every input of the batch has in common."""
     if isinstance(method, DenoiseOptions) and method.params is not None:
-        from blupcli.pipeline import replay
+        from blupcli.pipeline.plan import Plan
 
-        replay.read(method)  # A bad report is wrong usage, not a fault of every input.
+        Plan.of(method)  # A bad report is wrong usage, not a fault of every input.
         given = given | {"errors": method.params.get("options", {}).get("errors")}
     attachments = {
         name: _attachment(flag(name), given[name]) for name in _ATTACHING_FLAGS if given.get(name) is not None

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from blupcli.cli import flags
-from blupcli.cli.batch import run, take
+from blupcli.cli.batch import run
 from blupcli.cli.console import emit, printable, say
 from blupcli.cli.flags import SectionedCommand, section, switch
 from blupcli.errors import UsageError
@@ -19,6 +19,7 @@ from blupcli.options import (
     BaselineOptions,
     DenoiseOptions,
     FitOptions,
+    take,
 )
 from blupcli.stored import read_params
 

@@ -54,7 +54,12 @@ class _Recent(NamedTuple):
 
 
 class Smoother:
-    """Give it samples, with NaN for gaps. It gives back an estimate and a σ for each, `delay` samples later."""
+    """Denoise a stream, with each result `delay` samples after its input.
+
+    Feed it vectors of samples in data units, with NaN for gaps. It gives back an estimate and a σ for each. The signal
+    is taken to be a polynomial of low degree between its jumps, and the noise to be white with a size that may drift.
+    The papers have no causal estimator.
+    """
 
     def __init__(self, lag: int, sigma: float | None = None, strength: float = 1.0) -> None:
         """Share the lag between the fits' windows and the later samples by which the fits are judged."""

@@ -16,11 +16,26 @@ from blupcli.wavelets.transform import Pyramid, decompose
 def removed_from_mean(
     mean: Array, runs: Iterable[Array], count: int, sigmas: Array, transform: Transform, method: str
 ) -> tuple[Array, list[Entry]]:
-    """Return what is to be taken from the mean of `count` runs, and an entry for each channel.
+    """Return what is to be taken from the mean of M runs (Chang and Vidakovic, 2002).
 
-    Arrays have a first axis of channels. The noise is white, with each channel's `sigmas` in one run.
-    A coefficient d̄ of the mean keeps (1 − Mσ²/dᵀd)₊ under `vertical`, where d holds those of the M runs,
-    and (1 − σ²/(M d̄²))₊ under `common` (Chang and Vidakovic, 2002).
+    The runs are taken to share one signal, under white noise of one size that is independent from run to run.
+
+    Parameters
+    ----------
+    mean, runs, count
+        Their mean and each of the `count` runs, of shape (channels, ...), in data units.
+    sigmas
+        σ in one run, of shape (channels,).
+    transform
+        The basis.
+    method
+        Under "vertical" a coefficient d̄ of the mean keeps (1 − Mσ²/dᵀd)₊, where d holds those of the runs
+        (equation 19). Under "common" it keeps (1 − σ²/(M d̄²))₊ (equation 20).
+
+    Returns
+    -------
+    removed, entries
+        An array like `mean`, and the report's entry for each channel.
     """
 
     def transformed(channels: Array) -> Pyramid:

@@ -9,8 +9,7 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.mapped import Source
-from blupcli.options import DEFAULT_MAX_SAMPLES, DenoiseOptions, ReadOptions
-from blupcli.stored import predates
+from blupcli.options import DEFAULT_MAX_SAMPLES, ReadOptions
 
 
 class Document(ABC):
@@ -22,14 +21,8 @@ class Document(ABC):
         """Give the report's `input`: the file's `kind`, its `format` and how it was read."""
 
     @abstractmethod
-    def write(self, values: list[Array], target: str | None) -> Source:
-        """Return the file with one new array for each signal, in the `target` format or else its own."""
-
     def write_beside(self, values: list[Array]) -> bytes:
         """Return a plain file of floats with one array for each signal, such as what was removed from it."""
-        from blupcli.formats.tables import export
-
-        return export.padded_table([(signal.name, one) for signal, one in zip(self.signals, values, strict=True)])
 
     def as_table(self) -> "Document":
         """Return what the commands that write a new table should read: a workbook's sheet, and otherwise this."""
@@ -74,26 +67,30 @@ class Document(ABC):
         return None
 
 
+class TableDocument(Document):
+    """A document that writes itself. An image's writer needs every format's reader, and so is in `writer`."""
+
+    @abstractmethod
+    def write(self, values: list[Array], target: str | None) -> bytes:
+        """Return the file with one new array for each signal, in the `target` format or else its own."""
+
+
 @dataclass(frozen=True)
 class Runs:
     """The input of a baseline."""
 
     stacks: list[Signal]  # Each with the runs along its first axis.
-    write: Callable[[list[Array], str | None], Source]  # As `Document.write`, from one run's worth of values.
+    write: Callable[[list[Array], str | None], Source]  # As `writer.write`, from one run's worth of values.
     axis: tuple[str, Array] | None = None
 
 
-def keep_measurements(document: Document, method: DenoiseOptions) -> Document:
-    """Leave out of the signals what must not change. A report of an earlier release keeps the verdicts it had."""
-    report = method.params or {}
-    mends_dropouts = method.despike or report.get("options", {}).get("despike")
-    if not (mends_dropouts or predates(report, (0, 3))):
+def keep_measurements(document: Document, *, marks_dropouts: bool, stored: dict[str, Any] | None) -> Document:
+    """Leave out of the signals what must not change. The verdicts in a `stored` description of the input stand."""
+    if marks_dropouts:
         document.mark_dropouts()
-    if predates(report, (0, 5)):
+    if stored is not None:
         document = document.as_read_before_0_5()
-        document.narrow_to_measurements(earlier=report.get("input") or {})
-    else:
-        document.narrow_to_measurements()
+    document.narrow_to_measurements(stored)
     return document
 
 

@@ -6,7 +6,13 @@ from blupcli.arrays import Array
 from blupcli.errors import InputError
 
 SAMPLES = 1 << 14  # Of a larger array, about so many are compared.
+MOST_PLANES = 4
 FLOAT_ERROR = 4e-15  # Of the largest value: what is lost when a float goes through 16 decimal digits.
+
+
+def spread(count: int) -> list[int]:
+    """Pick a few of so many planes, the first and the last among them."""
+    return sorted({round(place) for place in np.linspace(0, count - 1, MOST_PLANES)})
 
 
 def mismatch(cause: str) -> InputError:

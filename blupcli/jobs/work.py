@@ -11,7 +11,7 @@ from blupcli import threads
 from blupcli.errors import BlupwaveError, InputError
 from blupcli.formats import packing
 from blupcli.formats.mapped import Mapped, Source
-from blupcli.jobs import on_disk, plan, report, sources, writing
+from blupcli.jobs import destinations, on_disk, report, sources, writing
 from blupcli.jobs.permissions import Readers
 from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, Job, Outcome, Product, Task
 
@@ -65,7 +65,7 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
         assert isinstance(product.data, bytes)
         data = packing.packed(product.data, sources.target_packing(task, packed))
         draft["output"] = {"path": task.output, "sha256": report.digest(data)}
-        paths = [job.locate(path) for path in plan.files_of(task, job, draft["input"]["kind"])]
+        paths = [job.locate(path) for path in destinations.files_of(task, job, draft["input"]["kind"])]
         for path in paths:
             if path == output + REPORT_SUFFIX:
                 staging.write(path, report.as_file(draft))
@@ -95,7 +95,7 @@ def _perform_on_disk(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
         if not isinstance(data, Mapped):
             staging.write(output, data)
         draft["output"] = {"path": task.output, "sha256": digest}
-        paths = [job.locate(path) for path in plan.files_of(task, job)]
+        paths = [job.locate(path) for path in destinations.files_of(task, job)]
         if output + REPORT_SUFFIX in paths:
             staging.write(output + REPORT_SUFFIX, report.as_file(draft))
         staging.commit(paths)

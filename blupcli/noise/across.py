@@ -24,9 +24,10 @@ UNEQUAL = 0.03  # The spread of the members' log deviations, beyond that of chan
 
 
 def measure(members: Array, model: str) -> list[Noise] | None:
-    """Return each member's noise, all with one law, or None if the members show no bulk of white noise.
+    """Return each member's noise in data units, all with one variance function.
 
-    `members` is indexed by member and then by position, and has no gaps.
+    `members` has the shape (members, ...), and no gaps. They are taken to share a few components, under white noise
+    that is independent between them. Returns None if their singular values show no bulk of such noise.
     """
     if len(members) < FEWEST or min(members.shape[1:]) < 4:
         return None

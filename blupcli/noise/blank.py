@@ -19,7 +19,11 @@ FROM_SAMPLE = "the noise's spectrum is that of --noise-sample"
 
 
 def measure(planes: list[Array], gaps: list[Array | None]) -> list[Noise]:
-    """Return the noise of each channel. The `planes` are recordings of it, each with a first axis of channels."""
+    """Return the noise of each channel, as the root mean square of each wavelet band.
+
+    The `planes` have the shape (channels, ...), in data units, with their `gaps` filled in. They are taken to hold
+    stationary noise and nothing else, but for an offset and a few spikes.
+    """
     samples = [Sample.of(plane, missing, SIGNAL_TILES) for plane, missing in zip(planes, gaps, strict=True)]
     unit = samples[0].unit
     energies = np.mean([_energies(sample) * (sample.unit / unit) ** 2 for sample in samples], axis=0)

@@ -42,7 +42,25 @@ class Traits:
 
 
 def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
-    """Measure one channel, or a colour image's three, under a `--noise` model. `channels` has its gaps filled in."""
+    """Measure the noise of one channel, or of a colour image's three.
+
+    The noise is taken to be a variance function of the intensity, times a profile over the position, times white noise
+    through a filter. What the data cannot tell from signal is settled by what is likely in `training/`.
+
+    Parameters
+    ----------
+    channels
+        Shape (channels, ...), with one to three further axes, in data units and with its gaps filled in.
+    gaps
+        Where those gaps are, in the same shape.
+    model
+        As `--noise` has it. "white" gives the papers' estimate alone.
+
+    Returns
+    -------
+    list of Noise
+        One for each channel, or for luma and the two chromas.
+    """
     if model != "white":
         tint = colour.tint_of(channels) if len(channels) == 3 else None
         if tint is not None:
@@ -219,7 +237,7 @@ def _in_data_units(noises: list[Noise], traits: Traits, sample: Sample) -> list[
         else:
             least, most = STABILISED_BOUNDS[sample.ndim]
             note = "stabilised noise is not quite even, so the threshold is bounded"
-            noise = replace(noise, least=least, most=most, note=note)
+            noise = replace(noise, least=least, most=most, is_uneven=True, note=note)
         if traits:
             noise = replace(
                 noise, law=law, envelope=traits.envelope, balance=balance, doubt=traits.doubt or noise.doubt

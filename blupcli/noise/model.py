@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from blupcli.arrays import Array, norm, thinned
 from blupcli.noise import envelopes, laws
@@ -26,12 +26,19 @@ class Noise:
     # Where GCV's assumptions fail, the range of δ in units of a band's deviation, and why.
     least: float = 0.0
     most: float = math.inf
-    yardstick: float = 0.0  # If set, it replaces every band's deviation as that unit. Only reports before 0.3 have it.
+    is_uneven: bool = False  # Whether some parts are quieter than it says, and GCV would take those for all.
     refined: float = 0.0  # If set, a closer estimate of white noise than the papers' `sigma`.
     note: str = ""
     is_uncertain: bool = False  # Whether it could be much larger.
     doubt: str = ""  # A warning that more might be noise than is removed.
     hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
+
+    margin: ClassVar[float] = 1.1  # On correlated noise in patches, which match what is left of it.
+
+    @property
+    def weakest(self) -> float:
+        """The least deviation that `--best` gives any frequency, beside its own limit."""
+        return 0.0
 
     @property
     def model(self) -> str:
@@ -48,17 +55,11 @@ class Noise:
 
     def threshold_unit(self, band: tuple[int, str] | None = None) -> float:
         """Return what `least` and `most` count in, for a band's step and key or for the whole signal."""
-        return self.yardstick or (self.deviation(*band) if band else self.sigma)
+        return self.deviation(*band) if band else self.sigma
 
     def scaled(self, factor: float) -> "Noise":
         levels = tuple({key: value * factor for key, value in level.items()} for level in self.levels)
-        return replace(
-            self,
-            sigma=self.sigma * factor,
-            levels=levels,
-            yardstick=self.yardstick * factor,
-            refined=self.refined * factor,
-        )
+        return replace(self, sigma=self.sigma * factor, levels=levels, refined=self.refined * factor)
 
     def rms(self, values: Array) -> float:
         """Return the root mean square of the noise in data units, where the data has these intensities."""
@@ -79,8 +80,6 @@ class Noise:
             facts["balance"] = self.balance
         if self.levels:
             facts["levels"] = list(self.levels)
-        if self.yardstick:
-            facts["yardstick"] = self.yardstick
         if self.note:
             bounds = [bound * self.threshold_unit() if bound < math.inf else None for bound in (self.least, self.most)]
             facts |= {"bounds": bounds, "note": self.note}
@@ -94,5 +93,4 @@ class Noise:
         sizes = [sigma, *(value for level in levels for value in level.values())]
         if not (all(0 <= size < math.inf for size in sizes) and 0 < balance < math.inf):
             raise ValueError("its noise is impossible")
-        yardstick = float(facts.get("yardstick", 0))
-        return cls(sigma, levels, laws.from_description(facts), envelope, balance, yardstick=yardstick)
+        return cls(sigma, levels, laws.from_description(facts), envelope, balance)

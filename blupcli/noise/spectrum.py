@@ -61,7 +61,7 @@ def correlated(deviations: Array) -> Noise:
     # The estimators divide by each band's deviation.
     levels = tuple(dict(zip(keys, scale, strict=True)) for scale in np.maximum(deviations, 1e-6 * sigma).tolist())
     least, most = CORRELATED_BOUNDS[ndim]
-    return Noise(sigma, levels, least=least, most=most, note=CORRELATED)
+    return Noise(sigma, levels, least=least, most=most, is_uneven=ndim == 2, note=CORRELATED)
 
 
 def total(deviations: Array) -> float:
@@ -105,4 +105,4 @@ def _white(prediction: Prediction, deviations: Array, channel: int, median_sigma
     if noise.sigma > sigma:
         most = np.interp(noise.sigma, sigma * np.array(HIDDEN), MOST_UNDER_SIGNAL[ndim])
         return Noise(sigma, most=float(most), note=UNDER_SIGNAL)
-    return Noise(sigma, least=LEAST_BESIDE_FLATS[ndim], note=BESIDE_FLATS)
+    return Noise(sigma, least=LEAST_BESIDE_FLATS[ndim], is_uneven=True, note=BESIDE_FLATS)

@@ -17,7 +17,12 @@ MOST_COEFFICIENTS = 1 << 15  # Their median has a standard error of under 1%.
 
 
 def papers_noise(tiles: Array) -> Noise:
-    """Estimate σ by the median of the finest scale, guarded against fast oscillations and coarse quantisation."""
+    """Estimate σ as the median of |w| at the finest scale over 0.6745, as the papers do.
+
+    That assumes white Gaussian noise, and a signal that few of those coefficients hold. Unlike in the papers, it is
+    guarded against fast oscillations, which raise the median, and coarse quantisation, which makes it 0. `tiles` has
+    the shape (tiles, ...), and σ is in its units.
+    """
     sigma = finest_deviation(tiles)
     return flicker_noise(tiles, sigma) or Noise(sigma)
 
@@ -71,7 +76,7 @@ def flicker_noise(tiles: Array, sigma: float) -> Noise | None:
         return None
     spread = float(np.sqrt(np.mean(np.minimum(np.square(finest_band(tiles)), (1.5 * step) ** 2))))
     note = "the values flicker between a few levels, so the threshold is kept at 2 sigma or more"
-    return Noise(max(spread, sigma), least=2.0, note=note)
+    return Noise(max(spread, sigma), least=2.0, is_uneven=True, note=note)
 
 
 def holds_still(tiles: Array) -> bool:

@@ -6,18 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, any_channel, cast
+from blupcli.arrays import Array, any_channel, cast, channels_first
 from blupcli.data import Result, Signal
 from blupcli.entries import Entry, new_entry
 from blupcli.errors import InputError
 from blupcli.estimators import vertishrink
 from blupcli.estimators.basis import SHORTEST, default_transform, level_warnings
+from blupcli.filling import interpolate
 from blupcli.noise import colour
 from blupcli.noise.measure import measure
 from blupcli.options import BaselineOptions, DenoiseOptions
-from blupcli.pipeline import mosaics, outliers
+from blupcli.pipeline import pieces
 from blupcli.pipeline.denoising import denoise_signals
-from blupcli.pipeline.filling import interpolate
+from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.recognise import mosaics
+from blupcli.pipeline.steps import outliers
 
 OFFSET_ROUNDS = 3
 UNEVEN_RUNS = 4  # The factor between the noise of two runs, from which they are probably in other units.
@@ -42,10 +45,10 @@ def baseline_of(runs: Signal, options: BaselineOptions, prior: Array | None = No
 
 def _of_mosaic(runs: Signal, options: BaselineOptions, prior: Array | None) -> Result:
     whole = Result(np.empty_like(runs.values[0]), [], [])
-    for number, pixels in enumerate(mosaics.PLANES, 1):
-        result = _of_plain_runs(mosaics.plane_of(runs, number), options, None if prior is None else prior[pixels])
+    for pixels, plane in mosaics.planes_of(runs):
+        result = _of_plain_runs(plane, options, None if prior is None else prior[pixels])
         whole.values[pixels] = result.values
-        whole.signals.extend(entry | {"mosaic": number} for entry in result.signals)
+        whole.signals.extend(entry | {"mosaic": plane.place["mosaic"]} for entry in result.signals)
         whole.warnings.extend(warning for warning in result.warnings if warning not in whole.warnings)
     return whole
 
@@ -81,7 +84,7 @@ class _Runs:
     def __init__(self, runs: Signal, prior: Array | None) -> None:
         self.source, self.count = runs, len(runs.values)
         self.channel_axis = None if runs.channel_axis is None else runs.channel_axis % runs.values.ndim - 1
-        self.prior = 0.0 if prior is None else self._channels_first(prior)
+        self.prior = 0.0 if prior is None else channels_first(prior, self.channel_axis).astype(float)
         self.offsets: list[Array] = [np.zeros(1)] * self.count  # Each run's height above the mean, by channel.
         self.mean, counts = self._average()
         if counts.min() < self.count:
@@ -92,28 +95,18 @@ class _Runs:
         self.unknown = counts == 0
         for channel, unknown in zip(self.mean, self.unknown, strict=True):
             interpolate(channel, unknown)
-        self.is_colour = len(self.mean) == 3 and self.mean.ndim > 2
+        self.is_colour = pieces.is_colour(self.mean.shape)
+        self.names = [name or runs.name or "baseline" for name in pieces.channel_names(runs, self.mean.shape)]
 
     def __iter__(self) -> Iterator[Array]:
         """Yield each run, with NaN in its gaps."""
         for index, values in enumerate(self.source.values):
-            known = np.isfinite(values)
-            if self.source.missing is not None:
-                known &= ~self.source.missing[index]
-            yield self._channels_first(np.where(known, values, np.nan)) - self.prior
-
-    @property
-    def names(self) -> list[str]:
-        """The channels' names in the report."""
-        if self.is_colour:
-            return list(colour.NAMES)
-        if len(self.mean) > 1:
-            return [f"channel {k + 1}" for k in range(len(self.mean))]
-        return [self.source.name or "baseline"]
+            run = Signal(values, missing=None if self.source.missing is None else self.source.missing[index])
+            yield channels_first(np.where(run.gaps(), np.nan, values), self.channel_axis).astype(float) - self.prior
 
     def as_luma_and_chroma(self, channels: Array) -> Array:
         """Return a copy of the channels, mixed if they are colours."""
-        return colour.mix(channels.copy(), colour.BASIS) if self.is_colour else channels.copy()
+        return colour.opponent(channels) if self.is_colour else channels.copy()
 
     def restore(self, estimate: Array) -> Array:
         """Give an estimate the prior, the layout and the type of one run."""
@@ -124,11 +117,6 @@ class _Runs:
             return values
         # Pixels that no run knows keep the first run's nodata value.
         return np.where(np.isnan(values), first, cast(np.nan_to_num(values), first.dtype))
-
-    def _channels_first(self, values: Array) -> Array:
-        if self.channel_axis is None:
-            return np.array(values[None], float)
-        return np.array(np.moveaxis(values, self.channel_axis, 0), float)
 
     def _offset(self, run: Array) -> Array:
         axes = tuple(range(1, run.ndim))
@@ -147,7 +135,7 @@ class _Runs:
 def _denoised_mean(runs: _Runs) -> Result:
     """Denoise the mean, for `--best`. Where runs are true repeats, it holds all there is to know."""
     mean = Signal(np.where(runs.unknown, np.nan, runs.mean), channel_axis=0)
-    done = denoise_signals([mean], DenoiseOptions(best=True, volume=runs.mean.ndim == 4))
+    done = denoise_signals([mean], Plan.of(DenoiseOptions(best=True, volume=runs.mean.ndim == 4)))
     chosen: list[Entry] = [
         {"method": entry["method"], "noise": entry["noise"], "combined": entry.get("combined")}
         for entry in done.entries[: len(runs.mean)]

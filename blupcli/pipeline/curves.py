@@ -6,7 +6,7 @@ from blupcli.arrays import Array
 from blupcli.data import FitResult
 from blupcli.estimators.exact import fitting
 from blupcli.options import FitOptions
-from blupcli.pipeline import outliers
+from blupcli.pipeline.steps import outliers
 from blupcli.ticks import Points
 
 

@@ -1,19 +1,18 @@
 """Give each piece its noise: a saved one, a stated one, one that it shares with its like, or its own."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from blupcli.estimators.basis import SHORTEST
-from blupcli.messages import FLAT_STRETCHES
 from blupcli.noise import across, blank, likeness
 from blupcli.noise.measure import WITHOUT_LAW, measure, measure_all
 from blupcli.noise.model import Noise
-from blupcli.pipeline.replay import ADVICE
+from blupcli.pipeline.saved import ADVICE
 from blupcli.pipeline.state import State
 
+FLAT_STRETCHES = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
 MISLEADING_SHARE = 0.02  # Of samples without noise.
 NEARLY_ALL = 0.95  # Of the samples must be known, for filled gaps not to lower a measure across the pieces.
 MISFIT = 3  # The factor between a saved noise and a file's own, from which a warning is due.
@@ -21,12 +20,11 @@ MISFIT = 3  # The factor between a saved noise and a file's own, from which a wa
 
 def settle(state: State) -> None:
     """Set the state's noises as the estimator is to take them, and log what is doubtful about them."""
-    saved = state.orders.saved
-    if saved:
-        state.noises = [choices.noise_for(state.shape) for choices in saved]
+    if state.plan.is_replay:
+        state.noises = [choices.noise_for(state.shape) for choices in state.plan.saved]
     else:
         state.noises = state.noises or _measured(state, state.options.noise_model)
-        if blanks := state.orders.blank:
+        if blanks := state.plan.blank:
             pairs = zip(state.noises, blanks, strict=True)
             state.noises = [blank.in_place_of(noise, sample, len(state.shape)) for noise, sample in pairs]
         if state.options.best:  # GCV needs σ only to end its search, and `--best` leans on it throughout.
@@ -50,7 +48,7 @@ def _measured(state: State, model: str) -> list[Noise]:
     options, count = state.options, len(state.values)
     if options.sigma is not None:
         if any(found is not None and found.mean() > MISLEADING_SHARE for found in state.plateaus):
-            return [Noise(float(options.sigma), least=1.5, note=FLAT_STRETCHES)] * count
+            return [Noise(float(options.sigma), least=1.5, is_uneven=True, note=FLAT_STRETCHES)] * count
         return [Noise(float(options.sigma))] * count
     if state.gaps is not None and np.count_nonzero(~state.gaps.any(axis=0)) < SHORTEST:
         return [Noise(0.0)] * count
@@ -66,10 +64,10 @@ def _measured(state: State, model: str) -> list[Noise]:
     return noises
 
 
-def measure_company(states: list[State]) -> None:
+def measure_related(states: list[State]) -> None:
     """Set the noise of pieces that are shrunk together, where they have one in common. The others get their own."""
     first, options = states[0], states[0].options
-    if first.orders.saved or options.sigma is not None:
+    if first.plan.is_replay or options.sigma is not None:
         return
     if first.shares_components and options.noise_model != "colored":
         if sum(state.known_samples for state in states) < NEARLY_ALL * len(states) * math.prod(first.shape):
@@ -87,16 +85,10 @@ def measure_company(states: list[State]) -> None:
             state.noises = [louder.scaled(size / louder.sigma) if size else louder]
 
 
-def measure_together(states: list[State]) -> None:
-    """Set the noise of the signals that have no gaps. Those of one length go through the model as one array."""
-    options = states[0].options
-    if options.sigma is not None:
-        return
-    by_length = defaultdict(list)
-    for state in states:
-        if state.gaps is None:
-            by_length[state.shape].append(state)
-    for alike in by_length.values():
-        found = measure_all([state.values for state in alike], [None] * len(alike), options.noise_model)
-        for state, noises in zip(alike, found, strict=True):
+def measure_in_bulk(states: list[State]) -> None:
+    """Set the noise of those signals of one length that have no gaps. They go through the model as one array."""
+    options, whole = states[0].options, [state for state in states if state.gaps is None]
+    if whole and options.sigma is None:
+        found = measure_all([state.values for state in whole], [None] * len(whole), options.noise_model)
+        for state, noises in zip(whole, found, strict=True):
             state.noises = noises

@@ -8,10 +8,10 @@ import numpy as np
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST
+from blupcli.filling import interpolate
 from blupcli.noise import blank
 from blupcli.noise.model import Noise
 from blupcli.pipeline import pieces
-from blupcli.pipeline.filling import interpolate
 from blupcli.pipeline.pieces import Piece
 
 MOST_PLANES = 16  # Of a stack of dark frames, or of one blank's channel.

@@ -13,7 +13,7 @@ from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST
 from blupcli.noise import colour
 from blupcli.noise.likeness import Models
-from blupcli.pipeline import mosaics
+from blupcli.pipeline.recognise import mosaics
 
 LEADS_EVERY = 16  # Planes.
 _PLAIN_NAMES = {1: "signal", 2: "grey", 3: "volume"}  # By number of axes.
@@ -82,19 +82,18 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
     source, target = arranged(signal.values), arranged(target)
     optional = [None if array is None else arranged(array) for array in (signal.missing, clean, signal.errors)]
     *planes, channels = source.shape[:-ndim]
-    is_colour = channels == len(colour.NAMES) and ndim > 1
+    shape = source.shape[len(planes) :]
     has_planes = math.prod(planes) > 1
     is_stack = has_planes and ndim == 2
     models = [Models() if is_stack else None for _ in range(channels)]
-    channel_names = _channel_names(signal, channels, is_colour=is_colour)
     pieces = []
     for count, plane in enumerate(product(*map(range, planes)), 1):
         prefix = [signal.name, _plane_name(signal, plane, count)] if has_planes else [signal.name]
-        names = [" ".join(filter(None, [*prefix, name])) or _PLAIN_NAMES[ndim] for name in channel_names]
+        names = [" ".join(filter(None, [*prefix, name])) or _PLAIN_NAMES[ndim] for name in channel_names(signal, shape)]
         missing, clean, errors = (None if array is None else array[plane] for array in optional)
         leads = is_stack and count % LEADS_EVERY == 1
         whole = Piece(signal, names, source[plane], target[plane], missing, clean, errors, models[0], leads, number)
-        if is_colour or channels == 1:
+        if is_colour(shape) or channels == 1:
             pieces.append(whole)
         else:
             pieces += [replace(one, models=model) for one, model in zip(_channels(whole), models, strict=True)]
@@ -132,10 +131,10 @@ def _channels(piece: Piece) -> list[Piece]:
 
 def _split_mosaic(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Piece]:
     pieces = []
-    for number, pixels in enumerate(mosaics.PLANES, 1):
+    for channel, (pixels, quarter) in enumerate(mosaics.planes_of(signal)):
         plane_clean = None if clean is None else clean[pixels]
-        planes = split(mosaics.plane_of(signal, number), target[pixels], plane_clean, volume=volume)
-        pieces += [replace(plane, channel=number - 1) for plane in planes]
+        planes = split(quarter, target[pixels], plane_clean, volume=volume)
+        pieces += [replace(plane, channel=channel) for plane in planes]
     return pieces
 
 
@@ -143,12 +142,16 @@ def _channels_last(array: Array, channel_axis: int | None) -> Array:
     return array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
 
 
-def _channel_names(signal: Signal, count: int, *, is_colour: bool) -> list[str]:
-    if signal.channel_names:
-        return list(signal.channel_names)
-    if is_colour:
-        return list(colour.NAMES)
-    return [f"channel {k + 1}" for k in range(count)] if count > 1 else [""]
+def is_colour(shape: tuple[int, ...]) -> bool:
+    """Say whether an array of this shape, with its channels first, is an image in red, green and blue."""
+    return shape[0] == len(colour.NAMES) and len(shape) > 2
+
+
+def channel_names(signal: Signal, shape: tuple[int, ...]) -> list[str]:
+    """Name the channels of an array of this shape for the report. A lone channel has no name of its own."""
+    if signal.channel_names or is_colour(shape):
+        return list(signal.channel_names or colour.NAMES)
+    return [f"channel {k + 1}" for k in range(shape[0])] if shape[0] > 1 else [""]
 
 
 def _axis_order(signal: Signal, *, volume: bool) -> tuple[list[int], int]:

@@ -1,7 +1,7 @@
 """A piece's samples on their way through the steps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Final
 
@@ -11,35 +11,22 @@ from blupcli import threads
 from blupcli.arrays import Array
 from blupcli.entries import Facts
 from blupcli.noise.model import Noise
-from blupcli.options import DenoiseOptions
-from blupcli.pipeline import plateaus
 from blupcli.pipeline.pieces import Piece
-from blupcli.pipeline.replay import SavedChoices
+from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.recognise import plateaus
 
+MANY = 32  # Signals from which one array for all is quicker.
 # Single precision is twice as fast, and its squares are safe between these magnitudes.
 SINGLE_RANGE = (1e-12, 1e12)
 LARGEST_SINGLE_OFFSET = 1 << 16  # Added to 16-bit samples, it leaves them exact in single precision.
 
 
 @dataclass(frozen=True)
-class Company:
+class Related:
     """What a piece must know of the pieces that are shrunk together with it."""
 
     common_gaps: Array | None  # The samples that all of them lack.
     typical: Array | None = None  # With `--despike`, their median.
-
-
-@dataclass(frozen=True)
-class Orders:
-    """What is asked for one piece."""
-
-    options: DenoiseOptions
-    is_guarded: bool  # Whether what was true of the input must stay true. Not so under `--noise white`.
-    is_current: bool = True  # Not so in the replay of a report from before version 0.5.
-    may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
-    saved: Sequence[SavedChoices] = ()  # With `--params`, one for each channel.
-    blank: Sequence[Noise] = ()  # With `--noise-sample`, one for each channel.
-    company: Company | None = None  # If it is shrunk together with other pieces.
 
 
 @dataclass
@@ -59,7 +46,7 @@ class Log:
 
 
 @dataclass
-class Survey:
+class Screening:
     """What was measured on many short signals at once, so that the steps need not measure each again."""
 
     end_slopes: list[list[float]] | None = None
@@ -70,7 +57,7 @@ class Survey:
 class State:
     """What the steps read and change. The arrays have a first axis of channels, but for `errors` and `positions`."""
 
-    def __init__(self, piece: Piece, orders: Orders, gaps: Array | None) -> None:
+    def __init__(self, piece: Piece, plan: Plan, gaps: Array | None, related: Related | None = None) -> None:
         """Load the piece as floats in physical units, with zeros in its `gaps`."""
         # The samples. A step may change them, and changes them back.
         self.values = _floats(piece, gaps)
@@ -80,15 +67,17 @@ class State:
         self.positions: Array | None = None  # Of a signal's samples in the input, once its long gaps are closed.
         # What is known of the input, and never changes.
         self.piece: Final = piece
-        self.orders: Final = orders
-        self.options: Final = orders.options
+        self.plan: Final = plan
+        self.options: Final = plan.options
+        self.related: Final = related  # If it is shrunk together with other pieces.
         self.source_gaps: Final = gaps
-        self.plateaus: Final = plateaus.find(self.values, gaps) if orders.is_guarded else []
+        self.plateaus: Final = plateaus.find(self.values, gaps) if plan.is_guarded else []
         # What the work finds.
         self.noises: list[Noise] = []  # One for each channel, once they are measured.
         self.is_changed = False
-        self.survey: Final = Survey()
+        self.screening: Final = Screening()
         self.log: Final = Log()
+        self.waiting: Final[list[Iterator[Facts]]] = []  # The steps that it has entered, until they are undone.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -102,9 +91,7 @@ class State:
     @property
     def shares_components(self) -> bool:
         """Whether `--best --joint` will take it. Whatever is subtracted from it alone would add to their rank."""
-        if self.orders.company is None or not (self.options.best and self.options.joint):
-            return False
-        return self.orders.saved[0].has_components if self.orders.saved else True
+        return self.related is not None and self.plan.cuts_at_edge
 
     @property
     def arrays(self) -> list[Array]:

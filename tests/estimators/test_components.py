@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 import blupcli
 from blupcli.jobs import on_disk
 from blupcli.noise import bulk
-from blupcli.pipeline import denoising
+from blupcli.pipeline import schedule
 
 JOINT = {"best": True, "joint": True, "effort": 1}
 
@@ -86,7 +86,7 @@ def test_a_movie_keeps_flashes_of_one_frame(rng):
 
 
 def test_a_long_movie_goes_in_windows_from_disk_to_disk(folder, rng, monkeypatch):
-    monkeypatch.setattr(denoising, "WINDOW_SAMPLES", 70 * 48 * 48)
+    monkeypatch.setattr(schedule, "WINDOW_SAMPLES", 70 * 48 * 48)
     clean = np.multiply.outer(rng.uniform(200, 900, 150), waves(48, 48))
     tifffile.imwrite("in.tif", rng.poisson(clean).astype("u2"))
     report = denoise_file("in.tif", "memory.tif", **JOINT)

@@ -16,6 +16,7 @@ from blupcli import InputError
 from blupcli.formats.images import bitmap, pillow
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.tables import times
+from blupcli.formats.writer import write
 
 GREY = (255 * waves(64, 80)).astype("u1")
 RGB = np.dstack([GREY, GREY[::-1] // 2, GREY // 4])
@@ -35,7 +36,7 @@ def saved(pixels, format, **settings):
 
 def rewritten(data, target=None, change=0):
     document = read(data)
-    return document.write([signal.values + signal.values.dtype.type(change) for signal in document.signals], target)
+    return write(document, [signal.values + signal.values.dtype.type(change) for signal in document.signals], target)
 
 
 def test_planes_that_are_elsewhere_do_not_become_zeros():

@@ -10,6 +10,7 @@ from helpers import read, waves
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
 from blupcli import InputError
+from blupcli.formats.writer import write
 
 PIXELS = (255 * waves(40, 56)[..., None] * [1, 0.9, 0.8, 1]).astype("u1")
 RGB, GREY = PIXELS[..., :3].copy(), PIXELS[..., 0].copy()
@@ -38,7 +39,7 @@ def npy(values, **options):
 def plus_one(data, target=None):
     """The file with 1 added to every signal sample, and the warnings."""
     document = read(data)
-    return document.write([signal.values + 1 for signal in document.signals], target), document.warnings
+    return write(document, [signal.values + 1 for signal in document.signals], target), document.warnings
 
 
 def test_png_keeps_16_bit_colour_and_alpha():
@@ -70,7 +71,7 @@ def test_jpeg_keeps_its_quality_and_is_untouched_if_nothing_changed(mode):
     assert JpegImagePlugin.get_sampling(after) == JpegImagePlugin.get_sampling(before)
     assert np.mean(np.asarray(after, float) - np.asarray(before)) == pytest.approx(1, abs=0.5)
     document = read(source)
-    assert document.write([signal.values for signal in document.signals], None) == source
+    assert write(document, [signal.values for signal in document.signals], None) == source
 
 
 @pytest.mark.parametrize("format", ["PNG", "TIFF", "BMP"])
@@ -78,7 +79,7 @@ def test_jpeg_keeps_its_quality_and_is_untouched_if_nothing_changed(mode):
 def test_palettes_and_single_bits_are_widened_with_a_warning(format, mode):
     source = saved(RGB, format, mode)
     document = read(source)
-    written = Image.open(io.BytesIO(document.write([signal.values for signal in document.signals], None)))
+    written = Image.open(io.BytesIO(write(document, [signal.values for signal in document.signals], None)))
     np.testing.assert_array_equal(written, Image.open(io.BytesIO(source)).convert("RGB" if mode == "P" else "L"))
     assert "widened" in document.warnings[0]
 
@@ -125,7 +126,7 @@ def test_tiff_pixels_that_need_more_room_get_it(rng):
         read(tiff(np.zeros((3, 40, 56), "u2"), compression="zlib", photometric="minisblack")),
         rng.integers(0, 9999, (3, 40, 56), "u2"),
     )
-    np.testing.assert_array_equal(tifffile.imread(io.BytesIO(document.write([noise], None))), noise)
+    np.testing.assert_array_equal(tifffile.imread(io.BytesIO(write(document, [noise], None))), noise)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +144,7 @@ def test_nodata_is_a_gap_and_no_valid_pixel_becomes_it(dtype, nodata):
     pixels[:9] = float(nodata)
     document = read(tiff(pixels, extratags=[(42113, "s", 0, nodata)]))
     assert document.signals[0].missing.sum() == 9 * 56
-    written = tifffile.imread(io.BytesIO(document.write([np.full_like(pixels, float(nodata))], None)))
+    written = tifffile.imread(io.BytesIO(write(document, [np.full_like(pixels, float(nodata))], None)))
     np.testing.assert_array_equal(written == pixels[0, 0], pixels == pixels[0, 0])
 
 
@@ -217,7 +218,7 @@ def test_damage_raises_only_our_own_error(name):
         with suppress(InputError):
             document = read(bytes(data), max_samples=10**6)
             values = [signal.values.copy() for signal in document.signals]
-            written = document.write(values, None)
+            written = write(document, values, None)
             readable += 1
             # What is accepted must come back as it was read.
             for old, new in zip(values, read(written).signals, strict=True):

@@ -16,6 +16,7 @@ from PIL import Image
 
 from blupcli.formats.mapped import Mapped
 from blupcli.formats.reader import read as read_source
+from blupcli.formats.writer import write
 from blupcli.jobs import on_disk
 from blupcli.options import ReadOptions
 
@@ -146,7 +147,7 @@ def saved(plugin, pixels, **settings):
 
 def rewritten(data):
     document = read(bytes(data))
-    return document.write([one.values // 2 for one in document.signals], None), document.warnings
+    return write(document, [one.values // 2 for one in document.signals], None), document.warnings
 
 
 RGB = np.dstack([(255 * waves(16, 20)).astype("u1")] * 3)

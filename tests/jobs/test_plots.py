@@ -7,13 +7,14 @@ from helpers import read, signal
 from blupcli.jobs.plots import before_after, style
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.denoising import denoise_signals
+from blupcli.pipeline.plan import Plan
 
 
 def test_each_panel_holds_what_its_title_says(rng, monkeypatch):
     noisy = rng.normal(signal("HeaviSine", 2048), np.repeat([0.3, 2], 1024))
     noisy[500] += 40
     document = read("\n".join(map(str, ["y", *noisy])))
-    done = denoise_signals(document.signals, DenoiseOptions(ld=True, despike=True))
+    done = denoise_signals(document.signals, Plan.of(DenoiseOptions(ld=True, despike=True)))
     monkeypatch.setattr(style, "as_png", lambda figure: figure)
     figure = before_after.draw("title", document, [noisy], done, None)
     lines = {axes.get_title("left"): [line.get_ydata() for line in axes.lines] for axes in figure.axes}

@@ -18,10 +18,10 @@ from scipy.signal import lfilter
 
 import blupcli
 from blupcli.jobs import on_disk, work
-from blupcli.jobs.lag.tracks import Track
 from blupcli.jobs.task import Job, Task
 from blupcli.options import DenoiseOptions, ReadOptions
 from blupcli.pipeline import slabs
+from blupcli.pipeline.stream.tracks import Track
 
 CLEAN = signal("Doppler", 3000)
 

@@ -8,7 +8,8 @@ import tifffile
 from helpers import denoise_file, mse, photograph, report_of, signal, waves, write_table
 
 import blupcli
-from blupcli.pipeline import exact_values, storing
+from blupcli.pipeline.recognise import exact_values
+from blupcli.pipeline.steps import storing
 
 T = np.arange(2000)
 

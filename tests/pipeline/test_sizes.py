@@ -11,7 +11,8 @@ from blupcli.artefacts import spikes
 from blupcli.data import Signal
 from blupcli.estimators.best import dispatch
 from blupcli.noise import across, unevenness
-from blupcli.pipeline import denoising, labels
+from blupcli.pipeline import schedule
+from blupcli.pipeline.recognise import labels
 
 
 def test_the_finding_says_how_many_times_the_noise_was_removed(rng):
@@ -64,8 +65,8 @@ def test_a_deep_volume_is_cut_into_even_slabs(rng, monkeypatch):
 def test_only_best_cuts_a_long_set_into_windows(rng, monkeypatch):
     noisy = rng.normal(signal("Doppler", 256), 1, (24, 256))
     whole = blupcli.denoise(noisy, channel_axis=0, joint=True).values
-    monkeypatch.setattr(denoising, "WINDOW_SAMPLES", 256)
-    monkeypatch.setattr(denoising, "SHORTEST_WINDOW", 8)
+    monkeypatch.setattr(schedule, "WINDOW_SAMPLES", 256)
+    monkeypatch.setattr(schedule, "SHORTEST_WINDOW", 8)
     np.testing.assert_array_equal(blupcli.denoise(noisy, channel_axis=0, joint=True).values, whole)
 
 

@@ -9,13 +9,14 @@ from blupcli.data import Signal
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline import pieces
-from blupcli.pipeline.state import Orders, State
+from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.state import State
 from blupcli.pipeline.steps import sampling
 
 
 def state_of(values, **options):
     (piece,) = pieces.split(Signal(values), values.copy(), None, volume=False)
-    return State(piece, Orders(DenoiseOptions(**options), is_guarded=True), piece.find_gaps())
+    return State(piece, Plan.of(DenoiseOptions(**options)), piece.find_gaps())
 
 
 @pytest.mark.parametrize("sigma", [0.01, 30])

@@ -51,7 +51,28 @@ SMALLEST = patch_kernel.SEARCH + max(one.side for passes in PASSES.values() for 
 
 @threads.serial_blas()
 def denoise(values: Array, noises: list[Noise], strength: float, effort: int) -> dict[str, float]:
-    """Denoise one channel, or luma and chroma, in place. Returns what the estimate consists of."""
+    """Denoise an image by the BLUP across groups of similar patches.
+
+    With a group's pilot patches as the rows of P (k × d), the noisy ones Y become (I − dσ²(PPᵀ + dσ²I)⁻¹)Y. That is
+    equation 4 of Huang and Lu (2000) with the covariance taken from the pilot. The noise is taken to be Gaussian and
+    stationary, and is whitened first.
+
+    Parameters
+    ----------
+    values
+        Shape (channels, rows, columns): one channel, or luma and two chromas. It is changed in place.
+    noises
+        One for each channel, in its units.
+    strength
+        A factor on the noise.
+    effort
+        1 to 3, which sets the number of passes.
+
+    Returns
+    -------
+    dict
+        The share that each size of the image had in the estimate, by name.
+    """
     sigmas = np.array([noise.sigma for noise in noises])
     # A grey picture stored as colour has nothing but rounding errors in its chroma.
     noisy = sigmas > 1e-4 * sigmas.max()

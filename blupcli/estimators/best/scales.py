@@ -19,9 +19,8 @@ SMALLEST_HALVED = 48  # Pixels a side.
 # with noise that is plainly white. Any other is known less exactly, and they would keep what is left of it.
 SOFT_IN_WHITE, SOFT = (0.02, 0.12), (0.08, 0.42)
 # Bands are taken to have at least this share of the noise at low frequencies: whitening a weaker one would only
-# amplify its texture. A camera has smoothed its finest bands, so there it is a share of the yardstick.
-WEAKEST, WEAKEST_IN_CAMERAS = 0.5, 1.25
-MARGIN_FOR_CORRELATED = 1.1  # Patches match what is left of such noise, so too much costs less than too little.
+# amplify its texture.
+WEAKEST = 0.5
 # Real noise grows a little with each octave down, and on a soft scene too much costs less than too little.
 DRIFT = 1.12
 CLEAR_DETAIL = 3.5  # The local energy, over the noise's, from which an empty octave keeps what it has.
@@ -43,8 +42,8 @@ def removed(
             return noisy - estimate(noisy / (strength * units)) * (strength * units), {0: 1.0}
     spectra = np.stack([_deviations(noise, noisy.shape[1:]) for noise in noises])
     low = np.sqrt(np.mean(spectra[_lower_half(spectra)] ** 2, axis=(1, 2), keepdims=True))
-    yardsticks = np.array([noise.yardstick for noise in noises], np.float32)[:, None, None]
-    spectra = np.maximum(spectra, np.maximum(WEAKEST * low, WEAKEST_IN_CAMERAS * yardsticks))
+    weakest = np.array([noise.weakest for noise in noises], np.float32)[:, None, None]
+    spectra = np.maximum(spectra, np.maximum(WEAKEST * low, weakest))
     whitened = dctn(noisy, axes=(1, 2), norm="ortho") / spectra
     cosines, weights = _removed_cosines(whitened, strength, estimate, limits, drift)
     return idctn(cosines * spectra, axes=(1, 2), norm="ortho"), weights
@@ -103,7 +102,7 @@ def _deviations(noise: Noise, shape: tuple[int, ...]) -> Array:
     logs = np.log([[[1, level["ad"]], [level["da"], level["dd"]]] for level in noise.levels])
     logs[-1, 0, 0] = logs[-1, 1, 1]  # The coarse part is taken to be like the last diagonal band.
     log_spectrum = down.reshape(-1, shape[0]).T @ (logs @ across).reshape(-1, shape[1])
-    return np.exp(log_spectrum).astype(np.float32) * (1 if noise.yardstick else MARGIN_FOR_CORRELATED)
+    return np.exp(log_spectrum).astype(np.float32) * noise.margin
 
 
 def _shares_of_frequencies(depth: int, length: int) -> Array:

@@ -30,7 +30,24 @@ TEMPERATURES = (16, 8)  # For the whole risk and the local one.
 
 
 def denoise(values: Array, noise: Noise, effort: int) -> tuple[Array, dict[str, float]]:
-    """Denoise one signal. Returns the estimate, and the weight that each candidate had in it."""
+    """Denoise one signal by the BLUP factor η/(η + σ²) (Huang and Lu, 2000, theorem 4.1), with η from a pilot.
+
+    The noise is taken to be Gaussian and stationary, with a spectrum that is known.
+
+    Parameters
+    ----------
+    values
+        A vector of any length, real or complex.
+    noise
+        In its units.
+    effort
+        1 to 3, which sets the number of frames.
+
+    Returns
+    -------
+    estimate, weights
+        A vector like `values`, and the share that each frame had in it, by name.
+    """
     n = len(values)
     depth = max(1, min(round(math.log2(n)) - 3, DEEPEST))
     margin = 4 << depth

@@ -28,7 +28,22 @@ Denoiser = Callable[[Array], Array]  # For one signal, plane or volume.
 
 
 def estimate(members: Array, weights: Array, denoise: Denoiser) -> tuple[Array, Components]:
-    """Return the estimate, and how it was made. `weights` are the members' loadings on a signal that all have alike."""
+    """Keep the components whose singular values pass σ(√M + √N), where those of noise end, and denoise each.
+
+    Parameters
+    ----------
+    members
+        Shape (M, ...), with N samples each, under white noise of deviation 1 that is independent between them.
+    weights
+        Shape (M,): the members' loadings on a signal that all have alike.
+    denoise
+        The estimator for one component, whose noise is again white and of deviation 1.
+
+    Returns
+    -------
+    estimate, facts
+        An array like `members`, and how it was made.
+    """
     count, shape = len(members), members.shape[1:]
     matrix = members.reshape(count, -1)
     offsets = matrix.mean(axis=1, keepdims=True, dtype=float)

@@ -29,10 +29,23 @@ def fit(
     *,
     name: str,
 ) -> FitResult:
-    """Predict the noise-free curve or its derivative at `targets`, with its pointwise band (Huang and Lu, 2000).
+    """Predict the noise-free curve or its derivative, with its pointwise band (Huang and Lu, 2000).
 
-    `points`, `values` and `errors` are vectors of one length. A sample with a gap in any of them is left out,
-    and a gap in `targets` gives NaN. The errors' covariance is known up to a factor, which is estimated.
+    The BLUP of their equations 5 and 6 is found as the penalised least squares of equation 7. The errors are taken to
+    be Gaussian, with a covariance σ²R whose R is known. σ is estimated.
+
+    Parameters
+    ----------
+    points, values
+        Vectors of one length, in any order and units. A sample with a gap in either, or in `errors`, is left out.
+    targets
+        Where the curve is wanted, in the units of `points`. A gap gives NaN.
+    options
+        The basis, the band's confidence, and whatever is not left to GCV.
+    errors, covariance
+        Each sample's standard error up to a factor, or else R as a matrix or an operator.
+    name
+        Of the signal, for the report.
     """
     known = np.isfinite(points) & np.isfinite(values)
     if errors is not None:

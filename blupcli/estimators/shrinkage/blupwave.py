@@ -44,7 +44,27 @@ class Choice:
 
 
 def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe | None = None) -> Choice:
-    """Denoise in place, with the `given` recipe or else with one that is chosen as the options say."""
+    """Denoise by BLUPWAVE: equation 6 of Lu, Huang and Lin (2002), or their equation 14 with `--ld`.
+
+    The noise is taken to be Gaussian, and independent and of one size within each band. Unlike in the paper, any
+    length is taken, and the coefficients that the boundary adds are shrunk but not scored.
+
+    Parameters
+    ----------
+    values
+        Shape (members, ...), with one to three further axes, in any units. It is changed in place.
+    noise
+        In the same units.
+    options
+        The rule, the basis, and how thresholds are chosen.
+    given
+        A basis and thresholds to use, in place of choosing any.
+
+    Returns
+    -------
+    Choice
+        The report's entry, GCV's curve, and the recipe that was applied.
+    """
     shape, rule = values.shape[1:], options.rule or "blup"
     scorer = Scorer(shape, len(values), noise, options)
     searched = None

@@ -53,10 +53,23 @@ def universal(n: float) -> float:
 
 
 def band_terms(sizes: Array, thresholds: Array, rule: str, members: int = 1) -> Array:
-    """Return the mean squared residual and the mean derivative of a band's coefficients, at each threshold.
+    """Return a band's part in the two sums of the GCV score (Lu, Huang and Lin, 2002, section 3.1).
 
-    The squares of `thresholds` must be evenly spaced. With several `members`, a size is their vector's length.
-    The band lies along the last axis; an axis before it holds separate signals, and stays in the result.
+    Parameters
+    ----------
+    sizes
+        |w| in deviations of the noise, of shape (coefficients,), or (signals, coefficients) for separate signals.
+    thresholds
+        δ in the same units, of shape (candidates,). Their squares must be evenly spaced.
+    rule
+        "blup", "soft" or "hard".
+    members
+        With several, a size is the length of their vector, as in equation 18 of Chang and Vidakovic (2002).
+
+    Returns
+    -------
+    Array
+        The mean squared residual and the mean derivative, of shape (2, candidates) or (2, signals, candidates).
     """
     squares, levels = np.square(np.clip(sizes, 1e-9, 1e9)), np.square(thresholds)
     tally = _Ranks if squares.ndim == 1 else _Bins
@@ -74,6 +87,7 @@ def band_terms(sizes: Array, thresholds: Array, rule: str, members: int = 1) -> 
     else:
         removed_shares = levels * bins.above(1 / squares)  # The sum of δ²/w² over what is kept.
         residual = killed_energy + levels * removed_shares
+        # The divergence of (1 − δ²/|w|²) w in m dimensions is m + (2 − m) δ²/|w|². For m = 1 it is the paper's.
         freedom = members * kept_count + (2 - members) * removed_shares
     terms = np.array([residual, freedom])
     terms /= members * squares.shape[-1]
@@ -92,9 +106,17 @@ def block_terms(sizes: Array, own: Array, thresholds: Array, count: int, members
 
 
 def scores(terms: Array, coarse_share: float) -> Array:
-    """Return GCV, the mean squared residual over (1 − freedom a sample)², from the sum of the bands' terms.
+    """Return GCV(λ) of section 3.1 of Lu, Huang and Lin (2002), in noise variances.
 
-    The coarse coefficients are kept whole, so each is one degree of freedom.
+    It is the mean squared residual over (1 − degrees of freedom a sample)², and infinite where none is to spare. For
+    independent noise it tends to the true error plus σ² (their theorem 2).
+
+    Parameters
+    ----------
+    terms
+        The sum of the bands' `band_terms`, each times its share of the samples.
+    coarse_share
+        2^j / n. The coarse coefficients are kept whole, so each is one degree of freedom.
     """
     spare = 1 - coarse_share - terms[1]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -144,7 +166,11 @@ def _golden_sections(curves: Array) -> Array:
 
 
 def descend_bands(terms: Sequence[Array], coarse_share: float, start: Pick) -> list[Pick]:
-    """Minimise the joint score over each band's threshold in turn, once, from a common `start`."""
+    """Choose a threshold for each band by one pass of coordinate descent (Lu, Huang and Lin, 2002, section 3.3).
+
+    `terms` go from fine to coarse. All bands begin at the level-independent pick `start`, and each in turn takes the
+    candidate with the least joint score. Returns an index among the candidates for each.
+    """
     picks = []
     total = np.sum([at(band, start) for band in terms], axis=0)
     for band in terms:

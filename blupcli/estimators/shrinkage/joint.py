@@ -15,17 +15,31 @@ BOUNDED_NOISE = Noise(1.0, least=1.0)  # Flat stretches, and noise that the sign
 
 
 def shrink(
-    values: Array, noises: list[Noise], options: DenoiseOptions, recipe: Recipe | None, *, cuts_at_edge: bool = True
+    values: Array, noises: list[Noise], options: DenoiseOptions, recipe: Recipe | None, *, cuts_at_edge: bool
 ) -> Choice:
-    """Denoise the signals along the first axis in place. Each is whitened first, so thresholds count in its noise.
+    """Denoise related signals together, by equation 18 of Chang and Vidakovic (2002).
 
-    Before version 0.3, `--best` kept every component, and its reports replay without `cuts_at_edge`.
+    The vector d of their M coefficients at one position keeps (1 − δ²/dᵀd)₊. The paper fixes δ² = Mσ², and here GCV
+    chooses it. The signals' noises are taken to be independent of each other.
+
+    Parameters
+    ----------
+    values
+        Shape (signals, ...), each in its own units. It is changed in place.
+    noises
+        One for each signal. Each is whitened first, so thresholds count in deviations of its noise.
+    options
+        With `best`, the signals go through their principal components instead.
+    recipe
+        A basis and thresholds to use, in place of choosing any.
+    cuts_at_edge
+        Whether `best` drops the components that noise alone could make.
     """
     noisy = [index for index, noise in enumerate(noises) if noise.sigma > 0]
     if not noisy:
         return Choice({"method": "none"})
     whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
-    if options.best and cuts_at_edge:
+    if cuts_at_edge:
         weights = np.array([1 / noises[index].sigma for index in noisy])
         estimate, entry = best.shrink_components(whitened, weights / weights.max(), options)
         choice = Choice(entry)
@@ -34,7 +48,7 @@ def shrink(
         choice = Choice(best.shrink_related(estimate, UNIT_NOISE, options))
     else:
         estimate = whitened.copy()
-        choice = blupwave.shrink(estimate, UNIT_NOISE if options.noise == "white" else BOUNDED_NOISE, options, recipe)
+        choice = blupwave.shrink(estimate, BOUNDED_NOISE if options.is_guarded else UNIT_NOISE, options, recipe)
         choice.entry["method"] = "joint"
     choice.entry["members"] = len(noisy)
     whitened -= estimate

@@ -8,7 +8,18 @@ from blupcli.arrays import Array
 
 
 def blup(size: Array, threshold: float) -> Array:
-    """Leave w − δ²/w: the BLUP factor η/(η + δ²) with η estimated as w² − δ²."""
+    """Return the share that the BLUPWAVE rule removes: δ²/w², and all of a coefficient under δ.
+
+    What stays is (1 − δ²/w²)₊ · w, equation 6 of Lu, Huang and Lin (2002). That is the BLUP factor η/(η + δ²) with η
+    estimated as w² − δ² (Huang and Lu, 2000, equations 11 and 12). It lies between soft and hard thresholding.
+
+    Parameters
+    ----------
+    size
+        |w| for detail coefficients of an orthogonal transform, in any shape.
+    threshold
+        δ, in their units. The paper's λ is δ²/n.
+    """
     return np.square(soft(size, threshold))
 
 

@@ -6,7 +6,7 @@ freedom a sample, in units of its noise. Separate signals add an axis between th
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -67,14 +67,13 @@ class Scorer:
 
     @property
     def band_samples(self) -> int:
-        if len(self.shape) != 2 or self.options.noise_model == "white":
+        if len(self.shape) != 2 or self.options.takes_noise_as_white:
             return BAND_SAMPLES
         return SEARCH_BAND_SAMPLES if self.options.jv else IMAGE_BAND_SAMPLES
 
     def unit(self, band: Band | None = None) -> float:
         """Return what `grid` counts in, for one band or for the whole array."""
-        noise = self.noise if self.selector == "gcv" else replace(self.noise, yardstick=0.0)
-        return noise.threshold_unit((band.step, band.key) if band else None)
+        return self.noise.threshold_unit((band.step, band.key) if band else None)
 
     def share(self, step: int) -> float:
         """Return the share of all samples that lies in one band of this scale, or in its coarse part."""
@@ -163,10 +162,10 @@ class Scorer:
         Where signal is dense, the pick can be clearly worse than doing nothing. In an image whose noise is not
         quite even, GCV takes the quietest parts for all, and so picks too low.
         """
-        if self.options.noise_model == "white" or not self.noise.sigma > 0:
+        if self.options.takes_noise_as_white or not self.noise.sigma > 0:
             return pick
         risks = terms[0] + 2 * terms[1]  # But for a constant. Doing nothing has twice the share.
-        if self.noise.least > 1:
+        if self.noise.is_uneven:
             return max(int(pick), int(risks.argmin())) if len(self.shape) > 1 else pick
         limit = share * (2 + BY_CHANCE / math.sqrt(share * math.prod(self.shape)))
         if self.are_separate:

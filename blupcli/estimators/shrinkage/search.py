@@ -18,7 +18,11 @@ CORRELATED_DEPTH = 3  # Correlated noise is mostly at coarser scales, which a sh
 
 
 def best_transform(values: Array, scorer: Scorer) -> tuple[Transform, list[SearchEntry]]:
-    """Return the best transform for one array, and every score in data units."""
+    """Choose j and v by the least level-independent GCV score (Lu, Huang and Lin, 2002, section 3.4).
+
+    `values` has the shape (members, ...), in the units of the scorer's noise. Unlike in the paper, a large array is
+    searched on tiles. Returns the best transform, and every score in squared data units.
+    """
     if scorer.noise.sigma == 0:
         default = default_transform(scorer.shape, scorer.options)
         return default, [describe(default, scorer.shape, None)]

@@ -49,7 +49,11 @@ def pick(bands: list[Band], scorer: Scorer) -> Picks:
 
 
 def by_score(bands: list[Band], scorer: Scorer) -> Thresholds:
-    """Choose by GCV, by SURE, or by a formula whose threshold lies on the grid."""
+    """Choose thresholds by GCV, by Stein's risk (SURE), or by a formula whose threshold lies on the grid.
+
+    GCV assumes only that the errors in each band are independent and of one size. The others also need σ to be right.
+    The bands go from fine to coarse, and they and the result are in data units.
+    """
     picks, grid = pick(bands, scorer), scorer.grid
     strength = scorer.options.strength or 1  # GCV does not depend on σ, so this scales what it picked.
     return Thresholds(

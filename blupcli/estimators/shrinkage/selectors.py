@@ -1,4 +1,8 @@
-"""Thresholds that come from the coefficients' sizes, in units of the noise's deviation, and from no score."""
+"""Thresholds that come from the coefficients' sizes, and from no score.
+
+Each takes a vector of |w| in deviations of the noise and the signal's number of samples, and returns δ in those
+deviations. All assume independent Gaussian noise whose σ is known.
+"""
 
 import math
 from collections.abc import Callable

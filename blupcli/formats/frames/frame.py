@@ -10,13 +10,12 @@ import pyarrow.compute as pc
 
 from blupcli.arrays import Array, cast
 from blupcli.errors import InputError
-from blupcli.formats.frames import typed_cells
-from blupcli.formats.frames.typed_cells import Typed
-from blupcli.formats.tables import axis_finding, export, header, picking
+from blupcli.formats.tables import axis_finding, export, header, picking, typed_cells
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.positions import Positions
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.tabular import Layout, Tabular
+from blupcli.formats.tables.typed_cells import Typed
 from blupcli.options import ReadOptions
 
 _INDEX = "it is the index"

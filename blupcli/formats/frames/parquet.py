@@ -10,8 +10,8 @@ from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.document import check_size
-from blupcli.formats.frames import typed_cells
 from blupcli.formats.frames.frame import Frame, pandas_index
+from blupcli.formats.tables import typed_cells
 from blupcli.formats.tables.series import Series
 from blupcli.options import ReadOptions
 
@@ -103,14 +103,6 @@ class Parquet(Frame):
 
 def read(data: bytes, options: ReadOptions) -> Parquet:
     return Parquet(data, options)
-
-
-def new_table(columns: list[tuple[str, Any]]) -> bytes:
-    """Write named columns, of floats or of Arrow's types. NaN becomes null."""
-    arrays = [pa.array(part, from_pandas=True) if isinstance(part, np.ndarray) else part for _, part in columns]
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.Table.from_arrays(arrays, [name for name, _ in columns]), sink)
-    return bytes(sink.getvalue())
 
 
 def _check_years(data: bytes) -> None:

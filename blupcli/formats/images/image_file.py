@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.errors import InputError
 from blupcli.formats.document import Document
-from blupcli.formats.images import meaning, proofread_pixels
-from blupcli.formats.images.convert import check_holds, convert
+from blupcli.formats.images import meaning
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.mapped import Source
 
@@ -71,8 +69,6 @@ class ImageFile(Document):
 
     def write_beside(self, values: list[Array]) -> bytes:
         """Return a `.npy` file for an array, and a TIFF file for any other. Bands that are no signal hold zeros."""
-        from blupcli.formats.images import npy, tiff_writing
-
         remaining, pictures = iter(values), []
         for picture in self.pictures:
             pixels = np.zeros(picture.pixels.shape, np.result_type(picture.pixels.dtype, "f4"))
@@ -80,35 +76,10 @@ class ImageFile(Document):
             blank.put(remaining)
             pictures.append(replace(blank, alpha=None))
         if self.format != "npy":
+            from blupcli.formats.images import tiff_writing
+
             return tiff_writing.write([(picture, {}) for picture in pictures])
         array = pictures[0].pixels + 1j * pictures[1].pixels if self.pictures[0].is_complex else pictures[0].pixels
         if self.channel_axis is not None:
             array = np.moveaxis(array, -1, self.channel_axis)[..., None]
-        return npy.encode(Picture(array), Metadata())
-
-    def write(self, values: list[Array], target: str | None) -> Source:
-        """Return the file with these values, in its own format or converted to `target`."""
-        target = target or self.format
-        is_retyped = any(new.dtype.name != old.values.dtype.name for new, old in zip(values, self.signals, strict=True))
-        if self.pictures[0].is_complex and (is_retyped or target != self.format):
-            raise InputError("it is complex, and can only be written as it came; drop --dtype, and give -o a .npy name")
-        if is_retyped:
-            check_holds(target, values[0].dtype)
-            self.pictures = [picture.as_type(values[0].dtype) for picture in self.pictures]
-        remaining = iter(values)
-        for picture in self.pictures:
-            picture.put(remaining)
-        if target == self.format and not is_retyped:
-            written = self.encode()
-            if not self.encode_proofreads:
-                proofread_pixels.check(written, target, self.pictures, self.channel_axis)
-            return written
-        if target == self.format and self.encode_anew:
-            written = self.encode_anew(self.pictures)
-            proofread_pixels.check(written, target, self.pictures, self.channel_axis)
-            return written
-        if len(self.pictures) > 1:
-            self.warnings.append(f"only the first of its {len(self.pictures)} images is kept in {target.upper()}")
-        if self.format != "npy":
-            self.warnings.append(f"written as {target.upper()}: metadata that the two formats do not share is lost")
-        return convert(self.pictures[0], self.metadata(), target, self.warnings)
+        return Picture(array).as_npy()

@@ -11,6 +11,7 @@ import numpy as np
 from blupcli.arrays import Array, converted
 from blupcli.data import Signal
 from blupcli.errors import InputError
+from blupcli.formats import writer
 from blupcli.formats.document import Runs
 from blupcli.formats.images import meaning
 from blupcli.formats.images.convert import convert
@@ -39,13 +40,13 @@ def _write_like(file: ImageFile, baselines: list[Array], target: str | None) -> 
     if target not in (None, file.format):
         file.to_physical_units()
     if all(signal.scale == (1, 0) for signal in file.signals) and baselines[0].ndim == 1:
-        return file.write(baselines, target)  # A signal of whole numbers has become floats, and stays so.
+        return writer.write(file, baselines, target)  # A signal of whole numbers has become floats, and stays so.
     stored = list(map(_in_stored_units, baselines, file.signals))
     dtypes = [signal.values.dtype for signal in file.signals]
     if not all(map(_fits, stored, dtypes)):
         file.warnings.append("the baseline lies beyond the first run's scaled integers, so it is written as float32")
         dtypes = [np.dtype("f4")] * len(dtypes)
-    return file.write(list(map(converted, stored, dtypes)), target)
+    return writer.write(file, list(map(converted, stored, dtypes)), target)
 
 
 def _in_stored_units(values: Array, like: Signal) -> Array:
@@ -84,7 +85,7 @@ def _of_one_stack(file: ImageFile) -> Runs:
 
     output = ImageFile(file.format, [single], encode, file.metadata, file.warnings)
     output.encode_proofreads = not file.encode_one_run
-    return Runs(picture.signals, output.write)
+    return Runs(picture.signals, partial(writer.write, output))
 
 
 def _layout(file: ImageFile) -> str:

@@ -69,6 +69,4 @@ def _held(shape: tuple[int, ...]) -> int:
 
 
 def encode(picture: Picture, _: Metadata) -> bytes:
-    file = io.BytesIO()
-    np.save(file, picture.plain, allow_pickle=False)
-    return file.getvalue()
+    return picture.as_npy()

@@ -1,5 +1,6 @@
 """Pixels, and what their samples mean."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -67,6 +68,11 @@ class Picture:
 
     def as_type(self, dtype: np.dtype[Any]) -> "Picture":
         return replace(self, pixels=converted(self.pixels, dtype), top=None, substitutes=None)
+
+    def as_npy(self) -> bytes:
+        file = io.BytesIO()
+        np.save(file, self.plain, allow_pickle=False)
+        return file.getvalue()
 
     def put(self, values: Iterator[Array]) -> None:
         """Take one array for each signal, within what the format allows."""

@@ -11,7 +11,6 @@ from blupcli.formats.images.picture import Picture
 from blupcli.formats.mapped import Source, release
 from blupcli.options import ReadOptions
 
-MOST_PLANES = 4
 JPEG_TILE = 32  # Pixels. JPEG keeps the mean of such a tile...
 JPEG_ERROR = 0.25  # ... to this share of the range, even at its lowest quality.
 
@@ -39,11 +38,6 @@ def check(written: Source, name: str, pictures: list[Picture], channel_axis: int
         release(written)
 
 
-def spread(count: int) -> list[int]:
-    """Pick a few of so many planes, the first and the last among them."""
-    return sorted({round(place) for place in np.linspace(0, count - 1, MOST_PLANES)})
-
-
 def _compare(found: Picture, meant: Picture, name: str) -> None:
     """Raise unless a few planes that were read back are as they were meant."""
     ours, theirs = meant.pixels, found.pixels
@@ -56,7 +50,7 @@ def _compare(found: Picture, meant: Picture, name: str) -> None:
         read_back.compare(means[0], means[1], JPEG_ERROR * (meant.top or 255))
         return
     planes = ours.shape[:-3]
-    for number in spread(math.prod(planes)):
+    for number in read_back.spread(math.prod(planes)):
         index = np.unravel_index(number, planes)
         read_back.compare(_physical(theirs[index], found), _physical(ours[index], meant))
 

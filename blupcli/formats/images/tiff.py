@@ -13,7 +13,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from blupcli.arrays import Array, thinned
 from blupcli.formats import read_back
 from blupcli.formats.document import check_size
-from blupcli.formats.images import proofread_pixels, tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
+from blupcli.formats.images import tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.images.tiff_writing import NODATA, ORIENTATION, Settings
@@ -120,10 +120,10 @@ def _proofread(file: BinaryIO, arrays: dict[int, Array], release: Callable[[], N
     """Decode a few pages of a few levels of the patched file, and compare them with what they should hold."""
     with tiff_patch.opened(file, plainly=plainly) as tiff:
         levels, indices = tiff_patch.levels_of(tiff), list(arrays)
-        for index in (indices[place] for place in proofread_pixels.spread(len(indices))):
+        for index in (indices[place] for place in read_back.spread(len(indices))):
             level = levels[index]
             planes = arrays[index].reshape(-1, *level.keyframe.shaped)
-            for number in proofread_pixels.spread(len(level)):
+            for number in read_back.spread(len(level)):
                 page, meant = level[number], planes[number]
                 found = page.asarray(maxworkers=1).reshape(meant.shape)
                 if 0 in page.databytecounts:

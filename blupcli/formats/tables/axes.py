@@ -9,8 +9,7 @@ import pyarrow as pa
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError
-from blupcli.formats.frames import typed_cells
-from blupcli.formats.tables import encoding, export, strings, times
+from blupcli.formats.tables import encoding, export, strings, times, typed_cells
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.parsing import NUMBER, STAMP
 from blupcli.formats.tables.table import Table

@@ -3,8 +3,10 @@
 import io
 import re
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from blupcli.arrays import Array, is_whole
 from blupcli.errors import InputError
@@ -35,9 +37,7 @@ def new_table(
     if target == "npy":
         return as_array([part for _, part in columns if not isinstance(part, list)], axis=1)
     if target == "parquet":
-        from blupcli.formats.frames import parquet
-
-        return parquet.new_table(columns)
+        return _as_parquet(columns)
     if target not in (None, *DELIMITERS):
         raise InputError(f"a table cannot be written as {target}; give -o a .csv name")
     if target:
@@ -72,6 +72,16 @@ def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
     read_back.compare(parsing.read_cells(spelled, decimal)[0], numbers, step + read_back.FLOAT_ERROR * largest)
     texts[known] = spelled.to_pylist()
     return list(texts)
+
+
+def _as_parquet(columns: list[tuple[str, Any]]) -> bytes:
+    """Write named columns, of floats or of Arrow's types. NaN becomes null."""
+    import pyarrow.parquet as pq
+
+    arrays = [pa.array(part, from_pandas=True) if isinstance(part, np.ndarray) else part for _, part in columns]
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.Table.from_arrays(arrays, [name for name, _ in columns]), sink)
+    return bytes(sink.getvalue())
 
 
 def _lines(rows: list[list[bytes]], delimiter: str) -> bytes:

@@ -11,7 +11,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
-from blupcli.formats.document import Document
+from blupcli.formats.document import TableDocument
 from blupcli.formats.tables import (
     advice,
     export,
@@ -42,7 +42,7 @@ class Layout(StrEnum):
     WRAPPED = auto()  # One series, along each line and on into the next.
 
 
-class Tabular(Document):
+class Tabular(TableDocument):
     """Columns of cells, and the series in those. A subclass reads and writes the cells."""
 
     parsed: parsing.Parsed
@@ -131,7 +131,7 @@ class Tabular(Document):
         """Return a CSV file of the first axis and these values, each in the rows that its signal has here."""
         column = next((one.axis for one in self.series if one.axis), None)
         if column is None:
-            return super().write_beside(values)
+            return export.padded_table([(one.name, own) for one, own in zip(self.series, values, strict=True)])
         columns = []
         for one, own in zip(self.series, values, strict=True):
             columns.append((one.name, np.full(len(column.cells), np.nan)))

@@ -11,7 +11,8 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.document import Document, check_size
+from blupcli.formats.document import Document, TableDocument, check_size
+from blupcli.formats.tables import export
 from blupcli.formats.tables.table import Table
 from blupcli.formats.workbooks import sheet_xml, staleness
 from blupcli.formats.workbooks.package import Package, is_workbook
@@ -48,7 +49,7 @@ class _Sheet:
         return np.array([any(area.holds(place) for area in self.pivot_ranges) for place in self.places(cells)], bool)
 
 
-class Workbook(Document):
+class Workbook(TableDocument):
     def __init__(self, data: bytes, options: ReadOptions) -> None:
         self.package = Package(data)
         size = self.package.unpacked_size
@@ -129,6 +130,9 @@ class Workbook(Document):
         written = self.package.repacked(self._changed_parts(changes) if changes else {})
         self._proofread(written, changes)
         return written
+
+    def write_beside(self, values: list[Array]) -> bytes:
+        return export.padded_table([(signal.name, one) for signal, one in zip(self.signals, values, strict=True)])
 
     def _changed_parts(self, changes: dict[str, dict[Place, float]]) -> dict[str, bytes]:
         """Put the new numbers into their sheets, and take out the results of formulas that they outdate."""

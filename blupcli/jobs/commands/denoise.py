@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from blupcli.formats import reader
-from blupcli.formats.document import keep_measurements
+from blupcli.formats import reader, writer
+from blupcli.formats.document import TableDocument, keep_measurements
 from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
@@ -14,6 +14,7 @@ from blupcli.jobs.task import Job, Product, Task
 from blupcli.messages import NO_SIGNAL_COLUMN
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.denoising import MOST_HINTED, denoise_signals
+from blupcli.pipeline.plan import Plan
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -23,9 +24,10 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     document = reader.read(sources.pop(), job.reading)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)
-    document = keep_measurements(document, job.method)
+    is_table = isinstance(document, TableDocument)
+    plan = Plan.of(replace(job.method, dtype=None) if is_table else job.method)
+    document = keep_measurements(document, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input)
     description = document.describe()
-    is_table = description["kind"] == "table"
     target = target_format(task, is_table=is_table)
     if target not in (None, description["format"]):
         document.to_physical_units()
@@ -34,14 +36,12 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         signals = [replace(signal, rate=document.rate_of(index)) for index, signal in enumerate(signals)]
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
     blanks = companions.noise_samples(job, signals) if job.method.noise_sample and signals else None
-    method = job.method
-    if is_table and method.dtype:
-        method = replace(method, dtype=None)
+    if is_table and job.method.dtype:
         document.warnings.append("--dtype is for images and arrays, and was ignored")
     is_compared = bool(job.plot or job.residual or cleans)
     # Working in place saves a copy of a large stack, when nothing needs the input afterwards.
     overwrite = not (is_table or is_compared)
-    done = denoise_signals(signals, method, cleans, blanks=blanks, overwrite=overwrite, after_each=after_each)
+    done = denoise_signals(signals, plan, cleans, blanks=blanks, overwrite=overwrite, after_each=after_each)
     before, after = [], []
     for signal, values in zip(signals, done.values, strict=True) if is_compared else ():
         before.append(signal.physical_values().copy())
@@ -53,7 +53,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         )
     spacing = document.spacing_warnings()
     document.keep_in_order(done.ordered_pairs)
-    data = document.write(done.values, target)
+    data = writer.write(document, done.values, target)
     warnings = document.warnings + spacing + done.warnings
     if not signals:
         warnings.append(NO_SIGNAL_COLUMN)

@@ -12,9 +12,9 @@ from blupcli.formats.tables.columns import Role
 from blupcli.formats.tables.table import Table
 from blupcli.jobs.lag.live_table import Head, LiveTable
 from blupcli.jobs.lag.pipes import Lines, Outlet
-from blupcli.jobs.lag.tracks import Finished, Order, Track
 from blupcli.messages import NO_SIGNAL_COLUMN, SHORT_STREAM
 from blupcli.options import DenoiseOptions, ReadOptions
+from blupcli.pipeline.stream.tracks import Finished, Order, Track
 
 MOST_GAPS = 0.5  # Of a signal's rows. With more gaps than this, the layout was probably wrong.
 
@@ -120,7 +120,7 @@ class _Body:
 
     def _write(self, finished: dict[int, Finished]) -> None:
         """Write the held lines whose results have come."""
-        if self.options.noise != "white":
+        if self.options.is_guarded:
             self.order.restore(finished)
         waiting = next(iter(self.tracks.values())).waiting
         count = len(self.held.widths) - waiting

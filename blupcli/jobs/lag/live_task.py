@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from blupcli.errors import InputError
-from blupcli.jobs import plan, report, sources, writing
+from blupcli.jobs import destinations, report, sources, writing
 from blupcli.jobs.lag import flow
 from blupcli.jobs.lag.pipes import Inlet, Lines, Outlet
 from blupcli.jobs.task import REPORT_SUFFIX, STREAM, Job, Outcome, Task
@@ -67,7 +67,7 @@ def _stream(
         draft["input"]["stopped_by"] = signal.Signals(inlet.stopped_by).name
     draft |= {"status": "ok", "signals": account.entries, "warnings": account.warnings}
     draft["output"] = {"path": task.output, "sha256": outlet.digest.hexdigest()}
-    paths = [job.locate(path) for path in plan.files_of(task, job)]
+    paths = [job.locate(path) for path in destinations.files_of(task, job)]
     if output + REPORT_SUFFIX in paths:
         staging.write(output + REPORT_SUFFIX, report.as_file(draft))
     staging.commit(paths)

@@ -9,12 +9,12 @@ import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, norm
 from blupcli.entries import Entry
+from blupcli.filling import interpolate
 from blupcli.jobs.plots.style import CHOICE, INPUT, RESULT, tidy
 from blupcli.noise.envelopes import Envelope
 from blupcli.noise.features import ORIENTATIONS, WAVELET
 from blupcli.noise.laws import Law
 from blupcli.noise.model import Noise
-from blupcli.pipeline.filling import interpolate
 from blupcli.wavelets.transform import descend
 
 LEVELS_SHOWN = 5

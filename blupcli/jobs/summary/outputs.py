@@ -10,27 +10,12 @@ from blupcli.errors import UsageError
 from blupcli.jobs import report, writing
 from blupcli.jobs.permissions import Readers
 from blupcli.jobs.summary.collect import Input
+from blupcli.jobs.summary.rows import HEADER, Cell, row
 from blupcli.jobs.task import REPORT_SUFFIX
 from blupcli.remarks import as_text, findings_in_a_line
 
-HEADER = (
-    "input",
-    "status",
-    "findings",
-    "signals",
-    "signal",
-    "samples",
-    "model",
-    "noise",
-    "removed",
-    "lambda",
-    "j",
-    "v",
-    "why",
-)
 SIGNED_WITHIN = 1024  # Bytes, in which a page has its title.
 _TITLE = re.compile(rb"<title>blupwave: \d+ of \d+ need a look</title>")
-Cell = str | float | None
 
 
 def check_name(path: str | None) -> None:
@@ -40,18 +25,6 @@ def check_name(path: str | None) -> None:
 
 def lines(inputs: list[Input]) -> Iterator[str]:
     return (f"{one.name}: {findings_in_a_line(one.findings)}" for one in inputs if one.findings)
-
-
-def row(one: Input) -> list[Cell]:
-    """Give an input under `HEADER`. Its figures are those of its first signal that has a finding, or else its first."""
-    codes = " ".join(dict.fromkeys(finding["code"] for finding in one.findings))
-    figures: list[Cell] = [*one.signals[shown_signal(one)]] if one.signals else [None] * 8
-    return [one.name, one.status, codes, len(one.signals), *figures, findings_in_a_line(one.findings)]
-
-
-def shown_signal(one: Input) -> int:
-    flagged = {finding["signal"] for finding in one.findings}
-    return next((index for index, signal in enumerate(one.signals) if signal.name in flagged), 0)
 
 
 def write(path: str, inputs: list[Input], *, force: bool) -> None:

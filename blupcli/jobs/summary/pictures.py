@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import imagecodecs
 import numpy as np
 
-from blupcli.arrays import Array, centre
+from blupcli.arrays import Array, centre, channels_first
 from blupcli.data import Signal
 from blupcli.errors import BlupwaveError
 from blupcli.formats import packing, reader
@@ -70,7 +70,7 @@ def _shown(signal: Signal) -> Array:
     """Take a whole signal, or the centre of a stack's middle plane with a last axis of colours."""
     values = signal.physical_values()
     if values.ndim > 1:
-        values = values[None] if signal.channel_axis is None else np.moveaxis(values, signal.channel_axis, 0)
+        values = channels_first(values, signal.channel_axis)
         while values.ndim > 3:
             values = values[:, values.shape[1] // 2]
         values = np.moveaxis(centre(values, (SIDE, SIDE)), 0, -1)

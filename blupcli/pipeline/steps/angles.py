@@ -47,7 +47,7 @@ def _unwrap_channel(state: State, channel: int, period: float) -> float:
 def _detected_period(state: State) -> float | None:
     """Recognise degrees or radians, in a signal or in a grey image of floats."""
     may_be_angles = state.is_signal or state.piece.source.dtype.kind == "f"
-    if not state.orders.is_guarded or state.piece.is_colour or not may_be_angles:
+    if not state.plan.is_guarded or state.piece.is_colour or not may_be_angles:
         return None
     known = state.known(0)
     if known.size < 8:

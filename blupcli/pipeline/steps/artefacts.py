@@ -13,10 +13,10 @@ from blupcli.entries import Facts
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST, Transform
 from blupcli.estimators.shrinkage import blupwave
+from blupcli.filling import interpolate
 from blupcli.noise.model import Noise
 from blupcli.noise.sample import signal_tiles
 from blupcli.noise.white import finest_deviation
-from blupcli.pipeline.filling import interpolate
 from blupcli.pipeline.state import State
 
 SEARCHED_FOR_HUM = 1 << 15  # Samples.
@@ -70,7 +70,7 @@ def _without_features(signal: Array, depth: int) -> Array:
 
 
 def _hint_at_hum(state: State, rate: float | None) -> None:
-    if not (state.orders.may_hint and state.is_signal and rate and rate > 2 * hum.MAINS[1]):
+    if not (state.plan.may_hint and state.is_signal and rate and rate > 2 * hum.MAINS[1]):
         return
     if _has_enough_cycles(state, rate, hum.MAINS[0]):
         prominence, nominal = _strongest_mains(_filled(state)[:SEARCHED_FOR_HUM], rate)
@@ -97,7 +97,7 @@ def remove_stripes(state: State) -> Iterator[Facts]:
     """Subtract the offsets of each plane's columns, and then of its rows."""
     is_image = not state.is_signal and min(state.shape[-2:]) >= SHORTEST_STRIPED
     if not state.options.destripe:
-        if state.orders.may_hint and is_image:
+        if state.plan.may_hint and is_image:
             _hint_at_stripes(state)
         return
     if not is_image:
@@ -137,10 +137,10 @@ def _hint_at_stripes(state: State) -> None:
 def remove_spikes(state: State) -> Iterator[Facts]:
     """Replace samples that stand alone by what their neighbours suggest."""
     if not state.options.despike:
-        if state.orders.may_hint and min(state.shape) >= SHORTEST:
+        if state.plan.may_hint and min(state.shape) >= SHORTEST:
             _hint_at_spikes(state)
         return
-    if state.orders.company and (typical := state.orders.company.typical) is not None:
+    if state.related and (typical := state.related.typical) is not None:
         found = _remove_unshared(state.values, typical if state.positions is None else typical[state.positions])
     else:
         found = np.asarray(spikes.remove_from_channels(state.values).any(axis=0))

@@ -16,7 +16,6 @@ END_LINES = 100  # About so many lines of an image give the slope at its end to 
 STEEP = {1: 0.08, 2: 0.5}  # In deviations a sample, by number of axes. An image's ends are rarely as straight.
 STRAIGHT = 1.25  # The most residual of a straight end, in deviations of the noise.
 CERTAIN = 4  # The least slope, in its standard errors.
-SHORT_WAVELETS = ("haar", "db1", "db2", "sym2", "coif1")  # These would see the parabola that is taken out.
 
 
 def subtract_offset(state: State) -> Iterator[Facts]:
@@ -54,15 +53,9 @@ def subtract_end_slopes(state: State) -> Iterator[Facts]:
     The mirror at the boundary turns a steep end into a corner, which shrinkage would round off.
     """
     sigma = state.noises[0].sigma
-    if (
-        state.shares_components
-        or not state.orders.is_guarded
-        or len(state.shape) > 2
-        or not sigma
-        or not _suits_basis(state)
-    ):
+    if not state.plan.levels_ends or state.shares_components or len(state.shape) > 2 or not sigma:
         return
-    slopes = state.survey.end_slopes or _end_slopes(state.values[:1], np.array([sigma]))[0]
+    slopes = state.screening.end_slopes or _end_slopes(state.values[:1], np.array([sigma]))[0]
     if not any(map(any, slopes)):
         return
     trend = reduce(np.add.outer, map(_parabola, slopes, state.shape))
@@ -72,22 +65,12 @@ def subtract_end_slopes(state: State) -> Iterator[Facts]:
     state.values[0] += trend
 
 
-def survey_slopes(states: list[State]) -> None:
+def screen_slopes(states: list[State]) -> None:
     """Measure the end slopes of many signals."""
     sigmas = np.array([state.noises[0].sigma or math.inf for state in states])
     found = _end_slopes(np.concatenate([state.values for state in states]), sigmas)
     for state, slopes in zip(states, found, strict=True):
-        state.survey.end_slopes = slopes
-
-
-def _suits_basis(state: State) -> bool:
-    boundary, wavelet = state.options.boundary, state.options.wavelet
-    saved = state.orders.saved
-    if saved and (recipe := saved[0].recipe):
-        if saved[0].has_step("trend"):
-            return True  # `--jv` may have chosen a short wavelet afterwards.
-        boundary, wavelet = recipe.transform.boundary, recipe.transform.wavelet
-    return boundary in (None, "symmetric") and wavelet not in SHORT_WAVELETS
+        state.screening.end_slopes = slopes
 
 
 def _end_slopes(arrays: Array, sigmas: Array) -> list[list[list[float]]]:

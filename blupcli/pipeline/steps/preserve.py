@@ -6,8 +6,8 @@ import numpy as np
 
 from blupcli.arrays import Array, is_whole, moving_mean, quantile, thinned
 from blupcli.entries import Facts
-from blupcli.pipeline import exact_values
-from blupcli.pipeline.filling import interpolate
+from blupcli.filling import interpolate
+from blupcli.pipeline.recognise import exact_values
 from blupcli.pipeline.state import State
 
 ORDINARY_SHARE = 0.9  # Of the samples. Where the noise is greater than at any of these, less of it is removed.
@@ -29,7 +29,7 @@ def keep_plateaus(state: State) -> Iterator[Facts]:
 
 def keep_exact_value(state: State) -> Iterator[Facts]:
     """Take one exact value that cannot be chance as a gap, and give it back, however short its runs."""
-    if not (state.orders.is_guarded and state.orders.is_current):
+    if not (state.plan.is_guarded and state.plan.keeps_exact):
         return
     gaps, found = state.gaps, {}
     for channel, values in enumerate(state.values):
@@ -63,7 +63,7 @@ def _is_all_plateau(state: State, channel: int, where: Array) -> bool:
 
 def keep_range(state: State) -> Iterator[Facts]:
     """Let no value leave its channel's range."""
-    if not state.orders.is_guarded:
+    if not state.plan.is_guarded:
         return
     ranges = []
     for channel in range(len(state.values)):
@@ -77,8 +77,7 @@ def keep_range(state: State) -> Iterator[Facts]:
 
 def keep_counts_positive(state: State) -> Iterator[Facts]:
     """Let no count come back negative."""
-    is_unsigned = state.piece.target.dtype.kind == "u"
-    if is_unsigned or state.orders.is_guarded or state.options.noise_model == "white":
+    if not state.plan.clips_counts or state.piece.target.dtype.kind == "u":
         return
     yield {}
     for channel, noise in enumerate(state.noises):
@@ -94,7 +93,7 @@ def spare_peaks(state: State) -> Iterator[Facts]:
     coefficients are sparse, and are too high at a narrow peak, where none is small.
     """
     law = state.noises[0].law
-    if law is None or not state.is_signal or state.options.best or not state.orders.is_guarded:
+    if law is None or not state.is_signal or state.options.best or not state.plan.is_guarded:
         return
     ordinary = quantile(law.deviation(thinned(state.values[0], 4096)), ORDINARY_SHARE)
     given = state.values.copy()

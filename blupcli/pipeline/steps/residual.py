@@ -12,10 +12,9 @@ import numpy as np
 from blupcli.arrays import Array, centre, moving_mean, norm, quantile, row_spans, thinned
 from blupcli.artefacts import hum
 from blupcli.entries import Facts
-from blupcli.pipeline import tones
+from blupcli.pipeline.recognise import tones
 from blupcli.pipeline.state import State
 
-NAME = "residual"
 JUDGED = 1 << 14  # Samples of the residual that show its size and its tails.
 BEYOND_CHANCE = 0.4  # Deviations over the largest that Gaussian noise is likely to reach.
 HEAVY_TAIL = (1.65, 1.85)  # The size of one in 100 over one in 10: 1.57 if it is Gaussian, 2 if it is exponential.
@@ -28,7 +27,7 @@ def set_tones_aside(state: State) -> Iterator[Facts]:
     """Take a signal's steady tones past the estimator, which then does better on the rest."""
     if not (state.is_signal and _applies(state)) or state.shares_components or state.piece.signal.is_complex:
         return
-    steady = tones.steady(state.values[0], _unwanted_frequencies(state)) if state.survey.may_have_tones else []
+    steady = tones.steady(state.values[0], _unwanted_frequencies(state)) if state.screening.may_have_tones else []
     if not steady:
         return
     waves = sum(tone.wave for tone in steady)
@@ -51,7 +50,7 @@ def give_back_signal(state: State) -> Iterator[Facts]:
     removed -= estimate
     removed /= noise.sigma
     facts["ratio"] = _rms(removed)
-    lines = tones.lines_in(removed, _unwanted_frequencies(state)) if state.survey.may_have_lost_lines else None
+    lines = tones.lines_in(removed, _unwanted_frequencies(state)) if state.screening.may_have_lost_lines else None
     if lines is not None:
         estimate += noise.sigma * lines
         removed -= lines
@@ -59,26 +58,26 @@ def give_back_signal(state: State) -> Iterator[Facts]:
     facts["events"] = 0 if state.options.despike else _give_back_events(estimate, removed, state)
 
 
-def survey_tones(states: list[State]) -> None:
+def screen_tones(states: list[State]) -> None:
     """Rule out tones in those of many signals whose spectra have no peak."""
     if _applies(states[0]):
         found = tones.may_have_tones(np.concatenate([state.values for state in states]))
         for state, may_have in zip(states, found.tolist(), strict=True):
-            state.survey.may_have_tones = may_have
+            state.screening.may_have_tones = may_have
 
 
-def survey_removed(states: list[State], removed: Array) -> None:
+def screen_removed(states: list[State], removed: Array) -> None:
     """Rule out spectral lines in those rows of `removed` whose spectra have no peak. Each row is a state's."""
     if _applies(states[0]):
         sigmas = np.array([state.noises[0].sigma for state in states])
         for state, may_have in zip(states, tones.may_have_lines(removed / sigmas[:, None]).tolist(), strict=True):
-            state.survey.may_have_lost_lines = may_have
+            state.screening.may_have_lost_lines = may_have
 
 
 def watch_depth(state: State) -> Iterator[Facts]:
     """Give a hint if `--volume` removes what whole patches of single planes have, as it does with quick changes."""
     sigma = state.noises[0].sigma
-    if len(state.shape) < 3 or state.options.joint or state.orders.saved or not state.orders.is_guarded or not sigma:
+    if len(state.shape) < 3 or state.options.joint or state.plan.is_replay or not state.plan.is_guarded or not sigma:
         return
     given = centre(state.values[0], WATCHED).copy()
     yield {}
@@ -89,9 +88,7 @@ def watch_depth(state: State) -> Iterator[Facts]:
 
 
 def _applies(state: State) -> bool:
-    if state.orders.saved:
-        return state.orders.saved[0].has_step(NAME)
-    return state.options.noise_model != "white" and len(state.shape) < 3
+    return state.plan.guards_residual and len(state.shape) < 3
 
 
 def _unwanted_frequencies(state: State) -> tones.Unwanted:
@@ -110,8 +107,7 @@ def _unwanted_frequencies(state: State) -> tones.Unwanted:
 
 def _give_back_events(estimate: Array, removed: Array, state: State) -> int:
     """Give back the samples that stand far out of `removed`, which is in deviations. Returns their number."""
-    strength = state.orders.saved[0].strength if state.orders.saved else state.options.strength
-    limit = (math.sqrt(2 * math.log(removed.size)) + BEYOND_CHANCE) * max(strength or 1, 1)
+    limit = (math.sqrt(2 * math.log(removed.size)) + BEYOND_CHANCE) * max(state.plan.strength or 1, 1)
     if max(removed.max(), -removed.min()) <= limit:
         return 0
     # Noise with heavy tails reaches further. Its tail is taken to go on as it does from one in 10 to one in 100.

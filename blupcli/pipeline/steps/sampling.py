@@ -7,7 +7,7 @@ import numpy as np
 from blupcli.arrays import Array, distinct, median
 from blupcli.entries import Facts
 from blupcli.estimators.shrinkage import blupwave
-from blupcli.pipeline.filling import interpolate, positions_to_keep
+from blupcli.filling import interpolate, positions_to_keep
 from blupcli.pipeline.state import State
 
 MASK_SHARES = (0.05, 0.98)  # Of the image. A smaller mask has too short an edge to be worth the time.
@@ -27,7 +27,7 @@ def fill_gaps(state: State) -> Iterator[Facts]:
     kept: Array | slice = slice(None)
     if state.is_signal:
         # Signals that are shrunk together must keep the same rows.
-        common = state.orders.company.common_gaps if state.orders.company else gaps[0]
+        common = state.related.common_gaps if state.related else gaps[0]
         if common is not None:
             kept = state.positions = positions_to_keep(common)
         _take_samples(state, kept)
@@ -74,7 +74,8 @@ def take_updates(state: State) -> Iterator[Facts]:
 
     Each update stands in the middle of its hold, and a smooth curve through them gives the other samples.
     """
-    if not _may_be_held(state):
+    is_alone = state.is_signal and not state.related and state.errors is None
+    if not (state.plan.takes_holds and is_alone and state.shape[0] >= FEWEST_UPDATES):
         return
     held, gaps = state.values, state.gaps
     period = _hold_period(held[0])
@@ -98,15 +99,6 @@ def _take_samples(state: State, positions: Array | slice) -> None:
         state.gaps = state.gaps[:, positions]
     if state.clean is not None:
         state.clean = state.clean[:, positions]
-
-
-def _may_be_held(state: State) -> bool:
-    orders = state.orders
-    if not state.is_signal or state.shape[0] < FEWEST_UPDATES or orders.company or state.errors is not None:
-        return False
-    if orders.saved:  # A saved noise is that of the updates only if the report says so.
-        return orders.saved[0].has_step("holds")
-    return state.options.noise_model != "white"
 
 
 def _hold_period(values: Array) -> float | None:

@@ -32,7 +32,7 @@ def stabilise_variance(state: State) -> Iterator[Facts]:
     for channel, law in laws.items():
         if isinstance(law, CurvedLaw):
             given[channel] = state.values[channel].copy()
-        elif state.orders.is_guarded:
+        elif state.plan.is_guarded:
             totals[channel] = _total(state, channel)
         for values in state.arrays:
             for rows in row_spans(values[channel]):

@@ -1,7 +1,7 @@
 """Run some pieces: in through the steps, through an estimator, and out again with their entries."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -14,10 +14,11 @@ from blupcli.estimators.basis import SHORTEST, level_warnings
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice
 from blupcli.noise.model import Noise
-from blupcli.pipeline import findings, measuring, reference, steps, storing
-from blupcli.pipeline.state import State
+from blupcli.pipeline import measuring
+from blupcli.pipeline.review import findings, reference
+from blupcli.pipeline.state import MANY, State
+from blupcli.pipeline.steps import residual, storing, table
 
-MANY = 32  # Signals from which one array for all is quicker.
 FEW = 4  # Among many, a smaller set with noise of its own kind is shrunk one by one.
 TOO_SHORT = f"too short to denoise (under {SHORTEST} samples along an axis), so it was left as it is"
 LABELS = "it looks like a label image or a mask, so it was left as it is; --noise white denoises it"
@@ -34,53 +35,37 @@ class Outcome:
     findings: list[Finding] = field(default_factory=list)
 
 
-def run_together(states: list[State]) -> Outcome:
-    """Denoise one piece, or several as one: with `--joint`, or the two parts of a complex array."""
-    if _holds_labels(states):
-        return _left_alone(states, LABELS)
-    waiting = [running for state in states for running in steps.enter(steps.BEFORE_NOISE, state)]
-    if _is_too_short(states):
-        return _left_alone(states, TOO_SHORT)
-    outcome = _blank_outcome(states)
-    if len(states) > 1:
-        measuring.measure_company(states)
-    for state in states:
-        waiting += _even_out_noise(state)
-    _estimate(states, outcome)
-    return _finish(states, waiting, outcome)
+def run(groups: list[list[State]]) -> list[Outcome]:
+    """Denoise each group of pieces as one. Most groups are a single piece, and one signal is a batch of one.
+
+    Many signals are measured, screened and shrunk as one array, which is quicker and gives each the same result.
+    """
+    states = [state for group in groups for state in group]
+    table.enter(table.BEFORE_NOISE, [state for state in states if not state.piece.signal.holds_labels])
+    outcomes = list(map(_blank_outcome, groups))
+    ready = {}
+    for group, outcome in zip(groups, outcomes, strict=True):
+        if reason := _reason_to_leave(group):
+            outcome.warnings = [reason]
+        else:
+            ready[group[0]] = group, outcome
+
+    in_bulk = len(ready) >= MANY and not states[0].plan.is_replay and all(state.is_signal for state in states)
+    for alike in _by_shape(ready) if in_bulk else [group for group, _ in ready.values()]:
+        _even_out_noise(alike, in_bulk=in_bulk)
+    singles = {state: outcome for state, (_, outcome) in ready.items()}
+    for first in _estimate_in_bulk(singles) if in_bulk else ready:
+        _estimate(*ready[first])
+    for group, outcome in ready.values():
+        _finish(group, outcome)
+    return outcomes
 
 
-def run_apart(states: list[State]) -> list[Outcome]:
-    """Denoise short signals, each on its own terms. Many are measured and shrunk as one array, which is quicker."""
-    if len(states) < MANY or states[0].orders.saved or len({len(state.shape) for state in states}) > 1:
-        return [run_together([state]) for state in states]
-    waiting = {state: steps.enter(steps.BEFORE_NOISE, state) for state in states}
-    outcomes = {state: _blank_outcome([state]) for state in states if not _is_too_short([state])}
-    if len(outcomes) >= MANY:
-        measuring.measure_together(list(outcomes))
-    for alike in _by_shape(outcomes):
-        for state, entered in zip(alike, _even_out_all(alike), strict=True):
-            waiting[state] += entered
-    for state in _estimate_in_bulk(outcomes):
-        _estimate([state], outcomes[state])
-    return [
-        _finish([state], waiting[state], outcomes[state]) if state in outcomes else _left_alone([state], TOO_SHORT)
-        for state in states
-    ]
-
-
-def _holds_labels(states: list[State]) -> bool:
-    return any(state.piece.signal.holds_labels for state in states)
-
-
-def _is_too_short(states: list[State]) -> bool:
-    return min(states[0].shape) < SHORTEST or max(state.known_samples for state in states) < SHORTEST
-
-
-def _left_alone(states: list[State], reason: str) -> Outcome:
-    outcome = _blank_outcome(states)
-    outcome.warnings = [reason]
-    return outcome
+def _reason_to_leave(states: list[State]) -> str:
+    if any(state.piece.signal.holds_labels for state in states):
+        return LABELS
+    is_too_short = min(states[0].shape) < SHORTEST or max(state.known_samples for state in states) < SHORTEST
+    return TOO_SHORT if is_too_short else ""
 
 
 def _blank_outcome(states: list[State]) -> Outcome:
@@ -99,15 +84,6 @@ def _blank_outcome(states: list[State]) -> Outcome:
     return Outcome(entries, [None] * len(entries), warnings)
 
 
-def _even_out_noise(state: State) -> list[Iterator[Facts]]:
-    """Settle the noise, and enter the steps that depend on it. Returns those steps."""
-    measuring.settle(state)
-    waiting = steps.enter(steps.AFTER_NOISE, state)
-    if state.orders.saved:
-        measuring.check_saved_noise(state)
-    return waiting
-
-
 def _by_shape(states: Iterable[State]) -> list[list[State]]:
     alike = defaultdict(list)
     for state in states:
@@ -115,13 +91,17 @@ def _by_shape(states: Iterable[State]) -> list[list[State]]:
     return list(alike.values())
 
 
-def _even_out_all(states: list[State]) -> list[list[Iterator[Facts]]]:
-    """Do `_even_out_noise` for signals of one length."""
-    if len(states) < MANY or not states[0].is_signal:
-        return list(map(_even_out_noise, states))
+def _even_out_noise(states: list[State], *, in_bulk: bool) -> None:
+    """Settle the noise of one group, or of many signals of one length, and enter the steps that depend on it."""
+    if in_bulk:
+        measuring.measure_in_bulk(states)
+    elif len(states) > 1:
+        measuring.measure_related(states)
     for state in states:
         measuring.settle(state)
-    return steps.enter_all(steps.AFTER_NOISE, states)
+    table.enter(table.AFTER_NOISE, states, screens=in_bulk and len(states) >= MANY)
+    for state in states if states[0].plan.is_replay else ():
+        measuring.check_saved_noise(state)
 
 
 def _estimate(states: list[State], outcome: Outcome) -> None:
@@ -142,7 +122,7 @@ def _shrink(values: Array, states: list[State]) -> list[Choice]:
     """Denoise `values` in place, with the estimator that the options name. Returns a choice for each channel."""
     options, count = states[0].options, len(values)
     noises = [noise for state in states for noise in state.noises]
-    recipes = [saved.recipe for state in states for saved in state.orders.saved] or [None] * count
+    recipes = [recipe for state in states for recipe in state.plan.recipes] or [None] * count
     # `--best` already takes an image's colours together.
     if options.joint and count > 1 and not (options.best and states[0].piece.is_colour):
         from blupcli.estimators.shrinkage import joint
@@ -173,8 +153,6 @@ def _estimate_in_bulk(outcomes: dict[State, Outcome]) -> list[State]:
     """Shrink as one array the signals whose noise differs only in size. Returns the other signals."""
     from blupcli.estimators.shrinkage import many
 
-    if len(outcomes) < MANY:
-        return list(outcomes)
     alike, others = defaultdict(list), []
     for state in outcomes:
         noise = state.noises[0]
@@ -192,7 +170,7 @@ def _estimate_in_bulk(outcomes: dict[State, Outcome]) -> list[State]:
         removed = values.copy()
         choices = many.shrink(values, sigmas, states[0].noises[0].scaled(1 / sigmas[0]), states[0].options)
         removed -= values
-        steps.residual.survey_removed(states, removed)
+        residual.screen_removed(states, removed)
         for state, estimate, choice in zip(states, values, choices, strict=True):
             _take([state], outcomes[state], estimate[None], [choice])
     return others
@@ -216,11 +194,11 @@ def _removes_something(entry: Entry, noise: Noise) -> bool:
     return any(band["threshold"] for band in bands) if bands else noise.sigma > 0
 
 
-def _finish(states: list[State], waiting: list[Iterator[Facts]], outcome: Outcome) -> Outcome:
+def _finish(states: list[State], outcome: Outcome) -> None:
     """Undo the steps, store the results, and complete the entries."""
-    steps.undo(waiting)
     entries = iter(outcome.entries)
     for state in states:
+        table.undo(state)
         count = len(state.values)
         given = findings.sample_of(state)
         changes = storing.store(state) if state.is_changed else [0.0] * count
@@ -240,4 +218,3 @@ def _finish(states: list[State], waiting: list[Iterator[Facts]], outcome: Outcom
         outcome.hints += state.log.hints
     outcome.warnings = list(dict.fromkeys(outcome.warnings))
     outcome.hints = list(dict.fromkeys(outcome.hints))
-    return outcome

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, channels_first
 from blupcli.data import Signal
 from blupcli.entries import Entry, new_entry
 from blupcli.errors import UsageError
 from blupcli.estimators.causal import Smoother
-from blupcli.jobs.lag.wild_readings import AHEAD, Despiker
 from blupcli.options import WARM_UP, DenoiseOptions
 from blupcli.pipeline.steps.angles import PERIODS, SLACK
+from blupcli.pipeline.stream.wild_readings import AHEAD, Despiker
 
 STUCK = 3  # Equal values in a row that mean a stuck sensor...
 SELDOM = 0.2  # ... where fewer than this share of the steps so far were repeats.
@@ -45,7 +45,7 @@ class Track:
     def __init__(self, name: str, options: DenoiseOptions) -> None:
         self.name = name
         self.options = options
-        self.is_guarded = options.noise != "white"
+        self.is_guarded = options.is_guarded
         self.despiker = Despiker() if options.despike else None
         lag = (options.lag or 0) - (AHEAD if self.despiker else 0)
         self.smoother = Smoother(lag, options.sigma, options.strength or 1)
@@ -200,16 +200,12 @@ def denoise_array(signal: Signal, options: DenoiseOptions) -> tuple[Array, list[
     values, axis = signal.values, signal.channel_axis
     if values.ndim - (axis is not None) != 1:
         raise UsageError(f"lag is for signals, not shape {values.shape}; name an axis of signals with channel_axis")
-    samples = signal.physical_values()
-    if axis is None:
-        columns, names = samples[None], ["signal"]
-    else:
-        columns = np.moveaxis(samples, axis, 0)
-        names = list(signal.channel_names) or [f"channel {k + 1}" for k in range(len(columns))]
+    columns = channels_first(signal.physical_values(), axis)
+    names = ["signal"] if axis is None else signal.channel_names or [f"channel {k + 1}" for k in range(len(columns))]
     tracks = [Track(name, options) for name in names]
     most = [track.feed(column.astype(float)) for track, column in zip(tracks, columns, strict=True)]
     last = [track.finish() for track in tracks]
-    if options.noise != "white":
+    if options.is_guarded:
         order = Order()
         order.restore(dict(enumerate(most)))
         order.restore(dict(enumerate(last)))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, is_whole, median, sample_tiles
+from blupcli.arrays import Array, channels_first, distinct, is_whole, median, sample_tiles
 from blupcli.data import Signal
 
 TILES = (64, 4)  # The side of the tiles that are judged, and their number along each axis.
@@ -19,10 +19,8 @@ EDGES_OF_CLASSES, EDGES_OF_OBJECTS = 0.6, 0.25  # The most neighbours that diffe
 
 def is_label_image(signal: Signal) -> bool:
     """Say whether it is made of regions of one whole number each, or of flag bits."""
-    values = signal.values
-    if signal.channel_axis is not None:
-        values = np.moveaxis(values, signal.channel_axis, 0)
-    if signal.values.ndim - (signal.channel_axis is not None) < 2 or min(values.shape[-2:]) < SHORTEST_SIDE:
+    values = channels_first(signal.values, signal.channel_axis)
+    if values.ndim < 3 or min(values.shape[-2:]) < SHORTEST_SIDE:
         return False
     planes = values.shape[:-2]
     count = math.prod(planes)

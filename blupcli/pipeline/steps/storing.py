@@ -49,8 +49,8 @@ def _store_channel(state: State, channel: int) -> float:
         estimate = (estimate - intercept) / slope
     is_whole = signal.is_whole or target.dtype.kind != "f"
     is_dim = is_whole and _is_dim(known)
-    carries = state.orders.is_current and is_whole and (state.is_signal or is_dim)
-    if carries or (state.orders.is_current and signal.last_digit):
+    carries = state.plan.keeps_exact and is_whole and (state.is_signal or is_dim)
+    if carries or (state.plan.keeps_exact and signal.last_digit):
         change = estimate - source if gaps is None else estimate[~gaps] - known
         if _is_invisible(change, 1 if carries else signal.last_digit) and target.dtype == source.dtype:
             return 0.0

@@ -3,6 +3,7 @@
 Its pattern would pass for the finest detail or for noise, so its four planes are denoised apart.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -32,17 +33,13 @@ def is_mosaic(signal: Signal) -> bool:
     return _alternates(tiles) and _alternates(tiles.swapaxes(-1, -2))
 
 
-def plane_of(signal: Signal, number: int) -> Signal:
-    """Return one of a mosaic's four planes, counted from 1, as an ordinary image."""
-    pixels = PLANES[number - 1]
-    return replace(
-        signal,
-        values=signal.values[pixels],
-        missing=None if signal.missing is None else signal.missing[pixels],
-        name=f"{signal.name} mosaic {number}".strip(),
-        place=signal.place | {"mosaic": number},
-        is_mosaic=False,
-    )
+def planes_of(signal: Signal) -> Iterator[tuple[tuple[Any, ...], Signal]]:
+    """Yield the index of each of a mosaic's four planes, and that plane as an ordinary image."""
+    for number, pixels in enumerate(PLANES, 1):
+        missing = None if signal.missing is None else signal.missing[pixels]
+        name, place = f"{signal.name} mosaic {number}".strip(), signal.place | {"mosaic": number}
+        plane = replace(signal, values=signal.values[pixels], missing=missing, name=name, place=place, is_mosaic=False)
+        yield pixels, plane
 
 
 def _alternates(tiles: Array) -> bool:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, channels_first
 from blupcli.artefacts import spikes
 from blupcli.data import Signal
 from blupcli.entries import Facts
-from blupcli.pipeline.filling import interpolate
+from blupcli.filling import interpolate
 from blupcli.pipeline.pieces import Piece
 
 FEWEST_COMPARED = 3  # The median of two does not say whose spike it is.
@@ -31,10 +31,9 @@ def typical_of(parts: list[Piece], gaps: list[Array | None]) -> Array | None:
 
 def in_runs(runs: Signal) -> tuple[Signal, Facts]:
     """Return the runs with their spikes as gaps. A narrow peak that most runs have is no spike."""
-    gaps = ~np.isfinite(runs.values) if runs.missing is None else runs.missing | ~np.isfinite(runs.values)
+    gaps = runs.gaps()
     values, found = runs.values.astype(float), np.zeros(gaps.shape, bool)
-    axis = runs.channel_axis
-    views = [array[None] if axis is None else np.moveaxis(array, axis, 0) for array in (values, gaps, found)]
+    views = [channels_first(array, runs.channel_axis) for array in (values, gaps, found)]
     for channel, channel_gaps, channel_found in zip(*views, strict=True):
         for run, run_gaps in zip(channel, channel_gaps, strict=True):
             interpolate(run, run_gaps)

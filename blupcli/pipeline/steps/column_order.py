@@ -7,10 +7,9 @@ import numpy as np
 
 from blupcli.arrays import Array, norm
 from blupcli.entries import Entry, Facts, facts_of
-from blupcli.pipeline import tied_columns
+from blupcli.pipeline import earlier
 from blupcli.pipeline.pieces import Piece
-
-HALVINGS = 30  # Rounds in which version 0.2 let crossed columns meet.
+from blupcli.pipeline.recognise import tied_columns
 
 Pairs = list[tuple[int, int]]  # The indices of a lower and an upper column.
 
@@ -20,7 +19,7 @@ def may_apply(pieces: list[Piece]) -> bool:
     return 1 < len(pieces) <= tied_columns.MOST_COLUMNS and all(len(piece.shape) == 1 for piece in pieces)
 
 
-def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], *, halfway: bool = False) -> Pairs:
+def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], *, halfway: bool) -> Pairs:
     """Mend the rows in which tied columns have crossed, and note that in their entries. Returns the ties.
 
     `halfway` replays a report of version 0.2, which tied any two columns that were in order.
@@ -30,7 +29,7 @@ def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], *,
     angles = {k for k, entry in enumerate(entries) if facts_of(entry, "angles")}
     pairs = [pair for pair in pairs if angles.isdisjoint(pair)]
     if halfway:
-        moved = _meet_halfway(columns, sources, pairs)
+        moved = earlier.meet_halfway(columns, sources, pairs)
     else:
         pairs = [
             (low, high)
@@ -105,26 +104,3 @@ def _partners(pairs: Pairs, sources: list[Array]) -> dict[int, dict[int, bool]]:
             if not np.any(sources[low] > sources[high]):
                 partners[low][high], partners[high][low] = True, False
     return partners
-
-
-def _meet_halfway(columns: list[Piece], sources: list[Array], pairs: Pairs) -> dict[int, set[int]]:
-    """Let crossed columns meet half way, or at the one that has kept its value."""
-    moved: dict[int, set[int]] = defaultdict(set)
-    for round_ in range(HALVINGS + len(pairs)):
-        crossings = [(low, high) for low, high in pairs if np.any(columns[low].target[0] > columns[high].target[0])]
-        if not crossings:
-            break
-        for low, high in crossings:
-            rows = np.flatnonzero(columns[low].target[0] > columns[high].target[0])
-            lower, upper = columns[low].target[0][rows], columns[high].target[0][rows]
-            # Halving alone would never end, so the last rounds only raise.
-            lower_stays = (lower == sources[low][rows]) | (round_ > HALVINGS / 2)
-            middle = np.where(lower_stays, lower, lower / 2 + upper / 2)
-            middle = np.where(upper == sources[high][rows], upper, middle)
-            if columns[low].signal.is_whole or columns[high].signal.is_whole:
-                middle = np.rint(middle)
-            for one, other in ((low, high), (high, low)):
-                # What has still not settled takes its values back.
-                columns[one].target[0][rows] = middle if round_ < HALVINGS else sources[one][rows]
-                moved[one].add(other)
-    return moved

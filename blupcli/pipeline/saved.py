@@ -9,6 +9,7 @@ from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage.blupwave import Recipe
 from blupcli.noise.model import Noise
 from blupcli.options import BESIDE_PARAMS, DenoiseOptions
+from blupcli.pipeline import earlier
 from blupcli.wavelets.transform import octaves
 
 ADVICE = "run it without --params, or use the report of a file like this one"
@@ -30,11 +31,6 @@ class SavedChoices:
     has_components: bool  # `--best --joint` has cut them at the noise's edge, as it does from version 0.3.
     strength: float | None
 
-    @property
-    def is_guarded(self) -> bool:
-        """Whether the input's range and plateaus were kept: not under `--noise white`, nor in version 0.1.0."""
-        return self.has_step("limits")
-
     def has_step(self, name: str) -> bool:
         return name in self.steps
 
@@ -50,24 +46,24 @@ class SavedChoices:
         return self.noise
 
 
-def read(given: DenoiseOptions) -> tuple[DenoiseOptions, list[SavedChoices]]:
+def read(given: DenoiseOptions) -> tuple[DenoiseOptions, tuple[SavedChoices, ...]]:
     """Return the options that apply, and each signal's saved choices. Without `--params` there are none."""
     report = given.params
     if report is None:
-        return given, []
+        return given, ()
     try:
         beside = {name: value for name in BESIDE_PARAMS if (value := getattr(given, name))}
-        return replace(_options_of(report), **beside), list(map(_choices_of, report["signals"]))
+        return replace(_options_of(report), **beside), tuple(map(_choices_of, report["signals"]))
     except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)
         raise UsageError(f"--params: not a usable report ({cause}); give the .json beside an earlier output") from None
 
 
-def match(names: list[str], saved: list[SavedChoices]) -> list[SavedChoices]:
+def match(names: list[str], saved: tuple[SavedChoices, ...]) -> list[SavedChoices]:
     """Find the choices for each name. Signals match by name, and the rest by order."""
     saved_names = [choices.name for choices in saved]
     if names == saved_names:
-        return saved
+        return list(saved)
     by_name = dict(zip(saved_names, saved, strict=True))
     if len(by_name) == len(saved) and all(name in by_name for name in names):
         return [by_name[name] for name in names]
@@ -126,7 +122,7 @@ def _choices_of(entry: Json) -> SavedChoices:
     return SavedChoices(
         name=entry["name"],
         ndim=ndim,
-        noise=None if entry["method"] == "none" else Noise.from_description(entry["noise"]),
+        noise=None if entry["method"] == "none" else earlier.noise_of(entry["noise"]),
         recipe=None if entry["method"] in ("none", "best") else _recipe_of(entry, ndim),
         steps=[str(facts["step"]) for facts in entry.get("steps", [])],
         is_mosaic="mosaic" in entry,

@@ -1,0 +1,64 @@
+"""What only the reports of earlier releases need, in order to replay as they did. `plan` says when it applies."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from blupcli.arrays import Array
+from blupcli.noise.model import Noise
+from blupcli.pipeline.pieces import Piece
+
+HALVINGS = 30  # Rounds in which version 0.2 let crossed columns meet.
+WEAKEST_IN_CAMERAS = 1.25  # In yardsticks. A camera has smoothed its finest bands.
+
+
+@dataclass(frozen=True)
+class CameraNoise(Noise):
+    """Before version 0.3, one shared σ, the yardstick, set the threshold of every band of a camera's noise."""
+
+    yardstick: float = 0.0
+    margin = 1.0
+
+    @property
+    def weakest(self) -> float:
+        return float(WEAKEST_IN_CAMERAS * np.float32(self.yardstick))
+
+    def threshold_unit(self, band: tuple[int, str] | None = None) -> float:
+        return self.yardstick
+
+    def scaled(self, factor: float) -> Noise:
+        return Noise.scaled(replace(self, yardstick=self.yardstick * factor), factor)
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"yardstick": self.yardstick}
+
+
+def noise_of(facts: dict[str, Any]) -> Noise:
+    """Read the noise of a report of any release."""
+    noise = Noise.from_description(facts)
+    return CameraNoise(**vars(noise), yardstick=float(facts["yardstick"])) if facts.get("yardstick") else noise
+
+
+def meet_halfway(columns: list[Piece], sources: list[Array], pairs: list[tuple[int, int]]) -> dict[int, set[int]]:
+    """Let crossed columns meet half way, or at the one that has kept its value, as version 0.2 did."""
+    moved: dict[int, set[int]] = defaultdict(set)
+    for round_ in range(HALVINGS + len(pairs)):
+        crossings = [(low, high) for low, high in pairs if np.any(columns[low].target[0] > columns[high].target[0])]
+        if not crossings:
+            break
+        for low, high in crossings:
+            rows = np.flatnonzero(columns[low].target[0] > columns[high].target[0])
+            lower, upper = columns[low].target[0][rows], columns[high].target[0][rows]
+            # Halving alone would never end, so the last rounds only raise.
+            lower_stays = (lower == sources[low][rows]) | (round_ > HALVINGS / 2)
+            middle = np.where(lower_stays, lower, lower / 2 + upper / 2)
+            middle = np.where(upper == sources[high][rows], upper, middle)
+            if columns[low].signal.is_whole or columns[high].signal.is_whole:
+                middle = np.rint(middle)
+            for one, other in ((low, high), (high, low)):
+                # What has still not settled takes its values back.
+                columns[one].target[0][rows] = middle if round_ < HALVINGS else sources[one][rows]
+                moved[one].add(other)
+    return moved

@@ -1,0 +1,125 @@
+"""Every decision that follows from the options or from a stored report. It is the only reader of a report's version."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from blupcli.estimators.shrinkage.blupwave import Recipe
+from blupcli.noise import colour
+from blupcli.noise.model import Noise
+from blupcli.options import DenoiseOptions
+from blupcli.pipeline import saved
+from blupcli.pipeline.saved import SavedChoices
+
+SHORT_WAVELETS = (
+    "haar",
+    "db1",
+    "db2",
+    "sym2",
+    "coif1",
+)  # These would see the parabola that the step `trend` takes out.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to be done, to a whole input or, after `for_piece`, to one of its pieces.
+
+    Attributes
+    ----------
+    options
+        The method: as it was given, or as a report of `--params` has it.
+    saved
+        That report's choices, one for each channel. Without `--params` there are none.
+    is_guarded
+        Whether what was true of the input must stay true. Not so under `--noise white`, nor in version 0.1.
+    """
+
+    options: DenoiseOptions
+    saved: tuple[SavedChoices, ...]
+    is_guarded: bool
+
+    # How the input is taken.
+    marks_dropouts: bool  # Whether a table's far and repeated values are gaps.
+    stored_input: dict[str, Any] | None  # Of an earlier release's report, whose verdicts on columns and planes stand.
+    may_be_colour: bool  # Whether a last axis of three is red, green and blue in Python.
+    may_be_labels: bool
+    is_mosaic: bool | None  # None leaves it to the file and its pixels.
+
+    # Which steps may apply, and how.
+    keeps_exact: bool  # Exact values, local totals and the text of an invisible change.
+    clips_counts: bool
+    takes_holds: bool
+    levels_ends: bool
+    guards_residual: bool
+    cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
+    ties_meet_halfway: bool
+    strength: float | None
+
+    # Of one piece.
+    may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
+    blank: tuple[Noise, ...] = ()  # With `--noise-sample`, one for each channel.
+
+    @classmethod
+    def of(cls, given: DenoiseOptions) -> "Plan":
+        """Decide from the options, or from the report that they hold. Raises `UsageError` if that is unusable."""
+        options, choices = saved.read(given)
+        report = given.params or {}
+        release = _release_of(report)
+        is_guarded = any(one.has_step("limits") for one in choices) if choices else options.is_guarded
+        mends_dropouts = given.despike or report.get("options", {}).get("despike")
+        finds_labels = options.noise_model == "auto" and not options.despike
+        return cls(
+            options,
+            choices,
+            is_guarded,
+            marks_dropouts=release >= (0, 3) and not mends_dropouts,
+            stored_input=None if release >= (0, 5) else report.get("input") or {},
+            may_be_colour=not choices or colour.NAMES[0] in choices[0].name,
+            may_be_labels=any(one.noise is None for one in choices) if choices else finds_labels,
+            is_mosaic=any(one.is_mosaic for one in choices) if choices else None,
+            keeps_exact=release >= (0, 5),
+            clips_counts=not (is_guarded or options.takes_noise_as_white),
+            takes_holds=not options.takes_noise_as_white,
+            levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),
+            guards_residual=not options.takes_noise_as_white,
+            cuts_at_edge=options.best and options.joint,
+            ties_meet_halfway=release < (0, 3),
+            strength=options.strength,
+        )
+
+    @property
+    def is_replay(self) -> bool:
+        return bool(self.saved)
+
+    @property
+    def recipes(self) -> list[Recipe | None]:
+        return [choices.recipe for choices in self.saved]
+
+    def for_piece(self, own: list[SavedChoices], blank: list[Noise], *, may_hint: bool) -> "Plan":
+        """Narrow the plan to one piece. A step that the piece's saved choices lack does not apply."""
+        if not (own or blank or may_hint):  # As for nearly all of many signals.
+            return self
+        plan = replace(self, saved=tuple(own), blank=tuple(blank), may_hint=may_hint)
+        if not own:
+            return plan
+        first, basis = own[0], own[0].recipe and own[0].recipe.transform
+        # `--jv` may have chosen a short wavelet after the trend was taken out.
+        suits_trend = not basis or first.has_step("trend") or _suits_trend(basis.wavelet, basis.boundary)
+        return replace(
+            plan,
+            takes_holds=first.has_step("holds"),
+            levels_ends=self.is_guarded and suits_trend,
+            guards_residual=first.has_step("residual"),
+            cuts_at_edge=self.cuts_at_edge and first.has_components,
+            strength=first.strength,
+        )
+
+
+def _release_of(report: dict[str, Any]) -> tuple[float, ...]:
+    """Return a report's major and minor version. A result in Python has none, and is of this release."""
+    found = re.match(r"(\d+)\.(\d+)", str(report.get("version")))
+    return (int(found[1]), int(found[2])) if found else (float("inf"),)
+
+
+def _suits_trend(wavelet: str | None, boundary: str | None) -> bool:
+    return boundary in (None, "symmetric") and wavelet not in SHORT_WAVELETS

@@ -1,0 +1,1 @@
+"""Judge a result: by what the pipeline knows of it, and against `--reference`."""
