@@ -10,7 +10,7 @@ from PIL import Image
 from scipy import ndimage, stats
 
 from blupcli.arrays import Array
-from blupcli.pipeline.filling import interpolate
+from blupcli.filling import interpolate
 from training import camera, scenes
 from training.draws import Example, between, chance, depends_on_intensity, filtered, odd_white_noise, one_of, stretched
 from training.scenes import Shape, blur

@@ -1,0 +1,76 @@
+"""One check for each thing that could go wrong quietly, and that no other test would show."""
+
+from pathlib import Path
+
+import mrcfile
+import nibabel
+import numpy as np
+import pytest
+from helpers import denoise_file, mse, photograph, signal, waves
+from scipy.ndimage import gaussian_filter
+
+import blupcli
+from blupcli.estimators.best import dispatch
+from blupcli.jobs.summary import methods
+from blupcli.noise.model import Noise
+from blupcli.options import DenoiseOptions
+from blupcli.pipeline.steps import table
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "words", "authors"),
+    [
+        ("denoise", {"ld": True}, "cross-validation", ["Huang,", "Lu,"]),
+        ("denoise", {"select": "sure"}, "wavelet shrinkage", ["Huang,"]),
+        ("denoise", {"threshold": 0}, "wavelet shrinkage", ["Huang,"]),
+        ("denoise", {"best": True}, "similar patches", ["Huang,", "Herbreteau,"]),
+        ("denoise", {"best": True, "joint": True}, "principal components", ["Veraart,", "Huang,"]),
+        ("denoise", {"joint": True}, "vertical block", ["Chang,"]),
+        ("denoise", {"lag": 0}, "local polynomial", []),
+        ("denoise", {"params": {"path": "a.json"}}, "an earlier run", ["Huang,"]),
+        ("baseline", {}, "vertical block", ["Chang,"]),
+        ("fit", {}, "linear unbiased predictor in a wavelet basis", ["Huang,"]),
+    ],
+)
+def test_the_methods_paragraph_names_the_estimator_that_ran(command, options, words, authors):
+    text, references = methods._method(command, options)
+    assert words in text and [reference.split()[0] for reference in references] == authors
+
+
+@pytest.mark.parametrize("name", ["a.mrc", "a.nii"])
+def test_a_cut_file_is_refused_for_what_it_is(folder, name):
+    volume = np.stack([waves(32, 32)] * 4).astype("f4")
+    mrcfile.write(name, volume) if name == "a.mrc" else nibabel.Nifti1Image(volume, np.eye(4)).to_filename(name)
+    Path(name).write_bytes(Path(name).read_bytes()[:-100])
+    assert "run past the end of the file" in denoise_file(name, "b" + name)["error"] and not Path("b" + name).exists()
+
+
+def test_best_hands_white_noise_on_at_its_own_size(rng, monkeypatch):
+    from blupcli.estimators.best import images, signals
+
+    seen = []
+    monkeypatch.setattr(images, "_estimate", lambda noisy, passes: seen.append(np.diff(noisy).std() / 2**0.5) or noisy)
+    monkeypatch.setattr(signals, "_two_step", lambda pair, *_: seen.append(pair[0].std()) or [])
+    noise = rng.normal(0, 7, (1, 40, 40))
+    dispatch.shrink(noise * 7 / (np.diff(noise).std() / 2**0.5), [Noise(7.0)], DenoiseOptions(best=True))
+    dispatch.shrink(rng.choice([-7.0, 7.0], (1, 4096)), [Noise(7.0)], DenoiseOptions(best=True))
+    assert seen == pytest.approx([1] * len(seen), abs=0.01) and len(seen) > 1
+
+
+def test_best_reports_the_size_of_white_noise(rng):
+    for clean in (signal("Doppler", 8192), gaussian_filter(photograph(), 2)):
+        noisy = rng.normal(clean, 9)
+        found = blupcli.denoise(noisy, best=True, effort=1).signals[0]["noise"]["sigma"]
+        assert found == pytest.approx(mse(noisy, clean) ** 0.5, rel=0.04)
+
+
+def test_coarse_speckle_leaves_no_black_dots(rng, monkeypatch):
+    clean = gaussian_filter(photograph(160), 2) + 20
+    noisy = clean * rng.gamma(2, 1 / 2, clean.shape)
+
+    def black_dots():
+        return np.count_nonzero(blupcli.denoise(noisy, ld=True).values < 0.4 * clean)
+
+    with_step = black_dots()
+    monkeypatch.setattr(table, "AFTER_NOISE", [step for step in table.AFTER_NOISE if step.name != "tails"])
+    assert with_step < black_dots() / 2
