@@ -37,6 +37,7 @@ class Signal:
     sentinels: tuple[float, ...] = ()  # More values like `nodata`, from `--missing`.
     last_digit: float = 0.0  # What the last digit is worth, in a file that spells its numbers.
     order: Array | None = None  # Of shuffled samples: their indices along the axis.
+    error_bar: float = 0.0  # The usual size of the error bars that its table gives.
 
     @property
     def marks(self) -> tuple[float, ...]:

@@ -81,6 +81,14 @@ class Components(TypedDict, total=False):
     singular_values: list[float]
 
 
+class Smooth(TypedDict):
+    """The width of `--smooth`."""
+
+    asked: float | str
+    samples: float
+    rate: float | None  # Samples a second, if they were needed.
+
+
 class Finding(TypedDict):
     """Something that a person should look at. `signal` is None if it is about the whole input."""
 
@@ -128,6 +136,7 @@ Entry = TypedDict(
         "removed": float,
         "steps": list[Facts],
         "strength": float,
+        "smooth": Smooth,
         "shifts": int,
         "effort": int,
         "members": int,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, TypeVar
 
+from blupcli import widths
 from blupcli.errors import UsageError
 
 RULES = ("blup", "soft", "hard", "block")
@@ -85,6 +86,7 @@ class DenoiseOptions(Basis):
     volume: bool = False
     params: dict[str, Any] | None = None  # An earlier report.
     strength: float | None = None
+    smooth: float | str | None = None  # Samples, or a time or a frequency with its unit.
     period: float | None = None
     dtype: str | None = None
     despike: bool = False
@@ -111,6 +113,11 @@ class DenoiseOptions(Basis):
             self._within("hum", 0)
         self._one_of("dtype", DTYPES)
         self._excludes("strength", ("threshold", "sigma"), "it scales the noise that is measured")
+        if self.smooth is not None:
+            widths.parsed(self.smooth)
+        self._excludes("smooth", ("sigma", "threshold", "noise_sample"), "both say what the noise is")
+        if self.noise == "white":
+            self._excludes("smooth", ["noise"], "both say what the noise is")
         others = [field.name for field in fields(self) if field.name not in ("params", *BESIDE_PARAMS)]
         self._excludes("params", others, "the report sets the whole method")
         picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold", "shifts")
@@ -120,7 +127,7 @@ class DenoiseOptions(Basis):
         if self.noise == "white":
             self._excludes("noise_sample", ["noise"], "white noise has no spectrum to take from a sample")
         self._whole("lag", 0, DEFAULT_MAX_SAMPLES)
-        whole_file = (*picks, "best", "joint", "volume", "hum", "rate", "destripe", "dtype", "noise_sample")
+        whole_file = (*picks, "best", "joint", "volume", "hum", "rate", "destripe", "dtype", "noise_sample", "smooth")
         self._excludes("lag", whole_file, "that flag needs the whole file")
         if self.despike and self.lag is not None and self.lag < 2:
             raise UsageError("--despike needs two later rows to tell a spike from a step; give --lag 2 or more")

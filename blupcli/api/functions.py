@@ -54,6 +54,7 @@ def denoise(
     noise_sample: Any = None,
     quick: bool = False,
     good: bool = False,
+    smooth: float | str | None = None,
 ) -> Result:
     """Denoise a signal, an image, a stack of images or a data frame.
 
@@ -75,6 +76,9 @@ def denoise(
         With `best`: 1 or 2 takes less time than the default 3, for a little more error.
     strength
         Multiplies the noise that was measured. Under 1 keeps more, and over 1 removes more.
+    smooth
+        Take all that keeps varying within this width for noise, tones included. Steps and peaks that stand out stay.
+        It is in samples or pixels, like a moving mean's, or a time or a frequency: "80ms", "15d", "5Hz".
     channel_axis
         The axis, or an xarray dimension's name, that holds separate signals or an image's channels. Without it, a
         last axis of three after two others is red, green and blue.

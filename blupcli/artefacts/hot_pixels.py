@@ -7,6 +7,7 @@ from blupcli.arrays import Array, row_spans
 
 HEIGHT = 6.0  # In deviations of the local noise.
 SHOULDER = 0.1  # Of the height. Neighbours that stand higher belong to a star or a highlight.
+WING = 0.015  # Of the height. A star that is one pixel wide still gives its neighbours more.
 # A window of 5 × 5 pixels is one row of 25.
 _MIDDLE = 12
 _DISTANCES = np.maximum(*abs(np.indices((5, 5)) - 2)).ravel()
@@ -48,6 +49,15 @@ def interpolated(values: Array, rows: Array, columns: Array) -> Array:
     weights = _NEARNESS / (1 + gaps / np.where(usual > 0, usual, 1)) ** 4
     means = np.sum(weights * (first + second) / 2, axis=1) / weights.sum(axis=1)
     return np.asarray(means.clip(ring[:, 1], ring[:, -2]))
+
+
+def have_wings(values: Array, rows: Array, columns: Array) -> bool:
+    """Say whether these points light their nearest pixels too, as a lens makes stars and highlights do."""
+    windows = _windows(np.pad(values, 2, "reflect"), rows, columns).astype(float)
+    windows -= np.median(windows[:, _DISTANCES == 2], axis=1, keepdims=True)
+    wings = np.median(windows[:, _CROSS], axis=1) * np.sign(windows[:, _MIDDLE])
+    noise = np.median(abs(windows[:, _DISTANCES == 2]), axis=1)
+    return bool(np.mean(wings > np.maximum(WING * abs(windows[:, _MIDDLE]), noise)) > 0.5)
 
 
 def _windows(padded: Array, rows: Array, columns: Array) -> Array:

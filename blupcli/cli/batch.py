@@ -26,7 +26,7 @@ _EXTRAS = {"plot": ("matplotlib", "plot"), "scheduler": ("distributed", "cluster
 def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> int:
     """Run a command on all its inputs, and return the exit code. `given` holds the flags."""
     _check_flags(given)
-    job = _job(command, method, given)
+    job = job_of(command, method, given)
     console = Console(quiet=given["quiet"], verbose=given["verbose"])
     found = discovery.discover(given["inputs"], given["include"], given["out_dir"], given["output"], TAGS[command])
     log = given["report"]
@@ -85,7 +85,7 @@ def _check_flags(given: dict[str, Any]) -> None:
             raise UsageError(f"{flag(name)} needs {module}; install it with: pip install 'blupwave[{extra}]'")
 
 
-def _job(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
+def job_of(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
     """Gather what every input of the batch has in common."""
     if isinstance(method, DenoiseOptions) and method.params is not None:
         from blupcli.pipeline.plan import Plan

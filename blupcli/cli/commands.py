@@ -23,7 +23,14 @@ from blupcli.options import (
 )
 from blupcli.stored import read_params
 
-_SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images"
+SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images"
+
+
+def _width(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def _frequency(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
@@ -33,9 +40,7 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
         raise click.BadParameter("give a frequency such as 50, or auto") from None
 
 
-@click.command(cls=SectionedCommand, short_help="Give back the same files with less noise.")
-@flags.inputs
-@section(
+_method = section(
     "Method",
     switch("--quick", help="Short for --ld --jv: the fastest of the three modes."),
     switch("--good", help="Short for --ld --rule block --shifts 8: less error, in about twice the time."),
@@ -67,6 +72,12 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
     ),
     click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
     click.option("--strength", type=float, metavar="S", help="Under 1 keeps more, over 1 removes more.  [default: 1]"),
+    click.option(
+        "--smooth",
+        metavar="WIDTH",
+        callback=_width,
+        help="Take all that keeps varying within WIDTH for noise: samples or pixels, or 80ms, 15d, 5Hz.",
+    ),
     click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error, up to a factor."),
     switch("--joint", help="Let related signals borrow strength from each other."),
     switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
@@ -77,7 +88,7 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
         "--params", metavar="REPORT", shell_complete=flags.paths, help="Reuse the choices in an earlier report."
     ),
 )
-@section(
+_artefacts = section(
     "Artefacts and values",
     switch("--despike", help="Remove cosmic rays, hot and dead pixels and glitches."),
     click.option(
@@ -92,9 +103,22 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
         metavar="TYPE",
         help="The output's type, such as float32. Values are never rescaled.",
     ),
+)
+
+
+def denoising_flags(function: Any) -> Any:
+    """Add the flags that say how to denoise."""
+    return _method(_artefacts(function))
+
+
+@click.command(cls=SectionedCommand, short_help="Give back the same files with less noise.")
+@flags.inputs
+@denoising_flags
+@section(
+    "Artefacts and values",
     switch("--residual", help="Also write the input less the output, as OUTPUT.residual.csv, .tif or .npy."),
 )
-@flags.shared(_SHRINKAGE_LEVEL)
+@flags.shared(SHRINKAGE_LEVEL)
 def denoise(**given: Any) -> int:
     """Denoise tables, images and stacks. Only the signal changes; the rest of each file is kept.
 
@@ -108,6 +132,11 @@ def denoise(**given: Any) -> int:
       blupwave denoise trace.csv --columns volts --plot   one column, with a figure
       blupwave denoise scans/ --out-dir out --skip-unchanged
     """
+    return run("denoise", method_of(given), given)
+
+
+def method_of(given: dict[str, Any]) -> DenoiseOptions:
+    """Check the flags of `denoise`, and read the report that they name."""
     params = given["params"]
     if params is not None and given["errors"] is not None:
         raise UsageError(
@@ -122,8 +151,7 @@ def denoise(**given: Any) -> int:
         "params": None if params is None else read_params(params),
         "noise_sample": given["noise_sample"] is not None,
     }
-    method = take(DenoiseOptions, given | files).with_preset(quick=given["quick"], good=given["good"])
-    return run("denoise", method, given)
+    return take(DenoiseOptions, given | files).with_preset(quick=given["quick"], good=given["good"])
 
 
 @click.command(cls=SectionedCommand, short_help="Turn many noisy runs into one signal or image.")
@@ -144,7 +172,7 @@ def denoise(**given: Any) -> int:
     ),
     switch("--despike", help="Leave out the spikes that the other runs do not have."),
 )
-@flags.shared(_SHRINKAGE_LEVEL)
+@flags.shared(SHRINKAGE_LEVEL)
 def baseline(**given: Any) -> int:
     """Turn many noisy runs into one signal or image.
 

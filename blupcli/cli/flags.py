@@ -137,6 +137,16 @@ output = section(
     ),
 )
 
+jobs = click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
+max_samples = click.option(
+    "--max-samples",
+    type=click.IntRange(1),
+    default=DEFAULT_MAX_SAMPLES,
+    metavar="N",
+    help="Refuse a larger input before decoding it.  [default: 2^30]",
+)
+quiet = switch("-q", "--quiet", help="Print errors only.")
+
 batches = section(
     "Batches",
     click.option(
@@ -146,16 +156,10 @@ batches = section(
         help="Take these files from folders, in place of images, .csv, .tsv and .npy.",
     ),
     switch("--skip-unchanged", help="Skip an input if it, its output and the options still match the report."),
-    click.option("--jobs", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]"),
+    jobs,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, over a shared file system."),
-    click.option(
-        "--max-samples",
-        type=click.IntRange(1),
-        default=DEFAULT_MAX_SAMPLES,
-        metavar="N",
-        help="Refuse a larger input before decoding it.  [default: 2^30]",
-    ),
-    switch("-q", "--quiet", help="Print errors only."),
+    max_samples,
+    quiet,
     switch("-v", "--verbose", help="Print what was chosen and passed over, and tracebacks."),
 )
 

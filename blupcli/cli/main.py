@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from blupcli import __version__
-from blupcli.cli import commands
+from blupcli.cli import commands, preview
 from blupcli.cli.console import say
 from blupcli.cli.tuning import tune_process
 from blupcli.errors import BlupwaveError, UsageError
@@ -42,6 +42,7 @@ def blupwave() -> None:
       blupwave denoise img.png --ld --jv            img.denoised.png and its .json
       blupwave denoise scans/ --best --out-dir out  a whole tree, on every core
       cat trace.csv | blupwave denoise - --ld       standard input to standard output
+      blupwave preview weather.csv                  a page of choices, from less to more removal
       blupwave baseline runs.csv                    many noisy runs -> one signal
       blupwave fit samples.csv --grid 500           uneven samples -> a curve with a band
       blupwave summary out -o night.html            what a batch did, and what needs a look
@@ -50,7 +51,7 @@ def blupwave() -> None:
     """
 
 
-for command in (commands.denoise, commands.baseline, commands.fit, commands.summary):
+for command in (commands.denoise, preview.preview, commands.baseline, commands.fit, commands.summary):
     blupwave.add_command(command)
 
 

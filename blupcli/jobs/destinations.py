@@ -105,25 +105,30 @@ def _check_streams(found: Found, job: Job, destination: Destination) -> None:
 
 def _check_writes(tasks: list[Task], job: Job, destination: Destination) -> None:
     """Refuse a plan that would replace an input, or write one path twice."""
-    sources = [path for task in tasks for path in task.inputs] + [file.path for file in job.attachments.values()]
-    read = {key: path for path in sources for key in _identities(path)}
     written: dict[object, str] = {}
     writes = [(path, task.inputs[0]) for task in tasks for path in files_of(task, job)]
     if destination.log and destination.log != STREAM:
         writes.append((destination.log, "--report"))
+    writes = [(path, writer) for path, writer in writes if not writing.is_device(path)]
+    check_spares_inputs([path for path, _ in writes], [path for task in tasks for path in task.inputs], job)
     for path, writer in writes:
-        if writing.is_device(path):
-            continue
-        for key in _identities(path):
-            if key in read:
-                source = "standard input" if read[key] == STREAM else read[key]
-                raise UsageError(f"{path}: writing it would replace the input {source}; choose another output")
         name = os.path.normcase(os.path.realpath(path))
         if name in written:
             raise UsageError(
                 f"{path}: both {written[name]} and {writer} would write it; give their parent folder, or rename one"
             )
         written[name] = writer
+
+
+def check_spares_inputs(paths: list[str], inputs: list[str], job: Job) -> None:
+    """Refuse to write a path that is one of these inputs, or a file that a flag names."""
+    sources = inputs + [file.path for file in job.attachments.values()]
+    read = {key: path for path in sources for key in _identities(path)}
+    for path in paths:
+        for key in _identities(path):
+            if key in read:
+                source = "standard input" if read[key] == STREAM else read[key]
+                raise UsageError(f"{path}: writing it would replace the input {source}; choose another output")
 
 
 def files_of(task: Task, job: Job, kind: str | None = None) -> list[str]:

@@ -22,14 +22,18 @@ def perform(task: Task, job: Job, thread_count: int, progress: Callable[[int, in
     try:
         with threads.limit(thread_count, progress):
             return (_perform if getattr(job.method, "lag", None) is None else _stream)(task, job, draft)
-    except BlupwaveError as error:
-        cause, trace = str(error), traceback.format_exc()
-    except MemoryError:
-        cause, trace = "there is not enough memory for it; lower --jobs, or split the file", traceback.format_exc()
     except Exception as error:
-        cause = f"blupwave failed on it ({type(error).__name__}: {error}); please report this with the output of -v"
-        trace = traceback.format_exc()
-    return Outcome(draft | {"status": "failed", "output": None, "signals": [], "error": cause}, traceback=trace)
+        failure: dict[str, Any] = {"status": "failed", "output": None, "signals": [], "error": cause_of(error)}
+        return Outcome(draft | failure, traceback=traceback.format_exc())
+
+
+def cause_of(error: Exception) -> str:
+    """Say in one line why an input failed."""
+    if isinstance(error, BlupwaveError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for it; lower --jobs, or split the file"
+    return f"blupwave failed on it ({type(error).__name__}: {error}); please report this with the output of -v"
 
 
 def maker(command: str) -> Callable[[list[Source], Task, Job], Product]:

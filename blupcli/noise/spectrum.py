@@ -28,7 +28,7 @@ UNDER_SIGNAL = "the signal reaches the finest scale and hides the noise, so the 
 BESIDE_FLATS = "flat, clipped or missing parts have no noise and mislead GCV, so the threshold is bounded"
 CANNOT_TELL = (
     "the data cannot tell its noise from its signal, so little was removed; "
-    "--noise-sample with a blank recording settles it, and --noise colored removes more"
+    "--smooth WIDTH or --noise-sample says what the noise is, and blupwave preview shows the choices"
 )
 
 

@@ -13,7 +13,7 @@ from blupcli.entries import Entry, Finding
 from blupcli.errors import InputError
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline import noise_samples, pieces, saved, schedule, slabs
+from blupcli.pipeline import noise_samples, pieces, saved, schedule, slabs, smoothed
 from blupcli.pipeline.pieces import Piece
 from blupcli.pipeline.plan import Plan
 from blupcli.pipeline.recognise import labels, layout, mosaics, relatives
@@ -68,7 +68,9 @@ def denoise_signals(
     if not parts:
         done.findings = findings.of_input([], [])
         return done
-    if is_guarded and not (options.joint or plan.is_replay):
+    if options.smooth is not None:
+        done.warnings += smoothed.check(parts, plan)
+    elif is_guarded and not (options.joint or plan.is_replay):
         done.hints += relatives.hints(parts)
     keeps_order = is_guarded and not signals[0].is_complex and column_order.may_apply(parts)
     sources = [part.source[0].copy() if overwrite else part.source[0] for part in parts] if keeps_order else []

@@ -9,6 +9,7 @@ from blupcli.estimators.basis import SHORTEST
 from blupcli.noise import across, blank, likeness
 from blupcli.noise.measure import WITHOUT_LAW, measure, measure_all
 from blupcli.noise.model import Noise
+from blupcli.pipeline import smoothed
 from blupcli.pipeline.saved import ADVICE
 from blupcli.pipeline.state import State
 
@@ -20,14 +21,16 @@ MISFIT = 3  # The factor between a saved noise and a file's own, from which a wa
 
 def settle(state: State) -> None:
     """Set the state's noises as the estimator is to take them, and log what is doubtful about them."""
-    if state.plan.is_replay:
+    if state.width:
+        state.noises = smoothed.noises(state)
+    elif state.plan.is_replay:
         state.noises = [choices.noise_for(state.shape) for choices in state.plan.saved]
     else:
         state.noises = state.noises or _measured(state, state.options.noise_model)
         if blanks := state.plan.blank:
             pairs = zip(state.noises, blanks, strict=True)
             state.noises = [blank.in_place_of(noise, sample, len(state.shape)) for noise, sample in pairs]
-        if state.options.best:  # GCV needs σ only to end its search, and `--best` leans on it throughout.
+        if state.plan.refines_sigma:
             state.noises = [replace(noise, sigma=noise.refined or noise.sigma) for noise in state.noises]
     state.log.warnings += sorted({noise.doubt for noise in state.noises if noise.doubt})
     state.log.hints += sorted({noise.hint for noise in state.noises if noise.hint})
@@ -67,7 +70,7 @@ def _measured(state: State, model: str) -> list[Noise]:
 def measure_related(states: list[State]) -> None:
     """Set the noise of pieces that are shrunk together, where they have one in common. The others get their own."""
     first, options = states[0], states[0].options
-    if first.plan.is_replay or options.sigma is not None:
+    if first.plan.is_replay or first.width or options.sigma is not None:
         return
     if first.shares_components and options.noise_model != "colored":
         if sum(state.known_samples for state in states) < NEARLY_ALL * len(states) * math.prod(first.shape):
@@ -88,7 +91,7 @@ def measure_related(states: list[State]) -> None:
 def measure_in_bulk(states: list[State]) -> None:
     """Set the noise of those signals of one length that have no gaps. They go through the model as one array."""
     options, whole = states[0].options, [state for state in states if state.gaps is None]
-    if whole and options.sigma is None:
+    if whole and options.sigma is None and options.smooth is None:
         found = measure_all([state.values for state in whole], [None] * len(whole), options.noise_model)
         for state, noises in zip(whole, found, strict=True):
             state.noises = noises

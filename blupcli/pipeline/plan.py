@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
+from blupcli import widths
+from blupcli.data import Signal
 from blupcli.estimators.shrinkage.blupwave import Recipe
 from blupcli.noise import colour
 from blupcli.noise.model import Noise
@@ -51,6 +53,7 @@ class Plan:
     takes_holds: bool
     levels_ends: bool
     guards_residual: bool
+    refines_sigma: bool  # GCV needs σ only to end its search, and `--best` leans on it throughout.
     cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
     ties_meet_halfway: bool
     strength: float | None
@@ -68,6 +71,7 @@ class Plan:
         is_guarded = any(one.has_step("limits") for one in choices) if choices else options.is_guarded
         mends_dropouts = given.despike or report.get("options", {}).get("despike")
         finds_labels = options.noise_model == "auto" and not options.despike
+        checks_noise = not (options.takes_noise_as_white or options.smooth)
         return cls(
             options,
             choices,
@@ -79,10 +83,11 @@ class Plan:
             is_mosaic=any(one.is_mosaic for one in choices) if choices else None,
             keeps_exact=release >= (0, 5),
             clips_counts=not (is_guarded or options.takes_noise_as_white),
-            takes_holds=not options.takes_noise_as_white,
+            takes_holds=checks_noise,
             levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),
-            guards_residual=not options.takes_noise_as_white,
-            cuts_at_edge=options.best and options.joint,
+            guards_residual=checks_noise,
+            refines_sigma=options.best,
+            cuts_at_edge=options.best and options.joint and not options.smooth,
             ties_meet_halfway=release < (0, 3),
             strength=options.strength,
         )
@@ -94,6 +99,13 @@ class Plan:
     @property
     def recipes(self) -> list[Recipe | None]:
         return [choices.recipe for choices in self.saved]
+
+    def width_for(self, signal: Signal) -> float:
+        """Return the width of `--smooth` in a signal's samples, or 0 without that flag."""
+        if self.options.smooth is None:
+            return 0.0
+        width = widths.in_samples(self.options.smooth, self.options.rate or signal.rate)
+        return width / 2 if "mosaic" in signal.place else width  # One colour has every second pixel.
 
     def for_piece(self, own: list[SavedChoices], blank: list[Noise], *, may_hint: bool) -> "Plan":
         """Narrow the plan to one piece. A step that the piece's saved choices lack does not apply."""

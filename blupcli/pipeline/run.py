@@ -14,7 +14,7 @@ from blupcli.estimators.basis import SHORTEST, level_warnings
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice
 from blupcli.noise.model import Noise
-from blupcli.pipeline import measuring
+from blupcli.pipeline import measuring, smoothed
 from blupcli.pipeline.review import findings, reference
 from blupcli.pipeline.state import MANY, State
 from blupcli.pipeline.steps import residual, storing, table
@@ -50,7 +50,8 @@ def run(groups: list[list[State]]) -> list[Outcome]:
         else:
             ready[group[0]] = group, outcome
 
-    in_bulk = len(ready) >= MANY and not states[0].plan.is_replay and all(state.is_signal for state in states)
+    is_measured = not (states[0].plan.is_replay or states[0].width)
+    in_bulk = len(ready) >= MANY and is_measured and all(state.is_signal for state in states)
     for alike in _by_shape(ready) if in_bulk else [group for group, _ in ready.values()]:
         _even_out_noise(alike, in_bulk=in_bulk)
     singles = {state: outcome for state, (_, outcome) in ready.items()}
@@ -100,7 +101,7 @@ def _even_out_noise(states: list[State], *, in_bulk: bool) -> None:
     for state in states:
         measuring.settle(state)
     table.enter(table.AFTER_NOISE, states, screens=in_bulk and len(states) >= MANY)
-    for state in states if states[0].plan.is_replay else ():
+    for state in states if states[0].plan.is_replay and not states[0].width else ():
         measuring.check_saved_noise(state)
 
 
@@ -121,6 +122,8 @@ def _estimate(states: list[State], outcome: Outcome) -> None:
 def _shrink(values: Array, states: list[State]) -> list[Choice]:
     """Denoise `values` in place, with the estimator that the options name. Returns a choice for each channel."""
     options, count = states[0].options, len(values)
+    if options.smooth is not None:
+        return [Choice(smoothed.shrink(channel, states[0])) for channel in values]
     noises = [noise for state in states for noise in state.noises]
     recipes = [recipe for state in states for recipe in state.plan.recipes] or [None] * count
     # `--best` already takes an image's colours together.
@@ -190,7 +193,7 @@ def _take(states: list[State], outcome: Outcome, estimates: Array, choices: list
 
 
 def _removes_something(entry: Entry, noise: Noise) -> bool:
-    bands = entry["bands"]
+    bands = None if "smooth" in entry else entry["bands"]  # It lists only the median of a band's thresholds.
     return any(band["threshold"] for band in bands) if bands else noise.sigma > 0
 
 
@@ -200,7 +203,7 @@ def _finish(states: list[State], outcome: Outcome) -> None:
     for state in states:
         table.undo(state)
         count = len(state.values)
-        given = findings.sample_of(state)
+        given = findings.before_storing(state)
         changes = storing.store(state) if state.is_changed else [0.0] * count
         errors = [] if state.clean is None else reference.errors(state.piece, state.source_gaps)
         taken: list[Facts] = [{"step": name, **facts} for name, facts in state.log.steps.items()]

@@ -25,7 +25,7 @@ class SavedChoices:
     name: str
     ndim: int
     noise: Noise | None  # None if the signal was left as it was.
-    recipe: Recipe | None  # `--best` has none.
+    recipe: Recipe | None  # `--best` and `--smooth` have none.
     steps: list[str]
     is_mosaic: bool
     has_components: bool  # `--best --joint` has cut them at the noise's edge, as it does from version 0.3.
@@ -96,7 +96,11 @@ def _options_of(report: Json) -> DenoiseOptions:
     def first(key: str) -> Any:
         return next((entry[key] for entry in entries if entry.get(key) is not None), None)
 
+    smooth = first("smooth") or {}
     return DenoiseOptions(
+        smooth=smooth.get("asked"),
+        wavelet=first("wavelet") if smooth else None,
+        boundary=first("boundary") if smooth else None,
         shifts=first("shifts"),
         effort=first("effort"),
         rule=first("rule"),
@@ -104,12 +108,12 @@ def _options_of(report: Json) -> DenoiseOptions:
         joint=first("members") is not None,
         volume=any(len(entry["shape"]) == 3 for entry in entries),
         # The other estimators have it in their thresholds.
-        strength=entries[0].get("strength") if "best" in methods else None,
+        strength=entries[0].get("strength") if methods & {"best", "smooth"} else None,
         noise="white" if flags.get("noise") == "white" else None,
         despike="spikes" in steps,
         destripe="stripes" in steps,
         hum=hum.get("asked"),
-        rate=(flags or hum).get("rate"),
+        rate=(flags or hum or smooth).get("rate"),
         period=angles["period"] if angles.get("given") else None,
     )
 
@@ -123,7 +127,7 @@ def _choices_of(entry: Json) -> SavedChoices:
         name=entry["name"],
         ndim=ndim,
         noise=None if entry["method"] == "none" else earlier.noise_of(entry["noise"]),
-        recipe=None if entry["method"] in ("none", "best") else _recipe_of(entry, ndim),
+        recipe=None if entry["method"] in ("none", "best", "smooth") else _recipe_of(entry, ndim),
         steps=[str(facts["step"]) for facts in entry.get("steps", [])],
         is_mosaic="mosaic" in entry,
         strength=entry.get("strength"),

@@ -71,7 +71,8 @@ class State:
         self.options: Final = plan.options
         self.related: Final = related  # If it is shrunk together with other pieces.
         self.source_gaps: Final = gaps
-        self.plateaus: Final = plateaus.find(self.values, gaps) if plan.is_guarded else []
+        self.width: Final = plan.width_for(piece.signal)
+        self.plateaus: Final = plateaus.find(self.values, gaps, self.width) if plan.is_guarded else []
         # What the work finds.
         self.noises: list[Noise] = []  # One for each channel, once they are measured.
         self.is_changed = False

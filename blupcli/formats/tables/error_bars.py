@@ -8,6 +8,7 @@ import numpy as np
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, is_whole, median
 from blupcli.formats.tables import names, traits
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
+from blupcli.formats.tables.series import Series
 
 REACH, NAMED_REACH = 2, 16  # Columns: to the right of their values, and with a name on either side.
 FEWEST_ROWS = 24
@@ -18,6 +19,7 @@ EVIDENT = 6.0  # A log-likelihood ratio: 400 to 1.
 TOLERATED = 0.01  # A row. Error bars that are themselves estimates lose about so much of that ratio.
 # The scatter over the sizes: where they follow it, where a name vouches for them, and at the least.
 ABOUT, PLAUSIBLE, LEAST = (0.3, 3.0), (0.2, 20.0), 1 / 30
+TRUSTED = (0.7, 1.5)  # The same, where they can stand for the noise.
 CLOSE = 0.1  # In logs, beyond chance: sizes that are all alike, and are the scatter's.
 
 PROPORTIONAL = 0.75  # The least power of the values that a share of them grows with. Photon errors have 0.5.
@@ -77,6 +79,16 @@ def reason_for(column: Column, columns: list[Column]) -> str:
         if other.index == column.index - 1 and match.is_same_size and not _is_reading(sizes):
             return f"it has the size of the scatter of {other.name}, as error bars do"
     return ""
+
+
+def size_beside(one: Series, columns: list[Column]) -> float:
+    """Return the root mean square of the error bars in the next column, if they fit a signal's scatter, or else 0."""
+    following = columns[one.place["column"] : one.place["column"] + 1]
+    if not following or following[0].role != Role.ERRORS:
+        return 0.0
+    sizes = following[0].values[one.rows][:ROWS_JUDGED]
+    match = Match.of(sizes, one.values[:ROWS_JUDGED])
+    return float(np.sqrt(np.nanmean(sizes**2))) if match and TRUSTED[0] < match.ratio < TRUSTED[1] else 0.0
 
 
 def _signals(columns: list[Column], column: Column, start: int, stop: int) -> list[Column]:

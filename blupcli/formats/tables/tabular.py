@@ -14,6 +14,7 @@ from blupcli.errors import InputError
 from blupcli.formats.document import TableDocument
 from blupcli.formats.tables import (
     advice,
+    error_bars,
     export,
     measurements,
     parsing,
@@ -235,6 +236,7 @@ class Tabular(TableDocument):
                 is_whole=self._must_stay_whole(one),
                 last_digit=digit,
                 order=one.order,
+                error_bar=0.0 if self.by_rows else error_bars.size_beside(one, self.columns),
             )
             for one, digit in zip(self.series, digits, strict=True)
         ]

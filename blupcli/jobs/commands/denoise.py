@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from blupcli.data import Signal
 from blupcli.formats import reader, writer
-from blupcli.formats.document import TableDocument, keep_measurements
+from blupcli.formats.document import Document, TableDocument, keep_measurements
 from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
@@ -21,19 +22,15 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     """Denoise one input: read it, run the pipeline, and write it back in its format."""
     assert isinstance(job.method, DenoiseOptions)
     after_each = partial(release, sources[0] if isinstance(sources[0], Mapped) else b"")
-    document = reader.read(sources.pop(), job.reading)
-    if job.errors_column is not None:
-        document.weigh_by(job.errors_column)
-    is_table = isinstance(document, TableDocument)
-    plan = Plan.of(replace(job.method, dtype=None) if is_table else job.method)
-    document = keep_measurements(document, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input)
+    document, is_table = opened(sources, job)
+    plan = plan_of(job, is_table=is_table)
     description = document.describe()
     target = target_format(task, is_table=is_table)
     if target not in (None, description["format"]):
         document.to_physical_units()
     signals = document.signals
-    if job.method.hum or len(signals) <= MOST_HINTED:
-        signals = [replace(signal, rate=document.rate_of(index)) for index, signal in enumerate(signals)]
+    if plan.options.hum or plan.options.smooth or len(signals) <= MOST_HINTED:
+        signals = with_rates(document)
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
     blanks = companions.noise_samples(job, signals) if job.method.noise_sample and signals else None
     if is_table and job.method.dtype:
@@ -65,3 +62,22 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
 
     errors = companions.mean_squared_errors(before, after, cleans) if cleans else None
     return Product(data, description, done.entries, warnings, draw, errors, done.hints, done.findings, residual)
+
+
+def opened(sources: list[Source], job: Job) -> tuple[Document, bool]:
+    """Read an input, taking it off the list so that its bytes are freed. Also says whether it is a table."""
+    document = reader.read(sources.pop(), job.reading)
+    if job.errors_column is not None:
+        document.weigh_by(job.errors_column)
+    is_table = isinstance(document, TableDocument)
+    plan = plan_of(job, is_table=is_table)
+    return keep_measurements(document, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input), is_table
+
+
+def plan_of(job: Job, *, is_table: bool) -> Plan:
+    assert isinstance(job.method, DenoiseOptions)
+    return Plan.of(replace(job.method, dtype=None) if is_table else job.method)
+
+
+def with_rates(document: Document) -> list[Signal]:
+    return [replace(signal, rate=document.rate_of(index)) for index, signal in enumerate(document.signals)]

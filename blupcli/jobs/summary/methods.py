@@ -41,7 +41,10 @@ def paragraph(inputs: list[Input]) -> tuple[str, list[str]]:
         files = "One file was" if count == 1 else f"{count} files were"
         sentences.append(f"{files} processed with blupwave {version} ({f'{command} {flags}'.strip()}), by {method}.")
         references += sources
-    if any(one.command == "denoise" and one.options.get("noise") == "auto" for one in done):
+    if any(
+        one.command == "denoise" and one.options.get("noise") == "auto" and not one.options.get("smooth")
+        for one in done
+    ):
         sentences.append(
             "The noise's spectrum, and its dependence on intensity and position, were estimated from each file."
         )
@@ -69,6 +72,8 @@ def _method(command: str, options: dict[str, Any]) -> tuple[str, list[str]]:
         return "local polynomial fits that are averaged by Stein's risk estimate", []
     if options.get("params"):
         return "wavelet shrinkage (Huang and Lu, 2000) with the choices of an earlier run", [BLUP]
+    if options.get("smooth"):
+        return "wavelet shrinkage (Huang and Lu, 2000) with thresholds from each band's running median", [BLUP]
     if options.get("best") and options.get("joint"):
         return (
             "cutting their principal components at the edge of the noise (Veraart et al., 2016), and applying the best "

@@ -1,11 +1,9 @@
 """One HTML page about a batch, which needs no network."""
 
 import math
-from importlib.resources import files
 from itertools import islice
 
-import jinja2
-
+from blupcli.jobs import drawing
 from blupcli.jobs.summary import methods, pictures, rows
 from blupcli.jobs.summary.collect import Input
 from blupcli.remarks import findings_in_a_line
@@ -20,9 +18,8 @@ def render(inputs: list[Input]) -> str:
     others = [one for one in inputs if not one.findings]
     spread = others[:: max(len(others) // SAMPLE, 1)]
     text, references = methods.paragraph(inputs)
-    source = files("blupcli.jobs.summary").joinpath("page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return environment.from_string(source).render(
+    return drawing.page(
+        "blupcli.jobs.summary",
         count=len(inputs),
         flagged=[(one.name, findings_in_a_line(one.findings)) for one in flagged],
         flagged_pictures=_pictures(flagged, MOST_FLAGGED),

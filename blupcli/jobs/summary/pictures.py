@@ -1,23 +1,20 @@
 """Small pictures of an input, its output and their difference, that lie inside a page."""
 
-import base64
 import os
 from dataclasses import dataclass, fields
 
-import imagecodecs
 import numpy as np
 
-from blupcli.arrays import Array, centre, channels_first
+from blupcli.arrays import Array, centre
 from blupcli.data import Signal
 from blupcli.errors import BlupwaveError
 from blupcli.formats import packing, reader
-from blupcli.jobs import report
+from blupcli.jobs import drawing, report
 from blupcli.jobs.summary.collect import Input
 from blupcli.options import ReadOptions
 
 LARGEST_FILE = 1 << 27  # Bytes.
 SIDE = 200  # Pixels of an image's centre. Shrinking it would hide the noise.
-WIDTH, HEIGHT = 600, 100  # Of a curve's drawing.
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ def draw(one: Input, wanted: str) -> Drawn | None:
     names = [name for name in (wanted, *before) if name in before and name in after]
     if not names or before[names[0]].values.shape != after[names[0]].values.shape:
         return None
-    old, new = _shown(before[names[0]]), _shown(after[names[0]])
+    old, new = (_centre(drawing.shown(signals[names[0]])) for signals in (before, after))
     known = old[np.isfinite(old)]
     if not known.size or not np.ptp(known):
         return None
@@ -52,8 +49,8 @@ def draw(one: Input, wanted: str) -> Drawn | None:
     ranges = [(known.min(), known.max())] * 2 + [(-reach, reach)]
     shades = [(values - low) / (high - low) for values, (low, high) in zip((old, new, removed), ranges, strict=True)]
     if old.ndim == 1:
-        return Drawn(names[0], list(map(_points, shades)), [])
-    return Drawn(names[0], [], list(map(_address, shades)))
+        return Drawn(names[0], list(map(drawing.points, shades)), [])
+    return Drawn(names[0], [], list(map(drawing.address, shades)))
 
 
 def _signals(path: str, sha256: str | None, reading: ReadOptions) -> dict[str, Signal]:
@@ -66,25 +63,5 @@ def _signals(path: str, sha256: str | None, reading: ReadOptions) -> dict[str, S
     return {signal.name: signal for signal in reader.read(packing.unpacked(data, reading), reading).signals}
 
 
-def _shown(signal: Signal) -> Array:
-    """Take a whole signal, or the centre of a stack's middle plane with a last axis of colours."""
-    values = signal.physical_values()
-    if values.ndim > 1:
-        values = channels_first(values, signal.channel_axis)
-        while values.ndim > 3:
-            values = values[:, values.shape[1] // 2]
-        values = np.moveaxis(centre(values, (SIDE, SIDE)), 0, -1)
-    return np.where(np.isfinite(values), values, np.nan).astype(float)
-
-
-def _points(shades: Array) -> str:
-    """Give the least and the greatest value in each column of the drawing."""
-    starts = np.unique(np.arange(WIDTH) * len(shades) // WIDTH)
-    heights = np.column_stack([np.fmin.reduceat(shades, starts), np.fmax.reduceat(shades, starts)]).ravel()
-    points = np.column_stack([starts.repeat(2) * WIDTH / len(shades), HEIGHT * (1 - heights)])
-    return " ".join(f"{across:.1f},{down:.1f}" for across, down in points[np.isfinite(heights)])
-
-
-def _address(shades: Array) -> str:
-    pixels = np.ascontiguousarray(np.rint(255 * np.nan_to_num(shades).clip(0, 1)), np.uint8)
-    return "data:image/png;base64," + base64.b64encode(imagecodecs.png_encode(pixels)).decode()
+def _centre(values: Array) -> Array:
+    return drawing.with_gaps(values if values.ndim == 1 else centre(values, (SIDE, SIDE)))

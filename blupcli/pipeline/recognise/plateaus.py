@@ -1,6 +1,7 @@
 """Find dead stretches, masks and saturated runs: equal values that noise would not leave so."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,20 +11,21 @@ from blupcli.arrays import Array, median, thinned
 RUNS = (3, 40)  # The shortest plateau of a signal, from values that never repeat to sparse counts.
 CHANCE = 0.01  # That noise alone makes one in a whole signal.
 STUCK = 72  # Samples. Within the range a shorter run may be a hold.
+LONGEST_STAIR = 4  # In widths of `--smooth`, which takes a shorter run for rounding.
 FLICKERS = 0.3  # The share of equal neighbours from which runs within the range are a coarse converter's.
 SMALL, LARGE = 4, 16  # The sides of an image's plateaus: at the ends of its range, and anywhere.
 SPARSE = 0.05  # The share of equal neighbours from which small plateaus come by chance.
 
 
-def find(channels: Array, gaps: Array | None) -> list[Array | None]:
-    """Return where each channel has plateaus, or None for one that has none."""
-    finder = _in_signal if channels.ndim == 2 else _in_image
+def find(channels: Array, gaps: Array | None, width: float = 0.0) -> list[Array | None]:
+    """Return where each channel has plateaus, or None for one that has none. `width` is that of `--smooth`."""
+    finder = partial(_in_signal, least=LONGEST_STAIR * width) if channels.ndim == 2 else _in_image
     if gaps is None:
         return list(threads.each(finder, channels)) if len(channels) > 1 else [finder(channels[0])]
     return [finder(np.where(missing, np.nan, values)) for values, missing in zip(channels, gaps, strict=True)]
 
 
-def _in_signal(values: Array) -> Array | None:
+def _in_signal(values: Array, least: float) -> Array | None:
     """Find the runs that are too long to come by chance. Those at 0 or at an end of the range need less length."""
     same = values[1:] == values[:-1]
     if not np.count_nonzero(same[1:] & same[:-1]):
@@ -43,7 +45,7 @@ def _in_signal(values: Array) -> Array | None:
         shortest_inside = math.inf
     else:
         shortest_inside = max(shortest, 8)
-    return np.repeat(lengths >= np.where(at_limit, shortest, shortest_inside), lengths)
+    return np.repeat(lengths >= np.where(at_limit, shortest, shortest_inside).clip(least), lengths)
 
 
 def _improbable_length(repeats: float, count: int) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from blupcli.arrays import Array, distinct, norm, thinned
 from blupcli.entries import Entry, Finding
+from blupcli.pipeline.review import doubts
 from blupcli.pipeline.state import State
 
 JUDGED = 1 << 12  # Samples.
@@ -18,27 +19,30 @@ STANDS_OUT = 3.0  # Deviations of the noise. An estimate with a wider range has 
 FEW, MOSTLY = 8, 0.9  # Of more signals than that, this share must hold only noise for it to count.
 CLIPPED_SHARE = 0.1
 PILE_UP = 5  # Times as many samples as have the next value.
+MARGIN_SHARE = 0.25  # Of each of an image's four edges. A sky or a lamp does not reach them all.
 STUCK_SHARE = 0.25
 MISSING_SHARE = {1: 0.3, 2: 0.9, 3: 0.9}  # By number of axes. Large parts of a map or a mosaic are often empty.
 # After these, a change is more than noise: an artefact, a turn of the circle, or the stairs of a held value.
 OTHER_CHANGES = {"hum", "stripes", "spikes", "angles", "holds"}
 
 
-def sample_of(state: State) -> Array:
-    """Copy some of a piece's input, before its estimate is stored over it."""
-    return np.array(thinned(state.known_source(0), JUDGED))
+def before_storing(state: State) -> Array:
+    """Log what needs a piece's whole input, over which its estimate may be stored. Returns a copy of some of that."""
+    some = np.array(thinned(state.known_source(0), JUDGED))
+    state.log.findings |= doubts.of(state, removes_only_noise=not OTHER_CHANGES.intersection(state.log.steps))
+    if len(some) >= FEWEST and state.noises[0].sigma:
+        state.log.findings |= _about_flats(state, some)
+    return some
 
 
 def of_piece(state: State, entries: list[Entry], some: Array) -> list[Finding]:
-    """Judge a piece whose estimate has been stored. `some` is its `sample_of`."""
+    """Judge a piece whose estimate has been stored. `some` is what `before_storing` gave."""
     messages = dict(state.log.findings)
     noise, source = state.noises[0], state.piece.source[0]
-    if noise.is_uncertain:
-        messages["uncertain"] = "the noise could be much larger than was assumed; --noise-sample settles it"
     if state.source_gaps is not None and (share := _missing_share(state.source_gaps[0])) > MISSING_SHARE[source.ndim]:
         messages["missing"] = f"{share:.0%} of it is missing"
-    if len(some) >= FEWEST and noise.sigma:
-        messages |= _about_sizes(state, entries, some) | _about_flats(state, some)
+    if len(some) >= FEWEST and noise.sigma and not state.width:
+        messages |= _about_sizes(state, entries, some)
     return [Finding(code=code, signal=entries[0]["name"], message=message) for code, message in messages.items()]
 
 
@@ -66,7 +70,10 @@ def _about_sizes(state: State, entries: list[Entry], some: Array) -> dict[str, s
     removed = math.hypot(*(entry["removed"] for entry in entries))
     rounding = 0 if state.piece.target.dtype.kind == "f" else ROUNDING * slope * math.sqrt(len(entries))
     if removed > TOO_MUCH * noise + rounding and not OTHER_CHANGES.intersection(state.log.steps):
-        return {"signal_removed": f"what was removed is {removed / noise:.2g} times the size of the noise"}
+        message = f"what was removed is {removed / noise:.2g} times the size of the noise"
+        if state.options.noise_model != "white" and not state.plan.is_replay:
+            message += f"; --strength {(state.options.strength or 1) * noise / removed / 2:.1g} keeps more"
+        return {"signal_removed": message}
     spread = slope * norm(some - some.sum(dtype=float) / len(some)) / math.sqrt(len(some))
     is_faint = spread < noise * math.sqrt(BARELY_MORE + BY_CHANCE * math.sqrt(2 / len(some)))
     # A faint frame of a movie gets its signal from the others.
@@ -82,7 +89,7 @@ def _about_flats(state: State, some: Array) -> dict[str, str]:
         if limit and count > CLIPPED_SHARE * len(some):
             levels = distinct(some)
             beside = levels[-2 if end == "greatest" else 1] if len(levels) > 1 else limit
-            if len(levels) > 16 and count > PILE_UP * np.count_nonzero(some == beside):
+            if len(levels) > 16 and count > PILE_UP * np.count_nonzero(some == beside) and not _is_paper(state, limit):
                 return {"clipped": f"{count / len(some):.0%} of it lies at its {end} value"}
     plateau = state.plateaus[0] if state.plateaus and state.is_signal else None
     if plateau is not None and plateau.any():
@@ -90,3 +97,12 @@ def _about_flats(state: State, some: Array) -> dict[str, str]:
         if held[counts.argmax()] and counts.max() > STUCK_SHARE * plateau.size:
             return {"stuck": f"{counts.max() / plateau.size:.0%} of it holds one value"}
     return {}
+
+
+def _is_paper(state: State, white: float) -> bool:
+    """Say whether an image has this value all round, as a page or a cut-out has."""
+    if state.is_signal:
+        return False
+    image = state.piece.source[0]
+    edges = image[..., 0, :], image[..., -1, :], image[..., 0], image[..., -1]
+    return all(np.mean(edge == white) > MARGIN_SHARE for edge in edges)

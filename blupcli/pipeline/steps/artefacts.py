@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from blupcli.arrays import Array, centre, median, norm, thinned
-from blupcli.artefacts import hum, spikes, stripes
+from blupcli.artefacts import hot_pixels, hum, spikes, stripes
 from blupcli.entries import Facts
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST, Transform
@@ -179,6 +179,8 @@ def _hint_at_spikes(state: State) -> None:
     rest = given.copy()
     found = spikes.remove(rest, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
     if np.count_nonzero(found) < FEWEST_SPIKES[ndim]:
+        return
+    if not state.is_signal and hot_pixels.have_wings(given.reshape(given.shape[-2:]), *np.nonzero(found)[-2:]):
         return
     # In a signal that comes in fits, such as rainfall, the highest peaks are only the tail of the others.
     if not state.is_signal or abs(given - rest).max() > CLEAR_SPIKES * abs(np.diff(rest)).max():

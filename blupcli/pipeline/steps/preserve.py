@@ -31,6 +31,8 @@ def keep_exact_value(state: State) -> Iterator[Facts]:
     """Take one exact value that cannot be chance as a gap, and give it back, however short its runs."""
     if not (state.plan.is_guarded and state.plan.keeps_exact):
         return
+    if state.width and state.is_signal:  # A shop's closed days are among what `--smooth` is to even out.
+        return
     gaps, found = state.gaps, {}
     for channel, values in enumerate(state.values):
         where = exact_values.find(values, None if gaps is None else gaps[channel])

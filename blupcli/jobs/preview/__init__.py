@@ -1,0 +1,1 @@
+"""`preview`: one page of choices for a file, from less to more removal."""

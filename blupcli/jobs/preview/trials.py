@@ -1,0 +1,128 @@
+"""Try one choice on a file: denoise the parts that the page shows, as `denoise` would."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blupcli.arrays import Array, channels_first
+from blupcli.data import Signal
+from blupcli.entries import Finding
+from blupcli.errors import InputError
+from blupcli.jobs import drawing
+from blupcli.jobs.commands import companions, denoise
+from blupcli.jobs.preview import parts
+from blupcli.jobs.task import Job
+from blupcli.messages import NO_SIGNAL_COLUMN
+from blupcli.pipeline.denoising import Denoised, denoise_signals
+from blupcli.pipeline.excerpts import Excerpts
+from blupcli.pipeline.plan import Plan
+
+MOST_SHOWN = 16  # Signals. `--columns` picks others.
+WHOLE = 1 << 19  # Samples. Of a larger file, only what is shown is denoised.
+
+
+@dataclass(frozen=True)
+class View:
+    """One part of a signal or an image, before and after."""
+
+    name: str  # Of the signal.
+    caption: str
+    given: Array
+    result: Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What some flags do."""
+
+    flags: list[str]
+    views: list[View]
+    hints: list[str]
+    findings: list[Finding]
+
+    @property
+    def removed(self) -> float:
+        """The mean size of what was removed, over that of the input, so that every signal counts alike."""
+        sizes = [(np.nanstd(view.given - view.result), np.nanstd(view.given)) for view in self.views]
+        return float(np.mean([removed / whole if whole > 0 else 0 for removed, whole in sizes]))
+
+
+class Trials:
+    """Tries choices on one file, which it reads and measures no more often than it must."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.left_out = 0  # Signals that are not shown.
+        self._is_table = False
+        self._signals: dict[object, list[Signal]] = {}  # By how they were read.
+        self._excerpts: dict[object, Excerpts] = {}  # Of large images.
+        self._parts: dict[object, dict[str, parts.Part]] = {}
+
+    def run(self, flags: list[str], job: Job) -> Trial:
+        """Denoise with a job, which these flags spell. Raises `InputError` if they do not suit the file."""
+        signals = self._read(job)
+        plan = denoise.plan_of(job, is_table=self._is_table)
+        shown = signals[:MOST_SHOWN]
+        self.left_out = len(signals) - len(shown)
+        are_related = plan.options.joint or plan.options.volume or signals[0].is_complex
+        if not are_related and sum(signal.values.size for signal in signals) > WHOLE:
+            signals = shown = list(map(_middle_plane, shown))
+        blanks = companions.noise_samples(job, signals) if plan.options.noise_sample else None
+        if not are_related and len(signals) == 1 and _is_large_image(signals[0]):
+            return self._run_in_parts(flags, job, signals[0], plan, blanks)
+        done = denoise_signals(signals, plan, blanks=blanks)
+        views = [view for index in range(len(shown)) for view in self._views(job, done, index)]
+        return Trial(flags, views, done.hints, done.findings)
+
+    def _read(self, job: Job) -> list[Signal]:
+        key = job.reading, getattr(job.method, "despike", False)
+        if key not in self._signals:
+            document, self._is_table = denoise.opened([self.data], job)
+            if not document.signals:
+                raise InputError(NO_SIGNAL_COLUMN)
+            self._signals[key] = denoise.with_rates(document)
+        return self._signals[key]
+
+    def _parts_of(self, key: object, given: Array) -> dict[str, parts.Part]:
+        if (key, given.shape) not in self._parts:
+            self._parts[key, given.shape] = parts.of(given)
+        return self._parts[key, given.shape]
+
+    def _views(self, job: Job, done: Denoised, index: int) -> list[View]:
+        signal = done.signals[index]
+        given, result = drawing.shown(signal), drawing.shown(replace(signal, values=done.values[index]))
+        if signal.order is not None:  # It was taken in the order of its axis.
+            result = result[signal.order]
+        return [
+            View(signal.name, caption, drawing.with_gaps(given[part]), drawing.with_gaps(result[part]))
+            for caption, part in self._parts_of((job.reading, index), given).items()
+        ]
+
+    def _run_in_parts(
+        self, flags: list[str], job: Job, image: Signal, plan: Plan, blanks: list[Signal] | None
+    ) -> Trial:
+        excerpts = self._excerpts.setdefault(job.reading, Excerpts(image, blanks))
+        given, views = drawing.shown(image), []
+        for caption, part in self._parts_of((job.reading, 0), given).items():
+            result = drawing.shown(excerpts.denoised(plan, part[-2:]))
+            views.append(View(image.name, caption, drawing.with_gaps(given[part]), drawing.with_gaps(result)))
+        return Trial(flags, views, *excerpts.remarks(plan))
+
+
+def _middle_plane(signal: Signal) -> Signal:
+    """Return a stack's middle plane, with its channels first. Signals stay as they are."""
+
+    def plane_of(values: Array) -> Array:
+        values = channels_first(values, signal.channel_axis)
+        return values[(slice(None), *(length // 2 for length in values.shape[1:-2]))]
+
+    if channels_first(signal.values, signal.channel_axis).ndim < 4:
+        return signal
+    missing = None if signal.missing is None else plane_of(signal.missing)
+    return replace(signal, values=plane_of(signal.values), missing=missing, channel_axis=0, plane_axes=())
+
+
+def _is_large_image(signal: Signal) -> bool:
+    shape = channels_first(signal.values, signal.channel_axis).shape[1:]
+    is_image = len(shape) == 2 and not signal.may_be_table and min(shape) >= 2 * parts.SIDE
+    return is_image and shape[0] * shape[1] > WHOLE

@@ -1,0 +1,78 @@
+"""Where the data cannot tell noise from signal: roughness that was kept, and what went and could be signal.
+
+Each message names the flag that decides it the other way.
+"""
+
+import math
+
+import numpy as np
+
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, norm
+from blupcli.noise.sample import signal_tiles
+from blupcli.noise.white import finest_deviation
+from blupcli.pipeline.state import State
+from blupcli.wavelets.transform import descend
+
+WAVELET = "sym4"
+FEWEST_COEFFICIENTS = 20  # In a band that is judged.
+# Plain roughness is Gaussian and levels off. Edges and peaks have longer tails, tones shorter ones, and a smooth
+# signal keeps growing from scale to scale.
+GAUSSIAN = (0.8, 1.3)  # A band's root mean square, over the deviation that its median gives.
+LEVEL = (0.65, 1.5)  # A band's deviation, over that of the next finer one.
+KEPT_SHARE = 0.4  # Of a band's deviation, from which it counts as kept.
+WORTH_TELLING = 0.4  # The roughness that was kept, over what was removed.
+USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no roughness shows one.
+OVER_ERROR_BARS = 1.4  # What was removed, over the file's own error bars.
+OVER_FLOOR = 10.0  # What was removed, over the white noise beneath it.
+
+
+def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
+    """Return messages by code. The state holds its estimate, which is not yet stored over the input."""
+    if state.width:
+        return {}
+    messages, width = {}, None
+    is_measured = state.options.noise_model == "auto" and not (state.plan.is_replay or state.plan.blank)
+    if state.is_signal and state.plan.may_hint and is_measured and removes_only_noise:
+        given, estimate = state.known_source(0) * state.piece.signal.scale[0], state.known(0)
+        removed = float(np.std(given - estimate))
+        width = _rough_width(given, estimate, removed)
+        messages = _about_removed(state, given, removed)
+    if width or state.noises[0].is_uncertain:
+        width = width or min(USUAL_WIDTH[len(state.shape)], min(state.shape[-2:]) // 4)
+        messages["uncertain"] = f"roughness was kept that may be noise; if it is, --smooth {width} removes it"
+    return messages
+
+
+def _rough_width(given: Array, estimate: Array, removed: float) -> int | None:
+    """Return the width within which plain roughness was kept, or None if none was. `removed` is a deviation."""
+    tiles = np.array([signal_tiles(given), signal_tiles(estimate)], float)
+    depth = int(math.log2(max(tiles.shape[-1] / FEWEST_COEFFICIENTS, 1)))
+    kept_variance, finer = 0.0, math.inf
+    for step, (_, (band,)) in enumerate(descend(tiles - tiles[..., :1], WAVELET, "symmetric", depth, 1), 1):
+        before, after = abs(band.core).reshape(2, -1)
+        deviation, kept = (median(sizes) / MEDIAN_OF_NORMAL for sizes in (before, after))
+        kept_variance += kept**2 / 2**step
+        is_gaussian = GAUSSIAN[0] * deviation < norm(before) / math.sqrt(len(before)) < GAUSSIAN[1] * deviation
+        is_level = LEVEL[0] * finer < deviation < LEVEL[1] * finer
+        if (
+            is_gaussian
+            and is_level
+            and kept > KEPT_SHARE * deviation
+            and kept_variance > (WORTH_TELLING * removed) ** 2
+        ):
+            return int(2**step)
+        finer = deviation if is_gaussian else math.inf
+    return None
+
+
+def _about_removed(state: State, given: Array, removed: float) -> dict[str, str]:
+    """Compare the deviation of what was removed with two measures of the sensor's own noise."""
+    bar = state.piece.signal.error_bar
+    if bar and removed > OVER_ERROR_BARS * bar:
+        return {
+            "ambiguous": f"what was removed is {removed / bar:.2g} times its error bars, and may be signal; "
+            f"if it is, --sigma {bar:.2g} keeps it"
+        }
+    if state.noises[0].levels and removed > OVER_FLOOR * finest_deviation(signal_tiles(given)):
+        return {"ambiguous": "what was removed is smooth, and may be signal; if it is, --noise white keeps it"}
+    return {}
