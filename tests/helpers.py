@@ -1,9 +1,14 @@
 """Signals, images and measures that the tests share."""
 
 import json
+import os
+import shutil
+import subprocess
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
+import pytest
 import pywt
 
 from blupcli.formats import reader
@@ -14,6 +19,7 @@ from blupcli.options import DenoiseOptions, ReadOptions
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_data"
 FOUR = ("Blocks", "Bumps", "HeaviSine", "Doppler")
+needs_browser = pytest.mark.skipif(not shutil.which("chromium"), reason="it needs Chromium")
 
 
 def signal(name, n, snr=7):
@@ -66,3 +72,18 @@ def report_of(output):
         raise ValueError(f"{constant} is not JSON")
 
     return json.loads(Path(f"{output}.json").read_text(encoding="utf-8"), parse_constant=refuse)
+
+
+def in_browser(page, script):
+    """Run the body of a function in a page once that has loaded, and give what it returns."""
+    answer = f"encodeURIComponent(JSON.stringify((() => {{{script}}})()))"
+    driver = f"<script>addEventListener('load', () => document.body.textContent = 'SEEN' + {answer} + 'SEEN')</script>"
+    text = Path(page).read_text(encoding="utf-8").replace("</body>", driver + "</body>")
+    Path("driven.html").write_text(text, encoding="utf-8")
+    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-sync"]
+    flags += ["--disable-component-update", f"--user-data-dir={Path('browser').absolute()}"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    done = subprocess.run(
+        ["chromium", *flags, "--dump-dom", "driven.html"], capture_output=True, timeout=120, text=True
+    )
+    return json.loads(unquote(done.stdout.split("SEEN")[-2]))

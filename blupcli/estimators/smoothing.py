@@ -22,6 +22,7 @@ from blupcli.wavelets.transform import Band, descend, octaves
 WAVELET = "sym4"  # A longer one spreads a step over more coefficients, and so rounds it more.
 # δ in deviations, by the octaves that a scale lies beyond the width. Noise that fills the width seldom ends there.
 OCTAVES, FIRMNESS = (0, 1, 2, 3), (3.0, 2.0, 2.0, 0.0)
+IN_BLOCKS = 0.7  # On δ. The block rule averages a signal's step with its small neighbours, and would round it.
 RECURRING = 1.5  # Times the largest coefficient that most stretches of one width have, such as the edge of a stair.
 SPARSE = 0.1  # Of a band's root mean square: the least that is reported as its noise.
 CELL = {1: 8, 2: 8, 3: 4}  # Widths along each axis, by number of axes. A place's noise is that of three such cells.
@@ -92,6 +93,7 @@ def _removed(
     steady: dict[str, Array] = {}  # By orientation, at the last scale.
     thresholds, kept = [], []
     rule = BEST_RULES[shift[0] // 2 % 2] if options.best and values.ndim > 1 else options.rule or "blup"
+    strength = (options.strength or 1) * (IN_BLOCKS if rule == "block" and values.ndim == 1 else 1)
     for band in pyramid.bands:
         beyond = band.step - math.log2(width)
         cells = tuple(max(round(length / (CELL[values.ndim] * width)), 1) for length in values.shape)
@@ -100,7 +102,7 @@ def _removed(
             inherited = np.minimum(own, steady[band.key])
             own = inherited + max(1 - beyond, 0) * (own - inherited)
         steady[band.key] = own
-        deltas = own * float(np.interp(beyond, OCTAVES, FIRMNESS) * (options.strength or 1))
+        deltas = own * float(np.interp(beyond, OCTAVES, FIRMNESS) * strength)
         local = _spread_over(deltas, band) + np.finfo(deltas.dtype).tiny
         sizes = rules.sizes(np.minimum(abs(band.values), 1e9 * local) / local, rule)
         band.values[...] *= rules.REMOVED_SHARE[rule](sizes, 1.0)

@@ -4,14 +4,23 @@ import csv
 import json
 import os
 import pty
-import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
-from helpers import ROOT, denoise_file, load_table, photograph, report_of, signal, write_table
+from helpers import (
+    ROOT,
+    denoise_file,
+    in_browser,
+    load_table,
+    needs_browser,
+    photograph,
+    report_of,
+    signal,
+    write_table,
+)
 
 import blupcli
 
@@ -88,28 +97,19 @@ def test_reports_of_every_release_are_summarised(blupwave):
     assert blupwave("summary", ROOT / "tests" / "fixtures", "-o", "old.html").errors == ""
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="it needs Chromium")
-def test_the_page_sorts_and_filters_in_a_browser(blupwave, night, tmp_path):
+@needs_browser
+def test_the_page_sorts_and_filters_in_a_browser(blupwave, night):
     Path("logs/b.csv").write_text("t,volts\n")  # It is no longer what its report is about, so it is not drawn.
     blupwave("summary", "night.jsonl", "-o", "page.html")
-    driver = """<script>
+    script = """
     const names = () => [...body.rows].filter(row => !row.hidden).map(row => row.cells[0].textContent);
     const noise = [...document.querySelectorAll("th")].find(heading => heading.textContent == "noise");
     noise.click(); noise.click();
     const loudest = names()[0], filter = document.querySelector("#filter");
     filter.value = "STUCK"; filter.dispatchEvent(new Event("input"));
-    addEventListener("load", () => document.body.textContent = "SEEN" + JSON.stringify([
-        document.title, loudest, names().map(encodeURI), [...document.images].map(image => image.naturalWidth),
-        document.querySelectorAll(".pictures").length]) + "SEEN");
-    </script>"""
-    Path("driven.html").write_text(Path("page.html").read_text().replace("</body>", driver + "</body>"))
-    flags = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-sync"]
-    flags += ["--disable-component-update", f"--user-data-dir={tmp_path / 'browser'}"]
-    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
-    page = subprocess.run(
-        ["chromium", *flags, "--dump-dom", "driven.html"], capture_output=True, timeout=120, text=True
-    )
-    title, loudest, filtered, widths, drawn = json.loads(page.stdout.split("SEEN")[1])
+    return [document.title, loudest, names().map(encodeURI), [...document.images].map(image => image.naturalWidth),
+        document.querySelectorAll(".pictures").length];"""
+    title, loudest, filtered, widths, drawn = in_browser("page.html", script)
     assert (title, loudest, widths, drawn) == ("blupwave: 4 of 12 need a look", "logs/loud.csv", [64] * 3, 10)
     assert len(filtered) == 1 and filtered[0].startswith("logs/%3Cimg")
     assert "blupwave " + blupcli.__version__ + " (denoise --ld --jv)" in Path("page.html").read_text()

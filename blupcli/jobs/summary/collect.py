@@ -25,6 +25,7 @@ class Measured(NamedTuple):
     lambda_: float | None
     j: float | None
     v: float | None
+    image_size: tuple[int, ...]  # Empty for a signal.
 
 
 @dataclass
@@ -142,5 +143,7 @@ def _measured(entry: dict[str, Any], rows: int | None) -> Measured:
     # Before version 0.3 there was only σ, which is not in data units under a law.
     size = noise.get("rms", noise.get("sigma") if noise.get("model") in ("white", "colored") else None)
     samples = rows if rows and "group" not in entry else entry["n"]  # Gaps make a signal shorter than its table.
-    numbers = (number(value) for value in (size, *map(entry.get, ("removed", "lambda", "j", "v"))))
-    return Measured(str(entry["name"]), float(samples), noise.get("model") and str(noise["model"]), *numbers)
+    size, removed, lambda_, j, v = map(number, (size, *map(entry.get, ("removed", "lambda", "j", "v"))))
+    model, shape = noise.get("model") and str(noise["model"]), entry.get("shape", [])
+    image_size = tuple(sorted(map(int, shape[-2:]))) if len(shape) > 1 else ()
+    return Measured(str(entry["name"]), float(samples), model, size, removed, lambda_, j, v, image_size)

@@ -13,10 +13,11 @@ OUT_OF_LINE = 7.0  # Median absolute deviations of the logs. A mixed batch has a
 
 
 def add_findings(inputs: list[Input]) -> None:
-    alike: dict[tuple[str, str], list[tuple[Input, Measured]]] = defaultdict(list)
+    """Compare signals of one name. An image of another size is from another camera or a crop, and is not alike."""
+    alike: dict[tuple[str, str, tuple[int, ...]], list[tuple[Input, Measured]]] = defaultdict(list)
     for one in inputs:
         for signal in one.signals:
-            alike[one.command, signal.name].append((one, signal))
+            alike[one.command, signal.name, signal.image_size].append((one, signal))
     for members in alike.values():
         usual, far = _far_above([signal.noise or 0 for _, signal in members], NOISIER)
         for one, signal in (members[index] for index in far):

@@ -11,7 +11,10 @@ Cell = str | float | None
 def row(one: Input) -> list[Cell]:
     """Give an input under `HEADER`. Its figures are those of its first signal that has a finding, or else its first."""
     codes = " ".join(dict.fromkeys(finding["code"] for finding in one.findings))
-    figures: list[Cell] = [*one.signals[shown_signal(one)]] if one.signals else [None] * len(FIGURES)
+    figures: list[Cell] = [None] * len(FIGURES)
+    if one.signals:
+        shown = one.signals[shown_signal(one)]
+        figures = [shown.name, shown.samples, shown.model, shown.noise, shown.removed, shown.lambda_, shown.j, shown.v]
     return [one.name, one.status, codes, len(one.signals), *figures, findings_in_a_line(one.findings)]
 
 

@@ -31,11 +31,12 @@ def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
     if state.width:
         return {}
     messages, width = {}, None
-    is_measured = state.options.noise_model == "auto" and not (state.plan.is_replay or state.plan.blank)
+    is_measured = not state.options.takes_noise_as_white and not (state.plan.is_replay or state.plan.blank)
     if state.is_signal and state.plan.may_hint and is_measured and removes_only_noise:
         given, estimate = state.known_source(0) * state.piece.signal.scale[0], state.known(0)
         removed = float(np.std(given - estimate))
-        width = _rough_width(given, estimate, removed)
+        white = 0.0 if state.noises[0].levels else state.noises[0].rms(estimate)
+        width = None if "tones" in state.log.steps else _rough_width(given, estimate, removed, white)
         messages = _about_removed(state, given, removed)
     if width or state.noises[0].is_uncertain:
         width = width or min(USUAL_WIDTH[len(state.shape)], min(state.shape[-2:]) // 4)
@@ -43,17 +44,20 @@ def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
     return messages
 
 
-def _rough_width(given: Array, estimate: Array, removed: float) -> int | None:
-    """Return the width within which plain roughness was kept, or None if none was. `removed` is a deviation."""
+def _rough_width(given: Array, estimate: Array, removed: float, white: float) -> int | None:
+    """Return the width within which plain roughness was kept, or None if none was.
+
+    `removed` is a deviation, and so is `white`, the white noise that was measured and is no news.
+    """
     tiles = np.array([signal_tiles(given), signal_tiles(estimate)], float)
     depth = int(math.log2(max(tiles.shape[-1] / FEWEST_COEFFICIENTS, 1)))
     kept_variance, finer = 0.0, math.inf
     for step, (_, (band,)) in enumerate(descend(tiles - tiles[..., :1], WAVELET, "symmetric", depth, 1), 1):
         before, after = abs(band.core).reshape(2, -1)
         deviation, kept = (median(sizes) / MEDIAN_OF_NORMAL for sizes in (before, after))
-        kept_variance += kept**2 / 2**step
         is_gaussian = GAUSSIAN[0] * deviation < norm(before) / math.sqrt(len(before)) < GAUSSIAN[1] * deviation
-        is_level = LEVEL[0] * finer < deviation < LEVEL[1] * finer
+        kept_variance = kept_variance + kept**2 / 2**step if is_gaussian else 0.0
+        is_level = max(LEVEL[0] * finer, LEVEL[1] * white) < deviation < LEVEL[1] * finer
         if (
             is_gaussian
             and is_level
