@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.noise.laws import CurvedLaw
 from blupcli.noise.model import Noise
 from blupcli.pipeline.pieces import Piece
 
@@ -62,3 +63,16 @@ def meet_halfway(columns: list[Piece], sources: list[Array], pairs: list[tuple[i
                 columns[one].target[0][rows] = middle if round_ < HALVINGS else sources[one][rows]
                 moved[one].add(other)
     return moved
+
+
+def unbias_total(estimate: Array, given: Array, law: CurvedLaw, gaps: Array | None) -> None:
+    """Take out the bias of the inverse with one fitted size for all intensities, as versions before 0.5 did."""
+    shape = law.bias_shape(estimate)
+    if law.model == "speckle" and shape.min() >= 0:  # Where the bias has one sign, the total says how large it is.
+        weights = np.ones_like(shape)
+    else:
+        weights = shape * (law.floor / law.deviation(estimate)) ** 2
+    if gaps is not None:
+        weights = np.where(gaps, 0, weights)
+    if total := np.sum(weights * shape, dtype=float):
+        estimate += shape * (np.sum(weights * (given - estimate), dtype=float) / total)

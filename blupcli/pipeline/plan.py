@@ -49,6 +49,7 @@ class Plan:
 
     # Which steps may apply, and how.
     keeps_exact: bool  # Exact values, local totals and the text of an invisible change.
+    unbiases_every_level: bool  # Under a curved variance function. It goes with trimming a signal's dark tail.
     clips_counts: bool
     takes_holds: bool
     levels_ends: bool
@@ -82,6 +83,7 @@ class Plan:
             may_be_labels=any(one.noise is None for one in choices) if choices else finds_labels,
             is_mosaic=any(one.is_mosaic for one in choices) if choices else None,
             keeps_exact=release >= (0, 5),
+            unbiases_every_level=release >= (0, 5),
             clips_counts=not (is_guarded or options.takes_noise_as_white),
             takes_holds=checks_noise,
             levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),

@@ -9,14 +9,21 @@ from blupcli.entries import Facts
 from blupcli.estimators.basis import SHORTEST
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.noise.envelopes import levelled
-from blupcli.noise.laws import CurvedLaw
+from blupcli.noise.laws import CurvedLaw, PhotonLaw
 from blupcli.noise.model import Noise
+from blupcli.pipeline import earlier
 from blupcli.pipeline.state import State
 
 MOST_BIAS = 0.1  # Of the light, that is put right to keep its total.
+LEVEL_SPACING, MOST_LEVELS = (
+    2.0,
+    8,
+)  # Of the bias's fit. Closer levels, in deviations, would follow the estimate's noise.
+MOST_FITTED = 1 << 17  # Samples.
 SKEWED = -0.15  # The skewness of the differences from the local mean. Gaussian noise has none.
 COARSE_SPECKLE = 0.3  # The noise over the contrast. In finer speckle, what is far below its neighbours is real detail.
 DARK_REACH = 1.3  # In deviations, under the local mean.
+DARK_WINDOW = {1: 15, 2: 5}  # The side of that mean, by number of axes.
 NEIGHBOURS = 5  # Samples that share their weight. More would be more precise, and would blur a sharp feature.
 PILOT_ROUNDS = 6
 WEIGHT_OF_GAPS = 1e-6
@@ -39,12 +46,15 @@ def stabilise_variance(state: State) -> Iterator[Facts]:
                 values[channel, rows] = law.stabilise(values[channel, rows])
     yield {}
     for channel, law in laws.items():
-        estimate = state.values[channel]
+        estimate, gaps = state.values[channel], None if state.gaps is None else state.gaps[channel]
+        restore = law.restore
+        if isinstance(law, CurvedLaw) and state.plan.unbiases_every_level:
+            restore = _unbiased_inverse(estimate, given[channel], law, gaps)
         for rows in row_spans(estimate, 1 << 16):
-            estimate[rows] = law.restore(estimate[rows])
-        if isinstance(law, CurvedLaw):
-            _unbias(estimate, given[channel], law, None if state.gaps is None else state.gaps[channel])
-        elif channel in totals:
+            estimate[rows] = restore(estimate[rows])
+        if isinstance(law, CurvedLaw) and not state.plan.unbiases_every_level:
+            earlier.unbias_total(estimate, given[channel], law, gaps)
+        elif isinstance(law, PhotonLaw) and channel in totals:
             _keep_total(state, channel, totals[channel], law.offset)
 
 
@@ -64,31 +74,43 @@ def _keep_total(state: State, channel: int, total: float, offset: float) -> None
         estimate += (estimate - offset) * shortfall
 
 
-def _unbias(estimate: Array, given: Array, law: CurvedLaw, gaps: Array | None) -> None:
-    """Take out the bias of the inverse. Its shape follows from the law; its size depends on the tails, so is fitted."""
-    shape = law.bias_shape(estimate)
-    if law.model == "speckle" and shape.min() >= 0:  # Where the bias has one sign, the total says how large it is.
-        weights = np.ones_like(shape)
-    else:
-        weights = shape * (law.floor / law.deviation(estimate)) ** 2
-    if gaps is not None:
-        weights = np.where(gaps, 0, weights)
-    if total := np.sum(weights * shape, dtype=float):
-        estimate += shape * (np.sum(weights * (given - estimate), dtype=float) / total)
+def _unbiased_inverse(estimate: Array, given: Array, law: CurvedLaw, gaps: Array | None) -> Callable[[Array], Array]:
+    """Return the inverse at which, at every level of a stabilised estimate, what is removed has a mean of nothing.
+
+    The plain inverse falls short by an amount that depends on the noise's tails, so that is fitted, as a broken line.
+    """
+    means, given = (
+        thinned(one if gaps is None else one[~gaps], MOST_FITTED).astype(float) for one in (estimate, given)
+    )
+    if not means.size:
+        return law.restore
+    levels = np.linspace(means.min(), means.max(), int(np.clip(np.ptp(means) / LEVEL_SPACING + 1, 1, MOST_LEVELS)))
+    shares = np.column_stack([np.interp(means, levels, one) for one in np.eye(len(levels))])
+    plain = law.restore(means)
+    shortfalls = np.linalg.lstsq(shares.T @ shares, shares.T @ ((given - plain) / law.deviation(plain)), rcond=None)[0]
+
+    def restore(stabilised: Array) -> Array:
+        plain = law.restore(stabilised)
+        return plain + law.deviation(plain) * np.interp(stabilised, levels, shortfalls)
+
+    return restore
 
 
 def trim_dark_tail(state: State) -> Iterator[Facts]:
     """Raise the darkest outliers of stabilised speckle, which the estimators would keep as black dots."""
     law = state.noises[0].law
-    if not isinstance(law, CurvedLaw) or law.model != "speckle" or state.is_signal:
+    if not isinstance(law, CurvedLaw) or law.model != "speckle":
         return
+    if state.is_signal and not state.plan.unbiases_every_level:
+        return
+    axes = (-2, -1)[-len(state.shape) :]
     if law.deviation(np.array(law.brightest)) < COARSE_SPECKLE * (law.brightest - law.darkest):
         return
-    strays = thinned(state.values[0] - moving_mean(state.values[0], 3, (-2, -1)), 1 << 16).clip(-5, 5)
+    strays = thinned(state.values[0] - moving_mean(state.values[0], 3, axes), 1 << 16).clip(-5, 5)
     if not np.mean(strays**3) < SKEWED * np.mean(strays**2) ** 1.5:
         return
     for channel in state.values:
-        np.maximum(channel, moving_mean(channel, 5, (-2, -1)) - DARK_REACH, out=channel)
+        np.maximum(channel, moving_mean(channel, DARK_WINDOW[len(axes)], axes) - DARK_REACH, out=channel)
     yield {"reach": DARK_REACH}
 
 
