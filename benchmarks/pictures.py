@@ -56,6 +56,14 @@ def apart_and_together() -> None:
     figure.savefig(IMAGES / "related.png", dpi=100)
 
 
+def page_of_choices() -> None:
+    """Photograph the top of a preview. It needs Chromium."""
+    run("preview ecg_noisy.csv --good")
+    flags = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1100,900", "--screenshot=page.png"]
+    subprocess.run(["chromium", *flags, "--disable-background-networking", "ecg_noisy.preview.html"], check=True)
+    Image.open("page.png").convert("RGB").crop((0, 0, 1100, 820)).quantize(64).save(IMAGES / "preview.png")
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, chdir(shutil.copytree(SAMPLES, folder, dirs_exist_ok=True)):
@@ -67,6 +75,7 @@ def main() -> None:
         )
         before_and_after()
         apart_and_together()
+        page_of_choices()
         run("denoise ecg_noisy.csv --ld --jv --reference ecg_clean.csv --plot -o plot.csv")
         run("fit uneven.csv --errors error --grid 400 --plot -o fit.csv")
         for name in ("plot", "fit"):

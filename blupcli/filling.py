@@ -4,6 +4,7 @@ import numpy as np
 
 from blupcli.arrays import Array, moving_mean
 
+LONGEST_SKIP, COURSE = 6, 9  # Samples: the longest step that is a scattered gap, and those under each cubic.
 LONGEST_BRIDGE = 32  # Samples. A longer gap in a signal is shortened to this.
 
 
@@ -20,6 +21,27 @@ def positions_to_keep(gaps: Array) -> Array:
     inside = np.arange(known[0], known[-1] + 1)
     since_known = inside - np.maximum.accumulate(np.where(gaps[inside], 0, inside))
     return inside[since_known <= LONGEST_BRIDGE]
+
+
+def evenly_spaced(values: Array, positions: Array) -> Array:
+    """Return as many samples of a signal as it has between its scattered gaps, at even steps and with like noise.
+
+    Merely closing the gaps would make a smooth signal rough, and interpolating would make its noise smooth. So only
+    its course, a cubic through each sample's neighbours, is moved. Longer gaps are closed.
+    """
+    steps = np.diff(positions)
+    times = np.append(0, np.where(steps > LONGEST_SKIP, 1, steps).cumsum())
+    if len(values) < 2 * COURSE or times[-1] == len(values) - 1:
+        return values
+    even = np.linspace(0, times[-1], len(values))
+    rows = np.arange(len(values))
+    around = (rows - COURSE // 2).clip(0, len(values) - COURSE)[:, None] + np.arange(COURSE)
+    powers = (times[around] - times[:, None])[..., None] ** np.arange(4.0)
+    rises = (values[around] - values[:, None])[..., None]
+    cubics = np.linalg.solve(powers.mT @ powers, powers.mT @ rises)[..., 0]  # Each counts from its own sample.
+    nearest = np.rint(np.interp(even, times, rows)).astype(np.intp)
+    moved = np.sum(cubics[nearest] * (even - times[nearest])[:, None] ** np.arange(4), axis=1)
+    return np.asarray(values[nearest] + moved - cubics[:, 0], values.dtype)
 
 
 def interpolate(values: Array, gaps: Array) -> None:

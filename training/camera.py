@@ -23,12 +23,17 @@ def expose(rng: Generator, scene: Array) -> Array:
     filters = np.zeros(scene.shape, bool)  # Bayer's pattern.
     filters[0, ::2, ::2] = filters[1, ::2, 1::2] = filters[1, 1::2, ::2] = filters[2, 1::2, 1::2] = True
     mosaic = (light * filters).sum(axis=0)
-    photon = between(rng, 5e-5, 1e-2)  # What one adds to a sample whose range is 1.
+    is_night = chance(rng, 0.35)
+    # What one photon adds to a sample whose range is 1.
+    photon = between(rng, 2e-3, 3e-2) if is_night else between(rng, 5e-5, 1e-2)
     variances = photon * mosaic + (photon * between(rng, 0.5, 6)) ** 2
     raw = np.stack([mosaic, mosaic + np.sqrt(variances) * rng.standard_normal(mosaic.shape, "f4")])
 
     linear = _demosaiced(rng, raw[:, None] * balance, filters)
-    linear = _mixed(np.linalg.inv(crosstalk), linear).clip(0, 1)
+    linear = _mixed(np.linalg.inv(crosstalk), linear)
+    if is_night:
+        linear = _quietened(rng, linear)
+    linear = linear.clip(0, 1)
     toe = between(rng, 0.002, 0.03)
     picture = ((linear + toe) ** (1 / gamma) - toe ** (1 / gamma)) / ((1 + toe) ** (1 / gamma) - toe ** (1 / gamma))
     return np.asarray(_finished(rng, picture), "f4")
@@ -47,6 +52,28 @@ def _demosaiced(rng: Generator, raw: Array, filters: Array) -> Array:
     detail = ((raw - smooth) * filters).sum(axis=1, keepdims=True)
     share = rng.uniform(0.4, 1) if chance(rng, 0.8) else 0.0
     return np.asarray(np.where(filters, raw, smooth + share * detail))
+
+
+def _quietened(rng: Generator, picture: Array) -> Array:
+    """Lower the noise at every scale, and most at the finest, as small cameras do at night.
+
+    What is left grows from each octave to the next, in luma too, long past the reach of any one blur.
+    """
+    luma = _mixed(np.tile(LUMA, (3, 1)), picture)[:, :1]
+    total = np.zeros_like(picture)
+    finest, growth = between(rng, 0.02, 0.25), rng.uniform(1.5, 2.5)
+    for rest, kept, factor in (
+        (luma, finest, growth),
+        (picture - luma, finest * between(rng, 0.01, 0.3), 1.15 * growth),
+    ):
+        for scale in range(5):
+            coarser = blur(rest, 0.8 * 2**scale)
+            detail = rest - coarser
+            edges = (detail / (rng.uniform(3, 6) * (detail[1] - detail[0]).std() + 1e-9)) ** 4
+            total += detail * (min(kept * factor**scale, 1) + edges) / (1 + edges)
+            rest = coarser
+        total += rest
+    return total
 
 
 def _finished(rng: Generator, picture: Array) -> Array:

@@ -13,6 +13,8 @@ from blupcli.arrays import Array
 
 Option = TypeVar("Option")
 
+WORTH_EVENING = 0.035  # The log of the mean variance less the mean of its logs: about 0.15 dB.
+
 
 @dataclass
 class Example:
@@ -60,12 +62,18 @@ def filtered(values: Array, gain: Callable[..., Array], ndim: int) -> Array:
 
 
 def depends_on_intensity(clean: Array, noise: Array) -> bool:
-    """Say whether evening out the noise over the intensities would gain anything: about 0.15 dB or more."""
+    """Say whether evening out the noise over the intensities would gain anything."""
     bins = (stretched(clean) * 11.99).astype(np.intp).ravel()
     counts = np.bincount(bins)
     variances = np.bincount(bins, np.square(noise).ravel())[counts > 0] / counts[counts > 0] + 1e-30
     shares = counts[counts > 0] / counts.sum()
-    return bool(math.log(shares @ variances) - shares @ np.log(variances) > 0.035)
+    return bool(math.log(shares @ variances) - shares @ np.log(variances) > WORTH_EVENING)
+
+
+def is_uneven(factors: Array) -> bool:
+    """Say whether dividing the noise by these factors would gain anything."""
+    variances = np.square(factors) + 1e-6
+    return bool(math.log(variances.mean()) - np.log(variances).mean() > WORTH_EVENING)
 
 
 def odd_white_noise(rng: Generator, shape: tuple[int, ...]) -> Array:

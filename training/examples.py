@@ -73,7 +73,7 @@ def _described(drawn: list[Example], ndim: int, size: int) -> Batch:
     bands = np.full((len(drawn), 2 * ndim - 1, *logs.shape[2:]), np.nan)
     bands[:, : logs.shape[1]] = logs
     verdicts = [
-        [not one.noise.any(), one.is_white or np.ptp(own[:, :3]) < NEARLY_WHITE, one.has_law, one.has_envelope]
+        [one.is_white or np.ptp(own[:, :3]) < NEARLY_WHITE, one.has_law, one.has_envelope]
         for one, own in zip(drawn, logs, strict=True)
     ]
     shares = np.log(np.clip(fine / (cells.fine + features.TINY), FAINTEST, 10))

@@ -12,7 +12,17 @@ from scipy import ndimage, stats
 from blupcli.arrays import Array
 from blupcli.filling import interpolate
 from training import camera, scenes
-from training.draws import Example, between, chance, depends_on_intensity, filtered, odd_white_noise, one_of, stretched
+from training.draws import (
+    Example,
+    between,
+    chance,
+    depends_on_intensity,
+    filtered,
+    is_uneven,
+    odd_white_noise,
+    one_of,
+    stretched,
+)
 from training.scenes import Shape, blur
 
 Pair = tuple[Array, Array]  # An image without noise, and with it.
@@ -38,9 +48,13 @@ def simulate(rng: Generator, shape: Shape) -> Example:
 def _from_instrument(rng: Generator, shape: Shape, *, is_colour: bool) -> tuple[Array, Example]:
     zoom = between(rng, 1.2, 3) if chance(rng, 0.05) and min(shape) >= 32 else 1
     taken = (math.ceil(shape[0] / zoom), math.ceil(shape[1] / zoom))
-    source = one_of(rng, {_no_noise: 13, _additive: 50, _photons: 25, _speckle: 5, _magnitude: 2, _stabilised: 5})
-    if source in (_photons, _stabilised) and chance(rng, 0.4):
-        scene = scenes.glowing(rng, taken)
+    source = one_of(
+        rng, {_no_noise: 13, _additive: 50, _photons: 27, _speckle: 5, _magnitude: 2, _stabilised: 5, _rendered: 5}
+    )
+    if source in (_photons, _stabilised) and chance(rng, 0.5):
+        scene = one_of(rng, {scenes.glowing: 3, scenes.radiograph: 1})(rng, taken).clip(0, 1)
+    elif source is _rendered:
+        scene = one_of(rng, {scenes.leaves: 1, scenes.patchwork: 1, scenes.shading: 1})(rng, taken).clip(0, 1)
     else:
         scene = scenes.scene(rng, taken, is_photograph=chance(rng, 0.7 if is_colour else 0.25))
     if not is_colour:
@@ -48,16 +62,19 @@ def _from_instrument(rng: Generator, shape: Shape, *, is_colour: bool) -> tuple[
     elif chance(rng, 0.04):
         scene[rng.integers(3)] = 0
     clean, noisy = source(rng, scene)
-    example = Example(noisy, noisy - clean, is_white=True, has_law=source in (_photons, _speckle, _magnitude))
+    example = Example(
+        noisy, noisy - clean, is_white=True, has_law=source in (_photons, _speckle, _magnitude, _rendered)
+    )
     if source is not _no_noise:
-        if chance(rng, 0.55 if source is _additive else 0.3):
+        if chance(rng, {_additive: 0.55, _rendered: 0.1}.get(source, 0.35)):
             example.noise = _correlated(rng, example.noise)
             example.is_white = False
         if is_colour and chance(rng, 0.3):
             example.noise = _between_channels(rng, example)
-        if chance(rng, 0.13):
-            example.noise = example.noise * _profile(rng, taken)
-            example.has_envelope = True
+        if chance(rng, 0.6 if source is _rendered else 0.27):
+            clean, factors = one_of(rng, {_vignetted: 1, _louder_in_parts: 1, _with_clean_part: 1.2})(rng, clean)
+            example.noise = example.noise * factors
+            example.has_envelope = is_uneven(factors)
     if zoom > 1:
         clean, example.noise = (_enlarged(part, shape) for part in (clean, example.noise))
         example.is_white = False
@@ -70,7 +87,7 @@ def _from_instrument(rng: Generator, shape: Shape, *, is_colour: bool) -> tuple[
 def _size(rng: Generator, scene: Array) -> float:
     """Draw the deviation of the noise. Mostly it is a few percent of the range, and sometimes more than the scene."""
     if chance(rng, 0.3):
-        return between(rng, 0.03, 4) * max(float(scene.std()), 0.005)
+        return between(rng, 0.015, 4) * max(float(scene.std()), 0.005)
     return between(rng, 0.004, 0.25)
 
 
@@ -86,7 +103,9 @@ def _additive(rng: Generator, scene: Array) -> Pair:
 def _photons(rng: Generator, scene: Array) -> Pair:
     """Count photons and add the noise of reading them out, perhaps behind a gamma curve."""
     gamma = rng.uniform(1.5, 2.4) if chance(rng, 0.2) else 1
-    brightest = between(rng, 0.2 if gamma == 1 else 10, 1000) / max(float(np.mean(scene**gamma)), 0.02)
+    brightest = between(rng, 0.2 if gamma == 1 else 10, 1000 if chance(rng, 0.7) else 30000) / max(
+        float(np.mean(scene**gamma)), 0.02
+    )
     counts = rng.poisson(brightest * scene**gamma).astype("f4")
     if chance(rng, 0.25):
         counts = rng.gamma(counts * (sharpness := between(rng, 1, 8)) + 1e-9) / sharpness  # A photomultiplier.
@@ -108,6 +127,14 @@ def _magnitude(rng: Generator, scene: Array) -> Pair:
     sigma = between(rng, 0.01, 0.15)
     real, imaginary = sigma * rng.standard_normal((2, *scene.shape), "f4")
     return np.sqrt(scene**2 + math.pi / 2 * sigma**2), np.hypot(scene + real, imaginary)
+
+
+def _rendered(rng: Generator, scene: Array) -> Pair:
+    """Average a few rays a pixel. A ray that misses the light darkens all its colours alike."""
+    rays = between(rng, 2, 300)
+    factors = rng.gamma(rays, 1 / rays, scene.shape[1:]) * np.ones_like(scene)
+    factors += between(rng, 0.02, 0.7) * chance(rng, 0.6) * rng.standard_normal(scene.shape) / math.sqrt(rays)
+    return scene, scene * factors.clip(0) ** rng.choice([1, 0.5])
 
 
 def _stabilised(rng: Generator, scene: Array) -> Pair:
@@ -186,21 +213,52 @@ def _streaked(rng: Generator, noise: Array) -> Array:
 def _between_channels(rng: Generator, example: Example) -> Array:
     """Make the colours' noise unequal, or shared, with blotches in the chroma."""
     noise = example.noise
-    if chance(rng, 0.5):
+    if chance(rng, 0.4):
         return np.asarray(noise * np.exp(rng.uniform(-1.2, 0.7, (3, 1, 1))))
+    if chance(rng, 0.4):
+        return np.asarray(
+            noise[0] * np.exp(rng.normal(0, 0.15, (3, 1, 1)) * chance(rng, 0.5)) + between(rng, 1e-3, 0.5) * noise
+        )
     example.is_white = False
     luma = noise.mean(axis=0)
     chroma = blur(noise - luma, between(rng, 0.4, 3))
     return np.asarray(1.7 * luma + chroma * between(rng, 0.1, 1.2) * noise.std() / (chroma.std() or 1))
 
 
-def _profile(rng: Generator, shape: Shape) -> Array:
-    """Draw a smooth factor for the noise, such as the correction of a vignette leaves."""
+def _louder_in_parts(rng: Generator, clean: Array) -> Pair:
+    """Return the image, and a factor for its noise that is larger inside some bodies, as it is inside a head."""
+    shape = clean.shape[1:]
+    field = scenes.smooth_field(rng, shape, 2 + int(max(shape) / between(rng, 20, 150)))
+    inside = (0.5 + (field - rng.uniform(-0.5, 0.9)) / between(rng, 0.05, 1)).clip(0, 1)
+    if chance(rng, 0.6):
+        clean = clean * (inside + (1 - inside) * between(rng, 0.01, 0.7))
+    factors = between(rng, 1.6, 8) ** inside
+    return clean, factors / factors.mean()
+
+
+def _with_clean_part(rng: Generator, clean: Array) -> Pair:
+    """Return the image with a sky or a data bar, and a factor that takes the noise away there."""
+    shape = clean.shape[1:]
+    if chance(rng, 0.25):
+        is_clean = np.linspace(0, 1, shape[0])[:, None] + np.zeros(shape) > rng.uniform(0.6, 0.93)
+        part = scenes.drawing(rng, shape)
+    else:
+        field = scenes.smooth_field(rng, shape, rng.integers(2, 5))
+        is_clean = field > np.quantile(field, rng.uniform(0.3, 0.9))
+        part = scenes.shading(rng, shape).clip(0, 1) if chance(rng, 0.8) else clean
+    return np.where(is_clean, part[: len(clean)], clean), np.where(
+        is_clean, between(rng, 0.01, 0.15) * chance(rng, 0.3), 1
+    )
+
+
+def _vignetted(rng: Generator, clean: Array) -> Pair:
+    """Return the image, and a smooth factor for its noise, such as the correction of a vignette leaves."""
+    shape = clean.shape[1:]
     down, across = np.linspace(-1, 1, shape[0])[:, None], np.linspace(-1, 1, shape[1])
     weights = rng.standard_normal(4) * (rng.random(4) < 0.6) + 1e-3
     surface = weights[0] * down + weights[1] * across + weights[2] * (down**2 + across**2) + weights[3] * down * across
     factors = between(rng, 1.8, 8) ** stretched(surface)
-    return np.asarray(factors / factors.mean())
+    return clean, factors / factors.mean()
 
 
 def _enlarged(image: Array, shape: Shape) -> Array:

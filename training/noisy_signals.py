@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
 from blupcli.arrays import Array
+from blupcli.filling import evenly_spaced
 from training.draws import (
     Example,
     between,
     chance,
     depends_on_intensity,
     filtered,
+    is_uneven,
     odd_white_noise,
     one_of,
     standardised,
@@ -25,9 +28,18 @@ LONGEST_MEMORY = 1024  # Samples. Filtered noise is cut from a record so much lo
 
 
 def simulate(rng: Generator, n: int) -> Example:
+    """Draw a signal of `n` known samples. Some had scattered gaps, which are taken out as they are for the model."""
+    if not chance(rng, 0.08):
+        return _without_gaps(rng, n)
+    example = _without_gaps(rng, round(n / rng.uniform(0.5, 1)))
+    known = np.sort(rng.choice(len(example.noisy), n, replace=False))
+    return replace(example, noisy=evenly_spaced(example.noisy[known], known), noise=example.noise[known])
+
+
+def _without_gaps(rng: Generator, n: int) -> Example:
     clean = waveform(rng, n)
     example = Example(clean, np.zeros(n), is_white=True)
-    if chance(rng, 0.92):
+    if chance(rng, 0.94):
         clean = _add_noise(rng, clean, example)
     example.noisy = clean + example.noise
     if chance(rng, 0.22):
@@ -47,6 +59,12 @@ def _add_noise(rng: Generator, clean: Array, example: Example) -> Array:
         example.noise = rng.poisson(rates) - rates + read_out * rng.standard_normal(n)
         example.has_law = True
         return rates
+    if chance(rng, 0.025):  # A periodogram, or the mean of a few, over up to five decades.
+        powers = between(rng, 10, 1e5) ** stretched(clean)
+        averaged = between(rng, 1, 30) if chance(rng, 0.6) else 1
+        example.noise = powers * (rng.gamma(averaged, 1 / averaged, n) - 1)
+        example.has_law = True
+        return powers
     example.is_white = chance(rng, 0.55)
     if example.is_white:
         noise = odd_white_noise(rng, (n,)) if chance(rng, 0.2) else rng.standard_normal(n)
@@ -67,7 +85,7 @@ def _add_noise(rng: Generator, clean: Array, example: Example) -> Array:
     if chance(rng, 0.15) and n >= 64:
         factors = _profile(rng, n)
         noise = noise * factors / np.sqrt(np.mean(factors**2))
-        example.has_envelope = math.log(np.mean(factors**2)) - np.mean(np.log(factors**2)) > 0.035
+        example.has_envelope = is_uneven(factors)
     example.noise = size * noise
     return clean
 
@@ -95,6 +113,10 @@ def _correlated(rng: Generator, n: int) -> Array:
     def flicker(cycles: Array) -> Array:
         return np.asarray(np.sqrt(1 + (knee / (cycles + 0.002)) ** slope))
 
+    def differenced(cycles: Array) -> Array:
+        """Give the noise of a rate that was worked out from a counter, over some of its own."""
+        return np.asarray(np.hypot(np.sin(np.pi * cycles), between(rng, 0.1, 1)))
+
     def band_pass(cycles: Array) -> Array:
         return np.asarray(low_pass(cycles) * (1 + (cutoff / (1 + width) / (cycles + 1e-6)) ** (2 * passes)) ** -0.5)
 
@@ -105,6 +127,7 @@ def _correlated(rng: Generator, n: int) -> Array:
 
     kinds: dict[Callable[[Array], Array], float] = {
         low_pass: 4, bessel: 1.5, autoregressive: 2.5, averaged: 2, flicker: 1, band_pass: 1, irregular: 3,
+        differenced: 1,
     }  # fmt: skip
     noise = standardised(filtered(rng.standard_normal(n + LONGEST_MEMORY), one_of(rng, kinds), 1))[:n]
     if chance(rng, 0.05):

@@ -8,17 +8,17 @@ from pathlib import Path
 
 from blupcli.noise import network
 
-EXAMPLES = {1: 400_000, 2: 80_000}  # By number of axes.
-STEPS = {1: 24_000, 2: 14_000}
-PARTS = 40  # The examples are drawn in parts, each with its own seed. One more is held out.
+EXAMPLES = {1: 400_000, 2: 120_000}  # By number of axes.
+STEPS = {1: 28_000, 2: 17_000}  # Many more would begin to learn the examples by heart.
+PARTS = {1: 40, 2: 60}  # The examples are drawn in parts, each with its own seed. One more is held out.
 
 
 def rebuild(ndim: int, folder: Path, share: float, seed: int) -> str:
     """Simulate, fit and save one model. Returns a line about its losses on examples that it has not seen."""
     from training import examples, fit
 
-    count = max(round(share * EXAMPLES[ndim] / PARTS), 1)
-    held_out, *parts = (examples.simulate(ndim, (seed, ndim, part), count) for part in range(PARTS + 1))
+    count = max(round(share * EXAMPLES[ndim] / PARTS[ndim]), 1)
+    held_out, *parts = (examples.simulate(ndim, (seed, ndim, part), count) for part in range(PARTS[ndim] + 1))
     sizes = sorted({size for part in parts for size in part})
     drawn = {size: examples.joined([part.pop(size) for part in parts if size in part]) for size in sizes}
     weights = fit.fit(drawn, max(round(share * STEPS[ndim]), 2), seed)

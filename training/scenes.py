@@ -18,11 +18,11 @@ def scene(rng: Generator, shape: Shape, *, is_photograph: bool, blur_chance: flo
     """Draw what a camera might see, or else what any instrument might. Some scenes are out of focus."""
     kinds = {photograph: 5, leaves: 2, patchwork: 4, texture: 0.7}
     if not is_photograph:
-        kinds |= {glowing: 3, tissue: 3, shading: 0.5, drawing: 0.5, lattice: 0.3}
+        kinds |= {glowing: 3, stars: 1, radiograph: 1, tissue: 3, shading: 0.5, drawing: 0.5, lattice: 0.3}
     image = one_of(rng, kinds)(rng, shape)
     if chance(rng, blur_chance):
         blurred = blur(image, between(rng, 0.5, 3.5))
-        in_focus = _regions(rng, shape, softness=0.3) if chance(rng, 0.3) else 0
+        in_focus = regions(rng, shape, softness=0.3) if chance(rng, 0.3) else 0
         image = blurred + in_focus * (image - blurred)
     elif chance(rng, 0.15):
         image = image + rng.uniform(0.2, 1) * (image - blur(image, 1))
@@ -99,7 +99,7 @@ def patchwork(rng: Generator, shape: Shape) -> Array:
     kinds = {photograph: 4, texture: 3, shading: 2, leaves: 1}
     image = one_of(rng, kinds)(rng, shape)
     for _ in range(rng.integers(1, 3)):
-        image = image + _regions(rng, shape, softness=0.03) * (one_of(rng, kinds)(rng, shape) - image)
+        image = image + regions(rng, shape, softness=0.03) * (one_of(rng, kinds)(rng, shape) - image)
     return image
 
 
@@ -127,6 +127,23 @@ def glowing(rng: Generator, shape: Shape) -> Array:
         layer = stretched(one_of(rng, {spots: 2, fibres: 1, bodies: 1})())
         image = image + between(rng, 0.2, 1) * _colour(rng, 1, (1, 1)) * layer
     return np.asarray(image / image.max())
+
+
+def stars(rng: Generator, shape: Shape) -> Array:
+    """Draw points of light that are hardly wider than a pixel, from a few bright ones to a crowd."""
+    crowding = between(rng, 2e-3, 0.6) * np.exp(rng.uniform(0, 0.6) * smooth_field(rng, shape, 3))
+    points = (rng.random(shape) < crowding) * rng.pareto(rng.uniform(0.8, 2.5), shape).clip(max=between(rng, 30, 3000))
+    light = stretched(blur(points.astype("f4"), between(rng, 0.3, 1.3)))
+    return np.asarray(light * _colour(rng, 0.2, (0.7, 1)) + between(rng, 1e-4, 0.1) * shading(rng, shape))
+
+
+def radiograph(rng: Generator, shape: Shape) -> Array:
+    """Draw the light that passes through a body, which may be a hundredth of that beside it."""
+    bulges = [np.sqrt((smooth_field(rng, shape, rng.integers(2, 7)) + rng.normal(0, 0.5)).clip(0)) for _ in range(3)]
+    thickness = sum(weight * bulge for weight, bulge in zip((1, *rng.uniform(0, 0.4, 2)), bulges, strict=True))
+    thickness += between(rng, 0.005, 0.2) * (bulges[1] > 0) * _rough_field(rng, shape)
+    image = np.exp(-between(rng, 1, 6) * stretched(thickness))
+    return np.asarray(blur(image, between(rng, 0.5, 1.5)) * _colour(rng, 0.05, (0.8, 1)))
 
 
 def tissue(rng: Generator, shape: Shape) -> Array:
@@ -198,7 +215,7 @@ def _waves(rng: Generator, shape: Shape, warp: float) -> Array:
     return np.asarray(np.sin(phases + warp * smooth_field(rng, shape, 5)))
 
 
-def _regions(rng: Generator, shape: Shape, softness: float) -> Array:
+def regions(rng: Generator, shape: Shape, softness: float) -> Array:
     """Draw weights that are 0 in some parts of an image and 1 in the others."""
     field = smooth_field(rng, shape, rng.integers(2, 7)) + rng.normal(0, 0.4)
     return np.asarray((0.5 + field / softness).clip(0, 1))

@@ -50,5 +50,6 @@ def points(shades: Array) -> str:
 def address(shades: Array) -> str:
     """Give the data address of an image whose colours come first."""
     pixels = np.rint(255 * np.nan_to_num(np.moveaxis(shades, 0, -1)).clip(0, 1))
-    encoded = imagecodecs.png_encode(np.ascontiguousarray(pixels, np.uint8), level=1)
+    room = 2 * pixels.size + 1024  # The encoder's own guess is too small for narrow noise.
+    encoded = imagecodecs.png_encode(np.ascontiguousarray(pixels, np.uint8), level=1, out=room)
     return "data:image/png;base64," + base64.b64encode(encoded).decode()

@@ -8,7 +8,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.noise import colour, features, spectrum
 from blupcli.noise.model import Noise
-from blupcli.noise.sample import SIGNAL_TILES, Sample
+from blupcli.noise.sample import LONG_TILES, Sample
 from blupcli.wavelets.transform import descend
 
 FEWEST_COEFFICIENTS = 8  # In the coarsest band that is measured.
@@ -24,7 +24,7 @@ def measure(planes: list[Array], gaps: list[Array | None]) -> list[Noise]:
     The `planes` have the shape (channels, ...), in data units, with their `gaps` filled in. They are taken to hold
     stationary noise and nothing else, but for an offset and a few spikes.
     """
-    samples = [Sample.of(plane, missing, SIGNAL_TILES) for plane, missing in zip(planes, gaps, strict=True)]
+    samples = [Sample.of(plane, missing, LONG_TILES) for plane, missing in zip(planes, gaps, strict=True)]
     unit = samples[0].unit
     energies = np.mean([_energies(sample) * (sample.unit / unit) ** 2 for sample in samples], axis=0)
     count = len(samples) * samples[0].tiles[0].size

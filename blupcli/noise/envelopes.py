@@ -27,8 +27,27 @@ class Profile:
 
 
 @dataclass(frozen=True)
+class Regions:
+    """Over an image: factors at the middles of a grid's bins, between which their log is straight."""
+
+    grid: tuple[tuple[float, ...], ...]
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        """Return the factors on the grid of these positions, which may have a first axis of tiles."""
+        logs = np.log(np.array(self.grid, "f4"))
+        logs = _shares_of_bins(rows, len(logs)) @ logs @ _shares_of_bins(columns, logs.shape[1]).mT
+        return np.asarray(np.exp(logs, out=logs))
+
+    def over(self, shape: tuple[int, ...]) -> Array:
+        return self.at(*map(_evenly, shape[-2:]))
+
+    def describe(self) -> dict[str, Any]:
+        return {"grid": [list(row) for row in self.grid]}
+
+
+@dataclass(frozen=True)
 class Surface:
-    """Over an image: the log of the factor is a sum of Legendre polynomials down times across."""
+    """Over an image, in reports before version 0.5: the factor's log is a sum of products of Legendre polynomials."""
 
     terms: tuple[tuple[float, ...], ...]
     least: float
@@ -47,7 +66,7 @@ class Surface:
         return {"terms": [list(row) for row in self.terms], "least": self.least, "most": self.most}
 
 
-Envelope: TypeAlias = Profile | Surface
+Envelope: TypeAlias = Profile | Regions | Surface
 
 
 def levelled(values: Array, factors: Array) -> Array:
@@ -62,13 +81,23 @@ def levelled(values: Array, factors: Array) -> Array:
 
 
 def from_description(facts: dict[str, Any]) -> Envelope:
-    if "terms" in facts:
+    if "grid" in facts:
+        grid = np.array(facts["grid"], float)
+        if grid.ndim == 2 and grid.min() > 0:
+            return Regions(tuple(map(tuple, grid.tolist())))
+    elif "terms" in facts:
         terms = tuple(tuple(map(float, row)) for row in facts["terms"])
         if {len(row) for row in terms} == {len(terms)} and 0 < facts["least"] <= facts["most"]:
             return Surface(terms, float(facts["least"]), float(facts["most"]))
     elif len(facts["places"]) == len(facts["factors"]) and min(facts["factors"]) > 0:
         return Profile(tuple(map(float, facts["places"])), tuple(map(float, facts["factors"])))
     raise ValueError("its envelope is impossible")
+
+
+def _shares_of_bins(positions: Array, count: int) -> Array:
+    """Return the weight of each bin at each position, for straight lines between the bins' middles."""
+    places = (positions * count - 0.5).clip(0, count - 1)
+    return np.asarray(1 - abs(places[..., None] - np.arange(count)), "f4").clip(0)
 
 
 def _evenly(length: int) -> Array:

@@ -11,7 +11,7 @@ from blupcli.noise.envelopes import Envelope
 from blupcli.noise.laws import Law
 from blupcli.noise.model import Noise
 from blupcli.noise.prediction import Prediction, Readings, predict
-from blupcli.noise.sample import SIGNAL_TILES, WHOLE_SIGNAL, Sample
+from blupcli.noise.sample import CLOSE_TILES, LONG_TILES, WHOLE, Sample
 
 LAW_MODELS = ("poisson", "speckle")
 WITHOUT_LAW = "even"  # A model like `auto`, for values that are no intensities.
@@ -24,7 +24,6 @@ LOUD = 3.0  # Times the typical deviation, from which a law is checked against t
 REFUTED = 0.3  # Of the law's deviation. Signal only adds to a band, so one that holds less refutes the law.
 SECOND_LOOK = 1.4  # Evened noise is at most so many times the upper quartile that the model then gives it.
 CLEARLY_WORSE = 0.5  # In log likelihood a cell, for a law that a flag asked for.
-PROFILE_TILES = (2048, 512)  # A long signal's noise profile is fitted to so many samples, in so many tiles.
 TWO_VALUES = "it has only two values, as a mask or a dithered picture does, and was left alone"
 
 
@@ -66,7 +65,7 @@ def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
         if tint is not None:
             return _tinted(channels, gaps, model, tint)
         return measure_all([channels], [gaps], model)[0]
-    sample = Sample.of(channels, gaps, SIGNAL_TILES)
+    sample = Sample.of(channels, gaps, LONG_TILES)
     if sample.gaps is not None:  # Filled gaps have no noise, which the median does not know.
         (prediction,) = predict([sample])
         noises = spectrum.noises_of(
@@ -85,10 +84,7 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
     predictions = predict(samples)
     if model == "white":  # The model only spares most signals the guards of the papers' estimate, which are slow.
         return list(map(_papers_noise, predictions, _median_sigmas(samples)))
-    if samples[0].ndim == 1:  # The model takes rare bursts on a still baseline for photon counts.
-        predictions = [
-            replace(one, is_clean=True) if white.holds_still(one.sample.tiles[0]) else one for one in predictions
-        ]
+    predictions = [one.without_noise() if _is_beyond_the_model(one.sample) else one for one in predictions]
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
 
     if model == "auto" and _overstates(traits[0].law, predictions[0]):
@@ -104,6 +100,11 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
         _in_data_units(spectrum.noises_of(prediction, own_sigmas, is_told_coloured=model == "colored"), found, sample)
         for prediction, own_sigmas, found, sample in zip(predictions, sigmas, traits, samples, strict=True)
     ]
+
+
+def _is_beyond_the_model(sample: Sample) -> bool:
+    """Say whether the model would err: it takes rare bursts on a still baseline for photon counts."""
+    return sample.is_swamped() or (sample.ndim == 1 and white.holds_still(sample.tiles[0]))
 
 
 def _tinted(channels: Array, gaps: Array | None, model: str, tint: Array) -> list[Noise]:
@@ -150,7 +151,7 @@ def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Pre
     factor = 1 / first.fine_deviation() if traits.law else 1
     limits = second.lower, SECOND_LOOK * second.upper
     lower, middle, upper = (np.clip(factor * one, *limits) for one in (first.lower, first.median, first.upper))
-    return replace(second, lower=lower, median=middle, upper=upper, is_white=first.is_white, is_clean=False)
+    return replace(second, lower=lower, median=middle, upper=upper, is_white=first.is_white)
 
 
 def _median_sigmas(samples: list[Sample]) -> list[list[float]]:
@@ -163,13 +164,13 @@ def _traits(prediction: Prediction, values: Array, gaps: Array | None, model: st
     sample, traits = prediction.sample, Traits()
     if model in LAW_MODELS:
         traits = _asked_law(prediction.readings(), sample, model)
-    elif prediction.is_clean:
-        return traits
     elif prediction.has_law and model == "auto":
-        traits = Traits(unevenness.fit_law(prediction.readings()))
+        readings = prediction.readings()
+        has_regions = prediction.has_envelope and sample.ndim == 2
+        traits = Traits(unevenness.fit_law(unevenness.without_silence(readings) if has_regions else readings))
     if prediction.has_envelope:
         readings = prediction.readings()
-        if sample.ndim == 1 and values.size > WHOLE_SIGNAL:
+        if values[0].size > WHOLE[sample.ndim] and values.ndim < 4:
             readings = _closer_readings(values, gaps, sample)
         traits = replace(traits, envelope=unevenness.fit_envelope(unevenness.without_law(readings, traits.law)))
     if len(sample.tiles) > 1:
@@ -193,8 +194,8 @@ def _asked_law(readings: Readings, sample: Sample, model: str) -> Traits:
 
 
 def _closer_readings(values: Array, gaps: Array | None, sample: Sample) -> Readings:
-    """Read more of a long signal than its `sample` holds, in that sample's units."""
-    closer = Sample.of(values, gaps, PROFILE_TILES)
+    """Read a large array in more places than its `sample` does, in that sample's units."""
+    closer = Sample.of(values, gaps, CLOSE_TILES)
     tiles = (closer.tiles * closer.unit + (closer.zero - sample.zero)) / sample.unit
     return predict([replace(closer, tiles=tiles)])[0].readings()
 
@@ -213,7 +214,7 @@ def _balance(tiles: Array, *, is_white: bool) -> tuple[float, ...]:
 
 def _evened(sample: Sample, traits: Traits) -> Sample:
     """Do to a sample what the pipeline's steps will do to the data."""
-    tiles = sample.tiles
+    tiles, gaps = sample.tiles, sample.gaps
     if traits.law:
         tiles = traits.law.stabilise(tiles).astype(tiles.dtype)
     if traits.envelope:
@@ -222,9 +223,11 @@ def _evened(sample: Sample, traits: Traits) -> Sample:
             tiles = np.array([list(map(envelopes.levelled, tiles[0], factors))])
         else:
             tiles = envelopes.levelled(tiles, factors)
+            if (is_silent := factors < 2 * unevenness.QUIETEST).any():  # Such parts say nothing about the others.
+                gaps = is_silent if gaps is None else gaps | is_silent
     if traits.balance:
         tiles = colour.mix(tiles.copy(), colour.BASIS.T @ colour.balanced_basis(np.array(traits.balance)))
-    return replace(sample, tiles=tiles)
+    return replace(sample, tiles=tiles, gaps=gaps)
 
 
 def _in_data_units(noises: list[Noise], traits: Traits, sample: Sample) -> list[Noise]:
@@ -238,6 +241,8 @@ def _in_data_units(noises: list[Noise], traits: Traits, sample: Sample) -> list[
             least, most = STABILISED_BOUNDS[sample.ndim]
             note = "stabilised noise is not quite even, so the threshold is bounded"
             noise = replace(noise, least=least, most=most, is_uneven=True, note=note)
+        if traits.envelope and sample.ndim == 2:  # A map is no more exact than a spectrum.
+            noise = replace(noise, margin=spectrum.MARGIN[2])
         if traits:
             noise = replace(
                 noise, law=law, envelope=traits.envelope, balance=balance, doubt=traits.doubt or noise.doubt

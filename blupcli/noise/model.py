@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 from blupcli.arrays import Array, norm, thinned
 from blupcli.noise import envelopes, laws
@@ -32,8 +32,7 @@ class Noise:
     is_uncertain: bool = False  # Whether it could be much larger.
     doubt: str = ""  # A warning that more might be noise than is removed.
     hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
-
-    margin: ClassVar[float] = 1.1  # On correlated noise in patches, which match what is left of it.
+    margin: float = 1.0  # The factor on correlated or mapped noise at which `--best` has the least error.
 
     @property
     def weakest(self) -> float:
@@ -80,6 +79,8 @@ class Noise:
             facts["balance"] = self.balance
         if self.levels:
             facts["levels"] = list(self.levels)
+        if self.levels or self.margin != 1:
+            facts["margin"] = self.margin
         if self.note:
             bounds = [bound * self.threshold_unit() if bound < math.inf else None for bound in (self.least, self.most)]
             facts |= {"bounds": bounds, "note": self.note}
@@ -91,6 +92,7 @@ class Noise:
         levels = tuple({key: float(value) for key, value in level.items()} for level in facts.get("levels", ()))
         sigma, balance = float(facts["sigma"]), float(facts.get("balance", 1))
         sizes = [sigma, *(value for level in levels for value in level.values())]
-        if not (all(0 <= size < math.inf for size in sizes) and 0 < balance < math.inf):
+        margin = float(facts.get("margin", 1))
+        if not (all(0 <= size < math.inf for size in sizes) and 0 < balance < math.inf and 0 < margin < math.inf):
             raise ValueError("its noise is impossible")
-        return cls(sigma, levels, laws.from_description(facts), envelope, balance)
+        return cls(sigma, levels, laws.from_description(facts), envelope, balance, margin=margin)

@@ -15,7 +15,7 @@ from blupcli.arrays import Array
 
 WEIGHTS = {1: Path(__file__).with_name("signal_weights.npy"), 2: Path(__file__).with_name("image_weights.npy")}
 QUARTILES = (0.25, 0.5, 0.75)
-VERDICTS = ("is_clean", "is_white", "has_law", "has_envelope")
+VERDICTS = ("is_white", "has_law", "has_envelope")
 UNUSABLE = -1e4  # Added to a cell's score, it takes the cell out of a softmax.
 
 

@@ -1,7 +1,7 @@
 """Run the learned model, and give what it predicts in the units of the data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from blupcli.noise.sample import Sample
 from blupcli.noise.signal_features import of_signals
 
 QUARTILE_RANGE = 1.35  # Of a normal distribution, in its deviations.
+# The log odds from which each verdict holds, by number of axes. Under texture white noise is hard to be sure of, and
+# taking it for correlated then costs detail.
+LEAST_ODDS = {1: (0, 0, 0), 2: (-1, 0, 0)}
 CELLS_AT_ONCE = 1 << 11  # The network's layers for so many stay in the cache.
-FLAT = 1.25  # Bands whose quartiles come within this factor of each other are as good as white.
-MOST_OF_BAND = 1.2  # Noise cannot have more energy than its band, but for chance.
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,6 @@ class Prediction:
     cells: Cells
     index: int  # In `cells`.
     shares: Array  # By cell and quartile: the log of the noise's share of `cells.fine`.
-    is_clean: bool
     is_white: bool
     has_law: bool
     has_envelope: bool
@@ -52,6 +52,10 @@ class Prediction:
         """Return the deviation of luma's two finest scales together, to which a law is fitted."""
         variances = np.mean(self.median[0, :2] ** 2, axis=1)
         return math.sqrt(variances @ features.FINE_WEIGHTS[self.sample.ndim] + features.TINY)
+
+    def without_noise(self) -> "Prediction":
+        nil = np.zeros_like(self.median)
+        return replace(self, lower=nil, median=nil, upper=nil, is_white=False, has_law=False, has_envelope=False)
 
     def readings(self) -> Readings:
         cells, usable = self.cells, self.cells.usable[self.index] & (self.cells.fine[self.index] > 0)
@@ -98,14 +102,12 @@ def _predictions(samples: list[Sample], cells: Cells) -> list[Prediction]:
     energies = np.exp(logs) * cells.unit.reshape(-1, 1, 1, 1, 1)
     if cells.is_transposed:
         energies = energies[:, :, :, [1, 0, 2]]
-    deviations = np.sqrt(np.minimum(energies, MOST_OF_BAND * cells.bands[..., None]))
-    verdicts = odds > 0
-    verdicts[~cells.usable.any(axis=1)] = [name == "is_clean" for name in network.VERDICTS]
+    deviations, verdicts = np.sqrt(energies), odds > LEAST_ODDS[samples[0].ndim]
+    is_constant = ~cells.usable.any(axis=1)
+    deviations[is_constant], verdicts[is_constant] = 0, False
     found = []
     for index, sample in enumerate(samples):
         lower, median, upper = deviations[index].transpose(3, 0, 1, 2)
         answers = dict(zip(network.VERDICTS, verdicts[index].tolist(), strict=True))
-        if sample.ndim == 2:  # Under texture the verdict is unsure, while the sizes still show one level.
-            answers["is_white"] |= bool(np.all(lower[:, :3].max(axis=(1, 2)) < FLAT * upper[:, :3].min(axis=(1, 2))))
         found.append(Prediction(lower, median, upper, sample, cells, index, shares[index], **answers))
     return found

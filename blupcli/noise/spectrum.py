@@ -14,7 +14,9 @@ from blupcli.noise.prediction import Prediction
 
 # Between these ratios of the upper quartile to the lower, the deviation in use falls to the lower. By number of axes.
 UNSURE = {1: (1.4, 2.5), 2: (2.0, 4.0)}
+MARGIN = {1: 1.2, 2: 1.1}  # On correlated noise, by number of axes. Within 0.05 dB of the best in `training.margins`.
 AGREES = 1.15  # The papers' σ is kept if it lies within this factor of the model's quartiles.
+BY_CHANCE = 4.0  # Over the root of the number of samples, 2.4 standard errors. The model is shy of short signals.
 # Bounds on δ in deviations, by number of axes. GCV's score is flat or misleading where its assumptions fail.
 CORRELATED_BOUNDS = {1: (1.0, math.inf), 2: (1.3, 3.5)}
 MOST_UNDER_SIGNAL = {1: (4.0, 1.3), 2: (4.0, 2.5)}  # As the finest scale's median goes over `HIDDEN` times the noise.
@@ -34,15 +36,14 @@ CANNOT_TELL = (
 
 def noises_of(prediction: Prediction, median_sigmas: list[float], *, is_told_coloured: bool) -> list[Noise]:
     """Return each channel's noise. `median_sigmas` are the papers' estimates, from the finest scale."""
+    margin = MARGIN[prediction.sample.ndim]
     if is_told_coloured:
-        return list(map(correlated, prediction.upper))
-    if prediction.is_clean:
-        return [Noise(0.0)] * len(median_sigmas)
+        return [replace(correlated(one), margin=margin) for one in prediction.upper]
     deviations = _cautious(prediction)
     if prediction.is_white:
         noises = [_white(prediction, deviations[k], k, sigma) for k, sigma in enumerate(median_sigmas)]
     else:
-        noises = list(map(correlated, deviations))
+        noises = [replace(correlated(one), margin=margin) for one in deviations]
     most = total(prediction.upper[0])
     if most > DOUBTFUL * noises[0].sigma and most > VISIBLE * prediction.sample.tiles.std():
         # Grain that is kept in an image is plain to see, and does no harm.
@@ -78,7 +79,8 @@ def _shares_of_bands(scales: int, orientations: int) -> Array:
 
 def agrees(prediction: Prediction, channel: int, sigma: float) -> bool:
     """Say whether an estimate of white noise fits the model's for the finest scale."""
-    return bool(prediction.lower[channel, 0, -1] / AGREES <= sigma <= prediction.upper[channel, 0, -1] * AGREES)
+    reach = max(AGREES, 1 + BY_CHANCE / math.sqrt(prediction.sample.tiles[0].size))
+    return bool(prediction.lower[channel, 0, -1] / AGREES <= sigma <= prediction.upper[channel, 0, -1] * reach)
 
 
 def _cautious(prediction: Prediction) -> Array:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
+from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import Array, median
-from blupcli.noise.envelopes import Envelope, Profile, Surface
+from blupcli.noise.envelopes import Envelope, Profile, Regions
 from blupcli.noise.laws import CurvedLaw, Law, PhotonLaw
 from blupcli.noise.prediction import Readings
 
@@ -22,8 +22,10 @@ STATES = np.arange(-60, 61) / 5  # The logs of the variances that a stretch may 
 STRAY_COST = 6.0  # The most that one cell can count against a state, in log likelihood.
 CHANGE_COST = 3.0  # In log likelihood, on top of the log of the number of places where a change could be.
 GRADUAL = 2.2  # Stretches whose deviations differ by less than this factor are parts of one ramp.
-GRID = 8  # Bins along each axis of an image.
-DEGREES = (1, 2, 4)  # Of the surfaces that are tried.
+MOST_BINS_ACROSS = 24  # Along each axis of an image. The report holds a number for each bin.
+QUIETEST = 0.05  # Of the usual deviation. Dividing by less would make cliffs of the signal.
+RADII = (0.7, 1.0, 1.3)  # In bins, for each round of averaging.
+ALIKE = 1.0  # The squared standard errors within which two bins are averaged, in the first round.
 
 
 def fit_law(readings: Readings, wanted: str | None = None) -> Law | None:
@@ -69,10 +71,16 @@ def without_law(readings: Readings, law: Law | None) -> Readings:
     return replace(readings, variance=readings.variance / law.deviation(readings.intensity) ** 2) if law else readings
 
 
+def without_silence(readings: Readings) -> Readings:
+    """Leave out the cells that have next to no noise. Their region explains that, and no intensity does."""
+    is_heard = readings.variance * len(readings.variance) > QUIETEST**2 * readings.variance.sum()
+    return Readings(**{name: values[is_heard] for name, values in vars(readings).items()})
+
+
 def fit_envelope(readings: Readings) -> Envelope | None:
     if len(readings.variance) < FEWEST_CELLS:
         return None
-    return _profile(readings) if readings.place.shape[1] == 1 else _surface(readings)
+    return _profile(readings) if readings.place.shape[1] == 1 else _regions(readings)
 
 
 def _bins_of_intensity(intensities: Array) -> Array:
@@ -156,24 +164,21 @@ def _changes(costs: Array, change_cost: float) -> Array:
     return np.array(starts[::-1])
 
 
-def _surface(readings: Readings) -> Surface | None:
-    """Fit a polynomial to the log of an image's noise. Its degree is chosen by Schwarz's criterion."""
-    rows, columns = np.minimum(readings.place * GRID, GRID - 1).astype(np.intp).T
-    variances, errors, middles = _binned(readings, rows * GRID + columns, *readings.place.T)
-    logs = np.log(variances / variances.mean())
-    costs: dict[Surface, float] = {}
-    for degree in DEGREES:
-        used = np.add.outer(np.arange(degree + 1), np.arange(degree + 1)) <= degree
-        if len(logs) < 2 * used.sum():
-            break
-        down, across = (legvander(2 * axis - 1, degree) for axis in middles)
-        design = (down[:, :, None] * across[:, None, :])[:, used]
-        terms = np.zeros(used.shape)
-        terms[used] = _robust_fit(design, logs, errors) / 2  # From variances to deviations.
-        fitted = design @ terms[used]
-        # Past the cells that were measured, a polynomial may go anywhere.
-        surface = Surface(
-            tuple(tuple(map(float, row)) for row in terms), math.exp(fitted.min()), math.exp(fitted.max())
-        )
-        costs[surface] = 2 * _costs(logs - 2 * fitted, errors).sum() + used.sum() * math.log(len(readings.variance))
-    return min(costs, key=costs.__getitem__, default=None)
+def _regions(readings: Readings) -> Regions:
+    """Map an image's noise on a grid. A bin is averaged with those nearby that are like it, so borders stay sharp."""
+    shape = [min(len(np.unique(axis)), MOST_BINS_ACROSS) for axis in readings.place.T]
+    rows, columns = (readings.place * shape).astype(np.intp).T
+    variances, errors, middles = _binned(readings, rows * shape[1] + columns, *(readings.place * shape).T)
+    logs = smooth = np.log(np.maximum(variances / variances.mean(), QUIETEST**2))
+    distances = sum(np.subtract.outer(axis, axis) ** 2 for axis in middles)
+    for radius in RADII:
+        unlike = np.subtract.outer(smooth, smooth) ** 2 / np.add.outer(errors**2, errors**2) * radius / ALIKE
+        weights = np.exp(-(distances / radius**2 + unlike) / 2) / errors**2
+        smooth = weights @ logs / weights.sum(axis=1)
+    grid = np.indices(shape).reshape(2, -1) + 0.5
+    nearest = np.argmin(np.subtract.outer(grid[0], middles[0]) ** 2 + np.subtract.outer(grid[1], middles[1]) ** 2, 1)
+    factors = np.sqrt(np.exp(smooth) / np.exp(smooth).mean())[nearest].reshape(shape)
+    # A border runs through its bins, and must leave no seam of noise.
+    loudest = sliding_window_view(np.pad(factors, 1, "edge"), (3, 3)).max(axis=(2, 3))
+    factors = np.where(loudest > GRADUAL * factors, loudest, factors)
+    return Regions(tuple(map(tuple, factors.round(3).tolist())))

@@ -11,6 +11,7 @@ from blupcli.noise.laws import CurvedLaw
 from blupcli.noise.model import Noise
 from blupcli.pipeline.pieces import Piece
 
+IMAGE_MARGIN = 1.1  # On correlated noise, before version 0.5 gave each report its own.
 HALVINGS = 30  # Rounds in which version 0.2 let crossed columns meet.
 WEAKEST_IN_CAMERAS = 1.25  # In yardsticks. A camera has smoothed its finest bands.
 
@@ -20,7 +21,6 @@ class CameraNoise(Noise):
     """Before version 0.3, one shared σ, the yardstick, set the threshold of every band of a camera's noise."""
 
     yardstick: float = 0.0
-    margin = 1.0
 
     @property
     def weakest(self) -> float:
@@ -39,7 +39,10 @@ class CameraNoise(Noise):
 def noise_of(facts: dict[str, Any]) -> Noise:
     """Read the noise of a report of any release."""
     noise = Noise.from_description(facts)
-    return CameraNoise(**vars(noise), yardstick=float(facts["yardstick"])) if facts.get("yardstick") else noise
+    if facts.get("yardstick"):
+        return CameraNoise(**vars(noise), yardstick=float(facts["yardstick"]))
+    is_image = bool(noise.levels) and len(noise.levels[0]) > 1
+    return replace(noise, margin=IMAGE_MARGIN) if is_image and "margin" not in facts else noise
 
 
 def meet_halfway(columns: list[Piece], sources: list[Array], pairs: list[tuple[int, int]]) -> dict[int, set[int]]:

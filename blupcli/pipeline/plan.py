@@ -57,6 +57,7 @@ class Plan:
     refines_sigma: bool  # GCV needs σ only to end its search, and `--best` leans on it throughout.
     cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
     ties_meet_halfway: bool
+    ties_heed_noise: bool
     strength: float | None
 
     # Of one piece.
@@ -91,6 +92,7 @@ class Plan:
             refines_sigma=options.best,
             cuts_at_edge=options.best and options.joint and not options.smooth,
             ties_meet_halfway=release < (0, 3),
+            ties_heed_noise=release >= (0, 5),
             strength=options.strength,
         )
 

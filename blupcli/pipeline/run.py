@@ -211,7 +211,8 @@ def _finish(states: list[State], outcome: Outcome) -> None:
         for channel, entry in enumerate(own):
             entry.update({"removed": changes[channel], "steps": taken})
             if entry["noise"]:
-                entry["noise"]["rms"] = state.noises[channel].rms(state.known(channel)) * state.log.noise_factor
+                rms = state.noises[channel].rms(state.known(channel)) * state.log.noise_factor
+                entry["noise"]["rms"] = max(rms, state.log.least_noise)
             if state.options.strength:
                 entry["strength"] = state.options.strength
             if errors:

@@ -38,6 +38,7 @@ class Log:
     hints: list[str] = field(default_factory=list)
     findings: dict[str, str] = field(default_factory=dict)  # Messages, by code.
     noise_factor: float = 1.0  # The input's noise over that which is measured, if a step has lowered it.
+    least_noise: float = 0.0  # What `--errors` shows of it. A median underrates a mix of sizes.
 
     def artefact(self, code: str, what: str, flag: str) -> None:
         """Note a clear artefact that was left in: as a finding, and as a hint that names its flag."""

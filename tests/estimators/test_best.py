@@ -27,7 +27,7 @@ def test_the_corrected_pilot_holds_less_of_the_noise_than_the_plain_one(rng, mon
 
 def test_the_spectrum_of_scan_lines_is_loud_at_their_own_frequencies():
     noise = Noise(1.0, ({"ad": 0.5, "da": 2.0, "dd": 0.5},) * 4)
-    spectrum = scales._deviations(noise, (64, 64)) / scales.MARGIN_FOR_CORRELATED
+    spectrum = scales._deviations(noise, (64, 64))
     assert (spectrum[-1, 0], spectrum[0, -1]) == pytest.approx((2.0, 0.5), rel=0.02)
 
 

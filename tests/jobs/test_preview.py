@@ -52,7 +52,7 @@ def test_flags_that_rule_out_the_usual_choices_still_get_four(blupwave, log, fla
 @pytest.mark.parametrize("flags", ["--quick", "--good --strength 2", "--best --effort 1", "--smooth 4"])
 def test_the_parts_of_a_large_image_are_those_of_the_whole_result(blupwave, rng, flags):
     clean = ndimage.zoom(photograph(400), 2, order=1)
-    noisy = rng.normal(clean, np.linspace(4, 16, 800)).clip(0, 255).astype("u1")
+    noisy = rng.normal(clean, np.linspace(4, 16, clean.shape[1])).clip(0, 255).astype("u1")
     iio.imwrite("large.png", noisy, compress_level=1)
     blupwave("denoise", "large.png", *flags.split())
     whole = iio.imread("large.denoised.png")[None].astype(float)

@@ -93,3 +93,11 @@ def test_a_report_of_0_4_0_keeps_its_own_verdicts_on_columns_and_exact_values(bl
     np.testing.assert_allclose(load_table("again.csv").tolist(), load_table(stored).tolist(), atol=1e-3)
     blupwave("denoise", source, "-o", "today.csv", "--ld")
     assert [entry["name"] for entry in report_of("today.csv")["signals"]] == ["current", "Se"]
+
+
+@pytest.mark.parametrize("name", ["vignetted", "speckled"])
+def test_an_image_s_report_of_0_4_0_replays_its_surface_and_its_inverse(blupwave, name):
+    stored = FIXTURES / f"{name}_0.4.0.npy"
+    blupwave("denoise", FIXTURES / f"{name}_input.npy", "-o", "again.npy", "--params", f"{stored}.json")
+    removed = report_of(stored)["signals"][0]["removed"]
+    np.testing.assert_allclose(np.load("again.npy"), np.load(stored), rtol=0, atol=0.02 * removed)

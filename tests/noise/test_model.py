@@ -28,7 +28,7 @@ def test_a_filtered_noise_s_scales_are_those_that_pywavelets_finds_in_it(rng, si
     true = [band.std() for band in pywt.wavedec(noise, "sym8", level=4)[:0:-1]]
     assert (unit * prediction.median[0, :4, 0]).tolist() == pytest.approx(true, rel=0.2)
     assert np.all(prediction.lower <= prediction.median) and np.all(prediction.median <= prediction.upper)
-    assert not (prediction.is_white or prediction.is_clean or prediction.has_law or prediction.has_envelope)
+    assert not (prediction.is_white or prediction.has_law or prediction.has_envelope)
 
 
 def test_an_image_s_bands_are_those_that_pywavelets_finds_in_its_noise(rng):

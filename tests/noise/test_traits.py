@@ -58,7 +58,8 @@ def test_speckle_goes_and_the_total_stays(rng, looks):
 def test_the_envelope_of_an_image_is_measured(rng):
     deviations = np.linspace(4, 16, 256)
     noise = blupcli.denoise(rng.normal(200 * waves(256, 256), deviations)).signals[0]["noise"]
-    assert noise["envelope"]["most"] / noise["envelope"]["least"] == pytest.approx(3.2, rel=0.2)
+    across = np.mean(noise["envelope"]["grid"], axis=0)
+    assert (noise["sigma"] * across).tolist() == pytest.approx(deviations[8::16], rel=0.2)
 
 
 def test_a_loud_channel_does_not_leak_into_the_others(rng):

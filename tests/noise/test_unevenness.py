@@ -34,10 +34,17 @@ def test_a_burst_is_placed_and_one_wild_cell_is_not():
     assert np.mean(profile.at(places) ** 2) == pytest.approx(1, rel=0.02)
 
 
-def test_a_surface_keeps_down_and_across_apart():
+def test_a_map_keeps_down_and_across_apart():
     down, across = (np.indices((16, 16)).reshape(2, -1) + 0.5) / 16
-    surface = unevenness.fit_envelope(
+    regions = unevenness.fit_envelope(
         readings(np.exp(2 * (down - 0.4 * across)), down, np.column_stack([down, across]))
     )
-    logs = np.log(surface.at(np.array([0.25, 0.75]), np.array([0.25, 0.75])))
+    logs = np.log(regions.at(np.array([0.25, 0.75]), np.array([0.25, 0.75])))
     np.testing.assert_allclose(logs - logs[0, 0], [[0, -0.2], [0.5, 0.3]], atol=0.01)
+
+
+def test_a_region_without_noise_has_a_sharp_border_and_no_seam():
+    down, across = (np.indices((16, 16)).reshape(2, -1) + 0.5) / 16
+    regions = unevenness.fit_envelope(readings(np.where(down > 0.5, 8, 1e-6), down, np.column_stack([down, across])))
+    factors = regions.at(np.array([0.1, 0.4, 0.5, 0.9]), np.array([0.5])).ravel()
+    assert np.all(factors[:2] < 0.1) and factors[2:].tolist() == pytest.approx([2**0.5] * 2, rel=0.02)

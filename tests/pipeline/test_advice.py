@@ -94,3 +94,9 @@ def test_white_paper_is_not_clipped_and_a_white_sky_is(rng):
     picture = rng.normal(photograph(128), 8).clip(0, 254)
     page, sky = np.pad(picture, 20, constant_values=255), np.pad(picture, [(60, 0), (0, 0)], constant_values=255)
     assert ["clipped" in messages(blupcli.denoise(image.astype("u1"))) for image in (page, sky)] == [False, True]
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_units_make_no_difference(rng, unit):
+    noisy = weather(rng)[1]
+    assert messages(blupcli.denoise(unit * noisy)) == messages(blupcli.denoise(noisy))

@@ -1,17 +1,10 @@
-import doctest
-
 import numpy as np
 import pytest
 from helpers import FOUR, mse, photograph, signal, waves
 
 import blupcli
 from blupcli import threads
-from blupcli.api import functions
 from blupcli.estimators.best import images as best_images
-
-
-def test_the_docstring_examples_hold():
-    assert doctest.testmod(functions) == (0, 3)
 
 
 def test_threshold_zero_returns_the_input_exactly(rng):

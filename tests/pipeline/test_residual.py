@@ -52,10 +52,10 @@ def test_a_faint_lattice_stays(rng, mode, shape):
 
 
 def test_lone_events_on_a_rhythm_stay(rng):
-    rhythm, events = 0.3 * (T % 6 == 0), T % 400 == 100
-    result = blupcli.denoise(rng.normal(rhythm + 1.2 * events, 0.1), best=True)
-    assert np.median((result.values - rhythm)[events]) > 0.8 * 1.2
-    assert 0 < facts_of(result.signals[0], "residual")["events"] <= events.sum()
+    rhythm, events = 0.6 * (T % 12 < 2), np.isin(T, 100 + 23 * np.arange(15) ** 2)
+    result = blupcli.denoise(rng.normal(rhythm + 0.8 * events, 0.1), best=True)
+    assert np.median((result.values - rhythm)[events]) > 0.9 * 0.8
+    assert facts_of(result.signals[0], "residual")["events"] == pytest.approx(events.sum(), abs=1)
 
 
 @pytest.mark.parametrize("clean", [50 * signal("HeaviSine", 4096), 900 * waves(150, 150)], ids=["signal", "image"])

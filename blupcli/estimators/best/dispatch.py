@@ -76,7 +76,9 @@ def shrink_complex(parts: Array, noise: Noise, options: DenoiseOptions) -> Entry
 def _signal(values: Array, noises: list[Noise], options: DenoiseOptions) -> dict[str, float]:
     from blupcli.estimators.best import signals
 
-    values[0], combined = signals.denoise(values[0], noises[0].scaled(options.strength or 1), effort_of(options))
+    values[0], combined = signals.denoise(
+        values[0], noises[0].scaled((options.strength or 1) * noises[0].margin), effort_of(options)
+    )
     return combined
 
 

@@ -37,7 +37,7 @@ def removed(
     limits = SOFT_IN_WHITE if is_white else SOFT
     drift = DRIFT if any(noise.levels or noise.envelope for noise in noises) else 1.0
     if not any(noise.levels for noise in noises):
-        units = np.array([noise.sigma for noise in noises], noisy.dtype)[:, None, None]
+        units = np.array([noise.sigma * noise.margin for noise in noises], noisy.dtype)[:, None, None]
         if _sharpness(noisy / units, limits) == 1:
             return noisy - estimate(noisy / (strength * units)) * (strength * units), {0: 1.0}
     spectra = np.stack([_deviations(noise, noisy.shape[1:]) for noise in noises])
@@ -97,7 +97,7 @@ def _without_clear_detail(cosines: Array, half: tuple[slice, ...], strength: flo
 def _deviations(noise: Noise, shape: tuple[int, ...]) -> Array:
     """Return the noise's deviation at each cosine frequency: the bands' logs, weighed by their shares of it."""
     if not noise.levels:
-        return np.full(shape, noise.sigma, np.float32)
+        return np.full(shape, noise.sigma * noise.margin, np.float32)
     down, across = (_shares_of_frequencies(len(noise.levels), length) for length in shape)
     logs = np.log([[[1, level["ad"]], [level["da"], level["dd"]]] for level in noise.levels])
     logs[-1, 0, 0] = logs[-1, 1, 1]  # The coarse part is taken to be like the last diagonal band.

@@ -1,5 +1,6 @@
 """Try one choice on a file: denoise the parts that the page shows, as `denoise` would."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from blupcli.pipeline.excerpts import Excerpts
 from blupcli.pipeline.plan import Plan
 
 MOST_SHOWN = 16  # Signals. `--columns` picks others.
-WHOLE = 1 << 19  # Samples. Of a larger file, only what is shown is denoised.
+WHOLE, MOST_PIECES = 1 << 19, 32  # Samples, and signals or planes. Of a larger file, only what is shown is denoised.
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ class Trials:
         shown = signals[:MOST_SHOWN]
         self.left_out = len(signals) - len(shown)
         are_related = plan.options.joint or plan.options.volume or signals[0].is_complex
-        if not are_related and sum(signal.values.size for signal in signals) > WHOLE:
+        is_large = sum(signal.values.size for signal in signals) > WHOLE or sum(map(_pieces, signals)) > MOST_PIECES
+        if is_large and not are_related:
             signals = shown = list(map(_middle_plane, shown))
         blanks = companions.noise_samples(job, signals) if plan.options.noise_sample else None
         if not are_related and len(signals) == 1 and _is_large_image(signals[0]):
@@ -107,6 +109,10 @@ class Trials:
             result = drawing.shown(excerpts.denoised(plan, part[-2:]))
             views.append(View(image.name, caption, drawing.with_gaps(given[part]), drawing.with_gaps(result)))
         return Trial(flags, views, *excerpts.remarks(plan))
+
+
+def _pieces(signal: Signal) -> int:
+    return math.prod(channels_first(signal.values, signal.channel_axis).shape[1:-2])
 
 
 def _middle_plane(signal: Signal) -> Signal:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, norm
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, norm
 from blupcli.noise.sample import signal_tiles
 from blupcli.noise.white import finest_deviation
 from blupcli.pipeline.state import State
@@ -23,6 +23,9 @@ KEPT_SHARE = 0.4  # Of a band's deviation, from which it counts as kept.
 WORTH_TELLING = 0.4  # The roughness that was kept, over what was removed.
 USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no roughness shows one.
 OVER_ERROR_BARS = 1.4  # What was removed, over the file's own error bars.
+SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
+LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
+JUDGED = (1, 256, 256)  # The middle of an image or a volume.
 OVER_FLOOR = 10.0  # What was removed, over the white noise beneath it.
 
 
@@ -34,11 +37,13 @@ def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
     is_measured = not state.options.takes_noise_as_white and not (state.plan.is_replay or state.plan.blank)
     if state.is_signal and state.plan.may_hint and is_measured and removes_only_noise:
         given, estimate = state.known_source(0) * state.piece.signal.scale[0], state.known(0)
-        removed = float(np.std(given - estimate))
+        removed = _deviation(given - estimate)
         white = 0.0 if state.noises[0].levels else state.noises[0].rms(estimate)
         width = None if "tones" in state.log.steps else _rough_width(given, estimate, removed, white)
         messages = _about_removed(state, given, removed)
-    if width or state.noises[0].is_uncertain:
+    elif state.plan.may_hint and is_measured and removes_only_noise and _removes_faint_points(state):
+        messages["ambiguous"] = "what was removed may be faint points of light; if it is, --strength 0.5 keeps them"
+    if not messages and (width or state.noises[0].is_uncertain):  # To advise both ways would help nobody.
         width = width or min(USUAL_WIDTH[len(state.shape)], min(state.shape[-2:]) // 4)
         messages["uncertain"] = f"roughness was kept that may be noise; if it is, --smooth {width} removes it"
     return messages
@@ -51,19 +56,14 @@ def _rough_width(given: Array, estimate: Array, removed: float, white: float) ->
     """
     tiles = np.array([signal_tiles(given), signal_tiles(estimate)], float)
     depth = int(math.log2(max(tiles.shape[-1] / FEWEST_COEFFICIENTS, 1)))
-    kept_variance, finer = 0.0, math.inf
+    kept_so_far, finer = 0.0, math.inf
     for step, (_, (band,)) in enumerate(descend(tiles - tiles[..., :1], WAVELET, "symmetric", depth, 1), 1):
         before, after = abs(band.core).reshape(2, -1)
         deviation, kept = (median(sizes) / MEDIAN_OF_NORMAL for sizes in (before, after))
         is_gaussian = GAUSSIAN[0] * deviation < norm(before) / math.sqrt(len(before)) < GAUSSIAN[1] * deviation
-        kept_variance = kept_variance + kept**2 / 2**step if is_gaussian else 0.0
+        kept_so_far = math.hypot(kept_so_far, kept / 2 ** (step / 2)) if is_gaussian else 0.0
         is_level = max(LEVEL[0] * finer, LEVEL[1] * white) < deviation < LEVEL[1] * finer
-        if (
-            is_gaussian
-            and is_level
-            and kept > KEPT_SHARE * deviation
-            and kept_variance > (WORTH_TELLING * removed) ** 2
-        ):
+        if is_gaussian and is_level and kept > KEPT_SHARE * deviation and kept_so_far > WORTH_TELLING * removed:
             return int(2**step)
         finer = deviation if is_gaussian else math.inf
     return None
@@ -80,3 +80,24 @@ def _about_removed(state: State, given: Array, removed: float) -> dict[str, str]
     if state.noises[0].levels and removed > OVER_FLOOR * finest_deviation(signal_tiles(given)):
         return {"ambiguous": "what was removed is smooth, and may be signal; if it is, --noise white keeps it"}
     return {}
+
+
+def _removes_faint_points(state: State) -> bool:
+    """Say whether what went from an image leans to the bright side, as crowded stars do. So does photon noise."""
+    noise = state.noises[0]
+    if noise.law or not noise.sigma or state.source_gaps is not None or (state.plan.strength or 1) < 1:
+        return False
+    slope, intercept = state.piece.signal.scale
+    given, estimate = (centre(one[0], JUDGED[-len(state.shape) :]) for one in (state.piece.source, state.values))
+    removed = (given * slope + intercept - estimate) / noise.rms(estimate)
+    removed = (removed - removed.mean()).clip(-4, 4)
+    by_chance = 4 * math.sqrt(6 / removed.size)
+    return bool(
+        np.mean(removed**2) > LEAST_REMOVED**2
+        and np.mean(removed**3) > (SKEWED + by_chance) * np.mean(removed**2) ** 1.5
+    )
+
+
+def _deviation(values: Array) -> float:
+    """Return it without squaring values that may be too large for that."""
+    return norm(values - values.mean()) / math.sqrt(values.size)

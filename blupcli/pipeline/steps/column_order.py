@@ -9,6 +9,7 @@ from blupcli.arrays import Array, norm
 from blupcli.entries import Entry, Facts, facts_of
 from blupcli.pipeline import earlier
 from blupcli.pipeline.pieces import Piece
+from blupcli.pipeline.plan import Plan
 from blupcli.pipeline.recognise import tied_columns
 
 Pairs = list[tuple[int, int]]  # The indices of a lower and an upper column.
@@ -19,16 +20,13 @@ def may_apply(pieces: list[Piece]) -> bool:
     return 1 < len(pieces) <= tied_columns.MOST_COLUMNS and all(len(piece.shape) == 1 for piece in pieces)
 
 
-def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], *, halfway: bool) -> Pairs:
-    """Mend the rows in which tied columns have crossed, and note that in their entries. Returns the ties.
-
-    `halfway` replays a report of version 0.2, which tied any two columns that were in order.
-    """
+def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], plan: Plan) -> Pairs:
+    """Mend the rows in which tied columns have crossed, and note that in their entries. Returns the ties."""
     pairs = tied_columns.ordered_pairs(sources, [column.signal.place for column in columns])
     # An angle has no order: 359° lies next to 0°.
     angles = {k for k, entry in enumerate(entries) if facts_of(entry, "angles")}
     pairs = [pair for pair in pairs if angles.isdisjoint(pair)]
-    if halfway:
+    if plan.ties_meet_halfway:  # Version 0.2 tied any two columns that were in order.
         moved = earlier.meet_halfway(columns, sources, pairs)
     else:
         pairs = [
@@ -38,7 +36,10 @@ def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], *,
                 sources[low], sources[high], (columns[low].names[0], columns[high].names[0])
             )
         ]
-        moved = _move_the_less_certain(columns, sources, pairs, [entry["removed"] for entry in entries])
+        doubts = [entry["removed"] for entry in entries]
+        if plan.ties_heed_noise:  # Noise that was kept makes a column no more certain.
+            doubts = [max(entry["removed"], (entry["noise"] or {}).get("rms", 0)) for entry in entries]
+        moved = _move_the_less_certain(columns, sources, pairs, doubts)
     for index, others in moved.items():
         change = (columns[index].target[0] - sources[index].astype(float))[np.isfinite(sources[index])]
         facts: Facts = {"step": "order", "with": [columns[other].names[0] for other in sorted(others)]}
@@ -50,7 +51,7 @@ def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], *,
 def _move_the_less_certain(
     columns: list[Piece], sources: list[Array], pairs: Pairs, changes: list[float]
 ) -> dict[int, set[int]]:
-    """Settle the columns from the least changed to the most, each within those that are settled.
+    """Settle the columns from the most certain to the least, each within those that are settled.
 
     A sample that has kept its value, as in a dead stretch, is certain. Returns what each moved column gave way to.
     """

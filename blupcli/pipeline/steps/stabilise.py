@@ -47,7 +47,7 @@ def stabilise_variance(state: State) -> Iterator[Facts]:
     yield {}
     for channel, law in laws.items():
         estimate, gaps = state.values[channel], None if state.gaps is None else state.gaps[channel]
-        restore = law.restore
+        restore: Callable[[Array], Array] = law.restore
         if isinstance(law, CurvedLaw) and state.plan.unbiases_every_level:
             restore = _unbiased_inverse(estimate, given[channel], law, gaps)
         for rows in row_spans(estimate, 1 << 16):
@@ -165,6 +165,7 @@ def weigh_by_errors(state: State) -> Iterator[Facts]:
             pilot += _smoothed(weights * (given - pilot)) / local_weights
             pilot -= factors * blupwave.rough_residual(levelled(pilot, factors), noise)
         given = pilot + weights / local_weights * (given - pilot)
+    state.log.least_noise = noise.sigma * float(np.sqrt(np.mean(errors**2)))
     state.log.noise_factor = float(np.sqrt(np.mean(errors**2) / np.mean(factors**2)))
     scale_back = _divide_noise(state, given[None], factors / np.sqrt(np.mean(factors**2)))
     yield {}

@@ -1,0 +1,56 @@
+"""Noise that is plainly there is never taken for none, and clean data stays as it is."""
+
+import numpy as np
+import pytest
+from helpers import mse, photograph, signal
+from scipy import ndimage
+
+import blupcli
+
+
+def gain(noisy, clean, **keywords):
+    known = np.isfinite(noisy)
+    values = blupcli.denoise(noisy, **keywords).values
+    return 10 * np.log10(mse(noisy[known], clean[known]) / mse(values[known], clean[known]))
+
+
+@pytest.mark.parametrize("side", [192, 800])
+def test_a_clean_part_does_not_hide_the_noise_of_the_rest(rng, side):
+    across = np.linspace(0, 1, side)
+    is_noisy = across > 0.55
+    clean = np.where(is_noisy, ndimage.zoom(photograph(64), side / 64), 90 + 20 * across)
+    assert gain(clean + 15 * is_noisy * rng.standard_normal(clean.shape), clean, good=True) > 6
+
+
+def test_noise_that_the_colours_share_is_removed(rng):
+    clean = np.dstack([ndimage.gaussian_filter(photograph(160), 1)] * 3) * [1, 0.7, 0.9] + [0, 40, 20]
+    assert gain(clean * rng.gamma(30, 1 / 30, (160, 160, 1)), clean, good=True) > 6
+
+
+def test_scattered_gaps_do_not_make_a_short_signal_look_clean(rng):
+    clean = np.sin(np.arange(150) / 6)
+    draws = np.where(rng.random((12, 150)) < 0.3, np.nan, rng.normal(clean, 0.15, (12, 150)))
+    assert min(blupcli.denoise(noisy).signals[0]["noise"]["rms"] for noisy in draws) > 0.08
+
+
+@pytest.mark.parametrize("mode", ["quick", "best"])
+def test_every_decade_of_a_periodogram_keeps_its_level(rng, mode):
+    clean = 2 + 3e4 / (1 + (np.arange(6000) / 40) ** 2)
+    ratios = blupcli.denoise(clean * rng.exponential(1, 6000), **{mode: True}).values / clean
+    assert ratios.reshape(6, -1).mean(axis=1).tolist() == pytest.approx([1] * 6, abs=0.12)
+
+
+def test_crowded_stars_are_kept_or_named(rng):
+    stars = 80 * (rng.random((160, 160)) < 0.3) * rng.pareto(1.5, (160, 160)).clip(max=100)
+    clean = 300 + ndimage.gaussian_filter(stars, 0.45)
+    result = blupcli.denoise(rng.normal(clean, 3), good=True)
+    codes = [finding["code"] for finding in result.findings]
+    assert mse(result.values, clean) < (8**2 if "ambiguous" in codes else 3.4**2) and "spikes" not in codes
+
+
+def test_clean_data_changes_little_and_strength_still_acts():
+    clean = signal("HeaviSine", 2048)
+    assert mse(blupcli.denoise(clean, best=True).values, clean) < 1e-5
+    image = ndimage.zoom(photograph(), 0.5)
+    removed = [blupcli.denoise(image, best=True, strength=factor).signals[0]["removed"] for factor in (1, 4)]
+    assert 0 < 2 * removed[0] < removed[1] and removed[0] < 2
