@@ -64,7 +64,7 @@ class Sample:
     def is_swamped(self) -> bool:
         """Say whether its usual steps are lost beside its range, as they are beside a placeholder such as -3.4e38."""
         steps = abs(np.diff(self.tiles[0, :, ::8] if self.ndim == 2 else self.tiles[0]))
-        return np.count_nonzero(steps) > 2 * np.count_nonzero(steps > FINEST_STEP)
+        return bool(np.count_nonzero(steps) > 2 * np.count_nonzero(steps > FINEST_STEP))
 
     def places_of_cells(self, side: int) -> Array:
         """Return the middle of each cell of this side, by cell and axis."""
