@@ -4,6 +4,8 @@ import numpy as np
 
 from blupcli.arrays import Array, moving_mean
 
+FEWEST_SKIPS = 1.03  # The length over the known samples, under which closing the gaps does no harm.
+MOST_HELD = 0.25  # Of the steps. Rainfall or a set point has no smooth course, and must keep its exact values.
 LONGEST_SKIP, COURSE = 6, 9  # Samples: the longest step that is a scattered gap, and those under each cubic.
 LONGEST_BRIDGE = 32  # Samples. A longer gap in a signal is shortened to this.
 
@@ -31,7 +33,9 @@ def evenly_spaced(values: Array, positions: Array) -> Array:
     """
     steps = np.diff(positions)
     times = np.append(0, np.where(steps > LONGEST_SKIP, 1, steps).cumsum())
-    if len(values) < 2 * COURSE or times[-1] == len(values) - 1:
+    if len(values) < 2 * COURSE or times[-1] < FEWEST_SKIPS * len(values):
+        return values
+    if np.mean(values[1:] == values[:-1]) > MOST_HELD:
         return values
     even = np.linspace(0, times[-1], len(values))
     rows = np.arange(len(values))

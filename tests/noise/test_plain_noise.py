@@ -54,3 +54,9 @@ def test_clean_data_changes_little_and_strength_still_acts():
     image = ndimage.zoom(photograph(), 0.5)
     removed = [blupcli.denoise(image, best=True, strength=factor).signals[0]["removed"] for factor in (1, 4)]
     assert 0 < 2 * removed[0] < removed[1] and removed[0] < 2
+
+
+def test_rainfall_with_scattered_gaps_is_left_alone(rng):
+    rain = np.where(rng.random(3000) < 0.1, rng.exponential(5, 3000), 0)
+    rain[rng.random(3000) < 0.1] = np.nan
+    np.testing.assert_array_equal(blupcli.denoise(rain, quick=True).values, rain)
