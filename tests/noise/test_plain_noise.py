@@ -60,3 +60,9 @@ def test_rainfall_with_scattered_gaps_is_left_alone(rng):
     rain = np.where(rng.random(3000) < 0.1, rng.exponential(5, 3000), 0)
     rain[rng.random(3000) < 0.1] = np.nan
     np.testing.assert_array_equal(blupcli.denoise(rain, quick=True).values, rain)
+
+
+def test_a_change_far_under_the_converter_s_step_is_not_made():
+    steps = np.rint(40 * np.sin(np.arange(2000) / 5) ** 3) * 0.016
+    result = blupcli.denoise(steps, strength=0.01)
+    assert np.array_equal(result.values, steps) and result.findings[-1]["code"] == "untouched"

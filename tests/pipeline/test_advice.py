@@ -100,3 +100,9 @@ def test_white_paper_is_not_clipped_and_a_white_sky_is(rng):
 def test_the_units_make_no_difference(rng, unit):
     noisy = weather(rng)[1]
     assert messages(blupcli.denoise(unit * noisy)) == messages(blupcli.denoise(noisy))
+
+
+def test_heartbeats_on_a_wandering_baseline_are_no_plain_roughness(rng):
+    wander = 3 * lfilter([1], [1, -0.98], rng.standard_normal(8192))
+    beats = np.tile(40 * np.exp(-(((np.arange(256) - 99) / 6) ** 2)) * np.cos(np.arange(256) / 3), 32)
+    assert "uncertain" not in messages(blupcli.denoise(rng.normal(10 * beats + wander / 3, 3), good=True))

@@ -15,12 +15,13 @@ from blupcli.wavelets.transform import descend
 
 WAVELET = "sym4"
 FEWEST_COEFFICIENTS = 20  # In a band that is judged.
-# Plain roughness is Gaussian and levels off. Edges and peaks have longer tails, tones shorter ones, and a smooth
+# Plain roughness is Gaussian at every scale, and levels off. Beats and peaks have longer tails, tones shorter ones, and a smooth
 # signal keeps growing from scale to scale.
 GAUSSIAN = (0.8, 1.3)  # A band's root mean square, over the deviation that its median gives.
 LEVEL = (0.65, 1.5)  # A band's deviation, over that of the next finer one.
-KEPT_SHARE = 0.4  # Of a band's deviation, from which it counts as kept.
-WORTH_TELLING = 0.4  # The roughness that was kept, over what was removed.
+RARE = 4.0  # Deviations. A larger coefficient counts only so much, so that one step does not hide the rest.
+KEPT_SHARE = 0.3  # Of a band's deviation, from which it counts as kept.
+WORTH_TELLING = 0.3  # The roughness that was kept, over what was removed.
 USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no roughness shows one.
 OVER_ERROR_BARS = 1.4  # What was removed, over the file's own error bars.
 SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
@@ -39,7 +40,7 @@ def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
         given, estimate = state.known_source(0) * state.piece.signal.scale[0], state.known(0)
         removed = _deviation(given - estimate)
         white = 0.0 if state.noises[0].levels else state.noises[0].rms(estimate)
-        width = None if "tones" in state.log.steps else _rough_width(given, estimate, removed, white)
+        width = _rough_width(given, estimate, removed, white)
         messages = _about_removed(state, given, removed)
     elif state.plan.may_hint and is_measured and removes_only_noise and _removes_faint_points(state):
         messages["ambiguous"] = "what was removed may be faint points of light; if it is, --strength 0.5 keeps them"
@@ -60,12 +61,14 @@ def _rough_width(given: Array, estimate: Array, removed: float, white: float) ->
     for step, (_, (band,)) in enumerate(descend(tiles - tiles[..., :1], WAVELET, "symmetric", depth, 1), 1):
         before, after = abs(band.core).reshape(2, -1)
         deviation, kept = (median(sizes) / MEDIAN_OF_NORMAL for sizes in (before, after))
-        is_gaussian = GAUSSIAN[0] * deviation < norm(before) / math.sqrt(len(before)) < GAUSSIAN[1] * deviation
-        kept_so_far = math.hypot(kept_so_far, kept / 2 ** (step / 2)) if is_gaussian else 0.0
+        size = norm(before.clip(max=RARE * deviation)) / math.sqrt(len(before))
+        if not GAUSSIAN[0] * deviation < size < GAUSSIAN[1] * deviation:
+            break
+        kept_so_far = math.hypot(kept_so_far, kept / 2 ** (step / 2))
         is_level = max(LEVEL[0] * finer, LEVEL[1] * white) < deviation < LEVEL[1] * finer
-        if is_gaussian and is_level and kept > KEPT_SHARE * deviation and kept_so_far > WORTH_TELLING * removed:
+        if is_level and kept > KEPT_SHARE * deviation and kept_so_far > WORTH_TELLING * removed:
             return int(2**step)
-        finer = deviation if is_gaussian else math.inf
+        finer = deviation
     return None
 
 

@@ -10,6 +10,7 @@ from blupcli.errors import InputError
 from blupcli.pipeline.state import State
 from blupcli.pipeline.steps import angles
 
+ON_STEP = 1e-4  # Of a step, for the rounding of decimal numbers.
 INVISIBLE = 0.1  # Of the file's last digit: the root mean square of a change that is not worth writing.
 DIM = 16  # Whole units above an image's least value. Under that, plain rounding can shift a total by 3%.
 COARSE_ROUNDING = 0.5  # Of what was removed. Rounding that puts more noise back than this is warned of.
@@ -50,9 +51,12 @@ def _store_channel(state: State, channel: int) -> float:
     is_whole = signal.is_whole or target.dtype.kind != "f"
     is_dim = is_whole and _is_dim(known)
     carries = state.plan.keeps_exact and is_whole and (state.is_signal or is_dim)
-    if carries or (state.plan.keeps_exact and signal.last_digit):
+    if carries or (state.plan.keeps_exact and state.is_signal):
         change = estimate - source if gaps is None else estimate[~gaps] - known
-        if _is_invisible(change, 1 if carries else signal.last_digit) and target.dtype == source.dtype:
+        if (
+            _is_invisible(change, 1 if carries else max(signal.last_digit, _converter_step(known)))
+            and target.dtype == source.dtype
+        ):
             return 0.0
     period = state.log.steps.get("angles", {}).get("period", 0) / abs(slope)
 
@@ -83,6 +87,16 @@ def _store_channel(state: State, channel: int) -> float:
         remedy = "without the declared type it gains decimals" if signal.is_whole else "add --dtype float32"
         state.log.warnings.append(f"whole numbers are too coarse for so faint a result, and keep much noise; {remedy}")
     return abs(slope) * math.hypot(*changes) / math.sqrt(known.size)
+
+
+def _converter_step(values: Array) -> float:
+    """Return the step of which all of a signal's moves are multiples, as a converter's are, or 0 if there is none."""
+    moves = abs(np.diff(values[:JUDGED].astype(float)))
+    moves = moves[moves > 0]
+    if not moves.size:
+        return 0.0
+    counts = moves / moves.min()
+    return float(moves.min()) if abs(counts - np.rint(counts)).max() < ON_STEP else 0.0
 
 
 def _is_invisible(change: Array, last_digit: float) -> bool:
