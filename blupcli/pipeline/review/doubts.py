@@ -15,8 +15,8 @@ from blupcli.wavelets.transform import descend
 
 WAVELET = "sym4"
 FEWEST_COEFFICIENTS = 20  # In a band that is judged.
-# Plain roughness is Gaussian at every scale, and levels off. Beats and peaks have longer tails, tones shorter ones, and a smooth
-# signal keeps growing from scale to scale.
+# Plain roughness is Gaussian at every scale, and levels off. Beats and peaks have longer tails, tones shorter ones,
+# and a smooth signal keeps growing from scale to scale.
 GAUSSIAN = (0.8, 1.3)  # A band's root mean square, over the deviation that its median gives.
 LEVEL = (0.65, 1.5)  # A band's deviation, over that of the next finer one.
 RARE = 4.0  # Deviations. A larger coefficient counts only so much, so that one step does not hide the rest.
@@ -40,7 +40,8 @@ def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
         given, estimate = state.known_source(0) * state.piece.signal.scale[0], state.known(0)
         removed = _deviation(given - estimate)
         white = 0.0 if state.noises[0].levels else state.noises[0].rms(estimate)
-        width = _rough_width(given, estimate, removed, white)
+        if not (white and "tones" in state.log.steps):  # A tone in white noise can look like two rough scales.
+            width = _rough_width(given, estimate, removed, white)
         messages = _about_removed(state, given, removed)
     elif state.plan.may_hint and is_measured and removes_only_noise and _removes_faint_points(state):
         messages["ambiguous"] = "what was removed may be faint points of light; if it is, --strength 0.5 keeps them"
