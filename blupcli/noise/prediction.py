@@ -15,7 +15,7 @@ from blupcli.noise.signal_features import of_signals
 QUARTILE_RANGE = 1.35  # Of a normal distribution, in its deviations.
 # The log odds from which each verdict holds, by number of axes. Under texture white noise is hard to be sure of, and
 # taking it for correlated then costs detail.
-LEAST_ODDS = {1: (0, 0, 0), 2: (-1, 0, 0)}
+LEAST_ODDS = {1: (0, 0, 0), 2: (-1.5, 0, 0)}
 CELLS_AT_ONCE = 1 << 11  # The network's layers for so many stay in the cache.
 
 

@@ -27,7 +27,7 @@ OVER_ERROR_BARS = 1.4  # What was removed, over the file's own error bars.
 SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
 LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
 JUDGED = (1, 256, 256)  # The middle of an image or a volume.
-OVER_FLOOR = 10.0  # What was removed, over the white noise beneath it.
+OVER_FLOOR = 4.0  # What was removed, over the white noise beneath it.
 
 
 def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
