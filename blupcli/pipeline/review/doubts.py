@@ -26,7 +26,7 @@ USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no r
 OVER_ERROR_BARS = 1.4  # What was removed, over the file's own error bars.
 SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
 LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
-JUDGED = (1, 256, 256)  # The middle of an image or a volume.
+JUDGED = (1, 160, 160)  # The middle of an image or a volume.
 OVER_FLOOR = 4.0  # What was removed, over the white noise beneath it.
 
 
@@ -96,10 +96,9 @@ def _removes_faint_points(state: State) -> bool:
     removed = (given * slope + intercept - estimate) / noise.rms(estimate)
     removed = (removed - removed.mean()).clip(-4, 4)
     by_chance = 4 * math.sqrt(6 / removed.size)
-    return bool(
-        np.mean(removed**2) > LEAST_REMOVED**2
-        and np.mean(removed**3) > (SKEWED + by_chance) * np.mean(removed**2) ** 1.5
-    )
+    squares = np.square(removed)
+    variance = squares.mean()
+    return bool(variance > LEAST_REMOVED**2 and np.mean(squares * removed) > (SKEWED + by_chance) * variance**1.5)
 
 
 def _deviation(values: Array) -> float:
