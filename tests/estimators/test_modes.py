@@ -51,10 +51,13 @@ def test_shifts_are_the_mean_over_rolled_signals(rng):
 )
 def test_neighbours_and_shifts_gain_and_replay(rng, clean, noise):
     clean = 4 * (clean + 3)
-    noisy = rng.poisson(clean).astype(float) if noise == "poisson" else rng.normal(clean, 8)
     mode = {"ld": True, "jv": True, "noise": noise, "volume": clean.ndim == 3}
-    result = blupcli.denoise(noisy, rule="block", shifts=8, **mode)
-    assert mse(result.values, clean) < 0.95 * mse(blupcli.denoise(noisy, **mode).values, clean)
+    ratios = []
+    for _ in range(5 if clean.ndim == 1 else 1):  # A signal's few peaks make one draw a poor judge.
+        noisy = rng.poisson(clean).astype(float) if noise == "poisson" else rng.normal(clean, 8)
+        result = blupcli.denoise(noisy, rule="block", shifts=8, **mode)
+        ratios.append(mse(result.values, clean) / mse(blupcli.denoise(noisy, **mode).values, clean))
+    assert np.mean(ratios) < 0.95 and max(ratios) < 1
     np.testing.assert_allclose(blupcli.denoise(noisy, params=result).values, result.values, atol=1e-6)
 
 
