@@ -45,6 +45,7 @@ Facts = TypedDict(
         "tones": list[float],
         "ratio": float,
         "lines": float,
+        "shifts": list[list[float]],
         "events": int,
     },
     total=False,

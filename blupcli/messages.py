@@ -10,3 +10,4 @@ NO_SIGNAL_COLUMN = "no column looks like a signal, so nothing was changed; name 
 SHORT_STREAM = f"the first {WARM_UP} rows of a stream pass unchanged, and it had no more"
 
 on_compiling: Callable[[], None] | None = None  # The command sets it when a terminal is watching.
+SINGLE_RUN = "it holds a single run, and baseline combines two or more (it is no background removal)"

@@ -179,6 +179,7 @@ class BaselineOptions(Basis):
     method: str | None = None
     best: bool = False
     despike: bool = False
+    align: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -196,9 +197,13 @@ class FitOptions(Basis):
     lambda_: float | None = None
     derivative: int | None = None
     despike: bool = False
+    noise: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._one_of("noise", NOISE_MODELS)
+        if self.noise not in (None, "auto"):
+            self._excludes("noise", ["ar1"], "both say what the noise is")
         self._within("grid", 2, closed=True)
         self._within("ar1", -1, 1)
         self._within("confidence", 0, 1)

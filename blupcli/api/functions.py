@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from blupcli.api.frames import NativeFrame
 
 Boundary = Literal["symmetric", "periodic", "smooth"]
+NoiseModel = Literal["auto", "white", "colored", "poisson", "speckle"]
 
 
 def denoise(
@@ -35,7 +36,7 @@ def denoise(
     boundary: Boundary | None = None,
     select: Literal["gcv", "sure", "universal", "sigma", "bayes", "fdr", "minimax"] | None = None,
     threshold: float | None = None,
-    noise: Literal["auto", "white", "colored", "poisson", "speckle"] | None = None,
+    noise: NoiseModel | None = None,
     sigma: float | None = None,
     joint: bool = False,
     volume: bool = False,
@@ -198,6 +199,7 @@ def baseline(
     primary_level: int | None = None,
     boundary: Boundary | None = None,
     despike: bool = False,
+    align: bool = False,
 ) -> Result:
     """Estimate one signal or image from many noisy runs of it (VERTISHRINK).
 
@@ -218,6 +220,8 @@ def baseline(
         A prior in the shape of one run. Details that the runs do not confirm are taken from it.
     despike
         Leave out the spikes that the other runs do not have.
+    align
+        First shift every run onto the first, by fractions of a sample or pixel.
     channel_axis
         The axis of `runs` that holds separate signals or an image's channels.
     columns, axis, group
@@ -292,6 +296,7 @@ def fit(
     boundary: Boundary | None = None,
     despike: bool = False,
     derivative: Literal[1, 2] | None = None,
+    noise: NoiseModel | None = None,
 ) -> FitResult:
     """Fit a curve, with a band around it, through samples at unsorted, uneven or repeated points.
 
@@ -322,6 +327,9 @@ def fit(
 
     Other Parameters
     ----------------
+    noise
+        "auto", the default, measures how the noise is correlated and how its size varies, unless `errors`, `ar1` or
+        `covariance` say so. "white" takes it as independent and of one size. The others are as for `denoise`.
     errors, ar1
         Each sample's standard error, and the correlation of neighbours along `t`. They give the errors' covariance up
         to a factor, which is estimated.
@@ -360,12 +368,15 @@ def fit(
     keywords = dict(locals())
     from blupcli.estimators.exact import fitting
     from blupcli.pipeline.curves import fit_of
+    from blupcli.pipeline.review import findings
 
     options = take(FitOptions, keywords)
     if at is not None and grid is not None:
         raise UsageError("at and grid both give the points to predict; drop one of them")
     if covariance is not None and (errors is not None or ar1 is not None):
         raise UsageError("covariance already says what errors and ar1 would; drop one of them")
+    if noise not in (None, "auto", "white") and (errors is not None or covariance is not None):
+        raise UsageError("errors and covariance already say what noise would; drop one of them")
     points, values = arguments.points(t, "t"), arguments.floats(y, "y")
     shape = points.offsets.shape
     if np.isscalar(errors):
@@ -385,7 +396,7 @@ def fit(
         if targets is points.offsets
         else _at_points(y, shown, result.values, t if at is None else at)
     )
-    return replace(result, points=shown.copy(), data=data)
+    return replace(result, points=shown.copy(), data=data, findings=findings.of_input(result.signals, result.findings))
 
 
 def _frame(data: Any) -> "NativeFrame | None":

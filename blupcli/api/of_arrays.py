@@ -60,8 +60,10 @@ def with_lag(signal: Signal, options: DenoiseOptions) -> Denoised:
 
     if signal.errors is not None:
         raise UsageError("lag cannot be combined with errors: those need the whole signal; drop one of them")
-    results, entries = denoise_array(signal, options)
-    return Denoised([results], entries, warnings=[SHORT_STREAM] if entries[0]["n"] <= WARM_UP else [])
+    results, entries, findings = denoise_array(signal, options)
+    return Denoised(
+        [results], entries, warnings=[SHORT_STREAM] if entries[0]["n"] <= WARM_UP else [], findings=findings
+    )
 
 
 def _of_complex(data: Array, channel_axis: int | None, noise_sample: ArrayLike | None, plan: Plan) -> Result:

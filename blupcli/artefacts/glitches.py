@@ -1,15 +1,18 @@
 """Spikes in a signal."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import Array, spans
+from blupcli.artefacts import hidden_glitches
+from blupcli.artefacts.hidden_glitches import REACH
 
 HEIGHT = 5.5  # In deviations of the local noise.
 LOWER_PART = 0.6  # Of that height, which each sample of a spike must reach.
 SHOULDER = 0.3  # Of the height. Neighbours that stand higher belong to a real peak.
 LIVELY = 4  # Times the usual step nearby, which a spike must also exceed.
-REACH = 9  # Samples on each side that show how lively the signal is.
 WIDTHS = (1, 2)
+WORTH_A_LOOK = 3.0  # Deviations over the line between its neighbours, or over the sample before.
 FEWEST_RECURRING = 5  # Events of one shape that make it the signal's.
 SHAPE_SIZE = 0.15  # Of an event's height. With less around it, it has no shape to know it by.
 SHAPE_TOLERANCE = 0.6  # Of that size, by which like events may differ.
@@ -18,9 +21,7 @@ COMPARED = 512  # Events that are compared with each other.
 
 def find(values: Array, block_sigmas: Array, block: int) -> Array:
     """Mark the spikes. `block_sigmas` is the noise's deviation in each `block` of samples."""
-    # The mirror leaves out the outermost samples, so that a spike there has ordinary neighbours.
-    padded = np.pad(values[2:-2], REACH + 3, "symmetric")
-    padded[REACH + 1 : -REACH - 1] = values
+    padded = _padded(values)
     sigmas = block_sigmas.repeat(block)[: len(values)]
     steps = np.diff(padded)[REACH : REACH + len(values)]
     starts = np.flatnonzero(abs(steps) > LOWER_PART * HEIGHT * sigmas)
@@ -33,6 +34,36 @@ def find(values: Array, block_sigmas: Array, block: int) -> Array:
             is_spike[is_high] &= ~_recurs(windows[is_high], width, sigmas[starts[is_high]])
         found[starts[is_spike, None] + np.arange(width)] = True
     return found[:-1]
+
+
+def find_hidden(values: Array, block_sigmas: Array, block: int) -> Array:
+    """Mark the spikes that `find` passes over: see `hidden_glitches`."""
+    # These tests check for themselves that the neighbours are quiet, so they can use a steadier measure of the noise.
+    steady = np.median(sliding_window_view(np.pad(block_sigmas, 2, "symmetric"), 5), axis=1)
+    padded, sigmas = _padded(values), steady.repeat(block)[: len(values)]
+    found = np.zeros(len(values) + max(hidden_glitches.RUNS), bool)
+    steps = np.diff(padded)[REACH : REACH + len(values) + 1]
+    for width in (1, *hidden_glitches.RUNS):
+        rises = -np.diff(steps) / 2 if width == 1 else steps[:-1]
+        starts = np.flatnonzero(abs(rises) > WORTH_A_LOOK * sigmas)
+        starts = starts[(starts > 1) & (starts + width < len(values) - 1)]  # The mirror makes a peak of an end.
+        windows = np.sign(rises[starts])[:, None] * padded[starts[:, None] + np.arange(1, 2 * REACH + 3)]
+        if width == 1:
+            is_spike = hidden_glitches.are_off_the_curve(windows, sigmas[starts])
+        else:
+            is_spike = hidden_glitches.are_runs(windows, width, sigmas[starts])
+        if is_spike.any():
+            is_high = is_spike | _stands_out(windows, width, sigmas[starts])[0]
+            is_spike[is_high] &= ~_recurs(windows[is_high], width, sigmas[starts[is_high]])
+        found[starts[is_spike, None] + np.arange(width)] = True
+    return found[: len(values)]
+
+
+def _padded(values: Array) -> Array:
+    """Mirror the ends. That leaves out the outermost samples, so that a spike there has ordinary neighbours."""
+    padded = np.pad(values[2:-2], REACH + 3, "symmetric")
+    padded[REACH + 1 : -REACH - 1] = values
+    return padded
 
 
 def fill(values: Array, found: Array) -> None:

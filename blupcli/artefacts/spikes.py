@@ -1,4 +1,4 @@
-"""Samples that stand alone, one or two wide. A real peak or star has shoulders, and a line goes on."""
+"""Samples that stand alone, or in a short run. A real peak or star has shoulders, and a line goes on."""
 
 import numpy as np
 
@@ -16,8 +16,11 @@ WIDEST_AMONG_MANY = 5  # Samples, or pixels a side, of a spike that only one of 
 SHARED_SHARE = 0.5  # Of a peak that the signals share, by which one's own may differ.
 
 
-def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -> Array:
-    """Replace the spikes in place, and return where they were. `boldness` multiplies the height that is asked."""
+def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0, is_thorough: bool = True) -> Array:
+    """Replace the spikes in place, and return where they were.
+
+    `boldness` multiplies the height that is asked. With `is_thorough`, a signal is searched for hidden ones too.
+    """
     if values.ndim > 2:
         return np.stack([remove(plane, boldness=boldness, least_height=least_height) for plane in values])
     found = np.zeros(values.shape, bool)
@@ -29,6 +32,8 @@ def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -
         sigmas = np.maximum(_local_deviations(values) * boldness, least_height / HEIGHT[values.ndim])
         known = np.count_nonzero(found)
         found |= kind.find(values, sigmas, BLOCK[values.ndim])
+        if is_thorough and values.ndim == 1:
+            found |= glitches.find_hidden(values, sigmas, BLOCK[1])
         kind.fill(values, found)
         if np.count_nonzero(found) <= 1.02 * known:
             break
@@ -43,9 +48,9 @@ def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -
     return found
 
 
-def remove_from_channels(channels: Array) -> Array:
+def remove_from_channels(channels: Array, *, is_thorough: bool) -> Array:
     """Replace each channel's spikes in place. A colour image's get the detail that its other colours show there."""
-    found = np.stack([remove(channel) for channel in channels])
+    found = np.stack([remove(channel, is_thorough=is_thorough) for channel in channels])
     if channels.ndim == 3 and len(channels) > 1:
         rows, columns = np.nonzero(found.any(axis=0))
         is_sound = ~found[:, rows, columns]

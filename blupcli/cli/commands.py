@@ -171,19 +171,20 @@ def method_of(given: dict[str, Any]) -> DenoiseOptions:
         help="Shrink toward this file's signal, not toward zero.",
     ),
     switch("--despike", help="Leave out the spikes that the other runs do not have."),
+    switch("--align", help="First shift every run onto the first, by fractions of a sample or pixel."),
 )
 @flags.shared(SHRINKAGE_LEVEL)
 def baseline(**given: Any) -> int:
     """Turn many noisy runs into one signal or image.
 
     The runs are the signals of one table, the planes of one stack, or several files of one shape.
-    The output is NAME.baseline.EXT.
+    The output is NAME.baseline.EXT. This is not the removal of a spectrum's background.
 
     \b
     Examples:
-      blupwave baseline runs.csv                   a run in each column
-      blupwave baseline sweeps.csv --rows --best   a run in each row
-      blupwave baseline shot*.png -o mean.png      a run in each file
+      blupwave baseline runs.csv                        a run in each column
+      blupwave baseline sweeps.csv --rows --best        a run in each row
+      blupwave baseline shot*.png --align -o mean.png   a hand-held burst
     """
     return run("baseline", take(BaselineOptions, given), given)
 
@@ -205,6 +206,11 @@ def baseline(**given: Any) -> int:
     click.option(
         "--ar1", type=float, metavar="RHO", help="The correlation between the errors of neighbouring samples."
     ),
+    click.option(
+        "--noise",
+        type=click.Choice(NOISE_MODELS),
+        help="The noise model; white is independent and of one size.  [default: auto]",
+    ),
     switch("--despike", help="Leave out samples that stand alone, far from their neighbours."),
     click.option("--confidence", type=float, default=0.95, show_default=True, help="The band's pointwise coverage."),
     click.option("--smoothness", type=float, metavar="S", help="Fix the smoothness s, above 0.5.  [default: by GCV]"),
@@ -225,6 +231,8 @@ def fit(**given: Any) -> int:
     """
     if given["grid"] is not None and given["at"] is not None:
         raise UsageError("--grid and --at both give the points to predict; drop one of them")
+    if given["errors"] is not None and given["noise"] not in (None, "auto", "white"):
+        raise UsageError("--noise cannot be combined with --errors: both say what the noise is; drop one of them")
     if given["rows"]:
         raise UsageError("fit needs its points in a column, so it cannot take --rows; transpose the table")
     return run("fit", take(FitOptions, given), given)

@@ -19,6 +19,8 @@ FEWEST_STEPS, RECENT_STEPS, NOISE_MEMORY = 16, 64, 400  # Third differences from
 FOLLOWS = 1.5  # The factor within which the long estimate of σ is held to the recent one.
 REMEMBERED = (8.0, 4.5)  # The most of one sample's risk, so that a jump is soon forgotten.
 MOST_RISK, NEGLIGIBLE = 1e12, 12.0  # The second is in log weight.
+PREDICTOR = 8  # Earlier steps from which each is predicted: enough for four tones.
+BY_CHANCE = 3.5  # Over the root of its degrees of freedom, three standard errors of a median's log.
 _THIRD_DIFFERENCE = 20**0.5  # Its deviation, for white noise of size 1.
 _MEAN_OF_CLIPPED = 0.797  # Of a normal value's size, clipped at 3.
 
@@ -31,6 +33,7 @@ _NOISE = np.dtype(
         ("samples", np.int64),  # The known ones.
         ("leading_gaps", np.int64),
         ("sigma", float),
+        ("unpredicted", float),  # The most that σ can be, where the signal is quick and regular. Otherwise 0.
     ]
 )
 
@@ -51,6 +54,7 @@ class _Recent(NamedTuple):
     past_risks: Array  # By memory and fit.
     noise: Array  # One record of `_NOISE`.
     steps: Array  # The sizes of the last third differences, in a ring.
+    rises: Array  # The last first differences, in a ring.
 
 
 class Smoother:
@@ -75,6 +79,7 @@ class Smoother:
             past_risks=np.zeros((len(MEMORIES), fits)),
             noise=np.zeros(1, _NOISE),
             steps=np.zeros(RECENT_STEPS),
+            rises=np.zeros(RECENT_STEPS),
         )
         self.count = 0
         self.history = np.zeros(REACHES[-1] + self.delay + 1)
@@ -155,10 +160,10 @@ def _advance(
     for index in range(len(estimates)):
         newest = first + index
         if known[newest]:
-            _follow_noise(samples[newest], noise, recent.steps)
+            _follow_noise(samples[newest], noise, recent.steps, recent.rises)
         else:
             samples[newest] = samples[newest - 1]
-        sigma = given_sigma or strength * noise["sigma"]
+        sigma = given_sigma or strength * (noise["unpredicted"] or noise["sigma"])
         at = newest - ahead  # The sample whose windows are now complete...
         place = count + index - ahead  # ... and its place in the stream.
         if place >= 0:
@@ -173,14 +178,16 @@ def _advance(
 
 
 @compiled_loosely
-def _follow_noise(value: float, noise: Any, steps: Array) -> None:
+def _follow_noise(value: float, noise: Any, steps: Array, rises: Array) -> None:
     """Update σ from one more third difference, which is blind to any parabola."""
     step = abs(value - 3 * noise["last"] + 3 * noise["second_last"] - noise["third_last"]) / _THIRD_DIFFERENCE
+    rise = value - noise["last"]
     noise["third_last"], noise["second_last"], noise["last"] = noise["second_last"], noise["last"], value
     noise["samples"] += 1
     count = noise["samples"] - 3
     if count > 0:
         steps[(count - 1) % len(steps)] = step
+        rises[(count - 1) % len(steps)] = rise
     if count < FEWEST_STEPS:
         return
     # This is the mean of the steps that are not far out, which a jump in the signal cannot raise.
@@ -189,7 +196,31 @@ def _follow_noise(value: float, noise: Any, steps: Array) -> None:
     if count % 8 == 0:
         lately = np.median(steps[: min(count, len(steps))]) / MEDIAN_OF_NORMAL
         sigma = lately if count == FEWEST_STEPS else min(max(sigma, lately / FOLLOWS), lately * FOLLOWS)
+        # A quick tone fills the third differences too. But nothing can predict white noise.
+        held = min(count, len(rises))
+        error = _prediction_error(rises, count - held, held)
+        is_clear = error < sigma * np.exp(-BY_CHANCE / np.sqrt(held - 1.5 * PREDICTOR))
+        noise["unpredicted"] = error if is_clear else 0.0
     noise["sigma"] = sigma
+
+
+@compiled_loosely
+def _prediction_error(ring: Array, first: int, count: int) -> float:
+    """Return the deviation of what earlier values do not predict, among `count` of a ring, by Burg's recursion."""
+    forward = np.empty(count)
+    for k in range(count):
+        forward[k] = ring[(first + k) % len(ring)]
+    backward = forward.copy()
+    for order in range(1, PREDICTOR + 1):
+        product = energy = 0.0
+        for k in range(order, count):
+            product += forward[k] * backward[k - order]
+            energy += forward[k] ** 2 + backward[k - order] ** 2
+        reflection = 2 * product / energy if energy > 0 else 0.0
+        for k in range(order, count):
+            later, earlier = forward[k], backward[k - order]
+            forward[k], backward[k - order] = later - reflection * earlier, earlier - reflection * later
+    return float(np.median(np.abs(forward[PREDICTOR:])) / MEDIAN_OF_NORMAL * np.sqrt(count / (count - PREDICTOR)))
 
 
 @compiled_loosely

@@ -14,18 +14,18 @@ from blupcli.wavelets.transform import Pyramid, decompose
 
 
 def removed_from_mean(
-    mean: Array, runs: Iterable[Array], count: int, sigmas: Array, transform: Transform, method: str
+    mean: Array, runs: Iterable[Array], count: int, noises: list[Noise], transform: Transform, method: str
 ) -> tuple[Array, list[Entry]]:
     """Return what is to be taken from the mean of M runs (Chang and Vidakovic, 2002).
 
-    The runs are taken to share one signal, under white noise of one size that is independent from run to run.
+    The runs are taken to share one signal, under noise of one size that is independent from run to run.
 
     Parameters
     ----------
     mean, runs, count
         Their mean and each of the `count` runs, of shape (channels, ...), in data units.
-    sigmas
-        σ in one run, of shape (channels,).
+    noises
+        That of one run, for each channel. The paper's is white. Of correlated noise, each band has its own σ.
     transform
         The basis.
     method
@@ -42,24 +42,27 @@ def removed_from_mean(
         return decompose(channels, transform.wavelet, transform.boundary, transform.depth, mean.ndim - 1)
 
     pyramid = transformed(mean)
-    units = np.where(sigmas > 0, sigmas, 1).reshape(-1, *[1] * (mean.ndim - 1))
+    # By band and channel.
+    sigmas = np.array([[noise.deviation(band.step, band.key) for noise in noises] for band in pyramid.bands])
+    sigmas = sigmas.reshape(len(pyramid.bands), len(noises), *[1] * (mean.ndim - 1))
+    units = np.where(sigmas > 0, sigmas, 1)
     # Both rules are the blup rule with δ = 1 on a suitably scaled size.
     if method == "common":
-        energies = [count * (band.values / units) ** 2 for band in pyramid.bands]
-        deltas = sigmas / math.sqrt(count)
+        energies = [count * (band.values / unit) ** 2 for band, unit in zip(pyramid.bands, units, strict=True)]
+        delta = 1 / math.sqrt(count)
     else:
         energies = [np.zeros_like(band.values) for band in pyramid.bands]
-        deltas = sigmas * math.sqrt(count)
+        delta = math.sqrt(count)
         for run in runs:
-            for energy, band in zip(energies, transformed(run).bands, strict=True):
-                energy += (band.values / units) ** 2 / count
-    for energy, band in zip(energies, pyramid.bands, strict=True):
-        band.values[...] *= rules.blup(np.sqrt(energy), 1.0) * (sigmas > 0).reshape(units.shape)
+            for energy, band, unit in zip(energies, transformed(run).bands, units, strict=True):
+                energy += (band.values / unit) ** 2 / count
+    for energy, band, sigma in zip(energies, pyramid.bands, sigmas, strict=True):
+        band.values[...] *= rules.blup(np.sqrt(energy), 1.0) * (sigma > 0)
     pyramid.coarse[...] = 0
     entries = []
-    for channel, (sigma, delta) in enumerate(zip(sigmas.tolist(), deltas.tolist(), strict=True)):
-        recipe = blupwave.Recipe(transform, delta, [delta] * len(energies))
+    for channel, noise in enumerate(noises):
+        recipe = blupwave.Recipe(transform, delta * noise.sigma, (delta * sigmas[:, channel]).ravel().tolist())
         kept = [float(np.mean(energy[channel] > 1)) for energy in energies]
-        chosen: Entry = {"method": method, "rule": "blup", "noise": Noise(sigma).describe()}
+        chosen: Entry = {"method": method, "rule": "blup", "noise": noise.describe()}
         entries.append(chosen | blupwave.describe(pyramid, recipe, kept))
     return pyramid.reconstruct(), entries

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import MEDIAN_OF_NORMAL, Array, sample_tiles
-from blupcli.noise import bulk, unevenness, white
-from blupcli.noise.laws import Law
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, moving_mean, sample_tiles, thinned
+from blupcli.noise import bulk, completion, unevenness, white
+from blupcli.noise.laws import Law, PhotonLaw
 from blupcli.noise.model import Noise
 from blupcli.noise.prediction import Readings
 
@@ -20,35 +20,50 @@ BY_CHANCE = 1.25  # The most by which a member's noise may exceed that of its fi
 FIRST_RANKS = (2, 4, 8)
 GROUPS = 96  # Of samples of like intensity, to which a law is fitted.
 LAW_GAIN = 0.005  # The log likelihood a sample that a law must gain over members of unequal noise: 0.04 dB.
+DARK_SHARE = 0.3  # Of the samples at the least value, as with about one count or fewer.
+SINGLE_SHARE = 0.2  # Of the others, which must be one step above it. Clipped noise has no such step.
+STANDS_APART = 3.0  # Times the spread below, from which one member has a noise of its own.
 UNEQUAL = 0.03  # The spread of the members' log deviations, beyond that of chance, from which they differ.
 
 
-def measure(members: Array, model: str) -> list[Noise] | None:
+def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | None:
     """Return each member's noise in data units, all with one variance function.
 
-    `members` has the shape (members, ...), and no gaps. They are taken to share a few components, under white noise
-    that is independent between them. Returns None if their singular values show no bulk of such noise.
+    `members` has the shape (members, ...), with its `unknown` samples filled in. They are taken to share a few
+    components, under white noise that is independent between them. Returns None if their singular values show no bulk
+    of such noise.
     """
+    if unknown is not None and not (is_seen := ~unknown.all(axis=0)).all():
+        members, unknown = members[:, is_seen], unknown[:, is_seen]
     if len(members) < FEWEST or min(members.shape[1:]) < 4:
         return None
     tiles = _tiles(members)
-    unit = float(abs(tiles).max()) or 1.0
-    tiles = tiles / unit
+    zero = float(np.clip(0, tiles.min(), tiles.max()))  # Filter taps cancel an offset only to 12 digits.
+    unit = float(abs(tiles - zero).max()) or 1.0
+    tiles = (tiles - zero) / unit
     sigmas = _finest_deviations(tiles)
     if not sigmas.all():
         return None
     matrix = tiles.reshape(len(tiles), -1)
-    fitted, residual = _explained(matrix, _weights(matrix, sigmas))
-    law = None if model == "white" else _law(fitted, residual, is_asked=model in ("poisson", "speckle"))
-    if law:
+    if unknown is not None and unknown.any():
+        gaps = _tiles(unknown).reshape(matrix.shape) > 0
+        sigmas = sigmas / (1 - gaps.mean(axis=1)).clip(0.25)  # Roughly what the filling has taken from that scale.
+        matrix /= sigmas[:, None]
+        completion.complete(matrix, gaps, gap_noise=1.0)
+        matrix *= sigmas[:, None]
+    law = None if model == "white" else _first_law(matrix, sigmas, is_asked=model in ("poisson", "speckle"))
+    if law and (counted := _law_of_few_counts(tiles)):
+        law, tiles = counted, counted.stabilise(tiles)
+        tiles = (tiles - tiles.mean(axis=0)) / dim_profile(law, tiles)
+        matrix, sigmas = tiles.reshape(matrix.shape), _finest_deviations(tiles)
+    elif law:
         # The first fit has followed the loudest samples, and so has understated their noise.
-        stabilised = law.stabilise(matrix)
-        fitted, residual = _explained(stabilised, np.ones(len(matrix)))
+        fitted, residual = _explained(law.stabilise(matrix), np.ones(len(matrix)))
         fitted = law.restore(fitted)
         law = _law(fitted, residual * law.deviation(fitted), is_asked=True) or law
-        stabilised = law.stabilise(matrix)
-        sigmas = _finest_deviations(stabilised.reshape(tiles.shape))
-        residual = _explained(stabilised, _weights(stabilised, sigmas))[1]
+        matrix = law.stabilise(matrix)
+        sigmas = _finest_deviations(matrix.reshape(tiles.shape))
+    residual = _explained(matrix, _weights(matrix, sigmas))[1]
     found = np.sqrt(np.mean(residual**2, axis=1))
     excess = float(np.median(found / sigmas))
     if excess > NO_BULK or not found.all():
@@ -56,8 +71,40 @@ def measure(members: Array, model: str) -> list[Noise] | None:
     # Signal can only raise the finest scale's noise. A residual's may err either way in a member that stands alone.
     found = np.minimum(_pooled(found, matrix.shape[1]), BY_CHANCE * max(excess, 1) * sigmas)
     if law:
-        return [Noise(sigma, law=law.rescaled(unit, 0)) for sigma in found.tolist()]
+        return [Noise(sigma, law=law.rescaled(unit, zero)) for sigma in found.tolist()]
     return [Noise(sigma * unit) for sigma in found.tolist()]
+
+
+def dim_profile(law: Law | None, stabilised: Array) -> Array | None:
+    """Return the deviation that the stabilised noise of few counts still has at each position, or None for others.
+
+    No transform evens out a count in twenty pixels, and each loud position would pass for a component.
+    """
+    if not isinstance(law, PhotonLaw):
+        return None
+    if np.mean(np.isclose(thinned(stabilised, 1 << 14), law.stabilise(np.array(law.offset)))) < DARK_SHARE / 2:
+        return None
+    # A position's few counts are a poor measure of its rate, and too little noise is the worse fault.
+    means = stabilised.mean(axis=0)
+    means = np.maximum(means, moving_mean(means, 3, tuple(range(means.ndim))))
+    return law.stabilised_deviation(means).astype(means.dtype)
+
+
+def _law_of_few_counts(tiles: Array) -> PhotonLaw | None:
+    """Return the law of counts that are often zero: the least value is no light, and the least step is one count."""
+    dark = float(tiles.min())
+    lit = tiles[tiles > dark] - dark
+    if lit.size > (1 - DARK_SHARE) * tiles.size or np.mean(lit < 1.01 * lit.min()) < SINGLE_SHARE:
+        return None
+    return PhotonLaw(float(lit.min()), dark)
+
+
+def _first_law(matrix: Array, sigmas: Array, *, is_asked: bool) -> Law | None:
+    """Fit a variance function, with each position scaled by all that varies there, so that none passes for signal."""
+    weights = _weights(matrix, sigmas)
+    spreads = np.std(matrix / weights[:, None], axis=0).clip(1)
+    fitted, residual = _explained(matrix / spreads, weights)
+    return _law(fitted * spreads, residual * spreads, is_asked=is_asked)
 
 
 def _tiles(members: Array) -> Array:
@@ -79,10 +126,11 @@ def _finest_deviations(tiles: Array) -> Array:
 
 
 def _pooled(sigmas: Array, samples: float) -> Array:
-    """Give members one deviation, unless theirs differ by more than estimates from so many samples would."""
-    typical = np.median(sigmas)
-    if np.median(abs(np.log(sigmas / typical))) / MEDIAN_OF_NORMAL < UNEQUAL + 1 / math.sqrt(samples):
-        return np.full(len(sigmas), typical)
+    """Give members one deviation, but for those that differ by more than estimates from so many samples would."""
+    typical, spread = np.median(sigmas), UNEQUAL + 1 / math.sqrt(samples)
+    distances = abs(np.log(sigmas / typical))
+    if np.median(distances) / MEDIAN_OF_NORMAL < spread:
+        return np.where(distances < STANDS_APART * spread, typical, sigmas)
     return sigmas
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,6 +43,10 @@ class PhotonLaw:
         counts = lit * lit / 4 + bias + (means - lit) * (self._bend / 2)
         return counts * self.gain + self.offset
 
+    def stabilised_deviation(self, means: Array) -> Array:
+        """Return the deviation of stabilised values that have these means. Under two counts it falls short of 1."""
+        return np.interp(means, *_moments_of_stabilised_counts())
+
     def rescaled(self, unit: float, zero: float) -> "PhotonLaw":
         return PhotonLaw(self.gain * unit, self.offset * unit + zero, self.knee)
 
@@ -53,6 +57,16 @@ class PhotonLaw:
     def _bend(self) -> float:
         """What the knee becomes."""
         return math.sqrt(4 * self.knee + 1.5)
+
+
+@cache
+def _moments_of_stabilised_counts() -> tuple[Array, Array]:
+    """Return the mean and the deviation of Anscombe's transform, for Poisson means from 0.01 to 10."""
+    rates, counts = np.geomspace(0.01, 10, 64)[:, None], np.arange(48)
+    chances = np.exp(counts * np.log(rates) - rates - np.log(counts.clip(1)).cumsum())
+    stabilised = 2 * np.sqrt(counts + 0.375)
+    means = chances @ stabilised
+    return means, np.sqrt(chances @ stabilised**2 - means**2)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ class Traits:
         return bool(self.law or self.envelope or self.balance)
 
 
-def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
+def measure(channels: Array, gaps: Array | None, model: str, *, errs_high: bool = False) -> list[Noise]:
     """Measure the noise of one channel, or of a colour image's three.
 
     The noise is taken to be a variance function of the intensity, times a profile over the position, times white noise
@@ -54,6 +54,8 @@ def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
         Where those gaps are, in the same shape.
     model
         As `--noise` has it. "white" gives the papers' estimate alone.
+    errs_high
+        Whether correlated noise is taken at its upper quartile, as an error band needs it.
 
     Returns
     -------
@@ -64,7 +66,7 @@ def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
         tint = colour.tint_of(channels) if len(channels) == 3 else None
         if tint is not None:
             return _tinted(channels, gaps, model, tint)
-        return measure_all([channels], [gaps], model)[0]
+        return measure_all([channels], [gaps], model, errs_high=errs_high)[0]
     sample = Sample.of(channels, gaps, LONG_TILES)
     if sample.gaps is not None:  # Filled gaps have no noise, which the median does not know.
         (prediction,) = predict([sample])
@@ -76,7 +78,9 @@ def measure(channels: Array, gaps: Array | None, model: str) -> list[Noise]:
     return [noise.scaled(sample.unit) for noise in noises]
 
 
-def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> list[list[Noise]]:
+def measure_all(
+    arrays: list[Array], gaps: list[Array | None], model: str, *, errs_high: bool = False
+) -> list[list[Noise]]:
     """Measure one image, or signals with the same number of known samples. Many are quicker together than apart."""
     samples = list(map(Sample.of, arrays, gaps))
     if samples[0].ndim == 2 and model == "auto" and samples[0].has_two_values():
@@ -96,10 +100,11 @@ def measure_all(arrays: list[Array], gaps: list[Array | None], model: str) -> li
         for index, again in zip(uneven, predict([_evened(samples[k], traits[k]) for k in uneven]), strict=True):
             predictions[index] = _after_evening(predictions[index], again, traits[index])
     sigmas = _median_sigmas([prediction.sample for prediction in predictions])
-    return [
-        _in_data_units(spectrum.noises_of(prediction, own_sigmas, is_told_coloured=model == "colored"), found, sample)
-        for prediction, own_sigmas, found, sample in zip(predictions, sigmas, traits, samples, strict=True)
+    noises = [
+        spectrum.noises_of(one, own, is_told_coloured=model == "colored" or (errs_high and not one.is_white))
+        for one, own in zip(predictions, sigmas, strict=True)
     ]
+    return list(map(_in_data_units, noises, traits, samples))
 
 
 def _is_beyond_the_model(sample: Sample) -> bool:

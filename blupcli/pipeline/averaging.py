@@ -2,27 +2,33 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from blupcli import threads
 from blupcli.arrays import Array, any_channel, cast, channels_first
 from blupcli.data import Result, Signal
-from blupcli.entries import Entry, new_entry
+from blupcli.entries import Entry, Facts, Finding, new_entry
 from blupcli.errors import InputError
 from blupcli.estimators import vertishrink
 from blupcli.estimators.basis import SHORTEST, default_transform, level_warnings
 from blupcli.filling import interpolate
-from blupcli.noise import colour
-from blupcli.noise.measure import measure
+from blupcli.messages import SINGLE_RUN
+from blupcli.noise import blank, colour
+from blupcli.noise.measure import WITHOUT_LAW, measure
+from blupcli.noise.model import Noise
 from blupcli.options import BaselineOptions, DenoiseOptions
 from blupcli.pipeline import pieces
 from blupcli.pipeline.denoising import denoise_signals
 from blupcli.pipeline.plan import Plan
-from blupcli.pipeline.recognise import mosaics
-from blupcli.pipeline.steps import outliers
+from blupcli.pipeline.recognise import mosaics, plateaus
+from blupcli.pipeline.review import estimates, findings
+from blupcli.pipeline.steps import moving_runs, outliers
 
 OFFSET_ROUNDS = 3
+MOST_MEASURED = 4  # Runs whose differences from the mean show the noise's spectrum.
 UNEVEN_RUNS = 4  # The factor between the noise of two runs, from which they are probably in other units.
 
 
@@ -33,14 +39,16 @@ def baseline_of(runs: Signal, options: BaselineOptions, prior: Array | None = No
     It has the runs' type, except that integer signals become floats.
     """
     if runs.values.ndim - (runs.channel_axis is not None) < 2 or len(runs.values) < 2:
-        raise InputError("it holds a single run, and a baseline needs two or more; for one run use 'blupwave denoise'")
+        raise InputError(f"{SINGLE_RUN}; for one run use 'blupwave denoise'")
     if prior is not None and (prior.shape != runs.values.shape[1:] or not np.isfinite(prior).all()):
         raise InputError(
             f"--toward needs one whole run of shape {runs.values.shape[1:]}, not {prior.shape} or with gaps"
         )
     if runs.values.ndim > 2 and mosaics.is_mosaic(runs):
-        return _of_mosaic(runs, options, prior)
-    return _of_plain_runs(runs, options, prior)
+        result = _of_mosaic(runs, options, prior)
+    else:
+        result = _of_plain_runs(runs, options, prior)
+    return replace(result, findings=findings.of_input(result.signals, result.findings))
 
 
 def _of_mosaic(runs: Signal, options: BaselineOptions, prior: Array | None) -> Result:
@@ -50,19 +58,19 @@ def _of_mosaic(runs: Signal, options: BaselineOptions, prior: Array | None) -> R
         whole.values[pixels] = result.values
         whole.signals.extend(entry | {"mosaic": plane.place["mosaic"]} for entry in result.signals)
         whole.warnings.extend(warning for warning in result.warnings if warning not in whole.warnings)
+        whole.findings.extend(result.findings)
     return whole
 
 
 def _of_plain_runs(runs: Signal, options: BaselineOptions, prior: Array | None) -> Result:
     """Estimate the baseline of runs that are indexed by run, channel and position."""
-    spikes = None
-    if options.despike:
-        runs, spikes = outliers.in_runs(runs)
+    if (axes := runs.values.ndim - 1 - (runs.channel_axis is not None)) > 3:
+        raise InputError(f"each run has {axes} axes, and at most 3 can be transformed; split the file")
+    first = runs.values[0]
+    runs, steps, warnings = _prepared(runs, options)
     stack = _Runs(runs, prior)
     shape = stack.mean.shape[1:]
-    if len(shape) > 3:
-        raise InputError(f"each run has {len(shape)} axes, and at most 3 can be transformed; split the file")
-    warnings = level_warnings(shape, options)
+    warnings += level_warnings(shape, options)
     if min(shape) < SHORTEST or stack.unknown.all():
         warning = f"too short to denoise (under {SHORTEST} samples along an axis), so this is the runs' mean"
         found = Result(stack.mean, [{"method": "none"}] * len(stack.mean), [warning])
@@ -71,11 +79,45 @@ def _of_plain_runs(runs: Signal, options: BaselineOptions, prior: Array | None) 
     else:
         found = _vertishrink(stack, options)
     entries = []
-    for name, chosen in zip(stack.names, found.signals, strict=True):
+    changes = np.array([list(map(estimates.removed_from, run, found.values)) for run in stack])
+    for channel, (name, chosen) in enumerate(zip(stack.names, found.signals, strict=True)):
         entries.append(new_entry(name, shape) | {"runs": stack.count} | chosen)
-        if spikes:
-            entries[-1]["steps"] = [spikes]
-    return Result(stack.restore(found.values), entries, warnings + found.warnings)
+        entries[-1]["removed"] = math.hypot(*changes[:, channel]) / math.sqrt(stack.count)
+        if steps:
+            entries[-1]["steps"] = steps
+    remarks = _findings(stack, found.values[0], entries[0], options)
+    return Result(stack.restore(found.values, first), entries, warnings + found.warnings, findings=remarks)
+
+
+def _prepared(runs: Signal, options: BaselineOptions) -> tuple[Signal, list[Facts], list[str]]:
+    """Align the runs and leave out their spikes, as far as that is asked. Returns them, the steps and any warnings."""
+    steps: list[Facts] = []
+    if options.align:
+        shifts = moving_runs.shifts_of(runs, has_spikes=options.despike)
+        steps.append({"step": "align", "shifts": shifts.round(3).tolist()})
+    if options.align and options.despike:  # Spikes show only among aligned runs, and a fraction would smear them.
+        runs, shifts = moving_runs.moved(runs, np.rint(shifts)), shifts - np.rint(shifts)
+    if options.despike:
+        runs, spikes = outliers.in_runs(runs)
+        steps.append(spikes)
+    if not options.align:
+        return runs, steps, [moving_runs.MOVED] * moving_runs.have_moved(runs)
+    runs = moving_runs.moved(runs, shifts)
+    return runs, steps, [moving_runs.MOVED_OTHERWISE] * moving_runs.have_moved_in_parts(runs)
+
+
+def _findings(runs: "_Runs", estimate: Array, entry: Entry, options: BaselineOptions) -> list[Finding]:
+    """Judge the first channel's estimate beside the runs' mean."""
+    if not entry["noise"]:
+        return []
+    prior = np.broadcast_to(runs.prior, runs.mean.shape)[0]
+    mean = np.where(runs.unknown[0], np.nan, runs.mean[0] + prior)
+    rms = entry["noise"]["rms"] / (1 if options.best else math.sqrt(runs.count))
+    found = estimates.findings_of(
+        mean, estimate + prior, Noise(rms), entry["name"], despike=options.despike, doubt=False
+    )
+    # A narrow peak that all runs have is no spike.
+    return [one for one in found if one["code"] != "spikes" or outliers.in_runs(runs.source)[1]["count"]]
 
 
 class _Runs:
@@ -108,11 +150,10 @@ class _Runs:
         """Return a copy of the channels, mixed if they are colours."""
         return colour.opponent(channels) if self.is_colour else channels.copy()
 
-    def restore(self, estimate: Array) -> Array:
-        """Give an estimate the prior, the layout and the type of one run."""
+    def restore(self, estimate: Array, first: Array) -> Array:
+        """Give an estimate the prior, and the layout and the type of the `first` run as it was given."""
         values = np.where(self.unknown, np.nan, estimate + self.prior)
         values = values[0] if self.channel_axis is None else np.moveaxis(values, 0, self.channel_axis)
-        first = self.source.values[0]
         if first.dtype.kind != "f" and estimate.ndim == 2:
             return values
         # Pixels that no run knows keep the first run's nodata value.
@@ -144,7 +185,7 @@ def _denoised_mean(runs: _Runs) -> Result:
 
 
 def _vertishrink(runs: _Runs, options: BaselineOptions) -> Result:
-    """Shrink the runs' mean by what the runs confirm. Their noise is taken as white, and of one size."""
+    """Shrink the runs' mean by what the runs confirm. Their noise is taken to have one size."""
     centre = runs.mean.mean(axis=tuple(range(1, runs.mean.ndim)), keepdims=True)
     by_run = _noise_levels(runs)
     sigmas = np.hypot.reduce(by_run, axis=0) / math.sqrt(len(by_run))
@@ -162,12 +203,34 @@ def _vertishrink(runs: _Runs, options: BaselineOptions) -> Result:
                 run[missing] = imputed[missing]
             yield runs.as_luma_and_chroma(run - centre)
 
+    noises = [found or Noise(sigma) for found, sigma in zip(_correlated_noises(runs), sigmas.tolist(), strict=True)]
     transform = default_transform(runs.mean.shape[1:], options)
     mean, method = runs.as_luma_and_chroma(runs.mean - centre), options.method or "vertical"
-    removed, entries = vertishrink.removed_from_mean(mean, whole_runs(), runs.count, sigmas, transform, method)
+    removed, entries = vertishrink.removed_from_mean(mean, whole_runs(), runs.count, noises, transform, method)
     if runs.is_colour:
         removed = colour.mix(removed, colour.BASIS.T)
+    for channel, plateau in zip(removed, plateaus.find(runs.mean, None), strict=True):
+        if plateau is not None:
+            channel[plateau] = 0
     return Result(runs.mean - removed, entries, warnings)
+
+
+def _correlated_noises(runs: _Runs) -> list[Noise | None]:
+    """Measure each channel's spectrum on what the runs do not share. It is None where that is white."""
+    gain = math.sqrt(runs.count / (runs.count - 1))  # The mean holds a part of each run's noise.
+    own = [gain * (run - runs.mean) for run in islice(runs, MOST_MEASURED)]
+    gaps = [np.isnan(one) for one in own]
+    own = [runs.as_luma_and_chroma(np.nan_to_num(one)) for one in own]
+    found: list[Noise | None] = [None] * len(runs.mean)
+    if any(np.count_nonzero(~missing.any(axis=0)) < missing[0].size / 2 for missing in gaps):
+        return found
+    for channel in range(len(found)):
+        planes, missing = ([one[channel : channel + 1] for one in arrays] for arrays in (own, gaps))
+        # The model tells noise from features that differ between the runs. Of noise alone, a plain spectrum is closer.
+        if measure(planes[0], missing[0] if missing[0].any() else None, WITHOUT_LAW)[0].levels:
+            (noise,) = blank.measure(planes, [one if one.any() else None for one in missing])
+            found[channel] = replace(noise, note="") if noise.levels else None
+    return found
 
 
 def _noise_levels(runs: _Runs) -> Array:

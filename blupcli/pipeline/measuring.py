@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blupcli.arrays import Array
 from blupcli.estimators.basis import SHORTEST
 from blupcli.noise import across, blank, likeness
 from blupcli.noise.measure import WITHOUT_LAW, measure, measure_all
@@ -15,7 +16,6 @@ from blupcli.pipeline.state import State
 
 FLAT_STRETCHES = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
 MISLEADING_SHARE = 0.02  # Of samples without noise.
-NEARLY_ALL = 0.95  # Of the samples must be known, for filled gaps not to lower a measure across the pieces.
 MISFIT = 3  # The factor between a saved noise and a file's own, from which a warning is due.
 
 
@@ -73,9 +73,8 @@ def measure_related(states: list[State]) -> None:
     if first.plan.is_replay or first.width or options.sigma is not None:
         return
     if first.shares_components and options.noise_model != "colored":
-        if sum(state.known_samples for state in states) < NEARLY_ALL * len(states) * math.prod(first.shape):
-            return
-        noises = across.measure(np.concatenate([state.values for state in states]), options.noise_model) or []
+        members = np.concatenate([state.values for state in states])
+        noises = across.measure(members, unknown_of(states), options.noise_model) or []
         for state, noise in zip(states, noises, strict=False):
             state.noises = [noise]
     elif first.piece.signal.is_complex and not options.joint:
@@ -86,6 +85,17 @@ def measure_related(states: list[State]) -> None:
         size = math.hypot(real.sigma, imaginary.sigma) / math.sqrt(2)
         for state in states:
             state.noises = [louder.scaled(size / louder.sigma) if size else louder]
+
+
+def unknown_of(states: list[State]) -> Array | None:
+    """Return the samples of related pieces that hold no noise: their gaps and their masks. None if there are none."""
+    unknown = np.zeros((len(states), *states[0].shape), bool)
+    for flags, state in zip(unknown, states, strict=True):
+        if state.gaps is not None:
+            flags |= state.gaps[0]
+        if state.plan.evens_members and state.plateaus and (plateau := state.plateaus[0]) is not None:
+            flags |= plateau if state.positions is None else plateau[state.positions]
+    return unknown if unknown.any() else None
 
 
 def measure_in_bulk(states: list[State]) -> None:

@@ -50,12 +50,14 @@ class Plan:
     # Which steps may apply, and how.
     keeps_exact: bool  # Exact values, local totals and the text of an invisible change.
     unbiases_every_level: bool  # Under a curved variance function. It goes with trimming a signal's dark tail.
+    finds_hidden_spikes: bool
     clips_counts: bool
     takes_holds: bool
     levels_ends: bool
     guards_residual: bool
     refines_sigma: bool  # GCV needs σ only to end its search, and `--best` leans on it throughout.
     cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
+    evens_members: bool  # Whether it then fills gaps and masks from the components, and heeds loud positions.
     ties_meet_halfway: bool
     ties_heed_noise: bool
     strength: float | None
@@ -85,12 +87,14 @@ class Plan:
             is_mosaic=any(one.is_mosaic for one in choices) if choices else None,
             keeps_exact=release >= (0, 5),
             unbiases_every_level=release >= (0, 5),
+            finds_hidden_spikes=release >= (0, 5),
             clips_counts=not (is_guarded or options.takes_noise_as_white),
             takes_holds=checks_noise,
             levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),
             guards_residual=checks_noise,
             refines_sigma=options.best,
             cuts_at_edge=options.best and options.joint and not options.smooth,
+            evens_members=release >= (0, 5),
             ties_meet_halfway=release < (0, 3),
             ties_heed_noise=release >= (0, 5),
             strength=options.strength,

@@ -130,7 +130,12 @@ def _shrink(values: Array, states: list[State]) -> list[Choice]:
     if options.joint and count > 1 and not (options.best and states[0].piece.is_colour):
         from blupcli.estimators.shrinkage import joint
 
-        choice = joint.shrink(values, noises, options, recipes[0], cuts_at_edge=states[0].shares_components)
+        if states[0].shares_components:
+            evens = states[0].plan.evens_members
+            unknown = measuring.unknown_of(states) if evens else None
+            choice = joint.shrink_components(values, noises, options, unknown, evens=evens)
+        else:
+            choice = joint.shrink(values, noises, options, recipes[0])
         return [choice, *[_briefly(choice)] * (count - 1)]
     is_complex = states[0].piece.signal.is_complex and noises[0].sigma > 0
     if options.best:

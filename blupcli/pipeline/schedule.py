@@ -11,6 +11,7 @@ from blupcli.arrays import Array, spans
 from blupcli.pipeline import run, slabs
 from blupcli.pipeline.pieces import Piece
 from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.recognise import plateaus
 from blupcli.pipeline.run import Outcome
 from blupcli.pipeline.state import MANY, Related, State
 from blupcli.pipeline.steps import outliers
@@ -73,8 +74,11 @@ def _together(assignments: list[Assignment]) -> Outcome:
     gaps, related = [part.find_gaps() for part in parts], None
     if len(parts) > 1:
         present = [missing[0] for missing in gaps if missing is not None]
+        plan = assignments[0][1]
+        judges_light = plan.cuts_at_edge and plan.evens_members and len(parts[0].shape) > 1
         related = Related(
             common_gaps=np.all(present, axis=0) if len(present) == len(gaps) else None,
-            typical=outliers.typical_of(parts, gaps) if assignments[0][1].options.despike else None,
+            is_sparse=judges_light and plateaus.are_sparse([part.source[0] for part in parts]),
+            typical=outliers.typical_of(parts, gaps) if plan.options.despike else None,
         )
     return run.run([[State(part, plan, gaps[k], related) for k, (part, plan) in enumerate(assignments)]])[0]

@@ -26,6 +26,7 @@ class Related:
     """What a piece must know of the pieces that are shrunk together with it."""
 
     common_gaps: Array | None  # The samples that all of them lack.
+    is_sparse: bool  # Whether their pixels at the least value lie scattered, as they do in dim light.
     typical: Array | None = None  # With `--despike`, their median.
 
 
@@ -73,7 +74,10 @@ class State:
         self.related: Final = related  # If it is shrunk together with other pieces.
         self.source_gaps: Final = gaps
         self.width: Final = plan.width_for(piece.signal)
-        self.plateaus: Final = plateaus.find(self.values, gaps, self.width) if plan.is_guarded else []
+        is_sparse = related is not None and related.is_sparse
+        self.plateaus: Final = (
+            plateaus.find(self.values, gaps, self.width, is_sparse=is_sparse) if plan.is_guarded else []
+        )
         # What the work finds.
         self.noises: list[Noise] = []  # One for each channel, once they are measured.
         self.is_changed = False
@@ -94,6 +98,10 @@ class State:
     def shares_components(self) -> bool:
         """Whether `--best --joint` will take it. Whatever is subtracted from it alone would add to their rank."""
         return self.related is not None and self.plan.cuts_at_edge
+
+    @property
+    def is_filled_by_components(self) -> bool:
+        return self.shares_components and self.plan.evens_members
 
     @property
     def arrays(self) -> list[Array]:

@@ -9,6 +9,7 @@ from blupcli.arrays import Array, spans
 
 WIDTHS = (1, 3)  # In samples: the deviations of the bumps that are sought.
 BEYOND_CHANCE = 0.6  # Deviations over the largest that noise is likely to reach.
+EVENT_WIDTH = 1.0  # Samples, over which the shape of an event is smoothed.
 FLANK = 2.0  # Deviations down to which a bump is followed.
 
 
@@ -31,3 +32,22 @@ def give_back(estimate: Array, noisy: Array) -> int:
                 estimate[members][member] += np.isin(labels, bumps) * smooth
                 count += len(bumps)
     return count
+
+
+def mend_events(estimate: Array, noisy: Array) -> None:
+    """Refit in place the height of each bump that a frame of `estimate` has and the frames beside it lack.
+
+    Components that few frames show are themselves noisy, so a projection onto them loses a quarter of such an event.
+    """
+    ndim = noisy.ndim - 1
+    limit = (math.sqrt(2 * math.log(noisy.size)) + BEYOND_CHANCE) / (2 * math.sqrt(math.pi) * EVENT_WIDTH) ** (ndim / 2)
+    before = estimate[1].copy()
+    for frame, (own, given) in enumerate(zip(estimate, noisy, strict=True)):
+        after = estimate[frame + 1] if frame + 1 < len(estimate) else before
+        event = ndimage.gaussian_filter(own - (before + after) / 2, EVENT_WIDTH, truncate=2)
+        before = own.copy()
+        if abs(event).max() > limit / 2:
+            labels, _ = ndimage.label(abs(event) > limit / 4)
+            products, energies = (np.bincount(labels.ravel(), (event * one).ravel()) for one in (given - own, event))
+            is_clear = np.bincount(labels.ravel(), (abs(event) > limit / 2).ravel()) > 0
+            own += event * np.divide(products, energies, out=np.zeros_like(products), where=is_clear)[labels]

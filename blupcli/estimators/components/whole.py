@@ -27,7 +27,7 @@ LOCAL_SIGNAL = 0.002  # Of the noise's variance. If patches find more in what th
 Denoiser = Callable[[Array], Array]  # For one signal, plane or volume.
 
 
-def estimate(members: Array, weights: Array, denoise: Denoiser) -> tuple[Array, Components]:
+def estimate(members: Array, weights: Array, denoise: Denoiser, *, mends_events: bool) -> tuple[Array, Components]:
     """Keep the components whose singular values pass σ(√M + √N), where those of noise end, and denoise each.
 
     Parameters
@@ -38,6 +38,8 @@ def estimate(members: Array, weights: Array, denoise: Denoiser) -> tuple[Array, 
         Shape (M,): the members' loadings on a signal that all have alike.
     denoise
         The estimator for one component, whose noise is again white and of deviation 1.
+    mends_events
+        Whether what a single frame of a movie has is given its full height again.
 
     Returns
     -------
@@ -72,6 +74,8 @@ def estimate(members: Array, weights: Array, denoise: Denoiser) -> tuple[Array, 
         del rest
         result, mean_rank = patches.estimate(matrix.reshape(members.shape))
         result += np.multiply.outer(common[:, 0], denoise(components[0]) - components[0])
+        if mends_events:
+            rare.mend_events(result, matrix.reshape(members.shape))
         facts |= {"way": "patches", "patch_rank": mean_rank}
     else:
         more, more_shares = _smooth_loadings(rest, count - rank - 1)

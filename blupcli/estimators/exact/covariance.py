@@ -15,17 +15,19 @@ DENSE_UP_TO = 2048  # A smaller operator is quicker to factor than to apply many
 _NOT_DEFINITE = "the covariance is not symmetric and positive definite; check it, or add a little to its diagonal"
 
 
-def of_errors(points: Array, errors: Array | None, ar1: float | None) -> Operator:
-    """Whiten by standard errors, and a correlation `ar1` between samples that are neighbours on the axis."""
+def of_errors(points: Array, errors: Array | None, autocovariance: Array) -> Operator:
+    """Whiten by standard errors, and by a covariance between samples that are 0, 1, 2… places apart on the axis.
+
+    Beyond its last lag the errors are taken as autoregressive. Each row is what the earlier samples do not predict.
+    """
     n = len(points)
     whitener = sparse.diags_array(np.ones(n) if errors is None else 1 / errors).tocsr()
-    if not ar1:
+    if not autocovariance[1:].any():
         return whitener
-    scale = 1 / math.sqrt(1 - ar1**2)
-    innovations = sparse.diags_array(
-        [np.append(1, np.full(n - 1, scale)), np.full(n - 1, -ar1 * scale)], offsets=[0, -1]
-    )
-    return innovations @ whitener[np.argsort(points, kind="stable")]
+    lags = np.arange(min(len(autocovariance), n))
+    first_rows = np.tril(np.linalg.inv(np.linalg.cholesky(autocovariance[abs(lags[:, None] - lags)])))
+    diagonals = [np.append(first_rows.diagonal(-lag), np.full(n - len(lags), first_rows[-1, -1 - lag])) for lag in lags]
+    return sparse.diags_array(diagonals, offsets=(-lags).tolist()) @ whitener[np.argsort(points, kind="stable")]
 
 
 def of_covariance(covariance: Any, known: Array) -> Operator:

@@ -11,11 +11,13 @@ from blupcli.data import FitResult
 from blupcli.entries import new_entry
 from blupcli.errors import InputError
 from blupcli.estimators.exact import covariance as covariances
-from blupcli.estimators.exact import grids, solver
+from blupcli.estimators.exact import measured, solver
+from blupcli.estimators.exact.grids import FEWEST_POINTS
+from blupcli.estimators.exact.least_squares import NotConvergedError
 from blupcli.noise.model import Noise
 from blupcli.options import FitOptions
 
-FEWEST_POINTS = 4
+NOT_WEIGHED = "the solver failed on the noise that was measured, so it was taken as white, and the band may be wrong"
 
 
 @threads.serial_blas()
@@ -28,11 +30,11 @@ def fit(
     covariance: Any = None,
     *,
     name: str,
-) -> FitResult:
+) -> tuple[FitResult, Noise, Array]:
     """Predict the noise-free curve or its derivative, with its pointwise band (Huang and Lu, 2000).
 
     The BLUP of their equations 5 and 6 is found as the penalised least squares of equation 7. The errors are taken to
-    be Gaussian, with a covariance σ²R whose R is known. σ is estimated.
+    be Gaussian, with a covariance σ²R. σ is estimated, and so is R unless something says what it is.
 
     Parameters
     ----------
@@ -46,6 +48,11 @@ def fit(
         Each sample's standard error up to a factor, or else R as a matrix or an operator.
     name
         Of the signal, for the report.
+
+    Returns
+    -------
+    result, noise, smoothed
+        The curve with its band, the noise that it assumed, and the curve at the samples, with NaN for those left out.
     """
     known = np.isfinite(points) & np.isfinite(values)
     if errors is not None:
@@ -53,26 +60,39 @@ def fit(
     warnings = _check(points, values, known, targets, errors)
     points, values, wanted = points[known], values[known], np.isfinite(targets)
     if covariance is None:
-        whitener = covariances.of_errors(points, None if errors is None else errors[known], options.ar1)
+        whitener = covariances.of_errors(
+            points, None if errors is None else errors[known], np.array([1, options.ar1 or 0])
+        )
     else:
         whitener = covariances.of_covariance(covariance, known)
     entry = new_entry(name, points.shape)
     centre, scale = median(values), float(np.ptp(values))
     curve, deviation = np.zeros(wanted.sum()), np.zeros(wanted.sum())
-    if scale == 0:
-        entry |= {"method": "none", "noise": Noise(0.0).describe()}
-    else:
-        margin = grids.DERIVATIVE_MARGIN if options.derivative else grids.MARGIN
-        candidates = grids.candidates(points, targets[wanted], margin, periodic=options.boundary == "periodic")
-        chosen = solver.best_of(candidates, points, (values - centre) / scale, whitener, options)
-        curve, deviation = chosen.predict(targets[wanted])
-        entry |= chosen.describe(scale)
+    noise, smoothed = Noise(0.0), np.where(known, centre, np.nan)
+    entry |= {"method": "none", "noise": noise.describe()}
+    if scale:
+        chosen = solver.solve(solver.Samples(points, (values - centre) / scale, whitener), targets[wanted], options)
+        found = measured.Fit.taken_as_known(chosen, scale)
+        if measures_noise(options, errors, covariance) and len(points) >= measured.FEWEST_SAMPLES:
+            try:
+                found = measured.refit(chosen, targets[wanted], centre, scale)
+            except NotConvergedError:
+                warnings.append(NOT_WEIGHED)
+        curve, deviation = found.solver.predict(targets[wanted])
+        deviation *= found.caution
+        noise, smoothed[known] = found.noise, centre + scale * found.solver.curve_at(points)
+        entry |= found.solver.describe(scale) | {"noise": noise.describe() | {"rms": found.rms}}
     if options.derivative:
         entry["derivative"], centre = options.derivative, 0.0
     reach = NormalDist().inv_cdf((1 + options.confidence) / 2) * deviation
     results = np.full((3, len(targets)), np.nan)
     results[:, wanted] = centre + scale * np.array([curve, curve - reach, curve + reach])
-    return FitResult(results[0], [entry], warnings, results[1], results[2], points=targets)
+    return FitResult(results[0], [entry], warnings, results[1], results[2], points=targets), noise, smoothed
+
+
+def measures_noise(options: FitOptions, errors: Array | None, covariance: Any) -> bool:
+    """Say whether nothing states the errors' covariance."""
+    return errors is None and covariance is None and options.ar1 is None and options.noise != "white"
 
 
 def even_points(points: Array, count: int) -> Array:

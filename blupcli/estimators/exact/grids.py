@@ -10,6 +10,7 @@ from scipy import sparse
 from blupcli.arrays import Array, distinct, median
 from blupcli.estimators.exact.covariance import Operator
 
+FEWEST_POINTS = 4
 FEWEST_NODES, MOST_NODES = 1 << 8, 1 << 16
 MOST_NODES_A_SAMPLE = 16  # Samples that need a finer even grid come in bursts, which a warped one serves.
 MARGIN = 0.25  # Of the data's span, on each side: room for the periodic basis to turn round.
@@ -78,6 +79,23 @@ def candidates(points: Array, targets: Array, margin: float, *, periodic: bool) 
     return [warped, even] if widths.max() > UNEVEN * widths.min() else [even]
 
 
+def bursts(points: Array) -> Array:
+    """Give each sample the number of its burst.
+
+    A step parts two bursts if it is longer than the few steps together that set a warp's cells on one side of it.
+    """
+    ordered, places = np.unique(points, return_inverse=True)
+    count = min(_neighbours(len(ordered)), len(ordered))
+    extents, padding = ordered[count:] - ordered[:-count], np.full(count, np.inf)
+    is_break = np.diff(ordered) > np.minimum(np.append(padding, extents)[:-1], np.append(extents, padding)[1:])
+    return np.asarray(np.append(0, is_break.cumsum())[places])
+
+
+def _neighbours(count: int) -> int:
+    """Return the number of steps whose mean is the local spacing, among so many points."""
+    return max(round(math.sqrt(count) / 2), 2)
+
+
 def _even(points: Array, targets: Array, margin: float, *, periodic: bool) -> Grid:
     """Make a grid about as fine as the samples. A periodic one ends one mean step after the last of them."""
     steps = np.diff(points)
@@ -115,7 +133,7 @@ def _warped(points: Array, targets: Array, margin: float) -> Grid:
 
 def _local_spacing(points: Array, growth: float) -> Array:
     """Give each point the mean step on its denser side, but at most another's plus `growth` times their distance."""
-    count = max(round(math.sqrt(len(points)) / 2), 2)
+    count = _neighbours(len(points))
     means = (points[count:] - points[:-count]) / count
     padding = np.full(count, np.inf)
     spacing = np.minimum(np.append(means, padding), np.append(padding, means))

@@ -25,8 +25,9 @@ class Trial:
 class Search:
     """GCV's trace is estimated with fixed random probes, so that its curve is smooth."""
 
-    def __init__(self, model: Model, whitened: Array, unit: float) -> None:
-        """`unit` is a first guess at σ, in which the solver's tolerance counts."""
+    def __init__(self, model: Model, whitened: Array, unit: float, least_variance: float) -> None:
+        """`unit` is a first guess at σ, in which the solver's tolerance counts. σ² is at least `least_variance`."""
+        self.least_variance = least_variance
         self.model, self.whitened, self.n = model, whitened, len(whitened)
         count = int(np.clip(8192 // self.n, 2, 32))
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (count, self.n))
@@ -95,7 +96,10 @@ class Search:
         freedom = float(np.sum(solutions[1:] * self.sides[1:])) / len(self.probes)
         residual = self.whitened - self.unit * (self.model.design @ self.model.curve(solutions[:1])[0])
         squares, spare = float(residual @ residual), self.n - freedom
-        # As with thresholds, GCV can dive where the fit nearly interpolates.
-        score = squares * self.n / spare**2 if spare > 0.1 * self.n else math.inf
-        self.trials.append(Trial(smoothness, weight, score, squares / max(spare, 1.0), freedom))
+        variance = max(squares / max(spare, 1.0), self.least_variance)
+        # This is GCV's n·RSS/(n − df)², written as the residual plus the price of the freedom in units of σ².
+        score = (squares + variance * freedom * (self.n + spare) / max(spare, 1.0)) / self.n
+        if spare <= 0.1 * self.n:  # As with thresholds, GCV can dive where the fit nearly interpolates.
+            score = math.inf
+        self.trials.append(Trial(smoothness, weight, score, variance, freedom))
         return self.trials[-1]

@@ -2,18 +2,20 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from blupcli import threads
-from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, moving_mean
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, distinct, median, moving_mean
 from blupcli.entries import Entry
+from blupcli.estimators.exact import grids
 from blupcli.estimators.exact.covariance import Operator
 from blupcli.estimators.exact.grids import Grid
 from blupcli.estimators.exact.least_squares import Model, NotConvergedError
 from blupcli.estimators.exact.smoothing import Search
-from blupcli.noise.model import Noise
 from blupcli.options import DEFAULT_WAVELET, FitOptions, vanishing_moments
 
 DRAWS = 64  # From the posterior, for the band.
@@ -25,17 +27,37 @@ MOST_LOSS = 4.0  # In σ² for each degree of freedom. GCV charges 2, and interp
 STANDS_OUT = 3.0  # In log n, for a coefficient's squared size over its noise. Chance reaches 2.
 CURVATURE_WAVELET = "sym16"  # The second derivative of sym8 is itself ragged.
 TREND_DEGREE = 2
+VISIBLE_CHANGE = 5.0  # In standard errors, of the curve within a burst of samples.
 
 # Squared errors at which the solver stops, in units of σ² and summed over all samples.
 EXACT = 1e-8
 CLOSE, CLOSE_FOR_A_DRAW = 2e-3, 5e-2  # For each degree of freedom, to which the noise itself adds 1.
 
 
-class Solver:
-    """Works on values of range 1. Making one runs the search for λ and s."""
+@dataclass(frozen=True)
+class Samples:
+    """What a curve is fitted to. The values have a range of 1."""
 
-    def __init__(self, grid: Grid, points: Array, values: Array, whitener: Operator, options: FitOptions) -> None:
+    points: Array
+    values: Array
+    whitener: Operator
+    least_sigma: float = 0.0  # Of the whitened errors. If R is only roughly right, GCV alone would interpolate.
+
+
+@dataclass(frozen=True)
+class _Refit:
+    model: Model
+    penalties: Array
+    curve: Array  # On the nodes, in units of σ.
+
+
+class Solver:
+    """The fit on one grid. Making one runs the search for λ and s."""
+
+    def __init__(self, grid: Grid, samples: Samples, options: FitOptions) -> None:
+        points, values, whitener = samples.points, samples.values, samples.whitener
         self.grid, self.points, self.whitener, self.options = grid, points, whitener, options
+        self.samples = samples
         sampler = grid.sampler(points)
         if not sparse.issparse(whitener):
             from scipy.sparse.linalg import aslinearoperator
@@ -51,7 +73,7 @@ class Solver:
         steps = np.diff(values[np.argsort(points, kind="stable")])
         spread = max(median(abs(steps)) / MEDIAN_OF_NORMAL, 0.1 * math.sqrt(np.mean(steps**2))) / math.sqrt(2)
         weight = math.sqrt(np.mean(np.square(whitener @ np.ones(len(values)))))
-        self.search = Search(self.linear, self.whitened, spread * weight)
+        self.search = Search(self.linear, self.whitened, samples.least_sigma or spread * weight, samples.least_sigma**2)
         self.trial = self.search.run(options.smoothness, options.lambda_, options.derivative)
         self.sigma = max(math.sqrt(self.trial.variance), 1e-4 * self.search.unit)
         self.penalties = self.search.penalties(self.trial.smoothness, self.trial.weight)
@@ -59,20 +81,32 @@ class Solver:
     def predict(self, targets: Array) -> tuple[Array, Array]:
         """Return the curve, or its derivative, and the standard error of that at these points."""
         sampler = self.grid.sampler(targets, self.options.derivative or 0)
-        pilot = self._pilot(EXACT if self.options.linear else CLOSE * self.trial.freedom)
         trend, trend_variance = sampler @ self.trend, np.square(sampler @ self.polynomials).sum(axis=1)
         variance = self._variance(self.linear, self.penalties, sampler, DRAWS)
         if self.options.linear:
-            return trend + self.sigma * (sampler @ pilot[0]), self.sigma * np.sqrt(trend_variance + variance)
-        refits = list(threads.each(lambda shift: self._adapt(self._model(shift), pilot, sampler), SHIFTS))
-        curves, variances = np.swapaxes(refits, 0, 1)
-        own_variance = variances.mean(0) + curves.var(0, ddof=1)  # The refits disagree most at peaks and jumps.
+            return trend + self.sigma * (sampler @ self._pilot), self.sigma * np.sqrt(trend_variance + variance)
+        curves, draws = np.array([sampler @ refit.curve for refit in self._refits]), DRAWS // len(SHIFTS)
+        variances = threads.each(lambda one: self._variance(one.model, one.penalties, sampler, draws), self._refits)
+        own_variance = np.mean(list(variances), axis=0) + curves.var(
+            0, ddof=1
+        )  # The refits disagree most at peaks and jumps.
         mixed = LINEAR_SHARE * variance + (1 - LINEAR_SHARE) * own_variance
         return trend + self.sigma * curves.mean(0), self.sigma * np.sqrt(trend_variance + mixed)
 
+    def curve_at(self, points: Array) -> Array:
+        """Return the curve itself, whichever derivative is asked for."""
+        shape = self._pilot if self.options.linear else np.mean([refit.curve for refit in self._refits], axis=0)
+        return np.asarray(self.grid.sampler(points) @ (self.trend + self.sigma * shape))
+
+    def is_still_in(self, bursts: Array) -> Array:
+        """Say for each burst whether the curve changes by less than its noise can show. Each sample has its number."""
+        curve = self.curve_at(self.points) / self.sigma
+        change = curve - (np.bincount(bursts, curve) / np.bincount(bursts))[bursts]
+        return np.bincount(bursts, change * (self.whitener.T @ (self.whitener @ change))) < VISIBLE_CHANGE**2
+
     def is_resolved_by(self, other: Grid) -> bool:
         """Tell whether another grid can hold this curve, with less loss than a smoother fit could win back."""
-        curve = self.trend + self.sigma * self._pilot(CLOSE * self.trial.freedom)[0]
+        curve = self.trend + self.sigma * self._pilot
         nodes = np.clip(other.origin + other.edges[:-1], self.points.min(), self.points.max())
         held = other.sampler(self.points) @ (self.grid.sampler(nodes) @ curve)
         loss = np.sum(np.square(self.whitener @ held - self.design @ curve)) / self.sigma**2
@@ -92,7 +126,6 @@ class Solver:
             "smoothness": self.trial.smoothness,
             "gcv": self.trial.score * square,
             "df": self.trial.freedom,
-            "noise": Noise(self.sigma * scale).describe(),
             "grid": self.grid.describe(),
             "trials": [
                 {"smoothness": t.smoothness, "lambda": t.weight, "gcv": t.score * square} for t in self.search.trials
@@ -109,14 +142,21 @@ class Solver:
         powers = np.vander(np.linspace(-1, 1, self.grid.size), TREND_DEGREE + 1)
         return np.asarray(powers @ np.linalg.pinv(np.linalg.qr(self.design @ powers, mode="r")))
 
-    def _pilot(self, tolerance: float) -> Array:
-        """Return the linear BLUP on the nodes, as one row in units of σ."""
-        return self.linear.curve(self.linear.solve(self._side(self.linear), self.penalties, tolerance))
+    @cached_property
+    def _pilot(self) -> Array:
+        """The linear BLUP on the nodes, in units of σ."""
+        tolerance = EXACT if self.options.linear else CLOSE * self.trial.freedom
+        return np.asarray(self.linear.curve(self.linear.solve(self._side(self.linear), self.penalties, tolerance))[0])
+
+    @cached_property
+    def _refits(self) -> list[_Refit]:
+        pilot = self._pilot[None]
+        return list(threads.each(lambda shift: self._adapt(self._model(shift), pilot), SHIFTS))
 
     def _side(self, model: Model) -> Array:
         return model.project(self.whitened[None] / self.sigma)
 
-    def _adapt(self, model: Model, pilot: Array, sampler: Operator) -> tuple[Array, Array]:
+    def _adapt(self, model: Model, pilot: Array) -> _Refit:
         """Estimate each coefficient's variance η from the last solution, and solve again. All is in units of σ."""
         side, coefficients = self._side(model), model.coefficients(pilot) / model.size
         # Where samples are lacking, a small coefficient is no evidence: the linear prior stands.
@@ -132,7 +172,7 @@ class Solver:
             variances += (unseen + 1e-9) / self.penalties
             penalties = np.where(model.is_detail, 1 / variances, self.penalties)
             coefficients = model.solve(side, penalties, CLOSE * self.trial.freedom, coefficients)
-        return sampler @ model.curve(coefficients)[0], self._variance(model, penalties, sampler, DRAWS // len(SHIFTS))
+        return _Refit(model, penalties, model.curve(coefficients)[0])
 
     def _variance(self, model: Model, penalties: Array, sampler: Operator, draws: int) -> Array:
         """Estimate the error variance at the sampler's points in units of σ², which is b(t)ᵀ(BᵀR⁻¹B + D)⁻¹b(t).
@@ -147,17 +187,43 @@ class Solver:
         return np.asarray(sum(np.square(sampler @ model.curve(row[None])[0]) for row in solutions)) / draws
 
 
-def best_of(grids: list[Grid], points: Array, values: Array, whitener: Operator, options: FitOptions) -> Solver:
+def solve(samples: Samples, targets: Array, options: FitOptions) -> Solver:
+    """Fit the samples on the grid that suits them. It reaches the `targets` too."""
+    margin = grids.DERIVATIVE_MARGIN if options.derivative else grids.MARGIN
+    points, is_periodic = samples.points, options.boundary == "periodic"
+    candidates = grids.candidates(points, targets, margin, periodic=is_periodic)
+    if options.derivative and candidates[0].is_warped and grids.bursts(points).any():
+        guides = _without_bursts(Solver(candidates[0], samples, options))
+        has_enough = len(distinct(guides)) >= grids.FEWEST_POINTS
+        candidates = grids.candidates(guides, targets, margin, periodic=is_periodic) if has_enough else candidates[1:]
+    return _best_of(candidates, samples, options)
+
+
+def _without_bursts(solver: Solver) -> Array:
+    """Return the points, with each burst in which the curve does not change drawn together into one.
+
+    Cells as narrow as such a burst would turn its noise into a huge slope.
+    """
+    points, first = solver.points, solver.points.min()
+    for _ in range(2):  # Chance may have parted a burst, whose parts then make one of their own.
+        bursts = grids.bursts(points)
+        middles = first + np.bincount(bursts, points - first) / np.bincount(bursts)
+        points = np.where(solver.is_still_in(bursts)[bursts], middles[bursts], points)
+    return points
+
+
+def _best_of(candidates: list[Grid], samples: Samples, options: FitOptions) -> Solver:
     """Search on each grid, and take the one with the least GCV score. A grid on which the solver fails is out."""
     solvers: list[Solver] = []
-    for grid in grids:
+    for grid in candidates:
         # A grid that is too coarse for the curve cannot win, and its search is by far the slowest.
         if all(solver.is_resolved_by(grid) for solver in solvers):
             with suppress(NotConvergedError):
-                solvers.append(Solver(grid, points, values, whitener, options))
+                solvers.append(Solver(grid, samples, options))
     if not solvers:
         raise NotConvergedError
-    return min(solvers, key=lambda one: one.trial.score * math.exp(one.grid.is_warped * WARP_COST / len(points)))
+    cost_of_warp = math.exp(WARP_COST / len(samples.points))
+    return min(solvers, key=lambda one: one.trial.score * cost_of_warp**one.grid.is_warped)
 
 
 def _signs(generator: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -1,11 +1,14 @@
 """`--joint`: related signals borrow strength from each other (VERTISHRINK, equation 18)."""
 
+import math
+
 import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.estimators.best import dispatch as best
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice, Recipe
+from blupcli.noise import across, completion
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import decompose
@@ -14,9 +17,7 @@ UNIT_NOISE = Noise(1.0)
 BOUNDED_NOISE = Noise(1.0, least=1.0)  # Flat stretches, and noise that the signals share, lead GCV to δ = 0.
 
 
-def shrink(
-    values: Array, noises: list[Noise], options: DenoiseOptions, recipe: Recipe | None, *, cuts_at_edge: bool
-) -> Choice:
+def shrink(values: Array, noises: list[Noise], options: DenoiseOptions, recipe: Recipe | None) -> Choice:
     """Denoise related signals together, by equation 18 of Chang and Vidakovic (2002).
 
     The vector d of their M coefficients at one position keeps (1 − δ²/dᵀd)₊. The paper fixes δ² = Mσ², and here GCV
@@ -29,32 +30,60 @@ def shrink(
     noises
         One for each signal. Each is whitened first, so thresholds count in deviations of its noise.
     options
-        With `best`, the signals go through their principal components instead.
+        With `best`, the signals go through all their principal components instead, as in version 0.2.
     recipe
         A basis and thresholds to use, in place of choosing any.
-    cuts_at_edge
-        Whether `best` drops the components that noise alone could make.
     """
-    noisy = [index for index, noise in enumerate(noises) if noise.sigma > 0]
+    noisy, whitened = _whitened(values, noises)
     if not noisy:
         return Choice({"method": "none"})
-    whitened = np.stack([_recoloured(values[index], noises[index], -1) for index in noisy])
-    if cuts_at_edge:
-        weights = np.array([1 / noises[index].sigma for index in noisy])
-        estimate, entry = best.shrink_components(whitened, weights / weights.max(), options)
-        choice = Choice(entry)
-    elif options.best:
-        estimate = whitened.copy()
+    estimate = whitened.copy()
+    if options.best:
         choice = Choice(best.shrink_related(estimate, UNIT_NOISE, options))
     else:
-        estimate = whitened.copy()
         choice = blupwave.shrink(estimate, BOUNDED_NOISE if options.is_guarded else UNIT_NOISE, options, recipe)
         choice.entry["method"] = "joint"
     choice.entry["members"] = len(noisy)
-    whitened -= estimate
-    for index, removed in zip(noisy, whitened, strict=True):
-        values[index] -= _recoloured(removed, noises[index], 1)
+    _subtract(values, noises, noisy, np.subtract(whitened, estimate, out=whitened))
     return choice
+
+
+def shrink_components(
+    values: Array, noises: list[Noise], options: DenoiseOptions, unknown: Array | None, *, evens: bool
+) -> Choice:
+    """Denoise related signals in place, through the principal components that noise alone could not make.
+
+    `unknown` marks their gaps and masks. With `evens`, noise that differs from place to place is evened out.
+    """
+    # An offset that all have adds nothing to their rank, and would cost them digits.
+    noisy, whitened = _whitened(values - np.clip(0, values.min(), values.max()) if evens else values, noises)
+    if not noisy:
+        return Choice({"method": "none"})
+    sizes: Array | float = 1.0  # Of the whitened noise.
+    if unknown is not None:
+        completion.complete(whitened, unknown[noisy], gap_noise=0.0)
+        seen = unknown[noisy][:, ~unknown[noisy].all(axis=0)]
+        sizes /= math.sqrt(1 - seen.sum() / max(seen.size, 1))  # Fewer members know each position.
+    if evens and (profile := across.dim_profile(noises[noisy[0]].law, values)) is not None:
+        whitened -= whitened.mean(axis=0)  # So many members know it well, and the profile would roughen it.
+        sizes = sizes * profile
+    whitened /= sizes
+    weights = np.array([1 / noises[index].sigma for index in noisy])
+    estimate, entry = best.shrink_components(whitened, weights / weights.max(), options, mends_events=evens)
+    whitened -= estimate
+    _subtract(values, noises, noisy, np.multiply(whitened, sizes, out=whitened))
+    return Choice(entry | {"members": len(noisy)})
+
+
+def _whitened(values: Array, noises: list[Noise]) -> tuple[list[int], Array]:
+    """Return the indices of the signals that have any noise, and those signals with white noise of deviation 1."""
+    noisy = [index for index, noise in enumerate(noises) if noise.sigma > 0]
+    return noisy, np.array([_recoloured(values[index], noises[index], -1) for index in noisy])
+
+
+def _subtract(values: Array, noises: list[Noise], noisy: list[int], removed: Array) -> None:
+    for index, whitened in zip(noisy, removed, strict=True):
+        values[index] -= _recoloured(whitened, noises[index], 1)
 
 
 def _recoloured(values: Array, noise: Noise, power: int) -> Array:

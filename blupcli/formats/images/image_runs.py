@@ -17,6 +17,7 @@ from blupcli.formats.images import meaning
 from blupcli.formats.images.convert import convert
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.mapped import Source
+from blupcli.messages import SINGLE_RUN
 
 
 def gather(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
@@ -73,7 +74,7 @@ def _of_one_stack(file: ImageFile) -> Runs:
     picture = replace(picture, name="")
     # The rows of an array are runs; the rows of a picture are not.
     if picture.pixels.ndim < (3 if file.format == "npy" else 4) or len(picture.pixels) < 2:
-        raise InputError("it holds a single run, and a baseline needs two or more; give a stack or several files")
+        raise InputError(f"{SINGLE_RUN}; give a stack or several files")
     one = picture.pixels[0]
     is_whole_signal = one.ndim == 2 and one.dtype.kind != "f"
     single = replace(picture, pixels=one.astype(float) if is_whole_signal else one.copy())

@@ -14,6 +14,7 @@ from blupcli.formats.tables.parsing import BLANK
 from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.table import Table
 from blupcli.formats.tables.tabular import Tabular
+from blupcli.messages import SINGLE_RUN
 
 SHORT_BY = 0.01  # A run that stops earlier than this share of the longest is short, and has no mere gap.
 
@@ -35,7 +36,7 @@ def gather(tables: list[Tabular], paths: tuple[str, ...]) -> Runs:
         }
     everything = [run for runs in sets.values() for run in runs]
     if len(everything) < 2:
-        raise InputError("it holds a single run, and a baseline needs two or more; check --columns, --rows or --group")
+        raise InputError(f"{SINGLE_RUN}; check --columns, --rows or --group, or use 'blupwave denoise'")
     lengths = [_length(table, one) for table, one, _ in everything]
     longest, shortest = everything[int(np.argmax(lengths))], everything[int(np.argmin(lengths))]
     if (

@@ -41,8 +41,9 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     warnings = [warning for document in documents for warning in document.warnings]
     warnings += [warning for result in results for warning in result.warnings]
     entries = [entry for result in results for entry in result.signals]
+    findings = [finding for result in results for finding in result.findings]
     errors = companions.mean_squared_errors(means, values, cleans) if cleans else None
-    return Product(data, description, entries, list(dict.fromkeys(warnings)), draw, errors)
+    return Product(data, description, entries, list(dict.fromkeys(warnings)), draw, errors, findings=findings)
 
 
 def _open(data: Source, path: str, task: Task, job: Job) -> Document:

@@ -20,6 +20,7 @@ from blupcli.jobs.sources import read_unpacked, target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import FitOptions
 from blupcli.pipeline.curves import fit_of
+from blupcli.pipeline.review import findings
 from blupcli.ticks import Points
 
 
@@ -64,7 +65,8 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     )
     entries = [result.signals[0] for result in results]
     data = export.new_table(columns, target, table.delimiter, table.decimal)
-    return Product(data, table.describe(), entries, warnings, draw, measured)
+    found = findings.of_input(entries, [finding for result in results for finding in result.findings])
+    return Product(data, table.describe(), entries, warnings, draw, measured, findings=found)
 
 
 def _axis_and_series(table: Tabular, job: Job) -> tuple[Axis, list[Series]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from blupcli.entries import Entry
+from blupcli.entries import Entry, Finding
 from blupcli.errors import InputError
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.columns import Role
@@ -14,7 +14,7 @@ from blupcli.jobs.lag.live_table import Head, LiveTable
 from blupcli.jobs.lag.pipes import Lines, Outlet
 from blupcli.messages import NO_SIGNAL_COLUMN, SHORT_STREAM
 from blupcli.options import DenoiseOptions, ReadOptions
-from blupcli.pipeline.stream.tracks import Finished, Order, Track
+from blupcli.pipeline.stream.tracks import Finished, Order, Track, findings_of
 
 MOST_GAPS = 0.5  # Of a signal's rows. With more gaps than this, the layout was probably wrong.
 
@@ -26,6 +26,7 @@ class Account:
     description: dict[str, Any]  # Of the input.
     entries: list[Entry]
     warnings: list[str]
+    findings: list[Finding]
 
 
 def run(lines: Lines, outlet: Outlet, options: DenoiseOptions, reading: ReadOptions) -> Account:
@@ -51,10 +52,12 @@ def run(lines: Lines, outlet: Outlet, options: DenoiseOptions, reading: ReadOpti
     if body:
         return body.account(lines.encoding.name)
     if lines.inlet.stopped_by is None:
-        return Account(Table(b"".join(head.lines) + lines.rest, reading).describe(), [], [SHORT_STREAM])
+        return Account(
+            Table(b"".join(head.lines) + lines.rest, reading).describe(), [], [SHORT_STREAM], findings_of([])
+        )
     if not head.has_rows:
         raise InputError("it was stopped before its first rows had come; check the program that writes it")
-    return Account({}, [], [SHORT_STREAM])
+    return Account({}, [], [SHORT_STREAM], findings_of([]))
 
 
 class _Body:
@@ -94,18 +97,17 @@ class _Body:
         first.columns = [field.column for field in self.table.fields]
         entries = []
         for index, track in sorted(self.tracks.items()):
-            field = self.table.fields[index]
-            if not field.is_signal:
-                field.column.assign(
-                    Role.SIGNAL, f"it was one for a time, and was left alone once {field.column.reason}"
-                )
+            if not self.table.fields[index].is_signal:
+                column = self.table.fields[index].column
+                column.assign(Role.SIGNAL, f"it was one for a time, and was left alone once {column.reason}")
             entries.append(Entry(name=track.name, column=index + 1) | track.entry())
         warnings = list(first.warnings)
         if not entries:
             warnings.append(NO_SIGNAL_COLUMN)
         elif all(track.missing > MOST_GAPS * track.count for track in self.tracks.values()):
             warnings.append("most of its lines are unlike its first rows, and passed unchanged; check --skip")
-        return Account(first.describe() | {"encoding": encoding, "rows": self.table.count}, entries, warnings)
+        description = first.describe() | {"encoding": encoding, "rows": self.table.count}
+        return Account(description, entries, warnings, findings_of(list(self.tracks.values())))
 
     def _start_tracks(self) -> None:
         """Give each new signal a track, with the recent rows as its history."""

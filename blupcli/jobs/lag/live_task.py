@@ -65,7 +65,7 @@ def _stream(
     draft["input"] |= account.description | {"kind": "table", "sha256": inlet.digest.hexdigest()}
     if inlet.stopped_by:
         draft["input"]["stopped_by"] = signal.Signals(inlet.stopped_by).name
-    draft |= {"status": "ok", "signals": account.entries, "warnings": account.warnings}
+    draft |= {"status": "ok", "signals": account.entries, "warnings": account.warnings, "findings": account.findings}
     draft["output"] = {"path": task.output, "sha256": outlet.digest.hexdigest()}
     paths = [job.locate(path) for path in destinations.files_of(task, job)]
     if output + REPORT_SUFFIX in paths:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, median, thinned
+from blupcli.arrays import Array, centre, median, thinned
 
 RUNS = (3, 40)  # The shortest plateau of a signal, from values that never repeat to sparse counts.
 CHANCE = 0.01  # That noise alone makes one in a whole signal.
@@ -14,12 +14,20 @@ STUCK = 72  # Samples. Within the range a shorter run may be a hold.
 LONGEST_STAIR = 4  # In widths of `--smooth`, which takes a shorter run for rounding.
 FLICKERS = 0.3  # The share of equal neighbours from which runs within the range are a coarse converter's.
 SMALL, LARGE = 4, 16  # The sides of an image's plateaus: at the ends of its range, and anywhere.
+JUDGED = 64  # Images, and pixels a side.
 SPARSE = 0.05  # The share of equal neighbours from which small plateaus come by chance.
 
 
-def find(channels: Array, gaps: Array | None, width: float = 0.0) -> list[Array | None]:
-    """Return where each channel has plateaus, or None for one that has none. `width` is that of `--smooth`."""
-    finder = partial(_in_signal, least=LONGEST_STAIR * width) if channels.ndim == 2 else _in_image
+def find(channels: Array, gaps: Array | None, width: float = 0.0, *, is_sparse: bool = False) -> list[Array | None]:
+    """Return where each channel has plateaus, or None for one that has none.
+
+    `width` is that of `--smooth`, and `is_sparse` says that an image is one of a set in dim light.
+    """
+    finder = (
+        partial(_in_signal, least=LONGEST_STAIR * width)
+        if channels.ndim == 2
+        else partial(_in_image, is_sparse=is_sparse)
+    )
     if gaps is None:
         return list(threads.each(finder, channels)) if len(channels) > 1 else [finder(channels[0])]
     return [finder(np.where(missing, np.nan, values)) for values, missing in zip(channels, gaps, strict=True)]
@@ -53,7 +61,7 @@ def _improbable_length(repeats: float, count: int) -> float:
     return float(np.clip(math.log(CHANCE / count) / math.log(max(repeats, 1e-9)), *RUNS))
 
 
-def _in_image(values: Array) -> Array | None:
+def _in_image(values: Array, is_sparse: bool) -> Array | None:
     """Find flat blocks that are large, or that lie at 0 or at an end of the range, and grow them to their edges."""
     flat = _flat_blocks(values, SMALL)
     if not flat.any():
@@ -63,7 +71,7 @@ def _in_image(values: Array) -> Array | None:
     seeds = _enlarged(_flat_blocks(levels, LARGE // SMALL), LARGE // SMALL, flat.shape)
     limits = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None), 0
     at_limit = np.isin(levels, limits)
-    if at_limit.any() and not _is_sparse(values, ~flat):
+    if at_limit.any() and not (is_sparse or _is_sparse(values, ~flat)):
         seeds |= at_limit
     if not seeds.any():
         return None
@@ -73,6 +81,12 @@ def _in_image(values: Array) -> Array | None:
     are_seeds_small = np.array_equal(seeds, flat) or at_limit.any()
     _grow(plateaus[near], values[near], SMALL if are_seeds_small else LARGE)
     return plateaus
+
+
+def are_sparse(images: list[Array]) -> bool:
+    """Say whether some images are in dim light. One that is small cannot show it."""
+    some = np.array([centre(image, (JUDGED, JUDGED)) for image in images[:: len(images) // JUDGED + 1]])
+    return _is_sparse(some, ~_flat_blocks(some, SMALL))
 
 
 def _is_sparse(values: Array, lively: Array) -> bool:

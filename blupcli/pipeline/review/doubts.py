@@ -30,8 +30,11 @@ JUDGED = (1, 160, 160)  # The middle of an image or a volume.
 OVER_FLOOR = 4.0  # What was removed, over the white noise beneath it.
 
 
-def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
-    """Return messages by code. The state holds its estimate, which is not yet stored over the input."""
+def of(state: State, *, removes_only_noise: bool, smoother: str = "--smooth") -> dict[str, str]:
+    """Return messages by code. The state holds its estimate, which is not yet stored over the input.
+
+    `smoother` is what the user must type before a width.
+    """
     if state.width:
         return {}
     messages, width = {}, None
@@ -47,7 +50,7 @@ def of(state: State, *, removes_only_noise: bool) -> dict[str, str]:
         messages["ambiguous"] = "what was removed may be faint points of light; if it is, --strength 0.5 keeps them"
     if not messages and (width or state.noises[0].is_uncertain):  # To advise both ways would help nobody.
         width = width or min(USUAL_WIDTH[len(state.shape)], min(state.shape[-2:]) // 4)
-        messages["uncertain"] = f"roughness was kept that may be noise; if it is, --smooth {width} removes it"
+        messages["uncertain"] = f"roughness was kept that may be noise; if it is, {smoother} {width} removes it"
     return messages
 
 

@@ -31,18 +31,20 @@ def before_storing(state: State) -> Array:
     some = np.array(thinned(state.known_source(0), JUDGED))
     state.log.findings |= doubts.of(state, removes_only_noise=not OTHER_CHANGES.intersection(state.log.steps))
     if len(some) >= FEWEST and state.noises[0].sigma:
-        state.log.findings |= _about_flats(state, some)
+        state.log.findings |= about_flats(state, some)
     return some
 
 
 def of_piece(state: State, entries: list[Entry], some: Array) -> list[Finding]:
     """Judge a piece whose estimate has been stored. `some` is what `before_storing` gave."""
-    messages = dict(state.log.findings)
-    noise, source = state.noises[0], state.piece.source[0]
-    if state.source_gaps is not None and (share := _missing_share(state.source_gaps[0])) > MISSING_SHARE[source.ndim]:
-        messages["missing"] = f"{share:.0%} of it is missing"
-    if len(some) >= FEWEST and noise.sigma and not state.width:
-        messages |= _about_sizes(state, entries, some)
+    messages = state.log.findings | about_gaps(state)
+    if len(some) >= FEWEST and state.noises[0].sigma and not state.width:
+        noise = math.hypot(*((entry["noise"] or {})["rms"] for entry in entries))
+        removed = math.hypot(*(entry["removed"] for entry in entries))
+        messages |= about_sizes(state, some, noise, removed)
+        if "signal_removed" in messages and state.options.noise_model != "white" and not state.plan.is_replay:
+            strength = (state.options.strength or 1) * noise / removed / 2
+            messages["signal_removed"] += f"; --strength {strength:.1g} keeps more"
     return [Finding(code=code, signal=entries[0]["name"], message=message) for code, message in messages.items()]
 
 
@@ -56,6 +58,11 @@ def of_input(entries: list[Entry], found: list[Finding]) -> list[Finding]:
     return [*found, Finding(code="untouched", signal=None, message="nothing was removed")]
 
 
+def about_gaps(state: State) -> dict[str, str]:
+    share = 0 if state.source_gaps is None else _missing_share(state.source_gaps[0])
+    return {"missing": f"{share:.0%} of it is missing"} if share > MISSING_SHARE[len(state.piece.shape)] else {}
+
+
 def _missing_share(gaps: Array) -> float:
     """Return the share of gaps. A column that was logged at a lower rate than its table has none."""
     if gaps.ndim == 1 and len(known := np.flatnonzero(~gaps)) > 1 and np.mean(np.diff(known) > 1) > 0.9:
@@ -63,26 +70,21 @@ def _missing_share(gaps: Array) -> float:
     return float(gaps.mean())
 
 
-def _about_sizes(state: State, entries: list[Entry], some: Array) -> dict[str, str]:
-    """Compare what was removed, and the data's own spread, with the noise."""
-    slope = abs(state.piece.signal.scale[0])
-    noise = math.hypot(*((entry["noise"] or {})["rms"] for entry in entries))
-    removed = math.hypot(*(entry["removed"] for entry in entries))
-    rounding = 0 if state.piece.target.dtype.kind == "f" else ROUNDING * slope * math.sqrt(len(entries))
+def about_sizes(state: State, some: Array, noise: float, removed: float) -> dict[str, str]:
+    """Compare the root mean square of what was removed, and the data's own spread, with that of the noise."""
+    slope, channels = abs(state.piece.signal.scale[0]), len(state.values)
+    rounding = 0 if state.piece.target.dtype.kind == "f" else ROUNDING * slope * math.sqrt(channels)
     if removed > TOO_MUCH * noise + rounding and not OTHER_CHANGES.intersection(state.log.steps):
-        message = f"what was removed is {removed / noise:.2g} times the size of the noise"
-        if state.options.noise_model != "white" and not state.plan.is_replay:
-            message += f"; --strength {(state.options.strength or 1) * noise / removed / 2:.1g} keeps more"
-        return {"signal_removed": message}
+        return {"signal_removed": f"what was removed is {removed / noise:.2g} times the size of the noise"}
     spread = slope * norm(some - some.sum(dtype=float) / len(some)) / math.sqrt(len(some))
     is_faint = spread < noise * math.sqrt(BARELY_MORE + BY_CHANCE * math.sqrt(2 / len(some)))
     # A faint frame of a movie gets its signal from the others.
-    if is_faint and len(entries) == 1 and not state.shares_components and np.ptp(state.known(0)) < STANDS_OUT * noise:
+    if is_faint and channels == 1 and not state.shares_components and np.ptp(state.known(0)) < STANDS_OUT * noise:
         return {"only_noise": "no signal stands out of its noise"}
     return {}
 
 
-def _about_flats(state: State, some: Array) -> dict[str, str]:
+def about_flats(state: State, some: Array) -> dict[str, str]:
     """Look for a pile of samples at a limit, or on one value. Zero is left out: it is night, rest or a mask."""
     for end, limit in (("greatest", some.max()), ("least", some.min()))[: 1 + state.is_signal]:
         count = np.count_nonzero(some == limit)

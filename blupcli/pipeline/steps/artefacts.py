@@ -138,12 +138,12 @@ def remove_spikes(state: State) -> Iterator[Facts]:
     """Replace samples that stand alone by what their neighbours suggest."""
     if not state.options.despike:
         if state.plan.may_hint and min(state.shape) >= SHORTEST:
-            _hint_at_spikes(state)
+            hint_at_spikes(state)
         return
     if state.related and (typical := state.related.typical) is not None:
-        found = _remove_unshared(state.values, typical if state.positions is None else typical[state.positions])
+        found = _remove_unshared(state, typical if state.positions is None else typical[state.positions])
     else:
-        found = np.asarray(spikes.remove_from_channels(state.values).any(axis=0))
+        found = _remove_own(state)
     if state.gaps is not None:
         found &= ~state.gaps.all(axis=0)
     if state.positions is not None:  # The report counts places in the input, whose long gaps are closed here.
@@ -154,17 +154,24 @@ def remove_spikes(state: State) -> Iterator[Facts]:
     yield spikes.describe(found)
 
 
-def _remove_unshared(channels: Array, typical: Array) -> Array:
+def _remove_own(state: State) -> Array:
+    """Replace in place the spikes that a piece shows by itself, and return where they were."""
+    return np.asarray(spikes.remove_from_channels(state.values, is_thorough=state.plan.finds_hidden_spikes).any(axis=0))
+
+
+def _remove_unshared(state: State, typical: Array) -> Array:
     """Replace in place the spikes of one of some related signals, and return where they were."""
+    channels = state.values
     found = spikes.remove_against(channels[0], typical)
     is_shared = spikes.peaks_of(typical)
     peaks = channels[:, is_shared]
-    found |= spikes.remove_from_channels(channels).any(axis=0) & ~is_shared
+    found |= _remove_own(state) & ~is_shared
     channels[:, is_shared] = peaks
     return found
 
 
-def _hint_at_spikes(state: State) -> None:
+def hint_at_spikes(state: State) -> None:
+    """Log spikes that are too clear to be anything else."""
     ndim = len(state.shape)
     given = centre(state.values[0], SEARCHED[ndim])
     # Clean data has specks too, but none that outshine its contrast.

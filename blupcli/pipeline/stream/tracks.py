@@ -8,13 +8,16 @@ import numpy as np
 
 from blupcli.arrays import Array, channels_first
 from blupcli.data import Signal
-from blupcli.entries import Entry, new_entry
+from blupcli.entries import Entry, Finding, new_entry
 from blupcli.errors import UsageError
 from blupcli.estimators.causal import Smoother
+from blupcli.noise.model import Noise
 from blupcli.options import WARM_UP, DenoiseOptions
+from blupcli.pipeline.review import estimates, findings
 from blupcli.pipeline.steps.angles import PERIODS, SLACK
-from blupcli.pipeline.stream.wild_readings import AHEAD, Despiker
+from blupcli.pipeline.stream.wild_readings import Despiker
 
+REVIEWED = 1 << 13  # Rows.
 STUCK = 3  # Equal values in a row that mean a stuck sensor...
 SELDOM = 0.2  # ... where fewer than this share of the steps so far were repeats.
 WRAP = 0.8  # In periods. A longer step, among values that all lie within one period, goes round the circle.
@@ -46,8 +49,8 @@ class Track:
         self.name = name
         self.options = options
         self.is_guarded = options.is_guarded
-        self.despiker = Despiker() if options.despike else None
-        lag = (options.lag or 0) - (AHEAD if self.despiker else 0)
+        self.despiker = Despiker(options.lag or 0) if options.despike else None
+        lag = (options.lag or 0) - (self.despiker.ahead if self.despiker else 0)
         self.smoother = Smoother(lag, options.sigma, options.strength or 1)
         self.unjudged = np.empty(0, _UNJUDGED)
         self.pending = np.empty(0, _PENDING)
@@ -55,6 +58,7 @@ class Track:
         self.count = self.missing = self.repeats = self.wraps = 0
         self.low, self.high = math.inf, -math.inf
         self.squared_change = 0.0
+        self.lately = np.empty((2, 0))  # The last samples and their results, for the findings.
         # Of the last sample:
         self.last = math.nan
         self.run = 0  # The equal values before it.
@@ -108,6 +112,13 @@ class Track:
             entry["missing"] = self.missing
         return entry
 
+    def findings(self) -> list[Finding]:
+        """Judge the last rows, since no more are kept."""
+        given, results = self.lately
+        noise, options = Noise(self.sigma), self.options
+        doubt = not options.takes_noise_as_white
+        return estimates.findings_of(given, results, noise, self.name, despike=options.despike, doubt=doubt)
+
     def _noted(self, samples: Array) -> Array:
         """Note what the past says of each of these known samples."""
         noted = np.zeros(len(samples), _PENDING)
@@ -160,6 +171,7 @@ class Track:
         if len(sigmas):
             self.sigma = float(sigmas[-1])
         self.squared_change += float(np.sum(np.square(results - given)[np.isfinite(given)]))
+        self.lately = np.hstack([self.lately, [given, results]])[:, -REVIEWED:]
         return Finished(given, results, sigmas, ready["has_wrapped"])
 
 
@@ -195,7 +207,7 @@ def _meet(left: Finished, right: Finished, sign: int, is_tied: Array, left_gives
     right.results[has_crossed] = left.results[has_crossed]
 
 
-def denoise_array(signal: Signal, options: DenoiseOptions) -> tuple[Array, list[Entry]]:
+def denoise_array(signal: Signal, options: DenoiseOptions) -> tuple[Array, list[Entry], list[Finding]]:
     """Denoise a whole array at once, with the values that a stream of it would get."""
     values, axis = signal.values, signal.channel_axis
     if values.ndim - (axis is not None) != 1:
@@ -212,4 +224,8 @@ def denoise_array(signal: Signal, options: DenoiseOptions) -> tuple[Array, list[
     results = np.hstack([[part.results for part in most], [part.results for part in last]])
     results = results[0] if axis is None else np.moveaxis(results, 0, axis)
     results = np.where(np.isfinite(results), results, values).astype(values.dtype)
-    return results, [track.entry() for track in tracks]
+    return results, [track.entry() for track in tracks], findings_of(tracks)
+
+
+def findings_of(tracks: list[Track]) -> list[Finding]:
+    return findings.of_input([track.entry() for track in tracks], [one for track in tracks for one in track.findings()])
