@@ -20,8 +20,8 @@ BY_CHANCE = 1.25  # The most by which a member's noise may exceed that of its fi
 FIRST_RANKS = (2, 4, 8)
 GROUPS = 96  # Of samples of like intensity, to which a law is fitted.
 LAW_GAIN = 0.005  # The log likelihood a sample that a law must gain over members of unequal noise: 0.04 dB.
-DARK_SHARE = 0.3  # Of the samples at the least value, as with about one count or fewer.
-SINGLE_SHARE = 0.2  # Of the others, which must be one step above it. Clipped noise has no such step.
+ZERO_SHARE, DIM_SHARE = 0.02, 0.2  # Of the samples at the least value: as with four counts, and with under two.
+LIKE_COUNTS = 1.5  # The factor within which the variance that is fitted must be that of counts.
 STANDS_APART = 3.0  # Times the spread below, from which one member has a noise of its own.
 UNEQUAL = 0.03  # The spread of the members' log deviations, beyond that of chance, from which they differ.
 
@@ -52,9 +52,10 @@ def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | 
         completion.complete(matrix, gaps, gap_noise=1.0)
         matrix *= sigmas[:, None]
     law = None if model == "white" else _first_law(matrix, sigmas, is_asked=model in ("poisson", "speckle"))
-    if law and (counted := _law_of_few_counts(tiles)):
+    if law and (counted := _law_of_few_counts(tiles, law)):
         law, tiles = counted, counted.stabilise(tiles)
-        tiles = (tiles - tiles.mean(axis=0)) / dim_profile(law, tiles)
+        if (profile := dim_profile(law, tiles)) is not None:
+            tiles = (tiles - tiles.mean(axis=0)) / profile
         matrix, sigmas = tiles.reshape(matrix.shape), _finest_deviations(tiles)
     elif law:
         # The first fit has followed the loudest samples, and so has understated their noise.
@@ -82,7 +83,7 @@ def dim_profile(law: Law | None, stabilised: Array) -> Array | None:
     """
     if not isinstance(law, PhotonLaw):
         return None
-    if np.mean(np.isclose(thinned(stabilised, 1 << 14), law.stabilise(np.array(law.offset)))) < DARK_SHARE / 2:
+    if np.mean(np.isclose(thinned(stabilised, 1 << 14), law.stabilise(np.array(law.offset)))) < DIM_SHARE:
         return None
     # A position's few counts are a poor measure of its rate, and too little noise is the worse fault.
     means = stabilised.mean(axis=0)
@@ -90,13 +91,18 @@ def dim_profile(law: Law | None, stabilised: Array) -> Array | None:
     return law.stabilised_deviation(means).astype(means.dtype)
 
 
-def _law_of_few_counts(tiles: Array) -> PhotonLaw | None:
-    """Return the law of counts that are often zero: the least value is no light, and the least step is one count."""
+def _law_of_few_counts(tiles: Array, fitted: Law) -> PhotonLaw | None:
+    """Return the exact law of counts that reach zero, if the `fitted` one is like it.
+
+    The least value is then no light, and the least step is one count.
+    """
     dark = float(tiles.min())
-    lit = tiles[tiles > dark] - dark
-    if lit.size > (1 - DARK_SHARE) * tiles.size or np.mean(lit < 1.01 * lit.min()) < SINGLE_SHARE:
+    if np.mean(tiles == dark) < ZERO_SHARE:
         return None
-    return PhotonLaw(float(lit.min()), dark)
+    counted = PhotonLaw(float(tiles[tiles > dark].min()) - dark, dark)
+    levels = thinned(tiles, 1 << 14)
+    ratio = np.mean(fitted.deviation(levels) ** 2) / np.mean(counted.deviation(levels) ** 2)
+    return counted if 1 / LIKE_COUNTS < ratio < LIKE_COUNTS else None
 
 
 def _first_law(matrix: Array, sigmas: Array, *, is_asked: bool) -> Law | None:
