@@ -32,7 +32,7 @@ def row(folder: Path) -> list[object]:
     for path in sorted(folder.glob("*_noisy.*")):
         noisy, clean = load(path), load(path.with_name(path.name.replace("_noisy", "_clean")))
         tuned = max(gain(estimate, clean, noisy) for estimate in by_hand(noisy, float(np.std(noisy - clean))))
-        told_nothing = ours(noisy, ld=True, jv=True), ours(noisy, best=True)
+        told_nothing = ours(noisy, quick=True), ours(noisy, good=True), ours(noisy, best=True)
         gains.append([*(gain(estimate, clean, noisy) for estimate in told_nothing), tuned])
     return [folder.name, len(gains), *(f"{mean:+.1f}" for mean in np.mean(gains, axis=0))]
 
@@ -41,4 +41,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folders = sorted(path for path in parser.parse_args().folder.iterdir() if path.is_dir())
-    print_table(["Instrument", "Pairs", "`--ld --jv`", "`--best`", "By hand"], map(row, folders))
+    print_table(["Instrument", "Pairs", "Quick", "Good", "Best", "By hand"], map(row, folders))

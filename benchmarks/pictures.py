@@ -29,6 +29,20 @@ def side_by_side(panels: dict[str, str]) -> Image.Image:
     return sheet
 
 
+def signal_and_image() -> None:
+    """Draw the README's picture."""
+    figure = Figure(figsize=(12, 2.6), layout="constrained")
+    panels = figure.subplots(1, 4, width_ratios=(3, 3, 2, 2))
+    run("denoise ecg_noisy.csv camera_noisy.png --good")
+    for tag, title, signal, image in zip(("", ".denoised"), ("Input", "--good"), panels[:2], panels[2:], strict=True):
+        signal.plot(*np.loadtxt(f"ecg_noisy{tag}.csv", delimiter=",", skiprows=1, max_rows=680).T, linewidth=0.7)
+        image.imshow(Image.open(f"camera_noisy{tag}.png").crop(CROP), cmap="gray", vmin=0, vmax=255)
+        for axes in (signal, image):
+            axes.set(xticks=[], yticks=[])
+            axes.set_title(title, loc="left")
+    figure.savefig(IMAGES / "before_after.png", dpi=100)
+
+
 def before_and_after() -> None:
     figure = Figure(figsize=(11, 6), layout="constrained")
     panels = figure.subplots(2, 3, sharey="col", width_ratios=(3, 3, 2))
@@ -73,6 +87,7 @@ def main() -> None:
         side_by_side({"Input": "camera_noisy.png", "Quick": "gcv.png", "Good": "good.png", "Best": "best.png"}).save(
             IMAGES / "modes.png"
         )
+        signal_and_image()
         before_and_after()
         apart_and_together()
         page_of_choices()

@@ -7,6 +7,7 @@ import numpy as np
 import tifffile
 from common import BLUPWAVE, FOUR, SAMPLES, cost, geometric_mean, mse, print_table, signal
 from scipy.interpolate import make_smoothing_spline
+from scipy.signal import butter, lfilter
 
 import blupcli
 
@@ -91,6 +92,23 @@ def spacings_and_slopes() -> Iterator[list[str]]:
     yield beside_the_spline("`--derivative 1`, a slow growth curve", t, growth, 0.02, (1 - growth**2) / 20, 1)
 
 
+def real_noise() -> Iterator[list[str]]:
+    t = np.linspace(0, 1, 1000)
+    peak = 5 + 2000 * np.exp(-(((t - 0.5) / 0.1) ** 2))
+    for label, draw in (
+        ("a peak under filtered noise", lambda: peak + lfilter(*butter(2, 0.3), generator.normal(0, 9, len(t)))),
+        ("a peak as counts", lambda: generator.poisson(peak)),
+    ):
+        pairs = [(blupcli.fit(t, noisy), blupcli.fit(t, noisy, noise="white")) for noisy in (draw() for _ in range(10))]
+        ratios = [mse(measured.values, peak) / mse(white.values, peak) for measured, white in pairs]
+        covered = [
+            np.mean([(one.lower <= peak) & (peak <= one.upper) for one in each]) for each in zip(*pairs, strict=True)
+        ]
+        yield row(
+            f"`fit`, {label}", "`--noise white`", ratios, "the 95% band covers {:.1%}, not {:.1%}".format(*covered)
+        )
+
+
 def fit_costs() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         for n in (2_000, 20_000, 200_000):
@@ -108,6 +126,6 @@ def fit_costs() -> Iterator[list[str]]:
 if __name__ == "__main__":
     print_table(
         ["Method", "Reference", "Error ratio", ""],
-        (line for part in (baselines, joint_and_volume, fits, spacings_and_slopes) for line in part()),
+        (line for part in (baselines, joint_and_volume, fits, spacings_and_slopes, real_noise) for line in part()),
     )
     print_table(["Points in `fit`", "Time", "Peak memory"], fit_costs())

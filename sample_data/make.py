@@ -6,6 +6,7 @@ import imageio.v3 as iio
 import numpy as np
 import pywt
 import tifffile
+from scipy import ndimage
 
 HERE = Path(__file__).parent
 generator = np.random.default_rng(2002)
@@ -80,9 +81,25 @@ def write_map() -> None:
     write_table("map.csv", shift=400 + 4 * shifts, **{f"point{k + 1}": row for k, row in enumerate(counts)})
 
 
+def write_for_recipes() -> None:
+    """A spectrum whose three peaks have known areas, and a burst from a shaky hand."""
+    shifts = np.arange(400.0, 1600)
+    lines = [(700, 6, 400), (1000, 9, 1500), (1300, 14, 800)]  # Each has its place, its deviation and its area.
+    peaks = sum(area * np.exp(-(((shifts - at) / size) ** 2) / 2) / size for at, size, area in lines) / np.sqrt(
+        2 * np.pi
+    )
+    background = 50 + 120 * np.exp(-(((shifts - 800) / 600) ** 2))
+    write_table("spectrum.csv", shift=shifts, intensity=peaks + background + noise(shifts, 3))
+    scene, moves = ndimage.gaussian_filter(pywt.data.camera() * 1.0, 0.7), generator.uniform(-4, 4, (8, 2))
+    frames = np.array([ndimage.shift(scene, move)[90:218, 170:298] for move in moves])
+    frames = (frames + noise(frames, 20)).round().clip(0, 255).astype(np.uint8)
+    tifffile.imwrite(HERE / "burst.tif", frames, photometric="minisblack")
+
+
 if __name__ == "__main__":
     write_signals()
     write_uneven()
     write_images()
     write_artefacts()
     write_map()
+    write_for_recipes()

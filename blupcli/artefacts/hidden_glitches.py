@@ -15,6 +15,7 @@ DELETED_HEIGHT = 4.3  # In standard errors, of a sample over the polynomial thro
 FEW_NEIGHBOURS = 8.0  # ... plus this over the fit's degrees of freedom, since a few samples can fit by chance.
 MISFIT, MISFIT_BY_HEIGHT = 1.5, 0.04  # The most that the neighbours may miss it: in deviations, plus of that height.
 SHOULDER = 1.8  # Standard errors. A neighbour that is higher belongs to a real peak.
+TIP = 0.5  # Of a peak, the most by which its tip stands over its neighbours.
 RUNS = (3, 4, 5)  # In samples.
 RUN_HEIGHT = 7.0  # Deviations, which each sample of a run must reach.
 ABRUPT = (0.3, 0.75)  # Of a run's height: both of its ends reach the first, and one the second. A peak tapers.
@@ -29,11 +30,18 @@ def are_off_the_curve(windows: Array, sigmas: Array) -> Array:
         residuals = (windows[:, REACH - reach : REACH + reach + 1] - windows[:, [REACH]]) / sigmas[:, None] @ projector
         heights = residuals[:, reach] / np.sqrt(projector[reach, reach])
         others = residuals - np.outer(residuals[:, reach], projector[reach] / projector[reach, reach])
-        leeway = MISFIT_BY_HEIGHT * heights
+        leeway = np.minimum(MISFIT_BY_HEIGHT * heights, 1)  # With more, the tip of a tall cusp would pass.
         fits = np.sqrt(np.sum(others**2, axis=1) / freedom) < MISFIT + leeway
         shoulder = others[:, [reach - 1, reach + 1]].max(axis=1) / np.sqrt(projector[reach - 1, reach - 1])
         found |= (heights > DELETED_HEIGHT + FEW_NEIGHBOURS / freedom) & fits & (shoulder < SHOULDER + leeway)
-    return found
+    return found & ~_are_tips(windows)
+
+
+def _are_tips(windows: Array) -> Array:
+    """Say which samples are the tip of a pointed peak, which no polynomial follows either."""
+    near = windows[:, REACH - 3 : REACH + 4]
+    rises = np.diff(near) * [1, 1, 1, -1, -1, -1]
+    return np.asarray((rises > 0).all(axis=1) & (rises[:, 2:4].mean(axis=1) < TIP * np.ptp(near, axis=1)))
 
 
 def are_runs(windows: Array, width: int, sigmas: Array) -> Array:

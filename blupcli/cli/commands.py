@@ -40,14 +40,49 @@ def _frequency(_context: click.Context, _option: click.Parameter, text: str | No
         raise click.BadParameter("give a frequency such as 50, or auto") from None
 
 
-_method = section(
-    "Method",
-    switch("--quick", help="Short for --ld --jv: the fastest of the three modes."),
-    switch("--good", help="Short for --ld --rule block --shifts 8: less error, in about twice the time."),
+_modes = section(
+    "Modes",
+    switch("--good", help="The mode to start with. Short for --ld --rule block --shifts 8."),
+    switch("--quick", help="Half the time, for more error. Short for --ld --jv."),
     switch("--best", help="The lowest error, at more cost. It needs no other flag."),
     click.option(
         "--effort", type=int, metavar="1|2|3", help="With --best: less time for a little more error.  [default: 3]"
     ),
+)
+_steering = section(
+    "If too little or too much is removed",
+    click.option("--strength", type=float, metavar="S", help="Under 1 keeps more, over 1 removes more.  [default: 1]"),
+    click.option(
+        "--smooth",
+        metavar="WIDTH",
+        callback=_width,
+        help="Take all that keeps varying within WIDTH for noise: samples or pixels, or 80ms, 15d, 5Hz.",
+    ),
+    click.option(
+        "--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"
+    ),
+    click.option(
+        "--noise-sample",
+        metavar="FILE",
+        shell_complete=flags.paths,
+        help="A recording of the noise alone, such as a dark frame.",
+    ),
+    click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
+    click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error, up to a factor."),
+)
+_series = section(
+    "Related signals, stacks, streams and series",
+    switch("--joint", help="Let related signals borrow strength from each other."),
+    switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
+    click.option(
+        "--lag", type=int, metavar="N", help="For live tables: a row depends on at most N later ones. 0 is causal."
+    ),
+    click.option(
+        "--params", metavar="REPORT", shell_complete=flags.paths, help="Reuse the choices in an earlier report."
+    ),
+)
+_papers = section(
+    flags.PAPERS,
     switch("--ld", help="Level-dependent: choose a threshold for each scale and orientation."),
     switch("--jv", help="Also choose the primary level j and the vanishing moments v by cross-validation."),
     click.option("--rule", type=click.Choice(RULES), help="The shrinkage rule.  [default: blup]"),
@@ -60,32 +95,6 @@ _method = section(
     ),
     click.option(
         "--threshold", type=float, metavar="DELTA", help="A fixed threshold, in data units; 0 returns the input."
-    ),
-    click.option(
-        "--noise", type=click.Choice(NOISE_MODELS), help="The noise model; white is the papers'.  [default: auto]"
-    ),
-    click.option(
-        "--noise-sample",
-        metavar="FILE",
-        shell_complete=flags.paths,
-        help="A recording of the noise alone, such as a dark frame.",
-    ),
-    click.option("--sigma", type=float, metavar="S", help="The known deviation of white noise, in data units."),
-    click.option("--strength", type=float, metavar="S", help="Under 1 keeps more, over 1 removes more.  [default: 1]"),
-    click.option(
-        "--smooth",
-        metavar="WIDTH",
-        callback=_width,
-        help="Take all that keeps varying within WIDTH for noise: samples or pixels, or 80ms, 15d, 5Hz.",
-    ),
-    click.option("--errors", metavar="COLUMN", help="The column with each sample's standard error, up to a factor."),
-    switch("--joint", help="Let related signals borrow strength from each other."),
-    switch("--volume", help="Transform a stack along its depth too, not plane by plane."),
-    click.option(
-        "--lag", type=int, metavar="N", help="For live tables: a row depends on at most N later ones. 0 is causal."
-    ),
-    click.option(
-        "--params", metavar="REPORT", shell_complete=flags.paths, help="Reuse the choices in an earlier report."
     ),
 )
 _artefacts = section(
@@ -108,29 +117,30 @@ _artefacts = section(
 
 def denoising_flags(function: Any) -> Any:
     """Add the flags that say how to denoise."""
-    return _method(_artefacts(function))
+    return _modes(_steering(_series(_artefacts(_papers(function)))))
 
 
 @click.command(cls=SectionedCommand, short_help="Give back the same files with less noise.")
 @flags.inputs
 @denoising_flags
+@flags.shared(SHRINKAGE_LEVEL)
 @section(
-    "Artefacts and values",
+    "Output",
     switch("--residual", help="Also write the input less the output, as OUTPUT.residual.csv, .tif or .npy."),
 )
-@flags.shared(SHRINKAGE_LEVEL)
 def denoise(**given: Any) -> int:
     """Denoise tables, images and stacks. Only the signal changes; the rest of each file is kept.
 
     An INPUT is a file, a folder, or - for standard input. The output is NAME.denoised.EXT, with a
-    JSON report of what was chosen beside it.
+    JSON report of what was chosen beside it. With no mode, one threshold serves all scales, which is
+    the fastest and the roughest.
 
     \b
     Examples:
-      blupwave denoise img.png --ld --jv                  fast, with every choice by GCV
-      blupwave denoise photo.jpg --best -o clean.jpg      the lowest error
-      blupwave denoise trace.csv --columns volts --plot   one column, with a figure
-      blupwave denoise scans/ --out-dir out --skip-unchanged
+      blupwave denoise trace.csv --good              the mode to start with
+      blupwave denoise img.png --ld --jv             the same as --quick
+      blupwave denoise scans/ --best --out-dir out   the lowest error, for a whole tree
+      blupwave denoise weather.csv --smooth 15d      say what the noise is
     """
     return run("denoise", method_of(given), given)
 

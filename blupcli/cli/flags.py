@@ -1,11 +1,12 @@
 """The flags that several commands share, and `--help` in sections."""
 
+from collections import defaultdict
 from collections.abc import Callable
-from itertools import groupby
 from typing import Any, TypeAlias
 
 import click
 
+from blupcli.cli.briefs import BRIEFS
 from blupcli.options import BOUNDARIES, DEFAULT_MAX_SAMPLES
 
 Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -21,13 +22,35 @@ _DELIMITER_NAMES = {
 }
 
 
+PAPERS = "The papers' settings (each mode picks them for you)"
+_LAST_SECTIONS = (PAPERS, "Help")
+
+
 class SectionedCommand(click.Command):
+    """A command whose `-h` is one screen, and whose `--help` lists every flag under a title."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        brief: dict[str, Any] = {"is_flag": True, "is_eager": True, "expose_value": False, "callback": _show_brief}
+        self.params.append(click.Option(["-h", "brief"], help="Show only the main flags, on one screen.", **brief))
+
+    def get_help_option_names(self, ctx: click.Context) -> list[str]:
+        return ["--help"]
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """List the options under the titles of their sections."""
-        options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
-        for title, members in groupby(options, lambda option: getattr(option, "section", "Help")):
+        sections = defaultdict(list)
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                sections[getattr(option, "section", "Help")].append(record)
+        for title in [*(title for title in sections if title not in _LAST_SECTIONS), *_LAST_SECTIONS]:
             with formatter.section(title):
-                formatter.write_dl([record for option in members if (record := option.get_help_record(ctx))])
+                formatter.write_dl(sections[title])
+
+
+def _show_brief(context: click.Context, _option: click.Parameter, is_given: bool) -> None:
+    if is_given and not context.resilient_parsing:
+        click.echo(BRIEFS[str(context.command.name)])
+        context.exit()
 
 
 def section(title: str, *options: Decorator) -> Decorator:
@@ -48,7 +71,7 @@ def switch(*names: str, help: str) -> Decorator:
 def basis(default_level: str) -> Decorator:
     """Add the options that choose the wavelet basis."""
     return section(
-        "Basis",
+        PAPERS,
         click.option(
             "--wavelet", metavar="NAME", help="An orthogonal PyWavelets name, such as haar or db4.  [default: sym8]"
         ),

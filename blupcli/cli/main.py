@@ -39,9 +39,9 @@ def blupwave() -> None:
 
     \b
     Examples:
-      blupwave denoise img.png --ld --jv            img.denoised.png and its .json
+      blupwave denoise trace.csv --good             trace.denoised.csv and its .json
+      blupwave denoise img.png --ld --jv            the same as --quick
       blupwave denoise scans/ --best --out-dir out  a whole tree, on every core
-      cat trace.csv | blupwave denoise - --ld       standard input to standard output
       blupwave preview weather.csv                  a page of choices, from less to more removal
       blupwave baseline runs.csv                    many noisy runs -> one signal
       blupwave fit samples.csv --grid 500           uneven samples -> a curve with a band

@@ -12,7 +12,7 @@ from blupcli.errors import UsageError
 from blupcli.jobs.task import Job
 from blupcli.options import flag
 
-_OWN = ("file", "output", "jobs", "quiet")  # The others are flags of every choice.
+_OWN = ("file", "brief", "output", "jobs", "quiet")  # The others are flags of every choice.
 
 
 @click.command(cls=flags.SectionedCommand, short_help="Show a page of choices for one file, each with its flags.")
@@ -36,7 +36,7 @@ def preview(context: click.Context, /, **given: Any) -> int:
 
     \b
     Examples:
-      blupwave preview weather.csv             weather.preview.html
+      blupwave preview weather.csv --good
       blupwave preview photo.jpg --best -o choices.html
     """
     for name in ("params", "lag"):

@@ -16,7 +16,7 @@ SLOWEST = 3.0  # Cycles over the length. What is slower is background, which say
 FARTHEST = 0.3  # Of the length.
 MOST_ROUNDS, SETTLED = 8, 0.02  # The second is in samples.
 CLEARLY = 0.1  # The share of two runs' squared difference that a shift must remove, for them to have moved...
-BY_CHANCE = 6.0  # ... beyond this over the root of the number of samples, which the best shift of noise may remove.
+BY_CHANCE = 6.0  # ... beyond this over the root of the number of independent samples, as in noise.
 LEAST_SHIFT = 0.2  # Samples. Less blurs nothing.
 MARGIN = 16  # Samples that are mirrored at each end, so that a shift does not wrap round.
 SHORTEST = 16  # Samples along an axis.
@@ -50,8 +50,8 @@ def have_moved(runs: Array) -> bool:
         if abs(shift).max() < LEAST_SHIFT:
             continue
         inside = tuple(slice(math.ceil(step), None) if step >= 0 else slice(math.floor(step)) for step in shift)
-        before, after = (_mismatch(one[inside], runs[0][inside]) for one in (run, shifted(run, shift)))
-        if after < before * (1 - CLEARLY - BY_CHANCE / math.sqrt(run[inside].size)):
+        before, after = (unexplained(one[inside], runs[0][inside]) for one in (run, shifted(run, shift)))
+        if after.var() < before.var() * (1 - CLEARLY - BY_CHANCE / math.sqrt(_independent_samples(after))):
             return True
     return False
 
@@ -107,8 +107,13 @@ def _peak(run: Array, template: Array, weights: Array) -> Array:
     return shift
 
 
-def _mismatch(run: Array, template: Array) -> float:
-    """Return the share of a run's variance that no positive factor on the template explains."""
-    run, template = (one.ravel() - one.mean() for one in (run, template))
-    sizes = np.linalg.norm(run) * np.linalg.norm(template)
-    return float(1 - max(run @ template / sizes, 0) ** 2) if sizes else 1.0
+def unexplained(run: Array, template: Array) -> Array:
+    """Return what an offset and a positive factor on the template leave of a run."""
+    run, template = run - run.mean(), template - template.mean()
+    return np.asarray(run - template * max(np.vdot(run, template), 0) / (np.vdot(template, template) or 1))
+
+
+def _independent_samples(values: Array) -> float:
+    """Count them from the correlation between neighbours. A perfect match leaves rounding errors, which are rough."""
+    roughness = np.mean(np.diff(values) ** 2) / (2 * values.var() or 1)
+    return float(max(values.size * min(roughness, 1) ** values.ndim, 1))

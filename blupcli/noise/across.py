@@ -21,7 +21,8 @@ FIRST_RANKS = (2, 4, 8)
 GROUPS = 96  # Of samples of like intensity, to which a law is fitted.
 LAW_GAIN = 0.005  # The log likelihood a sample that a law must gain over members of unequal noise: 0.04 dB.
 ZERO_SHARE, DIM_SHARE = 0.02, 0.2  # Of the samples at the least value: as with four counts, and with under two.
-LIKE_COUNTS = 1.5  # The factor within which the variance that is fitted must be that of counts.
+LIKE_COUNTS = 1.5  # The factor within which the variance must be that of counts.
+ALONE = 0.9  # The leverage of a member that is a component by itself.
 STANDS_APART = 3.0  # Times the spread below, from which one member has a noise of its own.
 UNEQUAL = 0.03  # The spread of the members' log deviations, beyond that of chance, from which they differ.
 
@@ -52,24 +53,23 @@ def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | 
         completion.complete(matrix, gaps, gap_noise=1.0)
         matrix *= sigmas[:, None]
     law = None if model == "white" else _first_law(matrix, sigmas, is_asked=model in ("poisson", "speckle"))
-    if law and (counted := _law_of_few_counts(tiles, law)):
+    if law and (counted := _law_of_few_counts(tiles.reshape(matrix.shape))):
         law, tiles = counted, counted.stabilise(tiles)
         if (profile := dim_profile(law, tiles)) is not None:
             tiles = (tiles - tiles.mean(axis=0)) / profile
         matrix, sigmas = tiles.reshape(matrix.shape), _finest_deviations(tiles)
     elif law:
         # The first fit has followed the loudest samples, and so has understated their noise.
-        fitted, residual = _explained(law.stabilise(matrix), np.ones(len(matrix)))
+        fitted, residual, _ = _explained(law.stabilise(matrix), np.ones(len(matrix)))
         fitted = law.restore(fitted)
         law = _law(fitted, residual * law.deviation(fitted), is_asked=True) or law
         matrix = law.stabilise(matrix)
         sigmas = _finest_deviations(matrix.reshape(tiles.shape))
-    residual = _explained(matrix, _weights(matrix, sigmas))[1]
-    found = np.sqrt(np.mean(residual**2, axis=1))
+    found = _residual_sizes(matrix, _weights(matrix, sigmas), sigmas)
     excess = float(np.median(found / sigmas))
     if excess > NO_BULK or not found.all():
         return None
-    # Signal can only raise the finest scale's noise. A residual's may err either way in a member that stands alone.
+    # Signal can only raise the finest scale's noise.
     found = np.minimum(_pooled(found, matrix.shape[1]), BY_CHANCE * max(excess, 1) * sigmas)
     if law:
         return [Noise(sigma, law=law.rescaled(unit, zero)) for sigma in found.tolist()]
@@ -91,25 +91,28 @@ def dim_profile(law: Law | None, stabilised: Array) -> Array | None:
     return law.stabilised_deviation(means).astype(means.dtype)
 
 
-def _law_of_few_counts(tiles: Array, fitted: Law) -> PhotonLaw | None:
-    """Return the exact law of counts that reach zero, if the `fitted` one is like it.
+def _law_of_few_counts(matrix: Array) -> PhotonLaw | None:
+    """Return the exact law of counts that reach zero: the least value is no light, and the least step is one count.
 
-    The least value is then no light, and the least step is one count.
+    The variance must bear that out at the typical position, and be no less at the brightest.
     """
-    dark = float(tiles.min())
-    if np.mean(tiles == dark) < ZERO_SHARE:
+    dark = float(matrix.min())
+    if np.mean(matrix == dark) < ZERO_SHARE:
         return None
-    counted = PhotonLaw(float(tiles[tiles > dark].min()) - dark, dark)
-    levels = thinned(tiles, 1 << 14)
-    ratio = np.mean(fitted.deviation(levels) ** 2) / np.mean(counted.deviation(levels) ** 2)
-    return counted if 1 / LIKE_COUNTS < ratio < LIKE_COUNTS else None
+    gain, means = float(matrix[matrix > dark].min()) - dark, matrix.mean(axis=0)
+    expected = gain * (means[1:] + means[:-1] - 2 * dark)
+    is_lit = expected > 0
+    ratios = np.mean(np.diff(matrix - means) ** 2, axis=0)[is_lit] / expected[is_lit]
+    brightest = ratios[expected[is_lit] >= np.quantile(expected[is_lit], 0.98)]
+    is_borne_out = np.median(ratios) < LIKE_COUNTS and min(np.median(ratios), np.median(brightest)) > 1 / LIKE_COUNTS
+    return PhotonLaw(gain, dark) if is_borne_out else None
 
 
 def _first_law(matrix: Array, sigmas: Array, *, is_asked: bool) -> Law | None:
     """Fit a variance function, with each position scaled by all that varies there, so that none passes for signal."""
     weights = _weights(matrix, sigmas)
     spreads = np.std(matrix / weights[:, None], axis=0).clip(1)
-    fitted, residual = _explained(matrix / spreads, weights)
+    fitted, residual, _ = _explained(matrix / spreads, weights)
     return _law(fitted * spreads, residual * spreads, is_asked=is_asked)
 
 
@@ -147,13 +150,20 @@ def _weights(matrix: Array, finest: Array) -> Array:
     """
     sigmas = _pooled(finest, matrix.shape[1] / 4)
     for most in FIRST_RANKS if np.ptp(sigmas) else ():
-        residual = _explained(matrix, sigmas, most)[1]
-        sigmas = _pooled(np.sqrt(np.mean(residual**2, axis=1)).clip(1e-9 * finest, finest), matrix.shape[1] / 4)
+        found = _residual_sizes(matrix, sigmas, finest, most)
+        sigmas = _pooled(found.clip(1e-9 * finest, finest), matrix.shape[1] / 4)
     return sigmas
 
 
-def _explained(matrix: Array, sigmas: Array, most: int = MOST_SAMPLES) -> tuple[Array, Array]:
-    """Return what the components over the edge make of each sample, and the residual at the noise's full size."""
+def _residual_sizes(matrix: Array, sigmas: Array, finest: Array, most: int = MOST_SAMPLES) -> Array:
+    """Return the size of each member's residual. One that is a component by itself has none, and goes by its finest."""
+    _, residual, leverages = _explained(matrix, sigmas, most)
+    sizes = np.sqrt(np.mean(residual**2, axis=1))
+    return np.where(leverages > ALONE, finest * np.median(sizes / finest), sizes)
+
+
+def _explained(matrix: Array, sigmas: Array, most: int = MOST_SAMPLES) -> tuple[Array, Array, Array]:
+    """Fit the components over the edge. Returns the fit, the residual at the noise's full size, and each leverage."""
     means = matrix.mean(axis=1, keepdims=True)
     standard = (matrix - means) / sigmas[:, None]
     values, vectors = bulk.singular(standard)
@@ -165,7 +175,7 @@ def _explained(matrix: Array, sigmas: Array, most: int = MOST_SAMPLES) -> tuple[
     by_member = 1 - np.sum(loadings**2, axis=1, keepdims=True)
     by_sample = 1 - np.sum((components / values[:rank, None]) ** 2, axis=0) - 1 / matrix.shape[1]
     fitted = means + sigmas[:, None] * (loadings @ components)
-    return fitted, (matrix - fitted) / np.sqrt(by_member.clip(0.05) * by_sample.clip(0.05))
+    return fitted, (matrix - fitted) / np.sqrt(by_member.clip(0.05) * by_sample.clip(0.05)), 1 - by_member[:, 0]
 
 
 def _law(fitted: Array, residual: Array, *, is_asked: bool) -> Law | None:

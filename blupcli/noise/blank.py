@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, centre, median
 from blupcli.noise import colour, features, spectrum
 from blupcli.noise.model import Noise
 from blupcli.noise.sample import LONG_TILES, Sample
@@ -15,6 +15,8 @@ FEWEST_COEFFICIENTS = 8  # In the coarsest band that is measured.
 DEEPEST = {1: 10, 2: 6}  # Scales, by number of axes.
 OUTLIER = 6.0  # Deviations. A sample that is further out is a hot pixel or a spike, and counts only so much.
 BY_CHANCE = 3.0  # Standard errors by which the bands of white noise may differ.
+CLEARLY_CORRELATED = 0.1  # The log of that ratio, as with a correlation of 0.15 between neighbours.
+JUDGED = {1: (1 << 14,), 2: (256, 256), 3: (32, 64, 64)}  # By number of axes.
 FROM_SAMPLE = "the noise's spectrum is that of --noise-sample"
 
 
@@ -29,6 +31,17 @@ def measure(planes: list[Array], gaps: list[Array | None]) -> list[Noise]:
     energies = np.mean([_energies(sample) * (sample.unit / unit) ** 2 for sample in samples], axis=0)
     count = len(samples) * samples[0].tiles[0].size
     return [_noise(np.sqrt(channel), count).scaled(unit) for channel in energies]
+
+
+def is_correlated(planes: Array) -> bool:
+    """Say whether the two finest scales differ in their medians, which a few features of a signal do not move."""
+    ndim = planes.ndim - 1
+    scales = descend(centre(planes, JUDGED[ndim]), "sym4", "symmetric", 2, ndim)
+    finest, second = (abs(band.core) for _, bands in scales for band in bands if "a" not in band.key)
+    sizes = median(finest), median(second)
+    return min(sizes) > 0 and math.log(max(sizes) / min(sizes)) > CLEARLY_CORRELATED + 2 * BY_CHANCE / math.sqrt(
+        max(second.size, 1)
+    )
 
 
 def in_place_of(measured: Noise, blank: Noise, ndim: int) -> Noise:

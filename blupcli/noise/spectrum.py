@@ -17,6 +17,7 @@ UNSURE = {1: (1.4, 2.5), 2: (2.0, 4.0)}
 MARGIN = {1: 1.2, 2: 1.1}  # On correlated noise, by number of axes. Within 0.05 dB of the best in `training.margins`.
 AGREES = 1.15  # The papers' σ is kept if it lies within this factor of the model's quartiles.
 BY_CHANCE = 4.0  # Over the root of the number of samples, 2.4 standard errors. The model is shy of short signals.
+SHORT = 256  # Samples, or eight of the model's cells.
 # Bounds on δ in deviations, by number of axes. GCV's score is flat or misleading where its assumptions fail.
 CORRELATED_BOUNDS = {1: (1.0, math.inf), 2: (1.3, 3.5)}
 MOST_UNDER_SIGNAL = {1: (4.0, 1.3), 2: (4.0, 2.5)}  # As the finest scale's median goes over `HIDDEN` times the noise.
@@ -97,6 +98,8 @@ def _cautious(prediction: Prediction) -> Array:
 def _white(prediction: Prediction, deviations: Array, channel: int, median_sigma: float) -> Noise:
     """Return the papers' noise, unless signal, flat parts or clipping have misled their estimate."""
     sigma, ndim = float(deviations[0].sum()) / deviations.shape[1], prediction.sample.ndim
+    if prediction.sample.tiles.size <= SHORT:  # The model's doubt is then mostly a lack of samples.
+        sigma = max(sigma, min(median_sigma, float(prediction.upper[channel, 0, -1])))
     if agrees(prediction, channel, median_sigma):
         return Noise(median_sigma, refined=sigma)
     noise = white.papers_noise(colour.opponent(prediction.sample.tiles)[channel])

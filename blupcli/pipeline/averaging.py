@@ -12,12 +12,12 @@ from blupcli.arrays import Array, any_channel, cast, channels_first
 from blupcli.data import Result, Signal
 from blupcli.entries import Entry, Facts, Finding, new_entry
 from blupcli.errors import InputError
-from blupcli.estimators import vertishrink
+from blupcli.estimators import alignment, vertishrink
 from blupcli.estimators.basis import SHORTEST, default_transform, level_warnings
 from blupcli.filling import interpolate
 from blupcli.messages import SINGLE_RUN
 from blupcli.noise import blank, colour
-from blupcli.noise.measure import WITHOUT_LAW, measure
+from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
 from blupcli.options import BaselineOptions, DenoiseOptions
 from blupcli.pipeline import pieces
@@ -29,6 +29,7 @@ from blupcli.pipeline.steps import moving_runs, outliers
 
 OFFSET_ROUNDS = 3
 MOST_MEASURED = 4  # Runs whose differences from the mean show the noise's spectrum.
+UNSHARED = 10  # Deviations of one run from the mean.
 UNEVEN_RUNS = 4  # The factor between the noise of two runs, from which they are probably in other units.
 
 
@@ -103,7 +104,7 @@ def _prepared(runs: Signal, options: BaselineOptions) -> tuple[Signal, list[Fact
     if not options.align:
         return runs, steps, [moving_runs.MOVED] * moving_runs.have_moved(runs)
     runs = moving_runs.moved(runs, shifts)
-    return runs, steps, [moving_runs.MOVED_OTHERWISE] * moving_runs.have_moved_in_parts(runs)
+    return runs, steps, [moving_runs.MOVED_OTHERWISE] * moving_runs.have_moved(runs)
 
 
 def _findings(runs: "_Runs", estimate: Array, entry: Entry, options: BaselineOptions) -> list[Finding]:
@@ -116,8 +117,13 @@ def _findings(runs: "_Runs", estimate: Array, entry: Entry, options: BaselineOpt
     found = estimates.findings_of(
         mean, estimate + prior, Noise(rms), entry["name"], despike=options.despike, doubt=False
     )
-    # A narrow peak that all runs have is no spike.
-    return [one for one in found if one["code"] != "spikes" or outliers.in_runs(runs.source)[1]["count"]]
+    return [one for one in found if one["code"] != "spikes" or _has_unshared_peak(runs, rms)]
+
+
+def _has_unshared_peak(runs: "_Runs", rms: float) -> bool:
+    """Say whether some run lies far from the mean, whose noise is `rms`. A peak that all runs have is no spike."""
+    distances = (np.nan_to_num(run - offset - runs.mean)[0] for run, offset in zip(runs, runs.offsets, strict=True))
+    return bool(max(map(np.ptp, distances)) > 2 * UNSHARED * rms * math.sqrt(runs.count))
 
 
 class _Runs:
@@ -218,16 +224,16 @@ def _vertishrink(runs: _Runs, options: BaselineOptions) -> Result:
 def _correlated_noises(runs: _Runs) -> list[Noise | None]:
     """Measure each channel's spectrum on what the runs do not share. It is None where that is white."""
     gain = math.sqrt(runs.count / (runs.count - 1))  # The mean holds a part of each run's noise.
-    own = [gain * (run - runs.mean) for run in islice(runs, MOST_MEASURED)]
-    gaps = [np.isnan(one) for one in own]
-    own = [runs.as_luma_and_chroma(np.nan_to_num(one)) for one in own]
+    some = list(islice(runs, MOST_MEASURED))
+    gaps = [np.isnan(run) for run in some]
+    filled = [np.where(missing, runs.mean, run) for run, missing in zip(some, gaps, strict=True)]
+    own = [gain * runs.as_luma_and_chroma(np.array(list(map(alignment.unexplained, run, runs.mean)))) for run in filled]
     found: list[Noise | None] = [None] * len(runs.mean)
     if any(np.count_nonzero(~missing.any(axis=0)) < missing[0].size / 2 for missing in gaps):
         return found
     for channel in range(len(found)):
         planes, missing = ([one[channel : channel + 1] for one in arrays] for arrays in (own, gaps))
-        # The model tells noise from features that differ between the runs. Of noise alone, a plain spectrum is closer.
-        if measure(planes[0], missing[0] if missing[0].any() else None, WITHOUT_LAW)[0].levels:
+        if blank.is_correlated(np.concatenate(planes)):
             (noise,) = blank.measure(planes, [one if one.any() else None for one in missing])
             found[channel] = replace(noise, note="") if noise.levels else None
     return found

@@ -51,6 +51,7 @@ class Plan:
     keeps_exact: bool  # Exact values, local totals and the text of an invisible change.
     unbiases_every_level: bool  # Under a curved variance function. It goes with trimming a signal's dark tail.
     finds_hidden_spikes: bool
+    refills_gaps: bool
     clips_counts: bool
     takes_holds: bool
     levels_ends: bool
@@ -88,6 +89,7 @@ class Plan:
             keeps_exact=release >= (0, 5),
             unbiases_every_level=release >= (0, 5),
             finds_hidden_spikes=release >= (0, 5),
+            refills_gaps=options.best and not options.smooth and release >= (0, 5),
             clips_counts=not (is_guarded or options.takes_noise_as_white),
             takes_holds=checks_noise,
             levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),

@@ -6,6 +6,7 @@ from helpers import load_table, mse, photograph, report_of, signal, write_table
 
 import blupcli
 from blupcli.artefacts import glitches, stripes
+from blupcli.entries import facts_of
 
 T = np.arange(6000) / 500
 MODES = pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}], ids=str)
@@ -180,3 +181,29 @@ def test_fit_leaves_outliers_out(rng):
     y[:4] += 9
     result = blupcli.fit(t, y, despike=True)
     assert mse(result.values, np.sin(6 * t)) < 0.002 and facts(result, "spikes")["count"] == 4
+
+
+def test_runs_of_up_to_five_samples_go(rng):
+    clean = 40 * np.sin(np.arange(1500) / 50)
+    noisy = rng.normal(clean, 1)
+    for number, start in enumerate(range(30, 1470, 60)):
+        noisy[start : start + 1 + number % 5] += rng.choice([-1, 1]) * rng.uniform(30, 150)
+    result = blupcli.denoise(noisy, despike=True, ld=True)
+    assert abs(result.values - clean).max() < 3
+    assert facts_of(result.signals[0], "spikes")["count"] in (70, 71)
+
+
+def test_spikes_on_a_beat_and_beside_each_other_go(rng):
+    clean = 50 * np.exp(-(((np.arange(600) % 100 - 50) / 3.5) ** 2) / 2)
+    noisy = rng.normal(clean, 1)
+    noisy[[148, 253, 410, 413]] += [35, -30, -45, 40]
+    assert abs(blupcli.denoise(noisy, despike=True, ld=True).values - clean).max() < 6
+
+
+@pytest.mark.parametrize(
+    "shape", [[0.14, 0.6, 1, 0.6, 0.14], [0.33, 0.67, 1, 0.67, 0.33], [1, 0.7, 0.5, 0.35, 0.2, 0.1]]
+)
+def test_a_peak_that_tapers_is_no_run(rng, shape):
+    noisy = rng.standard_normal(400)
+    noisy[200 : 200 + len(shape)] += 300 * np.array(shape)
+    assert blupcli.denoise(noisy, despike=True, ld=True).values.max() > 295

@@ -139,3 +139,51 @@ def test_complex_data_comes_back_complex(folder, rng, mode, shape):
     assert denoise_file("in.npy", "out.npy", **mode)["input"]["dtype"] == "complex64"
     np.testing.assert_array_equal(np.load("out.npy"), result.values)
     assert "complex" in denoise_file("in.npy", "out.tif", **mode)["error"]
+
+
+def cube(rng, count=24):
+    scenes = [photograph(48) / 20, 10 * waves(48, 48), 5.0 * (np.arange(48) > 30) * np.ones((48, 1))]
+    return np.tensordot(rng.uniform(0.2, 1, (count, 3)), scenes, 1)
+
+
+def test_a_few_noisier_or_unlike_signals_do_no_worse_together(rng):
+    clean = mixtures(rng, 20, 512)
+    clean[3] = signal("Blocks", 512)
+    noisy = rng.normal(clean, np.where(np.arange(20) < 3, 5, 1)[:, None])
+    together, alone = (blupcli.denoise(noisy, channel_axis=0, **JOINT | {"joint": one}) for one in (True, False))
+    assert [entry["noise"]["sigma"] for entry in together.signals[:5]] == pytest.approx([5, 5, 5, 1, 1], rel=0.2)
+    ratios = [mse(a, true) / mse(b, true) for a, b, true in zip(together.values, alone.values, clean, strict=True)]
+    assert max(ratios[:4]) < 1.15 and np.median(ratios) < 0.7
+
+
+@pytest.mark.parametrize("fault", ["mask", "gaps", "offset"])
+def test_masks_gaps_and_offsets_cost_a_cube_little(rng, fault):
+    clean = cube(rng)
+    noisy, offset = rng.normal(clean, 0.3), 1e9 * (fault == "offset")
+    is_kept = {"mask": np.hypot(*np.indices((48, 48)) - 24) < 19, "gaps": rng.random(clean.shape) > 0.15}.get(
+        fault, True
+    )
+    is_kept = np.broadcast_to(is_kept, clean.shape)
+    given = np.where(is_kept, noisy + offset, 0 if fault == "mask" else np.nan)
+    result, whole = (blupcli.denoise(one, **JOINT).values for one in (given, noisy))
+    assert mse(result[is_kept] - offset, clean[is_kept]) < 1.6 * mse(whole[is_kept], clean[is_kept])
+    np.testing.assert_array_equal(result[~is_kept], given[~is_kept])
+
+
+def test_dim_patterns_with_a_bright_beam_are_counts(rng):
+    down, across = np.indices((24, 24))
+    spots = np.array([np.hypot(down - y, across - x) < 2.5 for y, x in ((12, 12), (4, 6), (19, 15))])
+    clean = 0.04 + 60 * spots[0] + 2 * spots[rng.integers(1, 3, 200)]
+    noisy = 3.0 * rng.poisson(clean)
+    result = blupcli.denoise(noisy, **JOINT)
+    assert result.signals[0]["noise"]["gain"] == pytest.approx(3)
+    assert mse(result.values, 3 * clean) < 0.1 * mse(noisy, 3 * clean)
+    assert result.values.sum() == pytest.approx(noisy.sum(), rel=0.02)
+
+
+def test_events_of_one_frame_keep_their_height(rng):
+    down, across = np.indices((48, 48))
+    cells = np.array([np.hypot(down - y, across - x) < 3.5 for y in (8, 24, 40) for x in (8, 24, 40)])
+    events = np.tensordot(1.8 * (rng.random((300, 9)) < 0.015), cells, 1)
+    result = blupcli.denoise(rng.normal(3 * cells.sum(axis=0) + events, 1), **JOINT).values
+    assert np.vdot(result - 3 * cells.sum(axis=0), events) / np.vdot(events, events) > 0.85

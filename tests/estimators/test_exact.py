@@ -4,6 +4,7 @@ import pywt
 from helpers import load_table, mse, report_of, signal, write_table
 from scipy import sparse
 from scipy.interpolate import make_smoothing_spline
+from scipy.signal import butter, lfilter
 from scipy.sparse.linalg import aslinearoperator
 
 import blupcli
@@ -201,3 +202,65 @@ def test_a_line_without_noise_comes_back(rng, n):
 def test_impossible_requests_say_why(samples, change, cause):
     with pytest.raises(blupcli.BlupwaveError, match=cause):
         blupcli.fit(**{"t": samples[0], "y": samples[1]} | change)
+
+
+def covered(result, clean):
+    return (result.lower <= clean) & (clean <= result.upper)
+
+
+def test_the_whitener_of_an_autocovariance_inverts_it(rng):
+    t, errors, lags = rng.random(40), rng.uniform(1, 3, 40), np.arange(40)
+    whitener = covariance.of_errors(t, errors, 0.7 ** lags[:5]).toarray()
+    np.testing.assert_allclose(whitener @ ar1_covariance(t, errors, 0.7) @ whitener.T, np.eye(40), atol=1e-9)
+
+
+def test_filtered_noise_is_not_interpolated(rng):
+    t = np.arange(1000.0)
+    clean, noise = 40 * np.tanh((t - 500) / 60), lfilter(*butter(2, 0.4), rng.standard_normal(1000))
+    result, plain = (blupcli.fit(t, clean + noise, noise=model) for model in (None, "white"))
+    assert mse(result.values, clean) < 0.15 * noise.var() < mse(plain.values, clean)
+    assert covered(result, clean).mean() > 0.85 and covered(plain, clean).mean() < 0.7
+    found = result.signals[0]["noise"]
+    assert found["model"] == "colored" and found["rms"] == pytest.approx(noise.std(), rel=0.2)
+    assert plain.signals[0]["noise"]["model"] == "white"
+
+
+def test_the_band_of_counts_follows_their_square_root(rng):
+    t = rng.random(1200)
+    clean = 10 + 1000 * np.exp(-(((t - 0.5) / 0.15) ** 2))
+    result = blupcli.fit(t, rng.poisson(clean))
+    widths = result.upper - result.lower
+    assert 4 < np.median(widths[clean > 700]) / np.median(widths[clean < 15]) < 20
+    assert result.signals[0]["noise"]["rms"] == pytest.approx(clean.mean() ** 0.5, rel=0.15)
+
+
+def test_the_band_widens_where_the_noise_does(rng):
+    t = np.linspace(0, 10, 1000)
+    result = blupcli.fit(t, rng.normal(np.sin(t), np.where(t > 5, 0.3, 0.03)))
+    widths = result.upper - result.lower
+    assert np.median(widths[t > 6]) > 4 * np.median(widths[t < 4]) and "envelope" in result.signals[0]["noise"]
+
+
+def test_uneven_steps_of_a_steep_curve_are_no_noise(rng):
+    t = rng.random(800)
+    noisy = rng.normal(300 * np.sin(9 * t), 1)
+    np.testing.assert_array_equal(blupcli.fit(t, noisy).values, blupcli.fit(t, noisy, noise="white").values)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_slope_of_bursts_is_that_between_them(seed):
+    rng = np.random.default_rng(seed)
+    t = np.repeat(np.linspace(0, 3, 15), 30) + 1e-6 * rng.random(450)
+    assert mse(blupcli.fit(t, rng.normal(np.sin(t), 0.05), derivative=1).values, np.cos(t)) < 0.1**2
+
+
+def test_a_burst_that_resolves_a_quick_change_keeps_its_slope(rng):
+    t = np.concatenate([np.linspace(0, 0.01, 200), np.repeat(np.arange(1, 9), 25) + 1e-6 * rng.random(200)])
+    slope = blupcli.fit(t, rng.normal(np.tanh((t - 0.005) / 0.001), 0.01), derivative=1).values
+    assert slope[:200].max() == pytest.approx(1000, rel=0.1) and abs(slope[250:]).max() < 1
+
+
+def test_a_stated_noise_is_not_measured_too(samples):
+    for stated in ({"ar1": 0.5}, {"errors": 1.0}):
+        with pytest.raises(blupcli.UsageError, match="noise"):
+            blupcli.fit(*samples[:2], noise="poisson", **stated)

@@ -190,3 +190,29 @@ def test_wild_readings_go_and_steps_pass_without_looking_past_the_lag(blupwave, 
 
 def test_despiking_needs_two_later_rows(blupwave, trace):
     assert "--lag 2" in blupwave("denoise", "trace.csv", "--lag", 1, "--despike", code=2).errors
+
+
+@pytest.mark.parametrize("frequencies", [[2.0], [1.1, 2.7]], ids=str)
+def test_quick_tones_are_no_noise(rng, frequencies):
+    clean = np.sin(np.outer(frequencies, np.arange(800))).sum(axis=0)
+    result = blupcli.denoise(rng.normal(clean, 0.02), lag=4)
+    assert mse(result.values, clean) < 1.5 * 0.02**2
+    assert result.signals[0]["noise"]["sigma"] < 0.05
+
+
+@pytest.mark.parametrize(("every", "lag"), [(2, 2), (2, 8), (5, 20)])
+def test_spikes_go_from_a_column_at_a_lower_rate(rng, every, lag):
+    rows = np.arange(2000)
+    noisy = np.where(rows % every, np.nan, rng.normal(0, 0.02, 2000) + 3 * (rows % 300 == 200))
+    result = blupcli.denoise(noisy, lag=lag, despike=True)
+    assert np.nanmax(result.values) < 0.1 and result.signals[0]["steps"][0]["count"] == 6
+    track = Track("signal", DenoiseOptions(lag=lag, despike=True))
+    pieces = [*map(track.feed, np.split(noisy, [1, 200, 201, 203, 502])), track.finish()]
+    np.testing.assert_array_equal(np.concatenate([piece.results for piece in pieces]), result.values)
+
+
+@pytest.mark.parametrize("readings", [1, 2])
+def test_a_step_before_a_gap_is_no_spike(rng, readings):
+    noisy = rng.normal(5 * (np.arange(300) >= 150), 0.05)
+    noisy[150 + readings : 170] = np.nan
+    assert blupcli.denoise(noisy, lag=8, despike=True).values[150] == pytest.approx(5, abs=0.3)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import pywt
 from helpers import mse, signal, waves
+from scipy.signal import lfilter
 
 import blupcli
 
@@ -60,3 +61,18 @@ def test_colour_images_keep_their_type(rng, best):
 def test_what_is_no_set_of_runs_is_refused(runs, cause):
     with pytest.raises(blupcli.InputError, match=cause):
         blupcli.baseline(runs)
+
+
+def test_each_band_of_correlated_noise_has_its_own_size(rng):
+    clean = signal("HeaviSine", 2048)
+    runs = clean + lfilter([0.6], [1, -0.8], rng.standard_normal((10, 2048)))
+    result = blupcli.baseline(runs)
+    assert result.signals[0]["noise"]["model"] == "colored"
+    assert result.signals[0]["noise"]["rms"] == pytest.approx(1, rel=0.1)
+    assert mse(result.values, clean) < 0.75 * mse(runs.mean(axis=0), clean)
+
+
+def test_a_mask_stays_exact(rng):
+    runs = rng.normal(10 + waves(64, 64), 0.5, (4, 64, 64))
+    runs[:, :20] = 0
+    assert not blupcli.baseline(runs).values[:20].any()

@@ -139,3 +139,10 @@ def test_best_keeps_stars_a_million_times_the_noise(rng):
     clean = sum(10.0**k * np.exp(-np.sum((grid - 13 * k) ** 2, axis=0) / 6) for k in range(1, 7))
     errors = blupcli.denoise(clean + rng.standard_normal(clean.shape), best=True).values - clean
     assert abs(errors).max() < 5 and np.mean(errors**2) < 0.2
+
+
+def test_best_loses_little_to_scattered_gaps(rng):
+    clean = 6 * np.sin(np.arange(150) / 4)
+    noisy = np.where(rng.random((12, 150)) < 0.3, np.nan, rng.normal(clean, 0.5, (12, 150)))
+    errors = np.nanmean((blupcli.denoise(noisy, channel_axis=0, best=True).values - clean) ** 2, axis=1) / 0.5**2
+    assert errors.mean() < 0.25 and errors.max() < 0.6

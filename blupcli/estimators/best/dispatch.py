@@ -44,7 +44,7 @@ def shrink_related(values: Array, noise: Noise, options: DenoiseOptions) -> Entr
 
 
 def shrink_components(
-    members: Array, weights: Array, options: DenoiseOptions, *, mends_events: bool
+    members: Array, weights: Array, options: DenoiseOptions, *, heeds_singles: bool
 ) -> tuple[Array, Entry]:
     """Denoise related members, whose noise is white and of size 1, through the components that they share."""
     from blupcli.estimators.components import whole
@@ -56,7 +56,7 @@ def shrink_components(
 
     strength = options.strength or 1
     estimate, facts = whole.estimate(
-        members if strength == 1 else members / strength, weights, denoise, mends_events=mends_events
+        members if strength == 1 else members / strength, weights, denoise, heeds_singles=heeds_singles
     )
     estimate *= strength
     return estimate, {"method": "best", "effort": effort_of(options), "combined": [], "components": facts}

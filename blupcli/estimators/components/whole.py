@@ -13,7 +13,7 @@ from blupcli import threads
 from blupcli.arrays import Array, centre
 from blupcli.entries import Components
 from blupcli.estimators.components import patches, rare
-from blupcli.noise import bulk
+from blupcli.noise import across, bulk
 from blupcli.wavelets.transform import descend
 
 FAR_APART = 1e3  # Deviations between the members' means, from which those would cost the components their digits.
@@ -27,7 +27,7 @@ LOCAL_SIGNAL = 0.002  # Of the noise's variance. If patches find more in what th
 Denoiser = Callable[[Array], Array]  # For one signal, plane or volume.
 
 
-def estimate(members: Array, weights: Array, denoise: Denoiser, *, mends_events: bool) -> tuple[Array, Components]:
+def estimate(members: Array, weights: Array, denoise: Denoiser, *, heeds_singles: bool) -> tuple[Array, Components]:
     """Keep the components whose singular values pass σ(√M + √N), where those of noise end, and denoise each.
 
     Parameters
@@ -38,8 +38,8 @@ def estimate(members: Array, weights: Array, denoise: Denoiser, *, mends_events:
         Shape (M,): the members' loadings on a signal that all have alike.
     denoise
         The estimator for one component, whose noise is again white and of deviation 1.
-    mends_events
-        Whether what a single frame of a movie has is given its full height again.
+    heeds_singles
+        Whether a member that is unlike the others is denoised alone, and an event of one frame gets its full height.
 
     Returns
     -------
@@ -74,7 +74,7 @@ def estimate(members: Array, weights: Array, denoise: Denoiser, *, mends_events:
         del rest
         result, mean_rank = patches.estimate(matrix.reshape(members.shape))
         result += np.multiply.outer(common[:, 0], denoise(components[0]) - components[0])
-        if mends_events:
+        if heeds_singles:
             rare.mend_events(result, matrix.reshape(members.shape))
         facts |= {"way": "patches", "patch_rank": mean_rank}
     else:
@@ -86,6 +86,10 @@ def estimate(members: Array, weights: Array, denoise: Denoiser, *, mends_events:
         denoised = np.array(list(threads.each(denoise, components, track=True)))
         result = (loadings * shares @ denoised.reshape(len(denoised), -1)).reshape(members.shape)
         facts["rank"] = len(components)
+        is_single = np.sum(loadings**2, axis=1) > across.ALONE
+        if heeds_singles and len(components) <= count / 2:  # Such a member has nothing to gain from being mixed.
+            for member in np.flatnonzero(is_single):
+                result[member] = denoise(matrix[member].reshape(shape))
     result += offsets.reshape(-1, *[1] * len(shape))
     facts["rare"] = rare.give_back(result, members)
     return result, facts

@@ -69,7 +69,7 @@ def shrink_components(
         sizes = sizes * profile
     whitened /= sizes
     weights = np.array([1 / noises[index].sigma for index in noisy])
-    estimate, entry = best.shrink_components(whitened, weights / weights.max(), options, mends_events=evens)
+    estimate, entry = best.shrink_components(whitened, weights / weights.max(), options, heeds_singles=evens)
     whitened -= estimate
     _subtract(values, noises, noisy, np.multiply(whitened, sizes, out=whitened))
     return Choice(entry | {"members": len(noisy)})

@@ -15,6 +15,7 @@ from blupcli.pipeline.review import doubts, findings
 from blupcli.pipeline.state import State
 from blupcli.pipeline.steps import artefacts
 
+BY_CHANCE = 3.0  # Deviations of the noise.
 ON_THE_WHOLE_FILE = "blupwave denoise --smooth"
 
 
@@ -50,7 +51,10 @@ def findings_of(given: Array, estimate: Array, noise: Noise, name: str, *, despi
         messages |= doubts.of(state, removes_only_noise=not despike, smoother=ON_THE_WHOLE_FILE)
     if len(some) >= findings.FEWEST and noise.sigma:
         removed = 0.0 if despike else removed_from(given, estimate)
-        messages |= findings.about_flats(state, some) | findings.about_sizes(state, some, noise.rms(known), removed)
+        rms = noise.rms(known)
+        # These estimators leave some noise in, which is not to pass for a signal that stands out.
+        state.values -= (state.values - known.mean()).clip(-BY_CHANCE * rms, BY_CHANCE * rms)
+        messages |= findings.about_flats(state, some) | findings.about_sizes(state, some, rms, removed)
     return [Finding(code=code, signal=name, message=message) for code, message in messages.items()]
 
 

@@ -13,9 +13,9 @@ from blupcli.filling import interpolate
 
 # The middle on which shifts are measured, and on which movement is only looked for. By number of axes.
 MEASURED = {1: (1 << 18,), 2: (768, 768), 3: (64, 128, 128)}
-SEARCHED = {1: (1 << 16,), 2: (384, 384), 3: (32, 64, 64)}
-MOST_SEARCHED = 6  # Runs.
-PARTS = {1: 4, 2: 2, 3: 1}  # Along each axis, that are compared after the shift. By number of axes.
+SEARCHED = {1: (1 << 16,), 2: (512, 512), 3: (32, 64, 64)}
+MOST_SEARCHED = 5  # Runs.
+PARTS = {1: 4, 2: 2, 3: 2}  # Along each axis, that are compared too. By number of axes.
 
 MOVED = "its runs have moved against each other, which blurs the result; --align shifts them onto the first"
 MOVED_OTHERWISE = (
@@ -25,14 +25,10 @@ MOVED_OTHERWISE = (
 
 
 def have_moved(runs: Signal) -> bool:
-    return alignment.have_moved(_scenes(runs, SEARCHED, MOST_SEARCHED))
-
-
-def have_moved_in_parts(runs: Signal) -> bool:
-    """Say whether some part of the runs has moved, though the whole has not."""
-    scenes = _scenes(runs, MEASURED, MOST_SEARCHED)
+    """Say whether the runs, or some parts of them, clearly lie apart."""
+    scenes = _scenes(runs, SEARCHED, MOST_SEARCHED)
     parts = product(*(spans(length, -(-length // PARTS[scenes.ndim - 1])) for length in scenes.shape[1:]))
-    return any(alignment.have_moved(scenes[:, *part]) for part in parts)
+    return alignment.have_moved(scenes) or any(alignment.have_moved(scenes[:, *part]) for part in parts)
 
 
 def shifts_of(runs: Signal, *, has_spikes: bool) -> Array:

@@ -8,10 +8,12 @@ from blupcli.arrays import Array, distinct, median
 from blupcli.entries import Facts
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.filling import interpolate, positions_to_keep
+from blupcli.noise.model import Noise
 from blupcli.pipeline.state import State
 
 MASK_SHARES = (0.05, 0.98)  # Of the image. A smaller mask has too short an edge to be worth the time.
 IMPUTING_ROUNDS = 4  # Of smoothing; each carries the neighbours' trend a little further into a gap.
+REFILLS, WORTH_REFILLING = 3, 0.02  # Rounds for `--best`, and the share of gaps from which they gain 0.1 dB.
 HOLD_PERIODS = (1.75, 64)  # In samples. Shorter holds cannot be told from rounding, and longer ones are settings.
 FEWEST_UPDATES = 32
 FEWEST_HELD_VALUES = 9  # Set points and logic levels return to the same few.
@@ -58,6 +60,10 @@ def impute_noise(state: State) -> Iterator[Facts]:
     """Make filled gaps a smooth estimate plus seeded noise. GCV and SURE count on every sample being noisy."""
     if state.gaps is None or state.is_filled_by_components:
         return
+    if state.plan.refills_gaps and state.is_signal and not state.related:
+        _fill_with_estimates(state.values[0], state.gaps[0], state.noises[0])
+        yield {}
+        return
     gaps = state.gaps.all(axis=0)  # Luma and chroma hold data wherever one colour does.
     for values, noise in zip(state.values, state.noises, strict=True):
         if noise.sigma == 0 or not gaps.any():
@@ -67,6 +73,14 @@ def impute_noise(state: State) -> Iterator[Facts]:
         finest = noise.deviation(1, "d" * values.ndim)
         values[gaps] += finest * np.random.default_rng(0).standard_normal(np.count_nonzero(gaps))
     yield {}
+
+
+def _fill_with_estimates(values: Array, gaps: Array, noise: Noise) -> None:
+    """Fill a signal's gaps from ever better estimates. `--best` is told σ, so imputed noise would only cost it."""
+    from blupcli.estimators.best import signals
+
+    for _ in range(REFILLS if noise.sigma and gaps.mean() > WORTH_REFILLING else 0):
+        values[gaps] = signals.denoise(values, noise, effort=1)[0][gaps]
 
 
 def take_updates(state: State) -> Iterator[Facts]:

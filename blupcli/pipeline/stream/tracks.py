@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from blupcli.arrays import Array, channels_first
+from blupcli.arrays import Array, channels_first, norm
 from blupcli.data import Signal
 from blupcli.entries import Entry, Finding, new_entry
 from blupcli.errors import UsageError
@@ -58,7 +58,7 @@ class Track:
         self.count = self.missing = self.repeats = self.wraps = 0
         self.low, self.high = math.inf, -math.inf
         self.squared_change = 0.0
-        self.lately = np.empty((2, 0))  # The last samples and their results, for the findings.
+        self.lately = np.empty((3, 0))  # The last samples, their results and their σ, for the findings.
         # Of the last sample:
         self.last = math.nan
         self.run = 0  # The equal values before it.
@@ -114,8 +114,8 @@ class Track:
 
     def findings(self) -> list[Finding]:
         """Judge the last rows, since no more are kept."""
-        given, results = self.lately
-        noise, options = Noise(self.sigma), self.options
+        given, results, sigmas = self.lately
+        noise, options = Noise(norm(sigmas) / math.sqrt(max(len(sigmas), 1))), self.options
         doubt = not options.takes_noise_as_white
         return estimates.findings_of(given, results, noise, self.name, despike=options.despike, doubt=doubt)
 
@@ -171,7 +171,7 @@ class Track:
         if len(sigmas):
             self.sigma = float(sigmas[-1])
         self.squared_change += float(np.sum(np.square(results - given)[np.isfinite(given)]))
-        self.lately = np.hstack([self.lately, [given, results]])[:, -REVIEWED:]
+        self.lately = np.hstack([self.lately, [given, results, sigmas]])[:, -REVIEWED:]
         return Finished(given, results, sigmas, ready["has_wrapped"])
 
 
