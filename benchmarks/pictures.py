@@ -31,8 +31,9 @@ def side_by_side(panels: dict[str, str]) -> Image.Image:
 
 def signal_and_image() -> None:
     """Draw the README's picture."""
-    figure = Figure(figsize=(12, 2.6), layout="constrained")
+    figure = Figure(figsize=(12, 2.35), layout="constrained")
     panels = figure.subplots(1, 4, width_ratios=(3, 3, 2, 2))
+    panels[1].sharey(panels[0])
     run("denoise ecg_noisy.csv camera_noisy.png --good")
     for tag, title, signal, image in zip(("", ".denoised"), ("Input", "--good"), panels[:2], panels[2:], strict=True):
         signal.plot(*np.loadtxt(f"ecg_noisy{tag}.csv", delimiter=",", skiprows=1, max_rows=680).T, linewidth=0.7)

@@ -60,7 +60,7 @@ def denoise(
     """Denoise a signal, an image, a stack of images or a data frame.
 
     The noise is measured, and each wavelet coefficient is shrunk by the BLUPWAVE rule, with thresholds that
-    generalised cross-validation (GCV) chooses. Pick one of `quick`, `good` and `best`, and leave the rest.
+    generalised cross-validation (GCV) chooses. Start with `good`, and leave the rest.
 
     Parameters
     ----------

@@ -34,20 +34,13 @@ class _Commands(click.Group):
 def blupwave() -> None:
     """Remove noise from instrument exports, photographs and image stacks.
 
-    It chooses its own settings, gives back the same file with less noise, and writes what it chose
-    to a JSON report beside it.
-
     \b
     Examples:
-      blupwave denoise trace.csv --good             trace.denoised.csv and its .json
+      blupwave denoise trace.csv --good             trace.denoised.csv, a report
       blupwave denoise img.png --ld --jv            the same as --quick
       blupwave denoise scans/ --best --out-dir out  a whole tree, on every core
-      blupwave preview weather.csv                  a page of choices, from less to more removal
-      blupwave baseline runs.csv                    many noisy runs -> one signal
-      blupwave fit samples.csv --grid 500           uneven samples -> a curve with a band
-      blupwave summary out -o night.html            what a batch did, and what needs a look
 
-    Exit codes: 0 all done, 1 some input failed, 2 wrong usage, 130 and 143 interrupted.
+    Exit codes: 0 all done, 1 an input failed, 2 wrong usage, 130/143 stopped.
     """
 
 
