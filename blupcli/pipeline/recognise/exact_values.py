@@ -7,6 +7,7 @@ more often than they do.
 import numpy as np
 
 from blupcli.arrays import Array, median, thinned
+from blupcli.noise.sample import signal_tiles
 
 JUDGED = 1 << 13  # Samples, in whole rows of an image.
 FEWEST_SAMPLES = 3  # That have the value.
@@ -43,9 +44,9 @@ def find(values: Array, gaps: Array | None) -> Array | None:
 
 
 def _rows(values: Array) -> Array:
-    """Take all of a signal, or some whole rows of an image, as one vector."""
+    """Take some long stretches of a signal, or some whole rows of an image, as one vector."""
     if values.ndim == 1:
-        return values
+        return signal_tiles(values).ravel()
     rows = values.reshape(-1, values.shape[-1])
     return rows[thinned(np.arange(len(rows)), max(JUDGED // rows.shape[1], NEIGHBOURS))].ravel()
 
