@@ -57,7 +57,9 @@ def are_runs(windows: Array, width: int, sigmas: Array) -> Array:
     # A real peak rises and then falls, and has no dip.
     dips = np.minimum(np.maximum.accumulate(heights, 1), np.maximum.accumulate(heights[:, ::-1], 1)[:, ::-1]) - heights
     is_no_hump = (ends[:, 1] > ABRUPT[1] * top) | (dips.max(axis=1) > RUN_HEIGHT * sigmas)
-    has_no_shoulders = np.sqrt(np.mean(excess[:, beside] ** 2, axis=1)) < MISFIT * sigmas + RUN_SHOULDER * ends[:, 0]
+    has_no_shoulders = (
+        np.hypot.reduce(excess[:, beside], axis=1) / len(beside) ** 0.5 < MISFIT * sigmas + RUN_SHOULDER * ends[:, 0]
+    )
     is_high = np.minimum(heights.min(axis=1), ends[:, 0]) > RUN_HEIGHT * sigmas
     return np.asarray(is_high & (ends[:, 0] > ABRUPT[0] * top) & is_no_hump & has_no_shoulders)
 

@@ -10,6 +10,7 @@ from blupcli.filling import interpolate
 from blupcli.noise import bulk
 
 RANKS = (1, 2, 4, 8, 16, 32, 64)  # With all components at once, a poor first filling would become one.
+NEGLIGIBLE = 0.002  # Of the samples. So few can keep their rough filling.
 SETTLED, MOST_ROUNDS = 0.1, 12  # The first is the root mean square by which a round moves the filling.
 
 
@@ -21,7 +22,7 @@ def complete(members: Array, unknown: Array, gap_noise: float) -> None:
     """
     generator = np.random.default_rng(0)
     is_unseen = np.asarray(unknown.all(axis=0))
-    if is_unseen.all():
+    if is_unseen.all() or unknown.mean() < NEGLIGIBLE:
         return
     matrix, gaps = members[:, ~is_unseen], unknown[:, ~is_unseen]
     fitted = _settled(matrix, gaps) if gaps.any() else _low_rank(matrix, RANKS[-1])[0]

@@ -207,3 +207,11 @@ def test_a_peak_that_tapers_is_no_run(rng, shape):
     noisy = rng.standard_normal(400)
     noisy[200 : 200 + len(shape)] += 300 * np.array(shape)
     assert blupcli.denoise(noisy, despike=True, ld=True).values.max() > 295
+
+
+def test_spikes_beside_gaps_go(rng):
+    clean = 20 * np.sin(np.arange(600) / 40)
+    noisy = rng.normal(clean, 1)
+    noisy[50::100] += 60
+    noisy[[*range(51, 55), 149, 249, 251]] = np.nan
+    assert np.nanmax(abs(blupcli.denoise(noisy, despike=True, ld=True).values - clean)) < 3

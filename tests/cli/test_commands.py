@@ -168,3 +168,14 @@ def test_fit_takes_timestamps(blupwave, rng, spelling):
     assert [row.split(",")[0] for row in rows] == ["date", *(f"2024-03-{day:02}T00:00:00" for day in (1, 11, 21))]
     for row in (rows[2], blupwave("fit", "log.csv", "--at", "at.txt", "-o", "-").stdout.decode().splitlines()[1]):
         assert float(row.split(",")[1]) == pytest.approx(5, abs=0.1)
+
+
+@pytest.mark.parametrize("word", ["scans", "missing.png"])
+def test_a_path_in_place_of_a_command_is_pointed_to_denoise(blupwave, word):
+    Path("scans").mkdir()
+    assert f"blupwave denoise {word}" in blupwave(word, code=2).errors
+
+
+@pytest.mark.parametrize("words", [["trace.csv", "--jobs", 2], ["trace.csv", "-o", "-"]], ids=str)
+def test_a_cluster_takes_neither_jobs_nor_pipes(blupwave, trace, words):
+    assert "own workers" in blupwave("denoise", *words, "--scheduler", "tcp://127.0.0.1:1", code=2).errors

@@ -264,3 +264,9 @@ def test_a_stated_noise_is_not_measured_too(samples):
     for stated in ({"ar1": 0.5}, {"errors": 1.0}):
         with pytest.raises(blupcli.UsageError, match="noise"):
             blupcli.fit(*samples[:2], noise="poisson", **stated)
+
+
+@pytest.mark.parametrize(("count", "cause"), [(20, "had no effect"), (1500, "does not grow")])
+def test_a_noise_model_that_cannot_apply_is_told(rng, count, cause):
+    t = np.linspace(0, 1, count)
+    assert cause in blupcli.fit(t, rng.normal(5 + 500 * t**3, 3 - 2.9 * t), noise="poisson").warnings[0]

@@ -101,3 +101,12 @@ def test_an_image_s_report_of_0_4_0_replays_its_surface_and_its_inverse(blupwave
     blupwave("denoise", FIXTURES / f"{name}_input.npy", "-o", "again.npy", "--params", f"{stored}.json")
     removed = report_of(stored)["signals"][0]["removed"]
     np.testing.assert_allclose(np.load("again.npy"), np.load(stored), rtol=0, atol=0.02 * removed)
+
+
+@pytest.mark.parametrize(("version", "keeps_the_run"), [("0.4.0", True), ("0.5.0", False)])
+def test_a_replay_finds_the_spikes_that_its_version_found(blupwave, version, keeps_the_run):
+    stored = FIXTURES / f"jumps_{version}.csv"
+    blupwave("denoise", FIXTURES / "jumps_input.csv", "-o", "again.csv", "--params", f"{stored}.json")
+    again = load_table("again.csv")["x"]
+    np.testing.assert_allclose(again, load_table(stored)["x"], atol=0.02)
+    assert (np.nanmax(again) > 40) == keeps_the_run

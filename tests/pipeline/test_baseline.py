@@ -76,3 +76,8 @@ def test_a_mask_stays_exact(rng):
     runs = rng.normal(10 + waves(64, 64), 0.5, (4, 64, 64))
     runs[:, :20] = 0
     assert not blupcli.baseline(runs).values[:20].any()
+
+
+def test_an_offset_changes_nothing_else(rng):
+    runs = signal("Bumps", 512) + rng.standard_normal((6, 512))
+    np.testing.assert_allclose(blupcli.baseline(runs + 1e12).values - 1e12, blupcli.baseline(runs).values, atol=0.01)

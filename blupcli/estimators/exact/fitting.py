@@ -78,6 +78,10 @@ def fit(
                 found = measured.refit(chosen, targets[wanted], centre, scale)
             except NotConvergedError:
                 warnings.append(NOT_WEIGHED)
+        elif options.noise not in (None, "auto", "white"):
+            warnings.append(f"--noise had no effect, since it needs {measured.FEWEST_SAMPLES} samples or more")
+        if found.noise.law and found.noise.doubt:
+            warnings.append(found.noise.doubt)
         curve, deviation = found.solver.predict(targets[wanted])
         deviation *= found.caution
         noise, smoothed[known] = found.noise, centre + scale * found.solver.curve_at(points)

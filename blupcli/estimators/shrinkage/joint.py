@@ -62,8 +62,8 @@ def shrink_components(
     sizes: Array | float = 1.0  # Of the whitened noise.
     if unknown is not None:
         completion.complete(whitened, unknown[noisy], gap_noise=0.0)
-        seen = unknown[noisy][:, ~unknown[noisy].all(axis=0)]
-        sizes /= math.sqrt(1 - seen.sum() / max(seen.size, 1))  # Fewer members know each position.
+        shares = 1 - unknown[noisy].mean(axis=0)  # Of the members that know a position. Fewer leave more noise.
+        sizes /= math.sqrt(np.median(shares[shares > 0])) if shares.any() else 1
     if evens and (profile := across.dim_profile(noises[noisy[0]].law, values)) is not None:
         whitened -= whitened.mean(axis=0)  # So many members know it well, and the profile would roughen it.
         sizes = sizes * profile

@@ -35,7 +35,7 @@ def of(state: State, *, removes_only_noise: bool, smoother: str = "--smooth") ->
 
     `smoother` is what the user must type before a width.
     """
-    if state.width:
+    if state.width or not state.known_samples:
         return {}
     messages, width = {}, None
     is_measured = not state.options.takes_noise_as_white and not (state.plan.is_replay or state.plan.blank)

@@ -60,6 +60,6 @@ def findings_of(given: Array, estimate: Array, noise: Noise, name: str, *, despi
 
 def removed_from(given: Array, estimate: Array) -> float:
     """Return the root mean square of the change, where both are known."""
-    change = given - estimate
-    change = change[np.isfinite(change)]
+    is_known = np.isfinite(given) & np.isfinite(estimate)
+    change = given[is_known] - estimate[is_known]
     return norm(change) / max(change.size, 1) ** 0.5

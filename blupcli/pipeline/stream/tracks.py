@@ -17,7 +17,7 @@ from blupcli.pipeline.review import estimates, findings
 from blupcli.pipeline.steps.angles import PERIODS, SLACK
 from blupcli.pipeline.stream.wild_readings import Despiker
 
-REVIEWED = 1 << 13  # Rows.
+REVIEWED = 1 << 12  # Rows.
 STUCK = 3  # Equal values in a row that mean a stuck sensor...
 SELDOM = 0.2  # ... where fewer than this share of the steps so far were repeats.
 WRAP = 0.8  # In periods. A longer step, among values that all lie within one period, goes round the circle.
@@ -57,7 +57,7 @@ class Track:
         # Of the samples so far:
         self.count = self.missing = self.repeats = self.wraps = 0
         self.low, self.high = math.inf, -math.inf
-        self.squared_change = 0.0
+        self.change = 0.0  # Its norm.
         self.lately = np.empty((3, 0))  # The last samples, their results and their σ, for the findings.
         # Of the last sample:
         self.last = math.nan
@@ -105,7 +105,7 @@ class Track:
         entry = new_entry(self.name, (self.count,))
         noise = {"model": "white", "sigma": self.sigma, "rms": self.sigma}
         entry |= {"method": "causal", "lag": self.options.lag, "noise": noise}
-        entry |= {"removed": math.sqrt(self.squared_change / max(self.count - self.missing, 1)), "steps": []}
+        entry |= {"removed": self.change / math.sqrt(max(self.count - self.missing, 1)), "steps": []}
         if self.despiker:
             entry["steps"] = [self.despiker.describe()]
         if self.missing:
@@ -170,7 +170,8 @@ class Track:
         results = np.where(ready["stays"] | (sigmas == 0), despiked, results)
         if len(sigmas):
             self.sigma = float(sigmas[-1])
-        self.squared_change += float(np.sum(np.square(results - given)[np.isfinite(given)]))
+        is_known = np.isfinite(given)
+        self.change = math.hypot(self.change, norm(results[is_known] - given[is_known]))
         self.lately = np.hstack([self.lately, [given, results, sigmas]])[:, -REVIEWED:]
         return Finished(given, results, sigmas, ready["has_wrapped"])
 
