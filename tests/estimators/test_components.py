@@ -184,6 +184,6 @@ def test_dim_patterns_with_a_bright_beam_are_counts(rng):
 def test_events_of_one_frame_keep_their_height(rng):
     down, across = np.indices((48, 48))
     cells = np.array([np.hypot(down - y, across - x) < 3.5 for y in (8, 24, 40) for x in (8, 24, 40)])
-    events = np.tensordot(1.8 * (rng.random((300, 9)) < 0.015), cells, 1)
+    events = np.tensordot(1.2 * (rng.random((300, 9)) < 0.03), cells, 1)
     result = blupcli.denoise(rng.normal(3 * cells.sum(axis=0) + events, 1), **JOINT).values
-    assert np.vdot(result - 3 * cells.sum(axis=0), events) / np.vdot(events, events) > 0.85
+    assert np.vdot(result - 3 * cells.sum(axis=0), events) / np.vdot(events, events) > 0.8

@@ -232,6 +232,7 @@ def test_the_band_of_counts_follows_their_square_root(rng):
     widths = result.upper - result.lower
     assert 4 < np.median(widths[clean > 700]) / np.median(widths[clean < 15]) < 20
     assert result.signals[0]["noise"]["rms"] == pytest.approx(clean.mean() ** 0.5, rel=0.15)
+    assert result.signals[0]["gcv"] == pytest.approx(clean.mean(), rel=0.3)
 
 
 def test_the_band_widens_where_the_noise_does(rng):

@@ -41,7 +41,9 @@ def test_a_burst_in_a_file_keeps_its_type(blupwave, rng):
     frames = np.array([rng.normal(ndimage.shift(scene, move)[16:-16, 16:-16], 8) for move in moves])
     tifffile.imwrite("burst.tif", (frames + 100).astype("u2"), photometric="minisblack")
     assert "--align" in blupwave("baseline", "burst.tif").errors
-    assert not blupwave("baseline", "burst.tif", "--align", "-o", "out.tif").errors
+    tifffile.imwrite("clean.tif", scene[16:-16, 16:-16] + 99.5)
+    assert not blupwave("baseline", "burst.tif", "--align", "-o", "out.tif", "--reference", "clean.tif").errors
+    assert report_of("out.tif")["reference"]["mse_before"] == pytest.approx(8**2 / 4, rel=0.15)
     result = tifffile.imread("out.tif")
     assert result.dtype == "u2" and mse(result, scene[16:-16, 16:-16] + 99.5) < 8**2 / 4
     np.testing.assert_allclose(shifts_in(report_of("out.tif")["signals"][0]), -moves, atol=0.1)

@@ -9,7 +9,10 @@ from blupcli.arrays import Array, spans
 
 WIDTHS = (1, 3)  # In samples: the deviations of the bumps that are sought.
 BEYOND_CHANCE = 0.6  # Deviations over the largest that noise is likely to reach.
-EVENT_WIDTH = 1.0  # Samples, over which the shape of an event is smoothed.
+EVENT_WIDTH = 1.5  # Samples, over which the shape of an event is smoothed.
+EVENT_HEIGHT = (
+    1.3  # Deviations of noise that is smoothed alike. The estimate has hardly any noise, so little is enough.
+)
 FLANK = 2.0  # Deviations down to which a bump is followed.
 
 
@@ -39,15 +42,14 @@ def mend_events(estimate: Array, noisy: Array) -> None:
 
     Components that few frames show are themselves noisy, so a projection onto them loses a quarter of such an event.
     """
-    ndim = noisy.ndim - 1
-    limit = (math.sqrt(2 * math.log(noisy.size)) + BEYOND_CHANCE) / (2 * math.sqrt(math.pi) * EVENT_WIDTH) ** (ndim / 2)
+    limit = EVENT_HEIGHT / (2 * math.sqrt(math.pi) * EVENT_WIDTH) ** ((noisy.ndim - 1) / 2)
     before = estimate[1].copy()
     for frame, (own, given) in enumerate(zip(estimate, noisy, strict=True)):
         after = estimate[frame + 1] if frame + 1 < len(estimate) else before
         event = ndimage.gaussian_filter(own - (before + after) / 2, EVENT_WIDTH, truncate=2)
         before = own.copy()
-        if abs(event).max() > limit / 2:
-            labels, _ = ndimage.label(abs(event) > limit / 4)
+        if abs(event).max() > limit:
+            labels, _ = ndimage.label(abs(event) > limit / 2)
             products, energies = (np.bincount(labels.ravel(), (event * one).ravel()) for one in (given - own, event))
-            is_clear = np.bincount(labels.ravel(), (abs(event) > limit / 2).ravel()) > 0
+            is_clear = np.bincount(labels.ravel(), (abs(event) > limit).ravel()) > 0
             own += event * np.divide(products, energies, out=np.zeros_like(products), where=is_clear)[labels]

@@ -55,13 +55,13 @@ def refit(plain: Solver, targets: Array, centre: float, scale: float) -> Fit:
         deviations *= noise.law.deviation(centre + scale * curve)
     if noise.envelope:
         deviations *= noise.envelope.over(points.shape)
-    errors = np.empty(len(points))
-    errors[order] = np.maximum(deviations, QUIETEST * np.median(deviations))
+    # R has a mean variance of 1, so that λ and the GCV score mean what they do under white noise.
+    errors, size = np.empty(len(points)), float(np.sqrt(np.mean(deviations**2)))
+    errors[order] = np.maximum(deviations, QUIETEST * np.median(deviations)) / size
     whitener = covariance.of_errors(plain.points, errors, _autocovariance(noise))
-    samples = replace(plain.samples, whitener=whitener, least_sigma=1.0 if noise.levels else 0.0)
+    samples = replace(plain.samples, whitener=whitener, least_sigma=size if noise.levels else 0.0)
     chosen = solve(samples, targets, plain.options)
-    rms = chosen.sigma * scale * float(np.sqrt(np.mean(deviations**2)))
-    return Fit(chosen, replace(noise.scaled(chosen.sigma), note="", margin=1.0), rms, CAUTION)
+    return Fit(chosen, replace(noise.scaled(chosen.sigma / size), note="", margin=1.0), chosen.sigma * scale, CAUTION)
 
 
 def _steadied(points: Array) -> Array:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.data import Signal
+from blupcli.data import Result, Signal
+from blupcli.entries import facts_of
 from blupcli.errors import InputError
 from blupcli.formats import reader
 from blupcli.formats.document import Document, Runs
@@ -16,6 +17,7 @@ from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import BaselineOptions
 from blupcli.pipeline.averaging import baseline_of
+from blupcli.pipeline.steps import moving_runs
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -31,7 +33,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     ]
     values = [result.values for result in results]
     data = runs.write(values, target_format(task, is_table=is_table))
-    means = [_mean(stack) for stack in runs.stacks] if cleans or job.plot else []
+    means = list(map(_mean, runs.stacks, results)) if cleans or job.plot else []
 
     def draw(title: str) -> bytes:
         from blupcli.jobs.plots import before_after
@@ -74,6 +76,9 @@ def _attached(flag: str, job: Job, runs: Runs) -> list[Array] | None:
     return companions.counterparts(flag, job, firsts, companions.dialect_only(job.reading))
 
 
-def _mean(stack: Signal) -> Array:
+def _mean(stack: Signal, result: Result) -> Array:
+    """Return the plain mean of the runs, where `--align` has put them. A mosaic's colours have gone apart."""
+    if (aligned := facts_of(result.signals[0], "align")) and "mosaic" not in result.signals[0]:
+        stack = moving_runs.moved(stack, np.array(aligned["shifts"]))
     values = stack.physical_values()
     return np.asarray(np.nansum(values, axis=0, dtype=float) / np.isfinite(values).sum(axis=0))
