@@ -10,9 +10,7 @@ from blupcli.arrays import Array, spans
 WIDTHS = (1, 3)  # In samples: the deviations of the bumps that are sought.
 BEYOND_CHANCE = 0.6  # Deviations over the largest that noise is likely to reach.
 EVENT_WIDTH = 1.5  # Samples, over which the shape of an event is smoothed.
-EVENT_HEIGHT = (
-    1.3  # Deviations of noise that is smoothed alike. The estimate has hardly any noise, so little is enough.
-)
+EVENT_HEIGHT = 1.0  # Deviations of noise that is smoothed alike. An estimate has little noise, so that is enough.
 FLANK = 2.0  # Deviations down to which a bump is followed.
 
 
