@@ -34,6 +34,8 @@ def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0, i
         found |= kind.find(values, sigmas, BLOCK[values.ndim])
         if is_thorough and values.ndim == 1:
             found |= glitches.find_hidden(values, sigmas, BLOCK[1])
+            found = glitches.without_edges(found, given, _by_sample(sigmas, found.shape))
+            values[...] = given
         kind.fill(values, found)
         if np.count_nonzero(found) <= 1.02 * known:
             break

@@ -5,7 +5,7 @@ import pytest
 from helpers import load_table, mse, photograph, report_of, signal, write_table
 
 import blupcli
-from blupcli.artefacts import glitches, stripes
+from blupcli.artefacts import glitches, spikes, stripes
 from blupcli.entries import facts_of
 
 T = np.arange(6000) / 500
@@ -215,3 +215,10 @@ def test_spikes_beside_gaps_go(rng):
     noisy[50::100] += 60
     noisy[[*range(51, 55), 149, 249, 251]] = np.nan
     assert np.nanmax(abs(blupcli.denoise(noisy, despike=True, ld=True).values - clean)) < 3
+
+
+def test_the_edges_of_noisy_steps_are_no_spikes(rng):
+    noisy = rng.normal(np.repeat(rng.choice([-1, 1], 2000).cumsum() * 14.0, 25), 1)
+    despiked = noisy.copy()
+    spikes.remove(despiked)
+    assert np.count_nonzero(abs(despiked - noisy) > 5.5) <= 2

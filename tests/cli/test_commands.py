@@ -179,3 +179,11 @@ def test_a_path_in_place_of_a_command_is_pointed_to_denoise(blupwave, word):
 @pytest.mark.parametrize("words", [["trace.csv", "--jobs", 2], ["trace.csv", "-o", "-"]], ids=str)
 def test_a_cluster_takes_neither_jobs_nor_pipes(blupwave, trace, words):
     assert "own workers" in blupwave("denoise", *words, "--scheduler", "tcp://127.0.0.1:1", code=2).errors
+
+
+@pytest.mark.parametrize(("decimal", "delimiter"), [(".", ","), (",", "\t")])
+def test_a_new_table_from_a_spaced_one_has_a_delimiter_that_is_no_decimal_mark(blupwave, rng, decimal, delimiter):
+    rows = [f"{k}  {rng.normal(np.sin(k / 9), 0.1):.3f}".replace(".", decimal) for k in range(60)]
+    Path("in.dat").write_text("\n".join(["t  y", *rows]) + "\n")
+    blupwave("fit", "in.dat")
+    assert {line.count(delimiter) for line in Path("in.fit.dat").read_text().splitlines()} == {3}
