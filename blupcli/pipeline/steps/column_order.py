@@ -13,6 +13,7 @@ from blupcli.pipeline.plan import Plan
 from blupcli.pipeline.recognise import tied_columns
 
 Pairs = list[tuple[int, int]]  # The indices of a lower and an upper column.
+Partners = dict[int, dict[int, bool]]  # For each column, whether each of its partners lies above it.
 
 
 def may_apply(pieces: list[Piece]) -> bool:
@@ -39,7 +40,9 @@ def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], pl
         doubts = [entry["removed"] for entry in entries]
         if plan.ties_heed_noise:  # Noise that was kept makes a column no more certain.
             doubts = [max(entry["removed"], (entry["noise"] or {}).get("rms", 0)) for entry in entries]
-        moved = _move_the_less_certain(columns, sources, pairs, doubts)
+        partners = _partners(pairs, sources)
+        order = sorted(partners, key=lambda index: doubts[index])
+        moved = _settle(columns, sources, partners, _along_ties(order, partners) if plan.ties_heed_noise else order)
     for index, others in moved.items():
         change = (columns[index].target[0] - sources[index].astype(float))[np.isfinite(sources[index])]
         facts: Facts = {"step": "order", "with": [columns[other].names[0] for other in sorted(others)]}
@@ -48,17 +51,14 @@ def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], pl
     return pairs
 
 
-def _move_the_less_certain(
-    columns: list[Piece], sources: list[Array], pairs: Pairs, changes: list[float]
-) -> dict[int, set[int]]:
-    """Settle the columns from the most certain to the least, each within those that are settled.
+def _settle(columns: list[Piece], sources: list[Array], partners: Partners, order: list[int]) -> dict[int, set[int]]:
+    """Settle the columns in this order, each within those that are settled.
 
     A sample that has kept its value, as in a dead stretch, is certain. Returns what each moved column gave way to.
     """
-    partners = _partners(pairs, sources)
     is_certain = {index: columns[index].target[0] == sources[index] for index in partners}
     moved: dict[int, set[int]] = defaultdict(set)
-    for index in _settling_order(partners, changes):
+    for index in order:
         target = columns[index].target[0]
         for other, is_above in partners[index].items():
             bound = columns[other].target[0]
@@ -73,12 +73,12 @@ def _move_the_less_certain(
     return moved
 
 
-def _settling_order(partners: dict[int, dict[int, bool]], changes: list[float]) -> list[int]:
-    """Go from the least changed column to the most, and from partner to partner.
+def _along_ties(order: list[int], partners: Partners) -> list[int]:
+    """Keep to the order as far as going from partner to partner allows.
 
     So a column between two that cross is settled before the second of them.
     """
-    waiting, settled = sorted(partners, key=lambda index: changes[index]), []
+    waiting, settled = order.copy(), []
     reached: set[int] = set()
     while waiting:
         settled.append(next((index for index in waiting if index in reached), waiting[0]))
@@ -87,8 +87,8 @@ def _settling_order(partners: dict[int, dict[int, bool]], changes: list[float]) 
     return settled
 
 
-def _partners(pairs: Pairs, sources: list[Array]) -> dict[int, dict[int, bool]]:
-    """Find each tied column's partners, direct or along a chain, and whether each lies above it.
+def _partners(pairs: Pairs, sources: list[Array]) -> Partners:
+    """Find each tied column's partners, direct or along a chain.
 
     Where the middle of a chain has gaps, its ends may cross. Those are no partners.
     """
@@ -99,7 +99,7 @@ def _partners(pairs: Pairs, sources: list[Array]) -> dict[int, dict[int, bool]]:
         for highs in above.values():
             if middle in highs:
                 highs |= above[middle]
-    partners: dict[int, dict[int, bool]] = defaultdict(dict)
+    partners: Partners = defaultdict(dict)
     for low, highs in above.items():
         for high in sorted(highs - {low}):
             if not np.any(sources[low] > sources[high]):
