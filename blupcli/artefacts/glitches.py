@@ -12,7 +12,7 @@ LOWER_PART = 0.6  # Of that height, which each sample of a spike must reach.
 SHOULDER = 0.3  # Of the height. Neighbours that stand higher belong to a real peak.
 LIVELY = 4  # Times the usual step nearby, which a spike must also exceed.
 WIDTHS = (1, 2)
-LEVEL = 4.0  # Deviations.
+LEVEL = 2.5  # In deviations: the spread of four samples that noise exceeds once in three thousand times.
 WORTH_A_LOOK = 3.0  # Deviations over the line between its neighbours, or over the sample before.
 FEWEST_RECURRING = 5  # Events of one shape that make it the signal's.
 SHAPE_SIZE = 0.15  # Of an event's height. With less around it, it has no shape to know it by.
@@ -61,15 +61,18 @@ def find_hidden(values: Array, block_sigmas: Array, block: int) -> Array:
 
 
 def without_edges(found: Array, values: Array, sigmas: Array) -> Array:
-    """Unmark the samples that are level with a flat stretch on one side. They are the edge of a step, and no spike."""
+    """Unmark the edge of a step, which is level with the three samples on one side, and the end of a steep slope."""
     known, places = np.flatnonzero(~found), np.flatnonzero(found)
     if not len(known):
         return found
     after = np.searchsorted(known, places)
     sides = values[known[(after + np.arange(-3, 3)[:, None]).clip(0, len(known) - 1)]].reshape(2, 3, -1)
-    is_level = np.maximum(abs(values[places] - sides.mean(axis=1)), np.ptp(sides, axis=1) / 2) < LEVEL * sigmas[places]
+    spreads = np.concatenate([sides, [[values[places]]] * 2], axis=1).std(axis=1, ddof=1)
     kept = found.copy()
-    kept[places[is_level.any(axis=0)]] = False
+    kept[places[spreads.min(axis=0) < LEVEL * sigmas[places]]] = False
+    for end, second, third in ((0, 1, 2), (-1, -2, -3)):
+        bend = abs(values[end] - 2 * values[second] + values[third]) / np.sqrt(6)
+        kept[end] &= bend > WORTH_A_LOOK * sigmas[end]
     return kept
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, distinct, thinned
-from blupcli.artefacts import glitches, hot_pixels
+from blupcli.artefacts import clicks, glitches, hot_pixels
 from blupcli.entries import Facts
 
 HEIGHT = {1: glitches.HEIGHT, 2: hot_pixels.HEIGHT}  # In deviations of the local noise, by number of axes.
@@ -16,13 +16,18 @@ WIDEST_AMONG_MANY = 5  # Samples, or pixels a side, of a spike that only one of 
 SHARED_SHARE = 0.5  # Of a peak that the signals share, by which one's own may differ.
 
 
-def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0, is_thorough: bool = True) -> Array:
-    """Replace the spikes in place, and return where they were.
+def remove(values: Array, *, is_thorough: bool = True) -> Array:
+    """Replace the spikes in place, and return where they were. With `is_thorough`, a signal's hidden ones go too."""
+    found = remove_high(values, is_thorough=is_thorough)
+    if is_thorough and values.ndim == 1:  # This also mends a spike that was badly bridged.
+        found |= clicks.remove(values, _least_deviation(values))
+    return found
 
-    `boldness` multiplies the height that is asked. With `is_thorough`, a signal is searched for hidden ones too.
-    """
+
+def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0.0, is_thorough: bool = True) -> Array:
+    """Replace those that stand out of their neighbours. `boldness` multiplies the height that is asked."""
     if values.ndim > 2:
-        return np.stack([remove(plane, boldness=boldness, least_height=least_height) for plane in values])
+        return np.stack([remove_high(plane, boldness=boldness, least_height=least_height) for plane in values])
     found = np.zeros(values.shape, bool)
     if min(values.shape) < 5:
         return found
@@ -42,10 +47,8 @@ def remove(values: Array, *, boldness: float = 1.0, least_height: float = 0.0, i
     if len(faults := _values_of_faults(given, found)):
         from scipy.ndimage import median_filter
 
-        is_apart = abs(given - median_filter(values, 5 if values.ndim == 1 else 3)) > APART * _by_sample(
-            sigmas, found.shape
-        )
-        found |= np.isin(given, faults) & is_apart
+        excess = abs(given - median_filter(values, 5 if values.ndim == 1 else 3))
+        found |= np.isin(given, faults) & (excess > APART * _by_sample(sigmas, found.shape))
         kind.fill(values, found)
     return found
 
@@ -147,7 +150,12 @@ def _local_deviations(values: Array) -> Array:
     if values.ndim == 1:  # A short block may be low by chance, or lie across the start of a burst.
         around = np.pad(sigmas, 1, "edge")
         sigmas = np.maximum(sigmas, 0.8 * np.maximum(around[:-2], around[2:]))
-    return np.asarray(np.maximum(sigmas, max(0.6 * _least_step(values), 1e-6 * float(np.ptp(values)))))
+    return np.asarray(np.maximum(sigmas, _least_deviation(values)))
+
+
+def _least_deviation(values: Array) -> float:
+    """Return what stands in for the noise of data that is rounded, or has none."""
+    return max(0.6 * _least_step(values), 1e-6 * float(np.ptp(values)))
 
 
 def _least_step(values: Array) -> float:

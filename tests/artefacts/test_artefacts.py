@@ -222,3 +222,23 @@ def test_the_edges_of_noisy_steps_are_no_spikes(rng):
     despiked = noisy.copy()
     spikes.remove(despiked)
     assert np.count_nonzero(abs(despiked - noisy) > 5.5) <= 2
+
+
+@pytest.mark.parametrize("period", [9, 18, 40])
+def test_spikes_on_a_quick_tone_go(rng, period):
+    clean = 20 * np.sin(2 * np.pi * np.arange(6000) / period)
+    noisy, places = rng.normal(clean, 1), np.arange(50, 5950, 131)
+    untouched = noisy.copy()
+    assert not spikes.remove(untouched).any()
+    noisy[places] += rng.choice([-1, 1], len(places)) * rng.uniform(12, 60, len(places))
+    found = spikes.remove(noisy)
+    assert np.count_nonzero(found[places]) == np.count_nonzero(found) >= 0.95 * len(places)
+    assert abs(noisy - clean)[found].max() < 8
+
+
+def test_a_spike_beside_the_top_of_a_beat_goes(rng):
+    clean = 50 * np.exp(-((np.arange(4000) % 400 - 200) ** 2) / 50)
+    noisy = rng.normal(clean, 1)
+    noisy[201::1600] -= 16
+    spikes.remove(noisy)
+    assert abs(noisy - clean).max() < 5

@@ -192,7 +192,7 @@ def hint_at_spikes(state: State) -> None:
         if np.count_nonzero(steps >= large) < FEWEST_SPIKES[ndim]:
             return
     rest = given.copy()
-    found = spikes.remove(rest, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
+    found = spikes.remove_high(rest, boldness=CLEAR_SPIKES, least_height=CLEAR_SPIKES * contrast)
     if np.count_nonzero(found) < FEWEST_SPIKES[ndim]:
         return
     if not state.is_signal and hot_pixels.have_wings(given.reshape(given.shape[-2:]), *np.nonzero(found)[-2:]):
