@@ -48,6 +48,8 @@ def _heights(values: Array) -> Array:
     deviations = np.pad(_local_deviations(errors), (len(pattern) - 1, 0), "edge")
     scores = np.pad(np.correlate(errors, own), len(pattern)) / deviations
     places = np.flatnonzero(abs(scores) > HEIGHT)
+    nearby = sliding_window_view(abs(scores), 2 * len(pattern) + 1)[places - len(pattern)]
+    places = places[abs(scores[places]) == nearby.max(axis=1)]  # The others are echoes of the highest.
     # The errors that each of those samples enters, and one more on each side, as they are without it.
     around = sliding_window_view(errors, len(own))[places - len(pattern)] / deviations[places, None]
     around -= np.outer(scores[places], own)
