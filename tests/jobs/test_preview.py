@@ -106,3 +106,16 @@ def test_a_key_or_a_click_flips_to_the_input_in_a_browser(blupwave, rng):
     assert (states, width) == (["visible", "hidden", "visible"], 100)
     drawn = imagecodecs.png_decode(base64.b64decode(behind.split(",")[1].rstrip('")')))
     assert np.corrcoef(drawn.ravel(), noisy.ravel())[0, 1] > 0.999
+
+
+@pytest.mark.parametrize("shape", [(300, 300), (384, 500), (40, 600), (512, 512)])
+def test_no_part_of_an_image_is_shown_twice(rng, shape):
+    shown = list(parts.of(rng.normal(size=(1, *shape))).values())
+    assert shown == [np.s_[:, :, :]] if max(shape) < 512 else shown[0] != shown[1]
+
+
+def test_what_the_mildest_choice_removed_fills_its_drawing(blupwave, rng):
+    write_table("gait.csv", t=T, a=rng.normal(np.sin(T / 3), 0.001))
+    blupwave("preview", "gait.csv")
+    points = re.search(r'class="removed".*?points="(.*?)"', Path("gait.preview.html").read_text(encoding="utf-8"))[1]
+    assert np.ptp([float(point.split(",")[1]) for point in points.split()]) > 50

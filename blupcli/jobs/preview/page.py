@@ -8,6 +8,7 @@ import numpy as np
 
 from blupcli import threads
 from blupcli.arrays import Array
+from blupcli.entries import Finding
 from blupcli.errors import InputError, UsageError
 from blupcli.formats.registry import split_suffixes
 from blupcli.jobs import destinations, drawing, sources, work, writing
@@ -17,7 +18,7 @@ from blupcli.jobs.preview.trials import Trial, Trials, View
 from blupcli.jobs.task import STREAM, Job
 
 SHOWN_RANGE = (0.001, 0.999)  # Quantiles of an image. A hot pixel must not turn the rest black.
-REACH = 3.0  # Deviations of the most that a choice removes from an image, which are drawn as white.
+REACH = 3.0  # Deviations of what a choice removes from an image, which are drawn as white.
 
 
 def write(
@@ -48,20 +49,23 @@ def write(
 
 
 def _render(path: str, tried: list[Trial], left_out: int) -> str:
-    everything = [view for trial in tried for view in trial.views]
-    names = list(dict.fromkeys(view.name for view in everything))
-    scales = {}
-    for key in {_key(view) for view in everything}:
-        scales[key] = _scale([view for view in everything if _key(view) == key])
+    views = {(view.name, view.caption): view for trial in tried for view in trial.views}.values()
+    names = list(dict.fromkeys(view.name for view in views))
+    # An image's parts share a scale, and each stretch of a signal has its own.
+    ranges = {name: _range_of([view.given for view in views if view.name == name]) for name in names}
     inputs: dict[str, int] = {}  # Each input image lies in the page once, as a numbered style.
 
     def drawn(view: View) -> dict[str, object]:
-        low, span, reach = scales[_key(view)]
-        given, result = (view.given - low) / span, (view.result - low) / span
-        removed = 0.5 + (view.given - view.result) / (2 * reach)
-        facts = {"signal": names.index(view.name), "caption": view.caption, "removed": _deviation(view)}
+        low, high = _range_of([view.given]) if view.given.ndim == 1 else ranges[view.name]
+        given, result = ((values - low) / (high - low or 1) for values in (view.given, view.result))
+        change = _known(view.given - view.result)
+        deviation = float(np.sqrt(np.mean(change**2)))
+        # It fills its own drawing, since the reader must judge whether it looks like noise.
+        reach = abs(change).max() if given.ndim == 1 else REACH * deviation
+        removed = 0.5 + (view.given - view.result) / (2 * reach or 1)
+        facts = {"signal": names.index(view.name), "caption": view.caption, "removed": deviation}
         if given.ndim == 1:
-            return facts | {"curves": list(map(drawing.points, (given, result, removed)))}
+            return facts | {"curves": list(map(drawing.points, (given, result, removed))), "range": (low, high)}
         number = inputs.setdefault(drawing.address(given), len(inputs))
         return facts | {"input": number, "images": [drawing.address(result), drawing.address(removed)]}
 
@@ -79,31 +83,25 @@ def _render(path: str, tried: list[Trial], left_out: int) -> str:
         path=path,
         names=names,
         left_out=left_out,
-        remarks=dict.fromkeys(finding["message"] for finding in tried[0].findings),
+        remarks=_remarks(tried[0].findings, name_signals=len(names) > 1),
         choices=sections,
         inputs=inputs,
     )
 
 
-def _key(view: View) -> tuple[str, str]:
-    """Say which views share a scale: each stretch of a signal has its own, and an image's parts have one."""
-    return view.name, view.caption if view.given.ndim == 1 else ""
+def _remarks(findings: list[Finding], *, name_signals: bool) -> list[str]:
+    """Return each message once, behind the signals that it is about."""
+    signals: dict[str, list[str]] = {}
+    for finding in findings:
+        signals.setdefault(finding["message"], []).append(finding["signal"] or "all")
+    return [f"{', '.join(names)}: {message}" if name_signals else message for message, names in signals.items()]
 
 
-def _scale(views: list[View]) -> tuple[float, float, float]:
-    """Return the least value that is drawn, the span above it, and the reach of what was removed."""
-    known = _known(np.concatenate([view.given.ravel() for view in {view.caption: view for view in views}.values()]))
-    if views[0].given.ndim == 1:
-        low, high = known.min(), known.max()
-        reach = max(abs(_known(view.given - view.result)).max() for view in views)
-    else:
-        low, high = np.quantile(known, SHOWN_RANGE)
-        reach = REACH * max(map(_deviation, views))
-    return float(low), float(high - low) or 1.0, float(reach) or 1.0
-
-
-def _deviation(view: View) -> float:
-    return float(np.sqrt(np.mean(_known(view.given - view.result) ** 2)))
+def _range_of(parts: list[Array]) -> tuple[float, float]:
+    """Return the least and the greatest value that is drawn."""
+    known = _known(np.concatenate([part.ravel() for part in parts]))
+    low, high = np.quantile(known, (0, 1) if parts[0].ndim == 1 else SHOWN_RANGE)
+    return float(low), float(high)
 
 
 def _known(values: Array) -> Array:

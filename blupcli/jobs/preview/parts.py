@@ -1,14 +1,11 @@
 """Pick the parts that a page shows: those where too little removal is plain, and those where too much is."""
 
-import math
-
 import numpy as np
 
 from blupcli.arrays import Array, moving_mean
 from blupcli.jobs import drawing
 
 SIDE = 256  # Pixels. They are shown at full size, since shrinking them would hide the noise.
-SMALL_IMAGE = 3 * SIDE**2 // 2  # Pixels, up to which all are shown.
 STRIDE, CELL = 2, 4  # Every second pixel is judged, in means of so many a side, which have little noise.
 CLOSE_UP = 400  # Samples.
 
@@ -19,7 +16,7 @@ def of(given: Array) -> dict[str, Part]:
     """Return the parts of a signal, or of an image whose colours come first, by their captions."""
     if given.ndim == 1:
         return {"All of it": (slice(None),)} | (_close_up(given) if len(given) > 2 * CLOSE_UP else {})
-    if math.prod(given.shape[1:]) <= SMALL_IMAGE:
+    if max(given.shape[1:]) < 2 * SIDE:  # It has no room for two parts.
         return {"All of it": np.s_[:, :, :]}
     return _flat_and_detailed(given)
 
@@ -40,7 +37,9 @@ def _flat_and_detailed(given: Array) -> dict[str, Part]:
     ]
     contrasts = np.array(list(map(_contrast, samples)))
     are_blank = np.array([np.mean(sample == sample.flat[sample.size // 2]) > 0.5 for sample in samples])
-    flat, detailed = np.lexsort((contrasts, are_blank))[0], contrasts.argmax()
+    flat = np.lexsort((contrasts, are_blank))[0]
+    contrasts[flat] = -1
+    detailed = contrasts.argmax()
     return {"A flat part": squares[flat], "A detailed part": squares[detailed]}
 
 
