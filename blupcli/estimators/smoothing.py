@@ -9,7 +9,6 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli import threads
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, norm, spans, thinned
@@ -28,6 +27,7 @@ SPARSE = 0.1  # Of a band's root mean square: the least that is reported as its 
 CELL = {1: 8, 2: 8, 3: 4}  # Widths along each axis, by number of axes. A place's noise is that of three such cells.
 SHIFTS = {1: (16, 32), 2: (4, 8), 3: (2, 4)}  # By number of axes: usually, and for `--best`.
 BEST_RULES = ("blup", "block")  # `--best` takes turns in an image: one is better at points, the other on slopes.
+THREADED_FROM = 1 << 16  # Samples.
 GOLDEN = (0.618034, 0.414214, 0.732051)  # For each axis. Their multiples spread evenly over every scale's phases.
 
 
@@ -52,13 +52,14 @@ def shrink(values: Array, width: float, options: DenoiseOptions) -> Entry:
     transform = Transform(options.wavelet or WAVELET, options.boundary or "symmetric", depth)
     count = options.shifts or SHIFTS[values.ndim][options.best]
     removed_at = partial(_removed, values, transform, width, options)
-    total, entry = removed_at((0,) * values.ndim)
-    offsets = [tuple(_offset(k, axis, depth) for axis in range(values.ndim)) for k in range(1, count)]
-    for pair in spans(len(offsets), 2):  # Two at a time bounds the memory.
-        for removed, _ in (threads.each if values.size > 1 << 17 else map)(removed_at, offsets[pair]):
+    offsets = [tuple(_offset(k, axis, depth) for axis in range(values.ndim)) for k in range(count)]
+    total, entries = np.zeros_like(values), []
+    for pair in spans(count, 2):  # Two at a time bounds the memory.
+        for removed, entry in (threads.each if values.size > THREADED_FROM else map)(removed_at, offsets[pair]):
             total += removed
+            entries.append(entry)
     values -= total / count
-    return entry | {"method": "smooth", "rule": options.rule or "blup", "shifts": count}
+    return entries[0] | {"method": "smooth", "rule": options.rule or "blup", "shifts": count}
 
 
 def steady_deviations(tiles: Array, width: float) -> Array:
@@ -114,7 +115,6 @@ def _removed(
 
 def _steady_size(band: Band, width: float, cells: tuple[int, ...], *, is_within: bool) -> Array:
     """Return the deviation of what a band holds throughout, in each of so many cells along each axis."""
-
     sizes = abs(band.core[0])
     found = _cell_medians(sizes, cells) / MEDIAN_OF_NORMAL
     side = int(width / 2**band.step)
@@ -122,10 +122,15 @@ def _steady_size(band: Band, width: float, cells: tuple[int, ...], *, is_within:
         largest = np.maximum.reduceat(sizes, np.arange(0, len(sizes), side))
         found = np.maximum(found, RECURRING / FIRMNESS[0] * _cell_medians(largest, cells))
     for axis in range(found.ndim):  # One cell alone may be full of signal.
-        lines = np.moveaxis(found, axis, -1)
-        threes = sliding_window_view(np.pad(lines, [(0, 0)] * (lines.ndim - 1) + [(1, 1)], "reflect"), 3, axis=-1)
-        found = np.moveaxis(np.sort(threes)[..., 1], -1, axis)
+        found = _median_of_three(found, axis)
     return found
+
+
+def _median_of_three(values: Array, axis: int) -> Array:
+    """Take the median of each value and its two neighbours. One at an end counts its only neighbour twice."""
+    places, last = np.arange(values.shape[axis]), values.shape[axis] - 1
+    before, after = (values.take(near, axis, mode="clip") for near in (abs(places - 1), last - abs(last - places - 1)))
+    return values.clip(np.minimum(before, after), np.maximum(before, after))
 
 
 def _cell_medians(sizes: Array, cells: tuple[int, ...]) -> Array:
@@ -137,7 +142,7 @@ def _cell_medians(sizes: Array, cells: tuple[int, ...]) -> Array:
         sizes = sizes.take(starts[:, None] + np.arange(side), 2 * axis)
     sizes = sizes.transpose(*range(0, sizes.ndim, 2), *range(1, sizes.ndim, 2)).reshape(*cells, -1)
     middle = sizes.shape[-1] // 2
-    return np.asarray(np.partition(sizes, middle)[..., middle])
+    return np.sort(sizes)[..., middle]  # For so few, it is quicker than a partition.
 
 
 def _spread_over(cells: Array, band: Band) -> Array:

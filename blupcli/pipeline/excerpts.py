@@ -1,5 +1,6 @@
 """Denoise small parts of a large image as the whole would be: with the noise and the thresholds of all of it."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from blupcli.pipeline.denoising import Denoised, denoise_signals
 from blupcli.pipeline.plan import Plan
 
 CONTEXT = 128  # Pixels around a part. Parts start at multiples of it, so they have the whole image's basis.
+WIDTHS_AROUND = 16  # Of `--smooth`, which looks no further than that for a place's noise.
 PROFILE_BINS = 32  # Along each axis of a part.
 
 Window = tuple[slice, ...]  # Rows and columns.
@@ -29,8 +31,9 @@ class Excerpts:
     def denoised(self, plan: Plan, part: Window) -> Signal:
         """Return the result within a part, with its channels first."""
         shape = channels_first(self.image.values, self.image.channel_axis).shape[1:]
+        context = min(CONTEXT, WIDTHS_AROUND * 2 ** math.ceil(math.log2(plan.width_for(self.image) or CONTEXT)))
         around = tuple(
-            slice(max(one.start - CONTEXT, 0), min(one.stop + CONTEXT, length))
+            slice(max(one.start - context, 0), min(one.stop + context, length))
             for one, length in zip(part, shape, strict=True)
         )
         excerpt = _cut(self.image, around)

@@ -13,13 +13,8 @@ from blupcli.options import DenoiseOptions
 from blupcli.pipeline import saved
 from blupcli.pipeline.saved import SavedChoices
 
-SHORT_WAVELETS = (
-    "haar",
-    "db1",
-    "db2",
-    "sym2",
-    "coif1",
-)  # These would see the parabola that the step `trend` takes out.
+# These would see the parabola that the step `trend` takes out.
+SHORT_WAVELETS = ("haar", "db1", "db2", "sym2", "coif1")
 
 
 @dataclass(frozen=True)

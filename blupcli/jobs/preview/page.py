@@ -49,11 +49,11 @@ def write(
 
 
 def _render(path: str, tried: list[Trial], left_out: int) -> str:
-    views = {(view.name, view.caption): view for trial in tried for view in trial.views}.values()
-    names = list(dict.fromkeys(view.name for view in views))
+    views = {(view.name, view.caption): view for trial in tried for view in trial.views}
+    names = list(dict.fromkeys(name for name, _ in views))
     # An image's parts share a scale, and each stretch of a signal has its own.
-    ranges = {name: _range_of([view.given for view in views if view.name == name]) for name in names}
-    inputs: dict[str, int] = {}  # Each input image lies in the page once, as a numbered style.
+    ranges = {name: _range_of([view.given for view in views.values() if view.name == name]) for name in names}
+    inputs: dict[int, str] = {}  # Each input image lies in the page once, as a numbered style.
 
     def drawn(view: View) -> dict[str, object]:
         low, high = _range_of([view.given]) if view.given.ndim == 1 else ranges[view.name]
@@ -66,7 +66,8 @@ def _render(path: str, tried: list[Trial], left_out: int) -> str:
         facts = {"signal": names.index(view.name), "caption": view.caption, "removed": deviation}
         if given.ndim == 1:
             return facts | {"curves": list(map(drawing.points, (given, result, removed))), "range": (low, high)}
-        number = inputs.setdefault(drawing.address(given), len(inputs))
+        if (number := list(views).index((view.name, view.caption))) not in inputs:
+            inputs[number] = drawing.address(given)
         return facts | {"input": number, "images": [drawing.address(result), drawing.address(removed)]}
 
     command = ["blupwave", "denoise", os.path.join(".", path) if path.startswith("-") else path]

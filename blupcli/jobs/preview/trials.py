@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Trial:
     hints: list[str]
     findings: list[Finding]
 
-    @property
+    @cached_property
     def removed(self) -> float:
         """The mean size of what was removed, over that of the input, so that every signal counts alike."""
         sizes = [(np.nanstd(view.given - view.result), np.nanstd(view.given)) for view in self.views]

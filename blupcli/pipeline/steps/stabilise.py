@@ -15,10 +15,8 @@ from blupcli.pipeline import earlier
 from blupcli.pipeline.state import State
 
 MOST_BIAS = 0.1  # Of the light, that is put right to keep its total.
-LEVEL_SPACING, MOST_LEVELS = (
-    2.0,
-    8,
-)  # Of the bias's fit. Closer levels, in deviations, would follow the estimate's noise.
+LEVEL_SPACING = 2.0  # In deviations, between the levels of the bias's fit. Closer ones follow the estimate's noise.
+MOST_LEVELS = 8
 MOST_FITTED = 1 << 17  # Samples.
 SKEWED = -0.15  # The skewness of the differences from the local mean. Gaussian noise has none.
 COARSE_SPECKLE = 0.3  # The noise over the contrast. In finer speckle, what is far below its neighbours is real detail.

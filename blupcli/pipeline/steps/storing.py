@@ -53,10 +53,8 @@ def _store_channel(state: State, channel: int) -> float:
     carries = state.plan.keeps_exact and is_whole and (state.is_signal or is_dim)
     if carries or (state.plan.keeps_exact and state.is_signal):
         change = estimate - source if gaps is None else estimate[~gaps] - known
-        if (
-            _is_invisible(change, 1 if carries else max(signal.last_digit, _converter_step(known)))
-            and target.dtype == source.dtype
-        ):
+        digit = 1 if carries else max(signal.last_digit, _converter_step(known))
+        if target.dtype == source.dtype and _is_invisible(change, digit):
             return 0.0
     period = state.log.steps.get("angles", {}).get("period", 0) / abs(slope)
 
