@@ -7,6 +7,7 @@ from blupcli.arrays import Array, moving_mean
 FEWEST_SKIPS = 1.03  # The length over the known samples, under which closing the gaps does no harm.
 MOST_HELD = 0.25  # Of the steps. Rainfall or a set point has no smooth course, and must keep its exact values.
 LONGEST_SKIP, COURSE = 6, 9  # Samples: the longest step that is a scattered gap, and those under each cubic.
+REFILLS, WORTH_REFILLING = 3, 0.02  # Rounds for `--best`, and the share of gaps from which they gain 0.1 dB.
 LONGEST_BRIDGE = 32  # Samples. A longer gap in a signal is shortened to this.
 
 

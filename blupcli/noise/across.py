@@ -38,16 +38,16 @@ def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | 
         members, unknown = members[:, is_seen], unknown[:, is_seen]
     if len(members) < FEWEST or min(members.shape[1:]) < 4:
         return None
-    tiles = _tiles(members)
+    tiles = tiles_of(members)
     zero = float(np.clip(0, tiles.min(), tiles.max()))  # Filter taps cancel an offset only to 12 digits.
     unit = float(abs(tiles - zero).max()) or 1.0
     tiles = (tiles - zero) / unit
-    sigmas = _finest_deviations(tiles)
+    sigmas = finest_deviations(tiles)
     if not sigmas.all():
         return None
     matrix = tiles.reshape(len(tiles), -1)
     if unknown is not None and unknown.any():
-        gaps = _tiles(unknown).reshape(matrix.shape) > 0
+        gaps = tiles_of(unknown).reshape(matrix.shape) > 0
         sigmas = sigmas / (1 - gaps.mean(axis=1)).clip(0.25)  # Roughly what the filling has taken from that scale.
         matrix /= sigmas[:, None]
         completion.complete(matrix, gaps, gap_noise=1.0)
@@ -57,20 +57,20 @@ def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | 
         law, tiles = counted, counted.stabilise(tiles)
         if (profile := dim_profile(law, tiles)) is not None:
             tiles = (tiles - tiles.mean(axis=0)) / profile
-        matrix, sigmas = tiles.reshape(matrix.shape), _finest_deviations(tiles)
+        matrix, sigmas = tiles.reshape(matrix.shape), finest_deviations(tiles)
     elif law:
         # The first fit has followed the loudest samples, and so has understated their noise.
         fitted, residual, _ = _explained(law.stabilise(matrix), np.ones(len(matrix)))
         fitted = law.restore(fitted)
         law = _law(fitted, residual * law.deviation(fitted), is_asked=True) or law
         matrix = law.stabilise(matrix)
-        sigmas = _finest_deviations(matrix.reshape(tiles.shape))
+        sigmas = finest_deviations(matrix.reshape(tiles.shape))
     found = _residual_sizes(matrix, _weights(matrix, sigmas), sigmas)
     excess = float(np.median(found / sigmas))
     if excess > NO_BULK or not found.all():
         return None
     # Signal can only raise the finest scale's noise.
-    found = np.minimum(_pooled(found, matrix.shape[1]), BY_CHANCE * max(excess, 1) * sigmas)
+    found = np.minimum(pooled(found, matrix.shape[1]), BY_CHANCE * max(excess, 1) * sigmas)
     if law:
         return [Noise(sigma, law=law.rescaled(unit, zero)) for sigma in found.tolist()]
     return [Noise(sigma * unit) for sigma in found.tolist()]
@@ -116,7 +116,7 @@ def _first_law(matrix: Array, sigmas: Array, *, is_asked: bool) -> Law | None:
     return _law(fitted * spreads, residual * spreads, is_asked=is_asked)
 
 
-def _tiles(members: Array) -> Array:
+def tiles_of(members: Array) -> Array:
     """Take the same few tiles of every member. They are indexed by member, tile and position."""
     ndim = members.ndim - 1
     if members.size <= MOST_SAMPLES:
@@ -126,7 +126,7 @@ def _tiles(members: Array) -> Array:
     return sample_tiles(members, ndim, side, across).astype(float)
 
 
-def _finest_deviations(tiles: Array) -> Array:
+def finest_deviations(tiles: Array) -> Array:
     """Return the root mean square of each member's finest scale, with its sharpest features held down."""
     squares = np.square(white.finest_band(tiles.reshape(-1, *tiles.shape[2:]))).reshape(len(tiles), -1)
     for _ in range(2):
@@ -134,7 +134,7 @@ def _finest_deviations(tiles: Array) -> Array:
     return np.sqrt(squares.mean(axis=1))
 
 
-def _pooled(sigmas: Array, samples: float) -> Array:
+def pooled(sigmas: Array, samples: float) -> Array:
     """Give members one deviation, but for those that differ by more than estimates from so many samples would."""
     typical, spread = np.median(sigmas), UNEQUAL + 1 / math.sqrt(samples)
     distances = abs(np.log(sigmas / typical))
@@ -148,10 +148,10 @@ def _weights(matrix: Array, finest: Array) -> Array:
 
     With all components at once, a member that was given too little noise would become one of them.
     """
-    sigmas = _pooled(finest, matrix.shape[1] / 4)
+    sigmas = pooled(finest, matrix.shape[1] / 4)
     for most in FIRST_RANKS if np.ptp(sigmas) else ():
         found = _residual_sizes(matrix, sigmas, finest, most)
-        sigmas = _pooled(found.clip(1e-9 * finest, finest), matrix.shape[1] / 4)
+        sigmas = pooled(found.clip(1e-9 * finest, finest), matrix.shape[1] / 4)
     return sigmas
 
 

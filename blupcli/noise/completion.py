@@ -10,6 +10,7 @@ from blupcli.filling import interpolate
 from blupcli.noise import bulk
 
 RANKS = (1, 2, 4, 8, 16, 32, 64)  # With all components at once, a poor first filling would become one.
+FEWEST = 10  # Members. Of fewer, a gap's neighbours know more about it than the others do.
 NEGLIGIBLE = 0.002  # Of the samples. So few can keep their rough filling.
 SETTLED, MOST_ROUNDS = 0.1, 12  # The first is the root mean square by which a round moves the filling.
 
@@ -25,7 +26,8 @@ def complete(members: Array, unknown: Array, gap_noise: float) -> None:
     if is_unseen.all() or unknown.mean() < NEGLIGIBLE:
         return
     matrix, gaps = members[:, ~is_unseen], unknown[:, ~is_unseen]
-    fitted = _settled(matrix, gaps) if gaps.any() else _low_rank(matrix, RANKS[-1])[0]
+    can_fill = gaps.any() and len(members) >= FEWEST
+    fitted = _settled(matrix, gaps) if can_fill else _low_rank(matrix, RANKS[-1])[0]
     matrix[gaps] += gap_noise * generator.standard_normal(np.count_nonzero(gaps))
     members[:, ~is_unseen] = matrix
     for member, row in zip(members, fitted, strict=True) if is_unseen.any() else ():

@@ -7,7 +7,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.estimators.basis import SHORTEST
-from blupcli.noise import across, blank, likeness
+from blupcli.noise import across, across_bands, blank, likeness
 from blupcli.noise.measure import WITHOUT_LAW, measure, measure_all
 from blupcli.noise.model import Noise
 from blupcli.pipeline import smoothed
@@ -72,10 +72,12 @@ def measure_related(states: list[State]) -> None:
     first, options = states[0], states[0].options
     if first.plan.is_replay or first.width or options.sigma is not None:
         return
-    if first.shares_components and options.noise_model != "colored":
-        members = np.concatenate([state.values for state in states])
-        noises = across.measure(members, unknown_of(states), options.noise_model) or []
-        for state, noise in zip(states, noises, strict=False):
+    if first.shares_components:
+        members, unknown = np.concatenate([state.values for state in states]), unknown_of(states)
+        noises = None if options.noise_model == "colored" else across.measure(members, unknown, options.noise_model)
+        if not noises and unknown is None and options.noise_model in ("auto", "colored"):
+            noises = across_bands.measure_spectrum(members)
+        for state, noise in zip(states, noises or [], strict=False):
             state.noises = [noise]
     elif first.piece.signal.is_complex and not options.joint:
         # Each part lies on both sides of zero, so its value is no intensity.

@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from helpers import ROOT, denoise_file, mse, photograph, report_of, signal, waves
 from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
 
 import blupcli
 from blupcli.jobs import on_disk
@@ -187,3 +188,25 @@ def test_events_of_one_frame_keep_their_height(rng):
     events = np.tensordot(1.2 * (rng.random((300, 9)) < 0.03), cells, 1)
     result = blupcli.denoise(rng.normal(3 * cells.sum(axis=0) + events, 1), **JOINT).values
     assert np.vdot(result - 3 * cells.sum(axis=0), events) / np.vdot(events, events) > 0.8
+
+
+def test_correlated_noise_is_measured_across_the_signals(rng):
+    t = np.linspace(0, 1, 800)
+    peaks = np.exp(-(((t - rng.random((3, 5, 1))) / 0.02) ** 2)).sum(axis=1)
+    clean = rng.uniform(0.2, 1, (30, 3)) @ peaks
+    noisy = clean + 0.036 * lfilter([1], [1, -0.7], rng.standard_normal(clean.shape))
+    result = blupcli.denoise(noisy, channel_axis=0, **JOINT)
+    assert result.signals[0]["noise"]["sigma"] == pytest.approx(0.05, rel=0.15)
+    assert mse(result.values, clean) < mse(noisy, clean) / 5
+    np.testing.assert_allclose(blupcli.denoise(noisy, channel_axis=0, params=result).values, result.values, atol=1e-6)
+
+
+def test_a_few_signals_with_gaps_do_no_worse_together(rng):
+    t = np.linspace(0, 1, 800)
+    clean = rng.uniform(0.2, 1, (3, 3)) @ np.exp(-(((t - rng.random((3, 5, 1))) / 0.02) ** 2)).sum(axis=1)
+    noisy = np.where(rng.random(clean.shape) < 0.25, np.nan, rng.normal(clean, 0.05))
+    alone, together = (
+        np.nanmean((blupcli.denoise(noisy, channel_axis=0, best=True, effort=1, joint=joint).values - clean) ** 2)
+        for joint in (False, True)
+    )
+    assert together < 1.1 * alone

@@ -1,6 +1,7 @@
 """`--joint`: related signals borrow strength from each other (VERTISHRINK, equation 18)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from blupcli.arrays import Array
 from blupcli.estimators.best import dispatch as best
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice, Recipe
+from blupcli.filling import REFILLS, WORTH_REFILLING
 from blupcli.noise import across, completion
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
@@ -69,10 +71,21 @@ def shrink_components(
         sizes = sizes * profile
     whitened /= sizes
     weights = np.array([1 / noises[index].sigma for index in noisy])
-    estimate, entry = best.shrink_components(whitened, weights / weights.max(), options, heeds_singles=evens)
+    weights /= weights.max()
+    if evens and unknown is not None and whitened.ndim == 2:
+        _refill(whitened, unknown[noisy] & ~unknown[noisy].all(axis=0), weights, options)
+    estimate, entry = best.shrink_components(whitened, weights, options, heeds_singles=evens)
     whitened -= estimate
     _subtract(values, noises, noisy, np.multiply(whitened, sizes, out=whitened))
     return Choice(entry | {"members": len(noisy)})
+
+
+def _refill(signals: Array, gaps: Array, weights: Array, options: DenoiseOptions) -> None:
+    """Fill the signals' gaps in place from ever better estimates, as is done for one alone."""
+    for _ in range(REFILLS if gaps.mean() > WORTH_REFILLING else 0):
+        signals[gaps] = best.shrink_components(signals, weights, replace(options, effort=1), heeds_singles=True)[0][
+            gaps
+        ]
 
 
 def _whitened(values: Array, noises: list[Noise]) -> tuple[list[int], Array]:

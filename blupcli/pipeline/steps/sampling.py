@@ -7,13 +7,12 @@ import numpy as np
 from blupcli.arrays import Array, distinct, median
 from blupcli.entries import Facts
 from blupcli.estimators.shrinkage import blupwave
-from blupcli.filling import interpolate, positions_to_keep
+from blupcli.filling import REFILLS, WORTH_REFILLING, interpolate, positions_to_keep
 from blupcli.noise.model import Noise
 from blupcli.pipeline.state import State
 
 MASK_SHARES = (0.05, 0.98)  # Of the image. A smaller mask has too short an edge to be worth the time.
 IMPUTING_ROUNDS = 4  # Of smoothing; each carries the neighbours' trend a little further into a gap.
-REFILLS, WORTH_REFILLING = 3, 0.02  # Rounds for `--best`, and the share of gaps from which they gain 0.1 dB.
 HOLD_PERIODS = (1.75, 64)  # In samples. Shorter holds cannot be told from rounding, and longer ones are settings.
 FEWEST_UPDATES = 32
 FEWEST_HELD_VALUES = 9  # Set points and logic levels return to the same few.
