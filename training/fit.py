@@ -19,18 +19,25 @@ CELLS_A_STEP, MOST_A_STEP = 8192, 256  # A step has so many cells, but no more t
 MOST_CELLS_SEEN = 128  # Of a larger example, a step sees a random part. That is quicker, and harder to memorise.
 JITTER = 0.05  # Of a feature's spread. Without it, an example can be recognised by its exact `whole` features.
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.05
+REFINING_RATE = 1e-3  # Low enough that the weights stay near those they start from.
 
 Weights = dict[str, Any]
 
 
-def fit(examples: dict[int, Batch], steps: int, seed: int) -> dict[str, Array]:
-    """Minimise the loss by Muon, with a learning rate that warms up and then falls to nothing."""
+def fit(examples: dict[int, Batch], steps: int, seed: int, start: Weights | None = None) -> dict[str, Array]:
+    """Minimise the loss by Muon, with a learning rate that warms up and then falls to nothing.
+
+    It begins with random weights, or refines those of `start`.
+    """
     rng = np.random.default_rng(seed)
     scaling = _scaling(examples[max(examples)], examples)
     weights = _first_weights(rng, examples[max(examples)])
+    if start:
+        scaling, weights = ({name: start[name] for name in part} for part in (scaling, weights))
+    highest = REFINING_RATE if start else LEARNING_RATE
     warm_up = max(steps // 50, 1)
     rate = optax.join_schedules(
-        [optax.linear_schedule(0, LEARNING_RATE, warm_up), optax.linear_schedule(LEARNING_RATE, 0, steps - warm_up)],
+        [optax.linear_schedule(0, highest, warm_up), optax.linear_schedule(highest, 0, steps - warm_up)],
         [warm_up],
     )
     optimiser = optax.chain(optax.clip_by_global_norm(1), optax.contrib.muon(rate, weight_decay=WEIGHT_DECAY))

@@ -1,10 +1,11 @@
 """Clean images. Each is indexed by red, green and blue, row and column, and lies between 0 and 1."""
 
 import math
+import string
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from blupcli.arrays import Array
@@ -16,9 +17,9 @@ Shape = tuple[int, int]
 
 def scene(rng: Generator, shape: Shape, *, is_photograph: bool, blur_chance: float = 0.35) -> Array:
     """Draw what a camera might see, or else what any instrument might. Some scenes are out of focus."""
-    kinds = {photograph: 5, leaves: 2, patchwork: 4, texture: 0.7}
+    kinds = {photograph: 5, leaves: 2, patchwork: 4, texture: 0.7, page: 0.6}
     if not is_photograph:
-        kinds |= {glowing: 3, stars: 1, radiograph: 1, tissue: 3, shading: 0.5, drawing: 0.5, lattice: 0.3}
+        kinds |= {glowing: 3, stars: 1, radiograph: 1, tissue: 3, shading: 0.5, drawing: 0.5, lattice: 0.3, grains: 0.5}
     image = one_of(rng, kinds)(rng, shape)
     if chance(rng, blur_chance):
         blurred = blur(image, between(rng, 0.5, 3.5))
@@ -175,6 +176,39 @@ def drawing(rng: Generator, shape: Shape) -> Array:
     return np.asarray(
         squares[np.arange(shape[0]) // side][:, np.arange(shape[1]) // side] * _colour(rng, 0.3, (0.3, 0.5))
     )
+
+
+def page(rng: Generator, shape: Shape) -> Array:
+    """Draw lines of print, from the smallest that can be read. Most are dark on light."""
+    zoom, size = int(rng.integers(1, 3)), between(rng, 7, 30)
+    canvas = Image.new("L", (zoom * shape[1], zoom * shape[0]))
+    pen, font = ImageDraw.Draw(canvas), ImageFont.load_default(zoom * size)
+    letters = list(one_of(rng, {string.ascii_lowercase: 4, string.ascii_uppercase: 1, string.digits: 1}))
+    letters += [" "] * (len(letters) // 5)
+    for top in np.arange(-size * rng.random(), shape[0], size * rng.uniform(1, 1.6)):
+        line = "".join(rng.choice(letters, math.ceil(2.5 * shape[1] / size)))
+        pen.text((-zoom * size * rng.random(), zoom * top), line, 255, font)
+    if chance(rng, 0.3):
+        canvas = canvas.rotate(rng.normal(0, 3), Image.Resampling.BILINEAR)
+    ink = (np.asarray(canvas.reduce(zoom), "f4") / 255) ** between(rng, 0.5, 1.2)
+    if chance(rng, 0.3):
+        ink = ink * regions(rng, shape, softness=0.01)
+    paper, letter = _colour(rng, 0.05, (0.55, 1.05)), _colour(rng, 0.2, (0.01, 0.35))
+    if chance(rng, 0.2):
+        paper, letter = letter, paper
+    return np.asarray((paper + (letter - paper) * ink) * shading(rng, shape) ** (0.3 * chance(rng, 0.5)))
+
+
+def grains(rng: Generator, shape: Shape) -> Array:
+    """Draw small flat patches with hard edges all over, as in an etched metal, a porous rock or a printed code."""
+    if chance(rng, 0.3):
+        side = rng.uniform(2, 8)
+        rows, columns = ((np.arange(length) / side).astype(int) for length in shape)
+        image = rng.integers(0, 2, shape)[rows][:, columns].astype("f4")
+    else:
+        phases = [blur(_white(rng, shape), between(rng, 1.2, 6)) > 0 for _ in range(rng.integers(1, 4))]
+        image = np.tensordot(rng.uniform(0.3, 1, len(phases)), phases, 1)
+    return np.asarray(stretched(image) * _colour(rng, 0.1, (0.3, 0.8)) + rng.uniform(0.02, 0.2))
 
 
 def lattice(rng: Generator, shape: Shape) -> Array:

@@ -23,6 +23,7 @@ from blupcli.noise.features import (
     whole_cells,
 )
 
+FLAT_SHARE = 1e-3  # Of a cell's mean energy. All that is under it counts as flat.
 FEWEST_KNOWN = 0.5  # Of a cell's samples. A cell with more gaps is not used.
 
 
@@ -49,7 +50,7 @@ def of_image(tiles: Array, gaps: Array | None) -> Cells:
     local, whole = _energy_features((energies[..., [1, 0, 2]] if is_transposed else energies) / unit, usable)
     finest = cell_means(squares[0][:, 0].sum(axis=0), *coarse.shape[-2:])
     shapes = [_unevenness(finest, counts), _unevenness(squares[1][:, 0].sum(axis=0), counts), *_shapes(details, counts)]
-    local.append(np.stack([*shapes, repeats[0], missing[0]], axis=-1)[None])
+    local.append(np.stack([*shapes, _flatness(grey, counts), repeats[0], missing[0]], axis=-1)[None])
     whole += [
         logs_of(bands[:, 0].mean(axis=-1) / unit),
         logs_of(_least_step(grey) ** 2 / unit).clip(-6, 6)[:, None],
@@ -88,6 +89,18 @@ def _shapes(details: list[Array], counts: list[int]) -> list[Array]:
     luma, *chromas = details[1].swapaxes(0, 1)
     slanted = _coherence(luma[:1], luma[1:2], counts)
     return [gaussian, slanted, sum((_coherence(luma, chroma, counts) for chroma in chromas), np.zeros_like(slanted))]
+
+
+def _flatness(grey: Array, counts: list[int]) -> Array:
+    """Say how much of each cell is flat beside its contrast, as the paper between letters is. Noise leaves nothing so.
+
+    It is the mean log of the energy in each 2 × 2 pixels, over the cell's mean. The wavelets are too long to show it.
+    """
+    energies = np.square(grey[:, ::2, ::2] - grey[:, 1::2, 1::2]) + np.square(grey[:, ::2, 1::2] - grey[:, 1::2, ::2])
+    means = cell_means(energies, *counts) + TINY
+    by_cell = energies.reshape(len(grey), counts[0], SIDE[2] // 2, counts[1], SIDE[2] // 2)
+    shares = (by_cell / means[:, :, None, :, None]).reshape(energies.shape)
+    return cell_means(np.log(shares + FLAT_SHARE), *counts)
 
 
 def _least_step(grey: Array) -> float:

@@ -82,12 +82,14 @@ def test_the_weights_are_small_and_hold_no_pickle():
     assert not any(np.load(path, allow_pickle=False).dtype.hasobject for path in network.WEIGHTS.values())
 
 
-def test_the_weights_can_be_rebuilt_at_toy_size(tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--refine"]])
+def test_the_weights_can_be_rebuilt_at_toy_size(tmp_path, flags):
     pytest.importorskip("optax")
-    command = [sys.executable, "-m", "training", "--folder", tmp_path, "--share", "0.0003"]
+    command = [sys.executable, "-m", "training", "--folder", tmp_path, "--share", "0.0003", *flags]
     subprocess.run(command, check=True, cwd=ROOT, timeout=600)
     for shipped in network.WEIGHTS.values():
         rebuilt = np.load(tmp_path / shipped.name)
         assert rebuilt.dtype == np.load(shipped).dtype
         assert all(np.isfinite(rebuilt[name]).all() for name in rebuilt.dtype.names)
         assert rebuilt["bands bias"].any()  # It starts as zeros.
+        assert (abs(rebuilt["cell 2"] - np.load(shipped)["cell 2"]).max() < 0.02) == bool(flags)

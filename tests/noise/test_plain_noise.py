@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import mse, photograph, signal
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import blupcli
@@ -66,3 +67,19 @@ def test_a_change_far_under_the_converter_s_step_is_not_made():
     steps = np.rint(40 * np.sin(np.arange(2000) / 5) ** 3) * 0.016
     result = blupcli.denoise(steps, strength=0.01)
     assert np.array_equal(result.values, steps) and result.findings[-1]["code"] == "untouched"
+
+
+@pytest.mark.parametrize("size", [10, 14])
+@pytest.mark.parametrize("sigma", [0, 2])
+def test_a_page_full_of_small_print_is_no_noise(rng, size, sigma):
+    page = Image.new("L", (256, 256), 230)
+    lines = ("".join(rng.choice(list("etaoin shrdlu cmfwyp"), 70)) for _ in range(26))
+    ImageDraw.Draw(page).multiline_text((1, 0), "\n".join(lines), 20, ImageFont.load_default(size), spacing=2)
+    clean = np.asarray(page, float)
+    assert mse(blupcli.denoise(rng.normal(clean, sigma), good=True).values, clean) < sigma**2 + 1
+
+
+def test_small_hard_edged_grains_are_no_noise(rng):
+    phases = [ndimage.gaussian_filter(rng.standard_normal((192, 192)), size) > 0 for size in (2, 3, 5)]
+    clean = 30.0 + np.tensordot([60, 50, 80], phases, 1)
+    assert mse(blupcli.denoise(rng.normal(clean, 1), good=True).values, clean) < 1.2
