@@ -106,3 +106,11 @@ def test_heartbeats_on_a_wandering_baseline_are_no_plain_roughness(rng):
     wander = 3 * lfilter([1], [1, -0.98], rng.standard_normal(8192))
     beats = np.tile(40 * np.exp(-(((np.arange(256) - 99) / 6) ** 2)) * np.cos(np.arange(256) / 3), 32)
     assert "uncertain" not in messages(blupcli.denoise(rng.normal(10 * beats + wander / 3, 3), good=True))
+
+
+def test_a_dim_scene_under_single_photons_raises_no_doubt(rng):
+    rates = 0.6 + 0.25 * np.sin(np.arange(256) / 25) * np.cos(np.arange(256) / 30)[:, None]
+    noisy = rng.gamma(rng.poisson(rates) * 2 + 1e-9) + rng.normal(0, 1, rates.shape)
+    assert not blupcli.denoise(noisy, quick=True).findings
+    blank = blupcli.denoise(rng.normal(5, 1, rates.shape), quick=True)
+    assert [finding["code"] for finding in blank.findings] == ["only_noise"]

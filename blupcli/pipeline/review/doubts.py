@@ -25,6 +25,7 @@ WORTH_TELLING = 0.3  # The roughness that was kept, over what was removed.
 USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no roughness shows one.
 OVER_ERROR_BARS = 1.4  # What was removed, over the file's own error bars.
 SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
+BRIGHT_POINTS = 15.0  # Deviations of the noise. Among many faint stars some are bright, as no single photon is.
 LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
 JUDGED = (1, 160, 160)  # The middle of an image or a volume.
 OVER_FLOOR = 4.0  # What was removed, over the white noise beneath it.
@@ -90,12 +91,14 @@ def _about_removed(state: State, given: Array, removed: float) -> dict[str, str]
 
 
 def _removes_faint_points(state: State) -> bool:
-    """Say whether what went from an image leans to the bright side, as crowded stars do. So does photon noise."""
+    """Say whether what went from an image leans to the bright side, as crowded stars do."""
     noise = state.noises[0]
     if noise.law or not noise.sigma or state.source_gaps is not None or (state.plan.strength or 1) < 1:
         return False
     slope, intercept = state.piece.signal.scale
     given, estimate = (centre(one[0], JUDGED[-len(state.shape) :]) for one in (state.piece.source, state.values))
+    if np.ptp(estimate) < BRIGHT_POINTS * noise.rms(estimate):
+        return False
     removed = (given * slope + intercept - estimate) / noise.rms(estimate)
     removed = (removed - removed.mean()).clip(-4, 4)
     by_chance = 4 * math.sqrt(6 / removed.size)

@@ -16,6 +16,7 @@ ROUNDING = 0.5  # Of a whole unit, by which storing may add to the change.
 BARELY_MORE = 1.05  # The data's variance over the noise's, where there is no signal.
 BY_CHANCE = 3.0  # Standard errors of that ratio.
 STANDS_OUT = 3.0  # Deviations of the noise. An estimate with a wider range has a signal, however rare.
+PARTS, PARTS_DIFFER = 8, 2.0  # So has one whose parts, so many along each axis, differ by so many standard errors.
 FEW, MOSTLY = 8, 0.9  # Of more signals than that, this share must hold only noise for it to count.
 CLIPPED_SHARE = 0.1
 PILE_UP = 5  # Times as many samples as have the next value.
@@ -79,9 +80,22 @@ def about_sizes(state: State, some: Array, noise: float, removed: float) -> dict
     spread = slope * norm(some - some.sum(dtype=float) / len(some)) / math.sqrt(len(some))
     is_faint = spread < noise * math.sqrt(BARELY_MORE + BY_CHANCE * math.sqrt(2 / len(some)))
     # A faint frame of a movie gets its signal from the others.
-    if is_faint and channels == 1 and not state.shares_components and np.ptp(state.known(0)) < STANDS_OUT * noise:
+    if is_faint and channels == 1 and not state.shares_components and not _stands_out(state, noise):
         return {"only_noise": "no signal stands out of its noise"}
     return {}
+
+
+def _stands_out(state: State, noise: float) -> bool:
+    """Say whether the estimate has a rare large feature, or a faint wide one that many samples make certain."""
+    means = state.values[0]
+    for axis, length in enumerate(means.shape):
+        side = max(length // PARTS, 1)
+        means = np.moveaxis(means, axis, -1)[..., : length // side * side]
+        means = np.moveaxis(means.reshape(*means.shape[:-1], -1, side).mean(axis=-1), -1, axis)
+    model = state.noises[0]
+    coarsest = max(model.levels[-1].values()) / model.sigma if model.levels else 1
+    standard_error = noise * coarsest * math.sqrt(means.size / state.known_samples)
+    return bool(np.ptp(state.known(0)) >= STANDS_OUT * noise or means.std() > PARTS_DIFFER * standard_error)
 
 
 def about_flats(state: State, some: Array) -> dict[str, str]:
