@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, thinned
+from blupcli.arrays import Array, centre, median, quantile, thinned
 from blupcli.noise import colour, envelopes, laws, spectrum, unevenness, white
 from blupcli.noise.envelopes import Envelope
 from blupcli.noise.laws import Law
@@ -21,7 +21,9 @@ LOUD_CHANNEL = 2.5  # The same for correlated noise. A camera's mosaic alone mak
 LEAST_OWN = 0.4  # Of a channel's finest band. Some of what the channels share may be noise too.
 EMPTY_CHANNEL = 1e-4  # Of the noisiest channel's deviation. Less is the rounding of a constant.
 LOUD = 3.0  # Times the typical deviation, from which a law is checked against the finest band.
-REFUTED = 0.3  # Of the law's deviation. Signal only adds to a band, so one that holds less refutes the law.
+# The lower quartile of a band's sizes, in the law's deviations. Noise alone gives 0.32, and signal only adds to it.
+REFUTED = 0.09
+FEW_LOUD = 0.8  # Over the root of their number, is added. A law that few pixels need must be borne out by them.
 SECOND_LOOK = 1.4  # Evened noise is at most so many times the upper quartile that the model then gives it.
 CLEARLY_WORSE = 0.5  # In log likelihood a cell, for a law that a flag asked for.
 TWO_VALUES = "it has only two values, as a mask or a dithered picture does, and was left alone"
@@ -142,7 +144,7 @@ def _overstates(law: Law | None, prediction: Prediction) -> bool:
     deviations, loud = centre(deviations, band.shape), centre(loud, band.shape)
     sizes = abs(band[loud]) / deviations[loud]
     sizes = sizes[sizes > 1e-6]  # Saturated parts have no noise.
-    return sizes.size >= 16 and median(sizes) < REFUTED * MEDIAN_OF_NORMAL
+    return sizes.size >= 16 and quantile(sizes, 0.25) < REFUTED + FEW_LOUD / math.sqrt(sizes.size)
 
 
 def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Prediction:

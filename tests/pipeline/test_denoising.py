@@ -141,6 +141,14 @@ def test_best_keeps_stars_a_million_times_the_noise(rng):
     assert abs(errors).max() < 5 and np.mean(errors**2) < 0.2
 
 
+@pytest.mark.parametrize("decades", [5, 6])
+def test_the_flanks_of_bright_stars_are_no_photon_noise_in_any_draw(rng, decades):
+    grid = np.indices((96, 96))
+    clean = sum(10.0**k * np.exp(-np.sum((grid - 13 * k) ** 2, axis=0) / 6) for k in range(1, decades + 1))
+    errors = [abs(blupcli.denoise(rng.normal(clean), good=True).values - clean).max() for _ in range(8)]
+    assert max(errors) < 8
+
+
 def test_best_loses_little_to_scattered_gaps(rng):
     clean = 6 * np.sin(np.arange(150) / 4)
     noisy = np.where(rng.random((12, 150)) < 0.3, np.nan, rng.normal(clean, 0.5, (12, 150)))
