@@ -10,7 +10,9 @@ from helpers import denoise_file, mse, photograph, signal, waves
 from scipy.ndimage import gaussian_filter
 
 import blupcli
+from blupcli.errors import InputError
 from blupcli.estimators.best import dispatch
+from blupcli.formats.tables import row_order
 from blupcli.jobs.summary import methods
 from blupcli.noise.model import Noise
 from blupcli.options import DenoiseOptions
@@ -74,3 +76,27 @@ def test_coarse_speckle_leaves_no_black_dots(rng, monkeypatch):
     with_step = black_dots()
     monkeypatch.setattr(table, "AFTER_NOISE", [step for step in table.AFTER_NOISE if step.name != "tails"])
     assert with_step < black_dots() / 2
+
+
+def test_the_search_under_correlated_noise_tries_every_level_from_three_scales_deep(rng):
+    noisy = signal("Doppler", 2048) + 2 * gaussian_filter(rng.standard_normal(2048), 1)
+    searched = {trial["j"] for trial in blupcli.denoise(noisy, jv=True, noise="colored").signals[0]["search"]}
+    assert searched == set(range(min(searched), 11 - 3 + 1)) and len(searched) > 3
+
+
+def test_a_covariance_that_is_not_symmetric_is_refused(rng):
+    lopsided = np.eye(40) + np.eye(40, k=1) / 2
+    with pytest.raises(InputError, match="symmetric"):
+        blupcli.fit(np.arange(40), rng.standard_normal(40), covariance=lopsided)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_an_axis_that_wraps_once_is_not_shuffled(direction):
+    positions = direction * ((np.arange(300.0) + 250) % 360)
+    assert row_order.along(positions, [np.arange(300.0)]) is None
+
+
+def test_verbose_gives_each_file_of_a_batch_its_own_findings(blupwave, rng):
+    for name in "ab":
+        np.save(name, rng.standard_normal(2000))
+    assert blupwave("denoise", "a.npy", "b.npy", "-v").errors.count(".npy: only_noise") == 2
