@@ -10,11 +10,13 @@ from helpers import denoise_file, mse, photograph, signal, waves
 from scipy.ndimage import gaussian_filter
 
 import blupcli
+from blupcli.artefacts import hot_pixels
 from blupcli.errors import InputError
 from blupcli.estimators.best import dispatch
 from blupcli.formats.tables import row_order
 from blupcli.jobs.summary import methods
 from blupcli.noise.model import Noise
+from blupcli.noise.sample import Sample
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.steps import table
 
@@ -100,3 +102,14 @@ def test_verbose_gives_each_file_of_a_batch_its_own_findings(blupwave, rng):
     for name in "ab":
         np.save(name, rng.standard_normal(2000))
     assert blupwave("denoise", "a.npy", "b.npy", "-v").errors.count(".npy: only_noise") == 2
+
+
+def test_a_hot_pixel_between_two_others_is_found(rng):
+    image = rng.normal(100, 1, (48, 48))
+    image[[20, 20, 21], [20, 21, 20]] += 200
+    assert hot_pixels.find(image, np.ones((3, 3)), 16)[20, 20]
+
+
+def test_the_tiles_of_an_image_know_their_places():
+    down, across = Sample.of(np.eye(20, 40)[None], None).positions
+    assert (down.mean(), across.mean()) == pytest.approx((0.5, 0.5))
