@@ -83,9 +83,8 @@ def shrink_components(
 def _refill(signals: Array, gaps: Array, weights: Array, options: DenoiseOptions) -> None:
     """Fill the signals' gaps in place from ever better estimates, as is done for one alone."""
     for _ in range(REFILLS if gaps.mean() > WORTH_REFILLING else 0):
-        signals[gaps] = best.shrink_components(signals, weights, replace(options, effort=1), heeds_singles=True)[0][
-            gaps
-        ]
+        estimate, _ = best.shrink_components(signals, weights, replace(options, effort=1), heeds_singles=True)
+        signals[gaps] = estimate[gaps]
 
 
 def _whitened(values: Array, noises: list[Noise]) -> tuple[list[int], Array]:

@@ -107,7 +107,7 @@ def read(data: bytes, options: ReadOptions) -> Parquet:
 
 def _check_years(data: bytes) -> None:
     """Refuse old-style timestamps that Arrow's nanoseconds cannot hold. It would wrap them round without a word."""
-    coarse = pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="ms").read()
+    coarse = _read(data, old_times_in="ms")
     for name, column in zip(coarse.column_names, coarse.columns, strict=True):
         for leaf in (leaf for chunk in column.chunks for leaf in _leaves(chunk)):
             if pa.types.is_timestamp(leaf.type) and leaf.type.unit == "ms":
@@ -127,8 +127,10 @@ def _leaves(array: Any) -> list[Any]:
     return _leaves(array.values) if pa.types.is_nested(array.type) else [array]
 
 
-def _read(data: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(data)).read()
+def _read(data: bytes, old_times_in: str = "ns") -> pa.Table:
+    """Read it on this thread. One of Arrow's that still holds `data` when Python exits aborts the process."""
+    file = pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit=old_times_in, pre_buffer=False)
+    return file.read(use_threads=False)
 
 
 def _meaning(leaf: Any) -> str:
