@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import pywt
 from helpers import FOUR, mse, signal
+from scipy.signal import lfilter, resample
 
 import blupcli
 from blupcli.estimators.shrinkage import gcv
@@ -59,6 +60,20 @@ def test_theorem_2_the_score_tends_to_the_risk_plus_the_variance(rng):
 
     small, large = (np.mean([gap(n) for _ in range(8)]) for n in (256, 65536))
     assert large < min(small / 4, 0.01)
+
+
+def test_theorem_2_holds_in_the_data_s_units_under_correlated_noise(rng):
+    clean = np.tile(signal("Doppler", 4096), 16)
+    noise = lfilter([0.36**0.5], [1, -0.8], rng.standard_normal(clean.size))
+    result = blupcli.denoise(clean + noise, ld=True)
+    assert result.signals[0]["gcv"] == pytest.approx(mse(result.values, clean) + 1, abs=0.1)
+
+
+def test_a_band_without_noise_does_not_sway_the_search(rng):
+    clean = signal("HeaviSine", 4096)
+    zero_filled = [resample(rng.standard_normal(4096 * 10 // 37), 4096) for _ in range(4)]
+    results = blupcli.denoise(clean + zero_filled, channel_axis=0, quick=True).values
+    assert max(mse(result, clean) for result in results) < 0.3
 
 
 # Table 1 of Lu, Huang and Lin (2002): n = 1024 and a signal-to-noise ratio of 3.

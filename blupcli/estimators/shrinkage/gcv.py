@@ -114,9 +114,10 @@ def scores(terms: Array, coarse_share: float) -> Array:
     Parameters
     ----------
     terms
-        The sum of the bands' `band_terms`, each times its share of the samples.
+        The sum of the bands' `band_terms`, each times its share of the noise's variance.
     coarse_share
-        2^j / n. The coarse coefficients are kept whole, so each is one degree of freedom.
+        That of the coarse part, which is 2^j / n for white noise. It is kept whole, so each of its coefficients is
+        one degree of freedom.
     """
     spare = 1 - coarse_share - terms[1]
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,9 +1,10 @@
 """Score an array's wavelet bands at every candidate threshold, and pick among those.
 
 A band's "terms" have the shape (2, candidates): its part of the mean squared residual, and of the degrees of
-freedom a sample, in units of its noise. Separate signals add an axis between those two, and their picks are arrays.
+freedom a sample, in units of the noise. Separate signals add an axis between those two, and their picks are arrays.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ SMALL_BAND = 1 << 13  # Coefficients.
 BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients.
 IMAGE_BAND_SAMPLES = 1 << 15  # The same for an image, but for the papers' estimator. It is enough for a threshold.
 SEARCH_BAND_SAMPLES = 1 << 16  # With `--jv`, whose transforms differ by less than the error of a smaller sample.
+DEEPEST = 40  # Scales. No array has so many.
 BY_CHANCE = 3  # Standard errors by which a risk may exceed that of doing nothing.
 
 
@@ -79,6 +81,19 @@ class Scorer:
         """Return the share of all samples that lies in one band of this scale, or in its coarse part."""
         return 0.5 ** (step * len(self.shape))
 
+    def weight(self, band: Band) -> float:
+        """Return the share of the noise's variance that lies in a band. For white noise it is that of the samples.
+
+        A score is then the error in the data's units, and a band with next to no noise cannot sway it.
+        """
+        return self._weights[band.step, band.key] if self.noise.levels else self.share(band.step)
+
+    def coarse_weight(self, depth: int) -> float:
+        """Return the same share for the coarse part of a transform."""
+        if not self.noise.levels:
+            return self.share(depth)
+        return sum(weight for (step, _), weight in self._weights.items() if step > depth)
+
     def in_data_units(self, score: Any) -> Any:
         """Turn a score in noise variances into one in squared data units."""
         with np.errstate(over="ignore", invalid="ignore"):
@@ -98,7 +113,7 @@ class Scorer:
             terms = gcv.block_terms(around, self.sizes(band), thresholds, count, self.members)
         else:
             terms = gcv.band_terms(self.sizes(band), thresholds, self.rule, self.members)
-        terms *= self.share(band.step)
+        terms *= self.weight(band)
         return terms
 
     def scale_terms(self, bands: list[Band]) -> Array:
@@ -126,19 +141,30 @@ class Scorer:
             return gcv.CANDIDATES - 1
         if self.selector == "sigma":
             return int(abs(self.grid - math.sqrt(self.members)).argmin())
-        coarse = self.share(depth)
-        return self._checked(terms, 1 - coarse, gcv.minimum(gcv.scores(terms, coarse)))
+        coarse = self.coarse_weight(depth)
+        return self._checked(terms, 1 - coarse, 1 - self.share(depth), gcv.minimum(gcv.scores(terms, coarse)))
 
     def pick_each(self, bands: list[Band], terms: list[Array], start: Pick) -> list[Pick]:
         """Return an index in `grid` for each band, as `--ld` asks. GCV starts from the common one."""
         shares = [self.share(band.step) for band in bands]
         if self.selector == "gcv":
-            picks = gcv.descend_bands(terms, shares[-1], start)
-            return list(map(self._checked, terms, shares, picks))
+            picks = gcv.descend_bands(terms, self.coarse_weight(bands[-1].step), start)
+            return list(map(self._checked, terms, map(self.weight, bands), shares, picks))
         if self.selector == "universal":
             tops = [self._candidates(round(math.prod(self.shape) * share))[-1] for share in shares]
             return [int(abs(self.grid - top).argmin()) for top in tops]
         return [self.pick(band_terms, 0) for band_terms in terms]
+
+    @cached_property
+    def _weights(self) -> dict[tuple[int, str], float]:
+        """The weights of correlated noise, by step and key."""
+        _, *keys = map("".join, itertools.product("ad", repeat=len(self.shape)))
+        variances = {
+            (step, key): self.share(step) * (self.noise.deviation(step, key) / self.noise.sigma) ** 2
+            for step, key in itertools.product(range(1, DEEPEST), keys)
+        }
+        total = sum(variances.values())
+        return {band: variance / total for band, variance in variances.items()}
 
     def _candidates(self, n: int, least: float = 0.0, most: float = math.inf) -> Array:
         if self.rule == "block":
@@ -156,18 +182,20 @@ class Scorer:
         stride = core[0].size // self.band_samples
         return core[..., :: stride | 1, :] if stride > 1 and len(self.shape) > 1 else core
 
-    def _checked(self, terms: Array, share: float, pick: Pick) -> Pick:
+    def _checked(self, terms: Array, weight: float, share: float, pick: Pick) -> Pick:
         """Check GCV's pick by Stein's risk, which knows the measured noise. The papers' estimator is not checked.
+
+        `weight` and `share` are the terms' part of the noise's variance, and of the samples.
 
         Where signal is dense, the pick can be clearly worse than doing nothing. In an image whose noise is not
         quite even, GCV takes the quietest parts for all, and so picks too low.
         """
         if self.options.takes_noise_as_white or not self.noise.sigma > 0:
             return pick
-        risks = terms[0] + 2 * terms[1]  # But for a constant. Doing nothing has twice the share.
+        risks = terms[0] + 2 * terms[1]  # But for a constant. Doing nothing has twice the weight.
         if self.noise.is_uneven:
             return max(int(pick), int(risks.argmin())) if len(self.shape) > 1 else pick
-        limit = share * (2 + BY_CHANCE / math.sqrt(share * math.prod(self.shape)))
+        limit = weight * (2 + BY_CHANCE / math.sqrt(share * math.prod(self.shape)))
         if self.are_separate:
             return np.where(gcv.at(risks, pick) > limit, risks.argmin(axis=-1), pick)
         return int(risks.argmin()) if risks[pick] > limit else pick

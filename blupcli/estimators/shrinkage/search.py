@@ -48,7 +48,7 @@ def scores(values: Array, scorer: Scorer) -> dict[Transform, Array]:
         for depth in range(1, depths[-1] + 1):
             total = total + scorer.scale_terms([band for band in bands if band.step == depth])
             if depth in depths:
-                curve = gcv.scores(total, scorer.share(depth))
+                curve = gcv.scores(total, scorer.coarse_weight(depth))
                 found[Transform(wavelet, boundary, depth)] = gcv.at(curve, scorer.pick(total, depth))
         return found
 

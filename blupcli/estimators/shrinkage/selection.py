@@ -44,7 +44,7 @@ def pick(bands: list[Band], scorer: Scorer) -> Picks:
     common = scorer.pick(total, depth)
     each = scorer.pick_each(bands, terms, common) if scorer.options.ld else [common] * len(bands)
     applied = np.sum(list(map(gcv.at, terms, each)), axis=0)
-    coarse = scorer.share(depth)
+    coarse = scorer.coarse_weight(depth)
     return Picks(common, each, gcv.scores(applied[..., None], coarse)[..., 0], gcv.scores(total, coarse))
 
 
@@ -82,7 +82,7 @@ def scored(bands: list[Band], scorer: Scorer, common: float, given: list[float])
     """Return thresholds that were given, with their score and the curve that GCV would have used."""
     if scorer.noise.sigma == 0:
         return Thresholds(common, given, None)
-    coarse = scorer.share(bands[-1].step)
+    coarse = scorer.coarse_weight(bands[-1].step)
     applied = [
         scorer.terms(band, np.array([min(delta / scorer.unit(band), LARGEST_THRESHOLD)]))
         for delta, band in zip(given, bands, strict=True)
