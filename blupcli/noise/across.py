@@ -38,10 +38,7 @@ def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | 
         members, unknown = members[:, is_seen], unknown[:, is_seen]
     if len(members) < FEWEST or min(members.shape[1:]) < 4:
         return None
-    tiles = tiles_of(members)
-    zero = float(np.clip(0, tiles.min(), tiles.max()))  # Filter taps cancel an offset only to 12 digits.
-    unit = float(abs(tiles - zero).max()) or 1.0
-    tiles = (tiles - zero) / unit
+    tiles, zero, unit = scaled_tiles(members)
     sigmas = finest_deviations(tiles)
     if not sigmas.all():
         return None
@@ -124,6 +121,14 @@ def tiles_of(members: Array) -> Array:
     across = 4 if ndim < 3 else 2
     side = max(round((MOST_SAMPLES / len(members)) ** (1 / ndim) / across), 16)
     return sample_tiles(members, ndim, side, across).astype(float)
+
+
+def scaled_tiles(members: Array) -> tuple[Array, float, float]:
+    """Return `tiles_of` the members in units whose squares are safe, with the zero and the unit of those."""
+    tiles = tiles_of(members)
+    zero = float(np.clip(0, tiles.min(), tiles.max()))  # Filter taps cancel an offset only to 12 digits.
+    unit = float(abs(tiles - zero).max()) or 1.0
+    return (tiles - zero) / unit, zero, unit
 
 
 def finest_deviations(tiles: Array) -> Array:

@@ -31,8 +31,7 @@ def measure_spectrum(members: Array) -> list[Noise] | None:
     alone = [measure(member[None], None, "auto")[0] for member in members[some]]
     if np.mean([bool(noise.levels) and not noise.law for noise in alone]) <= 0.5:
         return None
-    tiles = across.tiles_of(members)
-    tiles -= tiles.mean()  # Filter taps cancel an offset only to 12 digits.
+    tiles, _, unit = across.scaled_tiles(members)
     sizes = across.finest_deviations(tiles)
     if not sizes.all():
         return None
@@ -44,9 +43,9 @@ def measure_spectrum(members: Array) -> list[Noise] | None:
     shape = np.zeros((len(bulks), len(bulks[0])))
     for scale, bands in enumerate(bulks):
         for place, (key, deviation) in enumerate(bands.items()):
-            high = np.median([noise.deviation(scale + 1, key) for noise in highs] / sizes[some])
+            high = np.median([noise.deviation(scale + 1, key) / unit for noise in highs] / sizes[some])
             shape[scale, place] = min(deviation, HIGHEST * high)
-    return [spectrum.correlated(shape * size) for size in sizes]
+    return [spectrum.correlated(shape * size).scaled(unit) for size in sizes]
 
 
 def _bulks(tiles: Array) -> tuple[list[dict[str, float]], bool]:

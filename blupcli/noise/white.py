@@ -121,8 +121,7 @@ def _plane_estimates(tiles: Array, sigma: float) -> list[float]:
 
 def _floor_of_spectrum(spectrum: Array) -> float:
     """Return the root mean square of its noise. Noise power is exponential, with median ln 2."""
-    power = np.square(abs(spectrum))
-    floor = median(power) / math.log(2)
-    for _ in range(3):
-        floor = median(power[power <= 6 * floor]) / math.log(2)
-    return math.sqrt(floor)
+    sizes, floor = abs(spectrum), math.inf  # Their squares could overflow.
+    for _ in range(4):
+        floor = median(sizes[sizes <= math.sqrt(6) * floor]) / math.sqrt(math.log(2))
+    return floor

@@ -190,15 +190,17 @@ def test_events_of_one_frame_keep_their_height(rng):
     assert np.vdot(result - 3 * cells.sum(axis=0), events) / np.vdot(events, events) > 0.8
 
 
-def test_correlated_noise_is_measured_across_the_signals(rng):
+@pytest.mark.parametrize("unit", [1, 1e-170, 1e170])
+def test_correlated_noise_is_measured_across_the_signals(rng, unit):
     t = np.linspace(0, 1, 800)
     peaks = np.exp(-(((t - rng.random((3, 5, 1))) / 0.02) ** 2)).sum(axis=1)
     clean = rng.uniform(0.2, 1, (30, 3)) @ peaks
     noisy = clean + 0.036 * lfilter([1], [1, -0.7], rng.standard_normal(clean.shape))
-    result = blupcli.denoise(noisy, channel_axis=0, **JOINT)
-    assert result.signals[0]["noise"]["sigma"] == pytest.approx(0.05, rel=0.15)
-    assert mse(result.values, clean) < mse(noisy, clean) / 5
-    np.testing.assert_allclose(blupcli.denoise(noisy, channel_axis=0, params=result).values, result.values, atol=1e-6)
+    result = blupcli.denoise(unit * noisy, channel_axis=0, **JOINT)
+    assert result.signals[0]["noise"]["sigma"] / unit == pytest.approx(0.05, rel=0.15)
+    assert mse(result.values / unit, clean) < mse(noisy, clean) / 5
+    again = blupcli.denoise(unit * noisy, channel_axis=0, params=result)
+    np.testing.assert_allclose(again.values, result.values, atol=1e-6 * unit)
 
 
 def test_a_few_signals_with_gaps_do_no_worse_together(rng):
