@@ -122,6 +122,14 @@ def moving_mean(values: Array, width: int, axes: tuple[int, ...]) -> Array:
     return values / width ** len(axes)
 
 
+def block_means(values: Array, sides: Sequence[int]) -> Array:
+    """Return the mean of each whole block in the middle of the last axes."""
+    counts = [length // side for length, side in zip(values.shape[-len(sides) :], sides, strict=True)]
+    whole = centre(values, [count * side for count, side in zip(counts, sides, strict=True)])
+    blocks = whole.reshape(*values.shape[: -len(sides)], *np.column_stack([counts, sides]).ravel())
+    return np.asarray(blocks.mean(axis=tuple(range(-1, -2 * len(sides), -2))))
+
+
 def window(values: Array, starts: Iterable[int], sizes: Iterable[int]) -> Array:
     """Return a view of a box in the last axes."""
     box: tuple[Any, ...] = (..., *(slice(start, start + size) for start, size in zip(starts, sizes, strict=True)))

@@ -65,8 +65,7 @@ def without_edges(found: Array, values: Array, sigmas: Array) -> Array:
     known, places = np.flatnonzero(~found), np.flatnonzero(found)
     if not len(known):
         return found
-    after = np.searchsorted(known, places)
-    sides = values[known[(after + np.arange(-3, 3)[:, None]).clip(0, len(known) - 1)]].reshape(2, 3, -1)
+    sides = values[_neighbours(places, known, 3)].reshape(2, 3, -1)
     spreads = np.concatenate([sides, [[values[places]]] * 2], axis=1).std(axis=1, ddof=1)
     kept = found.copy()
     kept[places[spreads.min(axis=0) < LEVEL * sigmas[places]]] = False
@@ -74,6 +73,12 @@ def without_edges(found: Array, values: Array, sigmas: Array) -> Array:
         bend = abs(values[end] - 2 * values[second] + values[third]) / np.sqrt(6)
         kept[end] &= bend > WORTH_A_LOOK * sigmas[end]
     return kept
+
+
+def _neighbours(places: Array, known: Array, count: int) -> Array:
+    """Return the nearest `count` known samples on each side of each place. The first axis runs from left to right."""
+    after = np.searchsorted(known, places)
+    return np.asarray(known[(after + np.arange(-count, count)[:, None]).clip(0, len(known) - 1)])
 
 
 def _padded(values: Array) -> Array:
@@ -88,8 +93,7 @@ def fill(values: Array, found: Array) -> None:
     known, places = np.flatnonzero(~found), np.flatnonzero(found)
     if len(known) < 2 or not len(places):
         return
-    after = np.searchsorted(known, places)
-    knots = known[(after + np.arange(-2, 2)[:, None]).clip(0, len(known) - 1)]  # Two on each side.
+    knots = _neighbours(places, known, 2)
     before, across, beyond = np.diff(values[knots], axis=0) / np.maximum(np.diff(knots, axis=0), 1)
     first, second = before - across, across - beyond
     bend = np.where(first * second > 0, np.sign(first) * np.minimum(abs(first), abs(second)), 0)

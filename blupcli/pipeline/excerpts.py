@@ -14,8 +14,8 @@ from blupcli.options import DenoiseOptions
 from blupcli.pipeline.denoising import Denoised, denoise_signals
 from blupcli.pipeline.plan import Plan
 
-CONTEXT = 128  # Pixels around a part. Parts start at multiples of it, so they have the whole image's basis.
-WIDTHS_AROUND = 16  # Of `--smooth`, which looks no further than that for a place's noise.
+CONTEXT = 128  # The most pixels around a part. Parts start at multiples of it, so they have the whole image's basis.
+WIDTHS_AROUND = 16  # Enough context for `--smooth`, which looks no further than that for a place's noise.
 PROFILE_BINS = 32  # Along each axis of a part.
 
 Window = tuple[slice, ...]  # Rows and columns.

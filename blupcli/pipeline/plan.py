@@ -56,6 +56,7 @@ class Plan:
     evens_members: bool  # Whether it then fills gaps and masks from the components, and heeds loud positions.
     ties_meet_halfway: bool
     ties_heed_noise: bool
+    settles_along_ties: bool
     strength: float | None
 
     # Of one piece.
@@ -94,6 +95,7 @@ class Plan:
             evens_members=release >= (0, 5),
             ties_meet_halfway=release < (0, 3),
             ties_heed_noise=release >= (0, 5),
+            settles_along_ties=release >= (0, 5),
             strength=options.strength,
         )
 

@@ -75,3 +75,8 @@ def test_a_sweep_that_goes_back_and_forth_keeps_its_loop(folder, rng):
     write_table("a.csv", position=position, y=rng.normal(clean, 0.1))
     denoise_file("a.csv", "b.csv", ld=True)
     assert mse(load_table("b.csv")["y"], clean) < 0.002
+
+
+def test_of_two_columns_named_like_an_axis_the_one_in_order_is_it(rng):
+    found = roles(y=rng.normal(CLEAN), time=rng.permutation(T) / 7, wavelength=400 + T / 2)
+    assert [name for name in found if found[name] == "axis"] == ["wavelength"]

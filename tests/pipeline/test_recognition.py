@@ -54,5 +54,10 @@ def test_a_header_declares_a_mosaic_that_its_values_do_not_show(folder, rng):
     assert shapes == [[33, 33], [33, 32], [32, 33], [32, 32]]
 
 
+def test_the_rounding_of_a_ramp_is_no_mosaic():
+    ramp = np.floor(np.add.outer(7.5 * np.arange(96), 7.5 * np.arange(128)))
+    assert len(blupcli.denoise(ramp).signals) == 1
+
+
 def test_alternating_columns_are_no_mosaic(rng):
     assert len(blupcli.denoise(rng.normal(photograph() + 20 * (np.arange(256) % 2), 5)).signals) == 1

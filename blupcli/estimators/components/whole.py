@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from blupcli import threads
-from blupcli.arrays import Array, centre
+from blupcli.arrays import Array, block_means, centre
 from blupcli.entries import Components
 from blupcli.estimators.components import patches, rare
 from blupcli.noise import across, bulk
@@ -99,11 +99,7 @@ def _smooth_loadings(rest: Array, most: int) -> tuple[Array, Array]:
     """Find the components that pass the edge only at a coarser scale, where they have less noise beside them."""
     ndim = rest.ndim - 1
     side = COARSER[ndim]
-    whole_blocks = centre(rest, [length // side * side for length in rest.shape[1:]])
-    blocks = whole_blocks.reshape(
-        len(rest), *(size for length in whole_blocks.shape[1:] for size in (length // side, side))
-    )
-    matrix = blocks.sum(axis=tuple(range(2, blocks.ndim, 2))).reshape(len(rest), -1) / side ** (ndim / 2)
+    matrix = block_means(rest, [side] * ndim).reshape(len(rest), -1) * side ** (ndim / 2)
     values, vectors = bulk.singular(matrix)
     rank = min(int(np.count_nonzero(values > bulk.edge(*matrix.shape))), most)
     return bulk.loadings(matrix, values, vectors, rank), _reliabilities(values[:rank], matrix.shape)

@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -51,12 +52,15 @@ def write(
 def _render(path: str, tried: list[Trial], left_out: int) -> str:
     views = {(view.name, view.caption): view for trial in tried for view in trial.views}
     names = list(dict.fromkeys(name for name, _ in views))
-    # An image's parts share a scale, and each stretch of a signal has its own.
-    ranges = {name: _range_of([view.given for view in views.values() if view.name == name]) for name in names}
     inputs: dict[int, str] = {}  # Each input image lies in the page once, as a numbered style.
 
+    @cache
+    def range_of_image(name: str) -> tuple[float, float]:
+        return _range_of([view.given for view in views.values() if view.name == name])
+
     def drawn(view: View) -> dict[str, object]:
-        low, high = _range_of([view.given]) if view.given.ndim == 1 else ranges[view.name]
+        # An image's parts share a scale, and each stretch of a signal has its own.
+        low, high = _range_of([view.given]) if view.given.ndim == 1 else range_of_image(view.name)
         given, result = ((values - low) / (high - low or 1) for values in (view.given, view.result))
         change = _known(view.given - view.result)
         deviation = float(np.sqrt(np.mean(change**2)))

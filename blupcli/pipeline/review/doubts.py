@@ -97,9 +97,10 @@ def _removes_faint_points(state: State) -> bool:
         return False
     slope, intercept = state.piece.signal.scale
     given, estimate = (centre(one[0], JUDGED[-len(state.shape) :]) for one in (state.piece.source, state.values))
-    if np.ptp(estimate) < BRIGHT_POINTS * noise.rms(estimate):
+    deviation = noise.rms(estimate)
+    if np.ptp(estimate) < BRIGHT_POINTS * deviation:
         return False
-    removed = (given * slope + intercept - estimate) / noise.rms(estimate)
+    removed = (given * slope + intercept - estimate) / deviation
     removed = (removed - removed.mean()).clip(-4, 4)
     by_chance = 4 * math.sqrt(6 / removed.size)
     squares = np.square(removed)

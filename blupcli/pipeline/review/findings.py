@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, norm, thinned
+from blupcli.arrays import Array, block_means, distinct, norm, thinned
 from blupcli.entries import Entry, Finding
 from blupcli.pipeline.review import doubts
 from blupcli.pipeline.state import State
@@ -87,11 +87,7 @@ def about_sizes(state: State, some: Array, noise: float, removed: float) -> dict
 
 def _stands_out(state: State, noise: float) -> bool:
     """Say whether the estimate has a rare large feature, or a faint wide one that many samples make certain."""
-    means = state.values[0]
-    for axis, length in enumerate(means.shape):
-        side = max(length // PARTS, 1)
-        means = np.moveaxis(means, axis, -1)[..., : length // side * side]
-        means = np.moveaxis(means.reshape(*means.shape[:-1], -1, side).mean(axis=-1), -1, axis)
+    means = block_means(state.values[0], [max(length // PARTS, 1) for length in state.shape])
     model = state.noises[0]
     coarsest = max(model.levels[-1].values()) / model.sigma if model.levels else 1
     standard_error = noise * coarsest * math.sqrt(means.size / state.known_samples)

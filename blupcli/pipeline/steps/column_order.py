@@ -42,7 +42,9 @@ def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], pl
             doubts = [max(entry["removed"], (entry["noise"] or {}).get("rms", 0)) for entry in entries]
         partners = _partners(pairs, sources)
         order = sorted(partners, key=lambda index: doubts[index])
-        moved = _settle(columns, sources, partners, _along_ties(order, partners) if plan.ties_heed_noise else order)
+        if plan.settles_along_ties:
+            order = _along_ties(order, partners)
+        moved = _settle(columns, sources, partners, order)
     for index, others in moved.items():
         change = (columns[index].target[0] - sources[index].astype(float))[np.isfinite(sources[index])]
         facts: Facts = {"step": "order", "with": [columns[other].names[0] for other in sorted(others)]}
