@@ -15,6 +15,10 @@ from blupcli.noise.prediction import Prediction
 # Between these ratios of the upper quartile to the lower, the deviation in use falls to the lower. By number of axes.
 UNSURE = {1: (1.4, 2.5), 2: (2.0, 4.0)}
 MARGIN = {1: 1.2, 2: 1.1}  # On correlated noise, by number of axes. Within 0.05 dB of the best in `training.margins`.
+# An image's noise also counts as white if no band's lower quartile is so many times another's upper one. So slight
+# a colour is often that of texture, and costs little if it is not.
+NEARLY_WHITE = 1.2
+ONE_TEXTURE = 20.0  # Over the root of the number of pixels, is added. A small image may show a single surface.
 AGREES = 1.15  # The papers' σ is kept if it lies within this factor of the model's quartiles.
 BY_CHANCE = 4.0  # Over the root of the number of samples, 2.4 standard errors. The model is shy of short signals.
 SHORT = 256  # Samples, or eight of the model's cells.
@@ -37,14 +41,9 @@ CANNOT_TELL = (
 
 def noises_of(prediction: Prediction, median_sigmas: list[float], *, is_told_coloured: bool) -> list[Noise]:
     """Return each channel's noise. `median_sigmas` are the papers' estimates, from the finest scale."""
-    margin = MARGIN[prediction.sample.ndim]
     if is_told_coloured:
-        return [replace(correlated(one), margin=margin) for one in prediction.upper]
-    deviations = _cautious(prediction)
-    if prediction.is_white:
-        noises = [_white(prediction, deviations[k], k, sigma) for k, sigma in enumerate(median_sigmas)]
-    else:
-        noises = [replace(correlated(one), margin=margin) for one in deviations]
+        return [replace(correlated(one), margin=MARGIN[prediction.sample.ndim]) for one in prediction.upper]
+    noises = [_of_channel(prediction, channel, sigma) for channel, sigma in enumerate(median_sigmas)]
     most = total(prediction.upper[0])
     if most > DOUBTFUL * noises[0].sigma and most > VISIBLE * prediction.sample.tiles.std():
         # Grain that is kept in an image is plain to see, and does no harm.
@@ -84,15 +83,19 @@ def agrees(prediction: Prediction, channel: int, sigma: float) -> bool:
     return bool(prediction.lower[channel, 0, -1] / AGREES <= sigma <= prediction.upper[channel, 0, -1] * reach)
 
 
-def _cautious(prediction: Prediction) -> Array:
-    """Choose the deviations to use. Where the model is unsure, to leave noise in is the lesser fault.
+def _of_channel(prediction: Prediction, channel: int, median_sigma: float) -> Noise:
+    """Choose one channel's deviations. Where the model is unsure, to leave noise in is the lesser fault.
 
     Where it is sure, it is the other way round for an image's correlated noise, of which any rest shows as blotches.
     """
-    ndim, lower = prediction.sample.ndim, prediction.lower
-    usual = prediction.upper if ndim == 2 and not prediction.is_white else prediction.median
-    doubt = np.interp(prediction.upper / (lower + TINY), UNSURE[ndim], (0, 1))
-    return np.asarray(usual + doubt * (lower - usual))
+    ndim = prediction.sample.ndim
+    lower, median, upper = prediction.lower[channel], prediction.median[channel], prediction.upper[channel]
+    doubt = np.interp(upper / (lower + TINY), UNSURE[ndim], (0, 1))
+    reach = NEARLY_WHITE + ONE_TEXTURE / math.sqrt(prediction.sample.tiles[0].size)
+    if prediction.is_white or (ndim == 2 and lower.max() < reach * upper.min()):
+        return _white(prediction, median + doubt * (lower - median), channel, median_sigma)
+    usual = upper if ndim == 2 else median
+    return replace(correlated(usual + doubt * (lower - usual)), margin=MARGIN[ndim])
 
 
 def _white(prediction: Prediction, deviations: Array, channel: int, median_sigma: float) -> Noise:
