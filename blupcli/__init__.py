@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from blupcli.api import baseline, denoise, fit
     from blupcli.data import FitResult, Result
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = ["BlupwaveError", "FitResult", "InputError", "Result", "UsageError", "baseline", "denoise", "fit"]
 
 # Loaded on first use, so that `blupwave --help` does not wait for NumPy.

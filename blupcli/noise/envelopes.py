@@ -1,5 +1,6 @@
 """Noise profiles: how the deviation depends on the position. The report calls that factor an envelope."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -7,6 +8,10 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from blupcli.arrays import Array
+
+NARROWEST_BELL = 16  # Pixels. A mean over so many holds next to no noise.
+MOST_BELLS = 32  # Along each axis. A map has fewer bins.
+FAINTEST = 30  # The negative log of a bell's least weight. Less would be slow to multiply.
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,18 @@ def levelled(values: Array, factors: Array) -> Array:
     return np.concatenate([np.zeros_like(values[..., :1]), np.nancumsum(steps, axis=-1)], axis=-1)
 
 
+def levelled_locally(image: Array, factors: Array) -> Array:
+    """Do the same to an image, about a smooth surface that follows it most closely where its noise is least.
+
+    About its mean, every bend of the factors becomes a feature. Shrinking those would leave marks in a clean sky.
+    """
+    down, across = map(_bells, factors.shape)
+    weights = factors**-2
+    totals, counts = (down.T @ one @ across for one in (weights * image, weights))
+    surface = (down @ totals @ across.T) / (down @ counts @ across.T)
+    return np.asarray((image - surface) / factors)
+
+
 def from_description(facts: dict[str, Any]) -> Envelope:
     if "grid" in facts:
         grid = np.array(facts["grid"], float)
@@ -98,6 +115,13 @@ def _shares_of_bins(positions: Array, count: int) -> Array:
     """Return the weight of each bin at each position, for straight lines between the bins' middles."""
     places = (positions * count - 0.5).clip(0, count - 1)
     return np.asarray(1 - abs(places[..., None] - np.arange(count)), "f4").clip(0)
+
+
+def _bells(length: int) -> Array:
+    """Return overlapping Gaussian weights along an axis, by position and bell."""
+    count = min(math.ceil(length / NARROWEST_BELL), MOST_BELLS)
+    distances = count * np.subtract.outer(_evenly(length), _evenly(count))
+    return np.exp(-np.minimum(distances**2 / 2, FAINTEST)).astype("f4")
 
 
 def _evenly(length: int) -> Array:

@@ -152,12 +152,17 @@ def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Pre
 
     The first has seen the data as it was, and says how large the noise is. But texture that follows the intensity
     can pass for noise with a law. Once that is evened out the second look knows it better, and so sets limits.
+    Under an image's map alone, the second gives the spectrum, and the cells that were mapped give the size.
     """
     if traits.balance:  # The channels are mixed anew, so the first no longer applies.
         return second
-    factor = 1 / first.fine_deviation() if traits.law else 1
+    look, factor = first, 1.0
+    if traits.law:
+        factor = 1 / first.fine_deviation()
+    elif first.sample.ndim == 2:
+        look, factor = second, math.sqrt(first.readings().variance.mean()) / second.fine_deviation()
     limits = second.lower, SECOND_LOOK * second.upper
-    lower, middle, upper = (np.clip(factor * one, *limits) for one in (first.lower, first.median, first.upper))
+    lower, middle, upper = (np.clip(factor * one, *limits) for one in (look.lower, look.median, look.upper))
     return replace(second, lower=lower, median=middle, upper=upper, is_white=first.is_white)
 
 

@@ -45,6 +45,7 @@ class Plan:
     # Which steps may apply, and how.
     keeps_exact: bool  # Exact values, local totals and the text of an invisible change.
     unbiases_every_level: bool  # Under a curved variance function. It goes with trimming a signal's dark tail.
+    levels_locally: bool  # Whether an image is divided by its noise profile about its local level, or its mean.
     finds_hidden_spikes: bool
     refills_gaps: bool
     clips_counts: bool
@@ -84,6 +85,7 @@ class Plan:
             is_mosaic=any(one.is_mosaic for one in choices) if choices else None,
             keeps_exact=release >= (0, 5),
             unbiases_every_level=release >= (0, 5),
+            levels_locally=release >= (0, 6),
             finds_hidden_spikes=release >= (0, 5),
             refills_gaps=options.best and not options.smooth and release >= (0, 5),
             clips_counts=not (is_guarded or options.takes_noise_as_white),

@@ -95,9 +95,9 @@ def test_a_report_of_0_4_0_keeps_its_own_verdicts_on_columns_and_exact_values(bl
     assert [entry["name"] for entry in report_of("today.csv")["signals"]] == ["current", "Se"]
 
 
-@pytest.mark.parametrize("name", ["vignetted", "speckled"])
-def test_an_image_s_report_of_0_4_0_replays_its_surface_and_its_inverse(blupwave, name):
-    stored = FIXTURES / f"{name}_0.4.0.npy"
+@pytest.mark.parametrize("stored", sorted(FIXTURES.glob("*_0.*.npy")), ids=lambda path: path.stem)
+def test_an_image_s_report_replays_the_profile_and_the_inverse_of_its_version(blupwave, stored):
+    name = stored.name.split("_")[0]
     blupwave("denoise", FIXTURES / f"{name}_input.npy", "-o", "again.npy", "--params", f"{stored}.json")
     removed = report_of(stored)["signals"][0]["removed"]
     np.testing.assert_allclose(np.load("again.npy"), np.load(stored), rtol=0, atol=0.02 * removed)

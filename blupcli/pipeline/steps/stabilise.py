@@ -8,7 +8,7 @@ from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, moving_mean, row_spa
 from blupcli.entries import Facts
 from blupcli.estimators.basis import SHORTEST
 from blupcli.estimators.shrinkage import blupwave
-from blupcli.noise.envelopes import levelled
+from blupcli.noise.envelopes import levelled, levelled_locally
 from blupcli.noise.laws import CurvedLaw, PhotonLaw
 from blupcli.noise.model import Noise
 from blupcli.pipeline import earlier
@@ -127,7 +127,8 @@ def _divide_noise(state: State, given: Array, factors: Array) -> Callable[[], No
 
     What is removed is scaled back and taken from the values as they were, so the signal itself is never bent.
     """
-    state.values = levelled(given, factors)
+    level = levelled_locally if state.plan.levels_locally and not state.is_signal else levelled
+    state.values = level(given, factors)
     if state.clean is not None:
         state.clean = state.values + (state.clean - given) / factors
     given -= state.values * factors
