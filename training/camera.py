@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from blupcli.arrays import Array
 from training.draws import between, chance
-from training.scenes import blur
+from training.fields import blur
 
 LUMA = np.array([0.3, 0.59, 0.11], "f4")
 

@@ -19,7 +19,7 @@ CELLS_A_STEP, MOST_A_STEP = 8192, 256  # A step has so many cells, but no more t
 MOST_CELLS_SEEN = 128  # Of a larger example, a step sees a random part. That is quicker, and harder to memorise.
 JITTER = 0.05  # Of a feature's spread. Without it, an example can be recognised by its exact `whole` features.
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.05
-REFINING_RATE = 1e-3  # Low enough that the weights stay near those they start from.
+REFINING_RATE = 3e-4  # The weights stay near those they start from. Three times as much has a higher held-out loss.
 
 Weights = dict[str, Any]
 

@@ -23,7 +23,7 @@ from training.draws import (
     one_of,
     stretched,
 )
-from training.scenes import Shape, blur
+from training.fields import Shape, blur, shading, smooth_field
 
 Pair = tuple[Array, Array]  # An image without noise, and with it.
 
@@ -54,7 +54,7 @@ def _from_instrument(rng: Generator, shape: Shape, *, is_colour: bool) -> tuple[
     if source in (_photons, _stabilised) and chance(rng, 0.5):
         scene = one_of(rng, {scenes.glowing: 3, scenes.radiograph: 1})(rng, taken).clip(0, 1)
     elif source is _rendered:
-        scene = one_of(rng, {scenes.leaves: 1, scenes.patchwork: 1, scenes.shading: 1})(rng, taken).clip(0, 1)
+        scene = one_of(rng, {scenes.leaves: 1, scenes.patchwork: 1, shading: 1})(rng, taken).clip(0, 1)
     else:
         scene = scenes.scene(rng, taken, is_photograph=chance(rng, 0.7 if is_colour else 0.25))
     if not is_colour:
@@ -205,7 +205,7 @@ def _streaked(rng: Generator, noise: Array) -> Array:
                 np.sqrt(radius) * np.cos(np.pi / 2 * (radius / cutoff).clip(max=1)) * abs(along) ** sharpness
             )
 
-        weights = np.exp(rng.uniform(0.1, 0.6) * scenes.smooth_field(rng, noise.shape[1:], 4))
+        weights = np.exp(rng.uniform(0.1, 0.6) * smooth_field(rng, noise.shape[1:], 4))
         total += weights * filtered(rng.standard_normal(noise.shape, "f4"), fan, 2)
     return np.asarray(total * (noise.std() / total.std()))
 
@@ -228,7 +228,7 @@ def _between_channels(rng: Generator, example: Example) -> Array:
 def _louder_in_parts(rng: Generator, clean: Array) -> Pair:
     """Return the image, and a factor for its noise that is larger inside some bodies, as it is inside a head."""
     shape = clean.shape[1:]
-    field = scenes.smooth_field(rng, shape, 2 + int(max(shape) / between(rng, 20, 150)))
+    field = smooth_field(rng, shape, 2 + int(max(shape) / between(rng, 20, 150)))
     inside = (0.5 + (field - rng.uniform(-0.5, 0.9)) / between(rng, 0.05, 1)).clip(0, 1)
     if chance(rng, 0.6):
         clean = clean * (inside + (1 - inside) * between(rng, 0.01, 0.7))
@@ -243,9 +243,9 @@ def _with_clean_part(rng: Generator, clean: Array) -> Pair:
         is_clean = np.linspace(0, 1, shape[0])[:, None] + np.zeros(shape) > rng.uniform(0.6, 0.93)
         part = scenes.drawing(rng, shape)
     else:
-        field = scenes.smooth_field(rng, shape, rng.integers(2, 5))
+        field = smooth_field(rng, shape, rng.integers(2, 5))
         is_clean = field > np.quantile(field, rng.uniform(0.3, 0.9))
-        part = scenes.shading(rng, shape).clip(0, 1) if chance(rng, 0.8) else clean
+        part = shading(rng, shape).clip(0, 1) if chance(rng, 0.8) else clean
     return np.where(is_clean, part[: len(clean)], clean), np.where(
         is_clean, between(rng, 0.01, 0.15) * chance(rng, 0.3), 1
     )
@@ -303,7 +303,7 @@ def _hide_parts(rng: Generator, example: Example) -> None:
     if chance(rng, 0.04):
         noisy = np.where(rng.random(shape) < between(rng, 1e-4, 1e-2), rng.random(shape) * 2, noisy)
     if chance(rng, 0.06):  # A later correction of the shading, after which flat parts are no longer flat.
-        factors = 1 + 0.05 * scenes.smooth_field(rng, shape, 3)
+        factors = 1 + 0.05 * smooth_field(rng, shape, 3)
         noisy, example.noise = (noisy - noisy.mean()) * factors, example.noise * factors
     if chance(rng, 0.04):
         example.gaps = rng.random(shape) < between(rng, 0.01, 0.6)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from blupcli.arrays import Array
 from blupcli.filling import evenly_spaced
@@ -130,6 +130,8 @@ def _correlated(rng: Generator, n: int) -> Array:
         differenced: 1,
     }  # fmt: skip
     noise = standardised(filtered(rng.standard_normal(n + LONGEST_MEMORY), one_of(rng, kinds), 1))[:n]
+    if chance(rng, 0.06):  # Zero filling, as in NMR and FTIR, leaves nothing at all above its cut-off.
+        return standardised(signal.resample(rng.standard_normal(math.ceil(n / between(rng, 1.3, 8)) + 1), n))
     if chance(rng, 0.05):
         knots = np.arange(0, n + 9, between(rng, 1.5, 8))
         noise = standardised(np.interp(np.arange(n), knots, rng.standard_normal(len(knots))))

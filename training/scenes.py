@@ -1,25 +1,24 @@
 """Clean images. Each is indexed by red, green and blue, row and column, and lies between 0 and 1."""
 
 import math
-import string
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image, ImageDraw, ImageFont
-from scipy import ndimage
+from PIL import Image, ImageDraw
 
 from blupcli.arrays import Array
 from training import sources
+from training.drawings import contours, grains, page
 from training.draws import between, chance, filtered, one_of, standardised, stretched
-
-Shape = tuple[int, int]
+from training.fields import Shape, blur, random_colour, regions, rough_field, shading, smooth_field, waves, white_field
 
 
 def scene(rng: Generator, shape: Shape, *, is_photograph: bool, blur_chance: float = 0.35) -> Array:
     """Draw what a camera might see, or else what any instrument might. Some scenes are out of focus."""
-    kinds = {photograph: 5, leaves: 2, patchwork: 4, texture: 0.7, page: 0.6}
+    kinds = {photograph: 5, leaves: 2, patchwork: 4, texture: 0.7, gritty: 1.2, page: 0.6}
     if not is_photograph:
-        kinds |= {glowing: 3, stars: 1, radiograph: 1, tissue: 3, shading: 0.5, drawing: 0.5, lattice: 0.3, grains: 0.5}
+        kinds |= {glowing: 3, stars: 1, radiograph: 1, tissue: 3, shading: 0.5}
+        kinds |= {drawing: 0.5, lattice: 0.3, grains: 0.5, contours: 0.6}
     image = one_of(rng, kinds)(rng, shape)
     if chance(rng, blur_chance):
         blurred = blur(image, between(rng, 0.5, 3.5))
@@ -28,10 +27,6 @@ def scene(rng: Generator, shape: Shape, *, is_photograph: bool, blur_chance: flo
     elif chance(rng, 0.15):
         image = image + rng.uniform(0.2, 1) * (image - blur(image, 1))
     return np.asarray(image.clip(0, 1), "f4")
-
-
-def blur(image: Array, sigma: float) -> Array:
-    return np.asarray(ndimage.gaussian_filter(image, sigma, axes=(-2, -1), truncate=3.5))
 
 
 def photograph(rng: Generator, shape: Shape) -> Array:
@@ -47,7 +42,7 @@ def photograph(rng: Generator, shape: Shape) -> Array:
     image = np.pad(image, ((0, 0), (0, shape[0]), (0, shape[1])), "symmetric")[:, : shape[0], : shape[1]]
     if chance(rng, 0.5):
         image = image[rng.permutation(3)]
-    return np.asarray(image[:, :: rng.choice([-1, 1])] ** between(rng, 0.7, 1.5) * _colour(rng, 0.08, (0.6, 1)))
+    return np.asarray(image[:, :: rng.choice([-1, 1])] ** between(rng, 0.7, 1.5) * random_colour(rng, 0.08, (0.6, 1)))
 
 
 def leaves(rng: Generator, shape: Shape) -> Array:
@@ -72,27 +67,36 @@ def leaves(rng: Generator, shape: Shape) -> Array:
                 (middle + 5 * radius * rng.uniform(-1, 1, (2, 2))).ravel().tolist(), tuple(fill), 1 + int(radius / 6)
             )
     image = np.asarray(canvas.reduce(zoom), "f4").transpose(2, 0, 1) / 255
-    return np.asarray(image * np.exp(between(rng, 0.003, 0.25) * _rough_field(rng, shape)))
+    return np.asarray(image * np.exp(between(rng, 0.003, 0.25) * rough_field(rng, shape)))
 
 
 def texture(rng: Generator, shape: Shape) -> Array:
     """Draw a surface such as rock, fur, cloth or water."""
-    field = _rough_field(rng, shape)
+    field = rough_field(rng, shape)
     if chance(rng, 0.3):
         field = standardised(abs(field))  # Ridges.
     if chance(rng, 0.3):
-        field = field + between(rng, 0.3, 3) * _waves(rng, shape, warp=between(rng, 0.3, 6))
+        field = field + between(rng, 0.3, 3) * waves(rng, shape, warp=between(rng, 0.3, 6))
     tint = 1 + between(rng, 0.05, 0.4) * rng.standard_normal((3, 1, 1)).astype("f4")
-    image = _colour(rng, 0.25, (0.15, 0.7)) * np.exp(between(rng, 0.02, 0.4) * standardised(field).clip(-5, 5) * tint)
+    colour = random_colour(rng, 0.25, (0.15, 0.7))
+    image = colour * np.exp(between(rng, 0.02, 0.4) * standardised(field).clip(-5, 5) * tint)
     return np.asarray(image * shading(rng, shape) ** 0.3)
 
 
-def shading(rng: Generator, shape: Shape) -> Array:
-    """Draw a smooth surface such as a wall or the sky."""
-    field = smooth_field(rng, shape, rng.integers(2, 6))
-    return np.asarray(
-        _colour(rng, 0.2, (0.08, 0.8)) * np.exp(between(rng, 0.01, 0.4) * field * _colour(rng, 0.2, (1, 1)))
-    )
+def gritty(rng: Generator, shape: Shape) -> Array:
+    """Roughen a scene's surfaces, as if they were of stone, bark or gravel. Each has its own amount of grit.
+
+    Grit is much like noise. With more of these scenes, or finer grit, the model underrates real noise in grey images.
+    """
+    image = one_of(rng, {photograph: 2, leaves: 1})(rng, shape)
+    slope, angle = rng.uniform(0.3, 1.3), rng.uniform(0, math.pi)
+    grit = filtered(white_field(rng, shape), lambda v, u: (v**2 + u**2 + 1e-3) ** (-slope / 2), 2)
+    if slope > 0.9:  # Light from one side shows the slopes of the relief.
+        down, across = np.gradient(grit)
+        grit = standardised(math.cos(angle) * down + math.sin(angle) * across) + rng.random() * standardised(grit)
+    surfaces = standardised(blur(leaves(rng, shape)[0], 1)) + smooth_field(rng, shape, 2 + max(shape) // 30)
+    amounts = between(rng, 0.04, 0.3) * np.exp(rng.uniform(0.15, 0.5) * standardised(surfaces).clip(-3, 2))
+    return np.asarray(image * np.exp(amounts * standardised(grit)))
 
 
 def patchwork(rng: Generator, shape: Shape) -> Array:
@@ -114,19 +118,19 @@ def glowing(rng: Generator, shape: Shape) -> Array:
         return blur(points, between(rng, 0.7, 5))
 
     def fibres() -> Array:
-        field = filtered(_white(rng, shape), lambda v, u: np.exp(-((np.hypot(v, u) * scale) ** 2)), 2)
+        field = filtered(white_field(rng, shape), lambda v, u: np.exp(-((np.hypot(v, u) * scale) ** 2)), 2)
         distances = field / (np.hypot(*np.gradient(field)) + 1e-9)
         return np.asarray(np.exp(-((distances / between(rng, 0.6, 3)) ** 2) + smooth_field(rng, shape, 6)))
 
     def bodies() -> Array:
         inside = smooth_field(rng, shape, 2 + int(max(shape) / scale)) > rng.uniform(0, 1.8)
-        return blur(inside * np.exp(between(rng, 0.05, 0.6) * _rough_field(rng, shape)), between(rng, 0.7, 2.5))
+        return blur(inside * np.exp(between(rng, 0.05, 0.6) * rough_field(rng, shape)), between(rng, 0.7, 2.5))
 
     scale = between(rng, 10, 60)
     image = between(rng, 3e-4, 0.3) * shading(rng, shape)
     for _ in range(rng.integers(1, 4)):
         layer = stretched(one_of(rng, {spots: 2, fibres: 1, bodies: 1})())
-        image = image + between(rng, 0.2, 1) * _colour(rng, 1, (1, 1)) * layer
+        image = image + between(rng, 0.2, 1) * random_colour(rng, 1, (1, 1)) * layer
     return np.asarray(image / image.max())
 
 
@@ -135,28 +139,28 @@ def stars(rng: Generator, shape: Shape) -> Array:
     crowding = between(rng, 2e-3, 0.6) * np.exp(rng.uniform(0, 0.6) * smooth_field(rng, shape, 3))
     points = (rng.random(shape) < crowding) * rng.pareto(rng.uniform(0.8, 2.5), shape).clip(max=between(rng, 30, 3000))
     light = stretched(blur(points.astype("f4"), between(rng, 0.3, 1.3)))
-    return np.asarray(light * _colour(rng, 0.2, (0.7, 1)) + between(rng, 1e-4, 0.1) * shading(rng, shape))
+    return np.asarray(light * random_colour(rng, 0.2, (0.7, 1)) + between(rng, 1e-4, 0.1) * shading(rng, shape))
 
 
 def radiograph(rng: Generator, shape: Shape) -> Array:
     """Draw the light that passes through a body, which may be a hundredth of that beside it."""
     bulges = [np.sqrt((smooth_field(rng, shape, rng.integers(2, 7)) + rng.normal(0, 0.5)).clip(0)) for _ in range(3)]
     thickness = sum(weight * bulge for weight, bulge in zip((1, *rng.uniform(0, 0.4, 2)), bulges, strict=True))
-    thickness += between(rng, 0.005, 0.2) * (bulges[1] > 0) * _rough_field(rng, shape)
+    thickness += between(rng, 0.005, 0.2) * (bulges[1] > 0) * rough_field(rng, shape)
     image = np.exp(-between(rng, 1, 6) * stretched(thickness))
-    return np.asarray(blur(image, between(rng, 0.5, 1.5)) * _colour(rng, 0.05, (0.8, 1)))
+    return np.asarray(blur(image, between(rng, 0.5, 1.5)) * random_colour(rng, 0.05, (0.8, 1)))
 
 
 def tissue(rng: Generator, shape: Shape) -> Array:
     """Draw organs or layers of nearly even brightness, with fine structure inside, as in CT, MRI and OCT."""
-    field = smooth_field(rng, shape, rng.integers(3, 10)) + between(rng, 0.01, 0.6) * _rough_field(rng, shape)
+    field = smooth_field(rng, shape, rng.integers(3, 10)) + between(rng, 0.01, 0.6) * rough_field(rng, shape)
     if chance(rng, 0.25):
         field = 0.2 * field + np.linspace(-3, 3, shape[0], dtype="f4")[:, None]
     edges = np.sort(rng.normal(0, 1, rng.integers(2, 9)))
     image = (rng.random(len(edges) + 1).astype("f4") ** between(rng, 0.3, 2))[np.searchsorted(edges, field)]
-    image *= np.exp(between(rng, 0.005, 0.3) * _rough_field(rng, shape))
+    image *= np.exp(between(rng, 0.005, 0.3) * rough_field(rng, shape))
     if chance(rng, 0.4):  # Folds, a few pixels apart.
-        folds = abs(standardised(blur(_white(rng, shape), between(rng, 0.8, 3))))
+        folds = abs(standardised(blur(white_field(rng, shape), between(rng, 0.8, 3))))
         image *= 1 + between(rng, 0.1, 0.7) * rng.choice([-1, 1]) * np.exp(-folds / between(rng, 0.2, 1))
     if chance(rng, 0.4):
         image += between(rng, 0.1, 1) * glowing(rng, shape)[0]
@@ -164,7 +168,7 @@ def tissue(rng: Generator, shape: Shape) -> Array:
         down, across = (np.linspace(-1, 1, length) / rng.uniform(0.5, 1) for length in shape)
         is_inside = np.hypot(down[:, None], across) + 0.08 * smooth_field(rng, shape, 6) < 1
         image *= np.where(is_inside, 1, between(rng, 0.003, 0.1))
-    return np.asarray(stretched(blur(image, between(rng, 0.35, 1.3))) * _colour(rng, 0.2, (0.6, 1)))
+    return np.asarray(stretched(blur(image, between(rng, 0.35, 1.3))) * random_colour(rng, 0.2, (0.6, 1)))
 
 
 def drawing(rng: Generator, shape: Shape) -> Array:
@@ -174,82 +178,11 @@ def drawing(rng: Generator, shape: Shape) -> Array:
     side = rng.integers(1, 24)
     squares = rng.integers(0, rng.integers(2, 4), shape) if chance(rng, 0.5) else np.indices(shape).sum(axis=0) % 2
     return np.asarray(
-        squares[np.arange(shape[0]) // side][:, np.arange(shape[1]) // side] * _colour(rng, 0.3, (0.3, 0.5))
+        squares[np.arange(shape[0]) // side][:, np.arange(shape[1]) // side] * random_colour(rng, 0.3, (0.3, 0.5))
     )
-
-
-def page(rng: Generator, shape: Shape) -> Array:
-    """Draw lines of print, from the smallest that can be read. Most are dark on light."""
-    zoom, size = int(rng.integers(1, 3)), between(rng, 7, 30)
-    canvas = Image.new("L", (zoom * shape[1], zoom * shape[0]))
-    pen, font = ImageDraw.Draw(canvas), ImageFont.load_default(zoom * size)
-    letters = list(one_of(rng, {string.ascii_lowercase: 4, string.ascii_uppercase: 1, string.digits: 1}))
-    letters += [" "] * (len(letters) // 5)
-    for top in np.arange(-size * rng.random(), shape[0], size * rng.uniform(1, 1.6)):
-        line = "".join(rng.choice(letters, math.ceil(2.5 * shape[1] / size)))
-        pen.text((-zoom * size * rng.random(), zoom * top), line, 255, font)
-    if chance(rng, 0.3):
-        canvas = canvas.rotate(rng.normal(0, 3), Image.Resampling.BILINEAR)
-    ink = (np.asarray(canvas.reduce(zoom), "f4") / 255) ** between(rng, 0.5, 1.2)
-    if chance(rng, 0.3):
-        ink = ink * regions(rng, shape, softness=0.01)
-    paper, letter = _colour(rng, 0.05, (0.55, 1.05)), _colour(rng, 0.2, (0.01, 0.35))
-    if chance(rng, 0.2):
-        paper, letter = letter, paper
-    return np.asarray((paper + (letter - paper) * ink) * shading(rng, shape) ** (0.3 * chance(rng, 0.5)))
-
-
-def grains(rng: Generator, shape: Shape) -> Array:
-    """Draw small flat patches with hard edges all over, as in an etched metal, a porous rock or a printed code."""
-    if chance(rng, 0.3):
-        side = rng.uniform(2, 8)
-        rows, columns = ((np.arange(length) / side).astype(int) for length in shape)
-        image = rng.integers(0, 2, shape)[rows][:, columns].astype("f4")
-    else:
-        phases = [blur(_white(rng, shape), between(rng, 1.2, 6)) > 0 for _ in range(rng.integers(1, 4))]
-        image = np.tensordot(rng.uniform(0.3, 1, len(phases)), phases, 1)
-    return np.asarray(stretched(image) * _colour(rng, 0.1, (0.3, 0.8)) + rng.uniform(0.02, 0.2))
 
 
 def lattice(rng: Generator, shape: Shape) -> Array:
     """Draw fringes, or the rows of atoms in a crystal."""
-    fringes = sum(_waves(rng, shape, warp=between(rng, 0.01, 2)) for _ in range(rng.integers(1, 4)))
+    fringes = sum(waves(rng, shape, warp=between(rng, 0.01, 2)) for _ in range(rng.integers(1, 4)))
     return np.asarray(stretched(fringes + 3 * rng.random() * photograph(rng, shape)))
-
-
-def _white(rng: Generator, shape: Shape) -> Array:
-    return rng.standard_normal(shape, "f4")
-
-
-def _colour(rng: Generator, saturation: float, brightness: tuple[float, float]) -> Array:
-    return np.asarray(rng.uniform(*brightness) * np.exp(saturation * rng.standard_normal((3, 1, 1))), "f4")
-
-
-def smooth_field(rng: Generator, shape: Shape, knots: int) -> Array:
-    """Interpolate a few random values along each axis."""
-    coarse = Image.fromarray(_white(rng, (knots, knots)))
-    return np.asarray(coarse.resize(shape[::-1], Image.Resampling.BICUBIC))
-
-
-def _rough_field(rng: Generator, shape: Shape) -> Array:
-    """Draw a fractal field. Like real texture and unlike noise, it has a grain and its contrast comes and goes."""
-    slope, angle, stretch = rng.uniform(0.8, 1.9), rng.uniform(0, math.pi), between(rng, 1, 4)
-
-    def gain(down: Array, across: Array) -> Array:
-        along = down * math.cos(angle) + across * math.sin(angle)
-        return np.asarray((down**2 + across**2 + (stretch**2 - 1) * along**2 + 1e-4) ** (-slope / 2))
-
-    contrast = rng.uniform(0.2, 0.7) * smooth_field(rng, shape, 2 + int(max(shape) / between(rng, 3, 40)))
-    return standardised(filtered(_white(rng, shape) * np.exp(contrast), gain, 2))
-
-
-def _waves(rng: Generator, shape: Shape, warp: float) -> Array:
-    down, across = between(rng, 0.3, 3) * rng.uniform(-1, 1, 2)
-    phases = np.add.outer(down * np.arange(shape[0]), across * np.arange(shape[1])).astype("f4")
-    return np.asarray(np.sin(phases + warp * smooth_field(rng, shape, 5)))
-
-
-def regions(rng: Generator, shape: Shape, softness: float) -> Array:
-    """Draw weights that are 0 in some parts of an image and 1 in the others."""
-    field = smooth_field(rng, shape, rng.integers(2, 7)) + rng.normal(0, 0.4)
-    return np.asarray((0.5 + field / softness).clip(0, 1))

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import pywt
 from helpers import mse, photograph, signal
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from scipy.signal import resample
 
 import blupcli
 
@@ -23,9 +25,24 @@ def test_a_clean_part_does_not_hide_the_noise_of_the_rest(rng, side):
     assert gain(clean + 15 * is_noisy * rng.standard_normal(clean.shape), clean, good=True) > 6
 
 
+def test_a_clean_sky_gets_no_marks(rng):
+    down, across = np.indices((224, 224))
+    skyline = 100 + 20 * np.sin(across / 30)
+    clean = np.where(down > skyline, photograph(224) / 2, 220 + down / 10)
+    noisy = clean + 20 * (down > skyline) * rng.standard_normal(clean.shape)
+    errors = blupcli.denoise(noisy, best=True, effort=1).values - clean
+    assert abs(errors[down < skyline - 16]).max() < 1.5
+
+
 def test_noise_that_the_colours_share_is_removed(rng):
     clean = np.dstack([ndimage.gaussian_filter(photograph(160), 1)] * 3) * [1, 0.7, 0.9] + [0, 40, 20]
     assert gain(clean * rng.gamma(30, 1 / 30, (160, 160, 1)), clean, good=True) > 6
+
+
+def test_zero_filled_noise_between_heartbeats_is_found(rng):
+    beats = np.tile(ndimage.gaussian_filter1d(pywt.data.ecg().astype(float), 1), 4)
+    draws = [beats + 5 * resample(rng.standard_normal(count), 4096) for count in range(1060, 1500, 50)]
+    assert np.median([blupcli.denoise(noisy).signals[0]["noise"]["rms"] for noisy in draws]) > 4
 
 
 def test_scattered_gaps_do_not_make_a_short_signal_look_clean(rng):
@@ -83,3 +100,11 @@ def test_small_hard_edged_grains_are_no_noise(rng):
     phases = [ndimage.gaussian_filter(rng.standard_normal((192, 192)), size) > 0 for size in (2, 3, 5)]
     clean = 30.0 + np.tensordot([60, 50, 80], phases, 1)
     assert mse(blupcli.denoise(rng.normal(clean, 1), good=True).values, clean) < 1.2
+
+
+def test_the_colour_of_a_small_image_s_texture_is_not_given_to_its_noise(rng):
+    def model(pixels):
+        noise = rng.standard_normal((pixels, pixels))
+        return blupcli.denoise(100 + 10 * (noise + 0.2 * np.roll(noise, 1, axis=1))).signals[0]["noise"]["model"]
+
+    assert {model(32) for _ in range(6)} == {"white"} and model(256) == "colored"
