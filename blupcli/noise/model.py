@@ -32,7 +32,7 @@ class Noise:
     is_uncertain: bool = False  # Whether it could be much larger.
     doubt: str = ""  # A warning that more might be noise than is removed.
     hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
-    margin: float = 1.0  # The factor on correlated or mapped noise at which `--best` has the least error.
+    margin: float = 1.0  # On correlated or mapped noise, for the least error. `--best` puts it on σ, others on σ².
 
     @property
     def weakest(self) -> float:

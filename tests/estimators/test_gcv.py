@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 import pywt
-from helpers import FOUR, mse, signal
+from helpers import FOUR, mse, photograph, signal
+from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter, resample
 
 import blupcli
@@ -74,6 +75,25 @@ def test_a_band_without_noise_does_not_sway_the_search(rng):
     zero_filled = [resample(rng.standard_normal(4096 * 10 // 37), 4096) for _ in range(4)]
     results = blupcli.denoise(clean + zero_filled, channel_axis=0, quick=True).values
     assert max(mse(result, clean) for result in results) < 0.3
+
+
+@pytest.mark.parametrize(("bottom", "expected"), [(200, 200), (-300, 0), (900, 512)])
+def test_a_risk_s_ripples_do_not_move_its_minimum(bottom, expected):
+    places = np.arange(gcv.CANDIDATES)
+    risks = (places - bottom) ** 2 + 2000 * np.sin(places * np.pi / 32)
+    assert gcv.smoothed_minimum(risks) == pytest.approx(expected, abs=10)
+
+
+def test_dense_texture_under_correlated_noise_is_not_made_worse(rng):
+    def blurred(width):
+        return gaussian_filter(rng.standard_normal((256, 256)), width)
+
+    def error_ratio():
+        texture = blurred(1.5) * np.exp(3 * blurred(2))
+        clean, noise = photograph(256) + 30 * texture / texture.std(), 25 * blurred(0.5)
+        return mse(blupcli.denoise(clean + noise, quick=True).values, clean) / mse(noise, 0)
+
+    assert np.mean([error_ratio() for _ in range(6)]) < 1
 
 
 # Table 1 of Lu, Huang and Lin (2002): n = 1024 and a signal-to-noise ratio of 3.

@@ -18,6 +18,7 @@ CANDIDATES = 513
 BLOCK_LEAST = 0.6  # Of δ²/σ². Below it lies the artefact at δ = 0.
 BLOCK_SPREAD = 0.7  # How far a mean of neighbours strays, over what independent squares would.
 JUMP_WINDOW = 0.15  # Of δ, on each side: where the density of sizes at the hard rule's jump is counted.
+SMOOTHED_OVER = 161  # Candidates. About a third of them: a risk's basin is as broad, and its ripples are chance.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -136,6 +137,12 @@ def at(curves: Array, pick: Pick) -> Array:
 def minimum(curves: Array) -> Pick:
     """Find the minimum in GCV's broad basin, by golden sections. The global one, near δ = 0, is an artefact."""
     return _golden_section(curves) if curves.ndim == 1 else _golden_sections(curves)
+
+
+def smoothed_minimum(risks: Array) -> int:
+    """Find the minimum of a risk's moving mean. Past its ends the risk goes on with the slope it had."""
+    extended = np.pad(risks, SMOOTHED_OVER // 2, "reflect", reflect_type="odd")
+    return int(np.convolve(extended, np.ones(SMOOTHED_OVER), "valid").argmin())
 
 
 def _golden_section(curve: Array) -> int:

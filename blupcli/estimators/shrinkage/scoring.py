@@ -188,13 +188,13 @@ class Scorer:
         `weight` and `share` are the terms' part of the noise's variance, and of the samples.
 
         Where signal is dense, the pick can be clearly worse than doing nothing. In an image whose noise is not
-        quite even, GCV takes the quietest parts for all, and so picks too low.
+        quite even, GCV follows the quietest parts down or dense texture up, so there the risk alone decides.
         """
         if self.options.takes_noise_as_white or not self.noise.sigma > 0:
             return pick
-        risks = terms[0] + 2 * terms[1]  # But for a constant. Doing nothing has twice the weight.
         if self.noise.is_uneven:
-            return max(int(pick), int(risks.argmin())) if len(self.shape) > 1 else pick
+            return gcv.smoothed_minimum(terms[0] + 2 * self.noise.margin * terms[1]) if len(self.shape) > 1 else pick
+        risks = terms[0] + 2 * terms[1]  # But for a constant. Doing nothing has twice the weight.
         limit = weight * (2 + BY_CHANCE / math.sqrt(share * math.prod(self.shape)))
         if self.are_separate:
             return np.where(gcv.at(risks, pick) > limit, risks.argmin(axis=-1), pick)
