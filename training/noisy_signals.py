@@ -126,7 +126,7 @@ def _correlated(rng: Generator, n: int) -> Array:
         return np.asarray(np.exp(np.interp(-np.log2(cycles + 1e-9), np.arange(1, 9), logs)))
 
     kinds: dict[Callable[[Array], Array], float] = {
-        low_pass: 4, bessel: 1.5, autoregressive: 2.5, averaged: 2, flicker: 1, band_pass: 1, irregular: 3,
+        low_pass: 4, bessel: 1.5, autoregressive: 4, averaged: 2, flicker: 1, band_pass: 1, irregular: 3,
         differenced: 1,
     }  # fmt: skip
     noise = standardised(filtered(rng.standard_normal(n + LONGEST_MEMORY), one_of(rng, kinds), 1))[:n]

@@ -65,8 +65,8 @@ def test_theorem_2_the_score_tends_to_the_risk_plus_the_variance(rng):
 
 def test_theorem_2_holds_in_the_data_s_units_under_correlated_noise(rng):
     clean = np.tile(signal("Doppler", 4096), 16)
-    noise = lfilter([0.36**0.5], [1, -0.8], rng.standard_normal(clean.size))
-    result = blupcli.denoise(clean + noise, ld=True)
+    noise, blank = lfilter([0.36**0.5], [1, -0.8], rng.standard_normal((2, clean.size)))
+    result = blupcli.denoise(clean + noise, ld=True, noise_sample=blank)  # The theorem needs the true spectrum.
     assert result.signals[0]["gcv"] == pytest.approx(mse(result.values, clean) + 1, abs=0.1)
 
 
@@ -80,8 +80,9 @@ def test_a_band_without_noise_does_not_sway_the_search(rng):
 @pytest.mark.parametrize(("bottom", "expected"), [(200, 200), (-300, 0), (900, 512)])
 def test_a_risk_s_ripples_do_not_move_its_minimum(bottom, expected):
     places = np.arange(gcv.CANDIDATES)
-    risks = (places - bottom) ** 2 + 2000 * np.sin(places * np.pi / 32)
-    assert gcv.smoothed_minimum(risks) == pytest.approx(expected, abs=10)
+    ripples = 2000 * np.sin(2 * np.pi * 7 * places / gcv.SMOOTHED_OVER)  # A mean over whole cycles is 0.
+    risks = (places - bottom) ** 2 + ripples
+    assert gcv.smoothed_minimum(risks) == expected
 
 
 def test_dense_texture_under_correlated_noise_is_not_made_worse(rng):
