@@ -80,7 +80,7 @@ def test_a_band_without_noise_does_not_sway_the_search(rng):
 @pytest.mark.parametrize(("bottom", "expected"), [(200, 200), (-300, 0), (900, 512)])
 def test_a_risk_s_ripples_do_not_move_its_minimum(bottom, expected):
     places = np.arange(gcv.CANDIDATES)
-    ripples = 2000 * np.sin(2 * np.pi * 7 * places / gcv.SMOOTHED_OVER)  # A mean over whole cycles is 0.
+    ripples = -2000 * np.sin(2 * np.pi * 7 * places / gcv.SMOOTHED_OVER)  # A mean over whole cycles is 0.
     risks = (places - bottom) ** 2 + ripples
     assert gcv.smoothed_minimum(risks) == expected
 
