@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from blupcli.errors import BlupwaveError, InputError, UsageError
 
 if TYPE_CHECKING:
-    from blupcli.api import baseline, denoise, fit
+    from blupcli.api.functions import baseline, denoise, fit
     from blupcli.data import FitResult, Result
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = ["BlupwaveError", "FitResult", "InputError", "Result", "UsageError", "baseline", "denoise", "fit"]
 
 # Loaded on first use, so that `blupwave --help` does not wait for NumPy.
-_HOMES = {"baseline": "api", "denoise": "api", "fit": "api", "Result": "data", "FitResult": "data"}
+_HOMES = dict.fromkeys(("baseline", "denoise", "fit"), "api.functions") | {"Result": "data", "FitResult": "data"}
 
 
 def __getattr__(name: str) -> Any:

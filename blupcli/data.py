@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.entries import BLANK_ENTRY, Entry, Facts, Finding, Place
+from blupcli.entries import Entry, Finding, Place
 from blupcli.remarks import listed
-
-__all__ = ["BLANK_ENTRY", "Curve", "Entry", "Facts", "FitResult", "Result", "Signal"]
 
 MOST_PRINTED = 3  # Signals, and remarks of each kind, when a result is printed.
 

@@ -23,7 +23,7 @@ BELOW = {
 }
 FORMAT_MODULES = {f"blupcli.formats.{one.module}" for one in FORMATS}
 BY_STRING = {
-    "blupcli": {"blupcli.api", "blupcli.data"},
+    "blupcli": {"blupcli.api.functions", "blupcli.data"},
     "blupcli.formats.reader": FORMAT_MODULES,
     "blupcli.formats.images.convert": FORMAT_MODULES,
     "blupcli.formats.packing": set(),  # Only the standard library's codecs.

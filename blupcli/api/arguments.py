@@ -1,5 +1,6 @@
 """Turn the functions' arguments into arrays and signals, or say what is wrong with them."""
 
+import json
 import math
 import os
 from dataclasses import replace
@@ -9,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blupcli import stored
 from blupcli.arrays import Array
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
-from blupcli.stored import read_params
 from blupcli.ticks import TICKS_A_SECOND, Points
 
 Params: TypeAlias = Result | dict[str, Any] | str | os.PathLike[str]
@@ -101,11 +102,14 @@ def numbers(data: ArrayLike, name: str) -> Array:
 
 
 def report(params: Params | None) -> dict[str, Any] | None:
+    """Return the report that `params` is, holds or names. Entries alone, as a result has them, are of this release."""
     if isinstance(params, Result):
         return {"signals": params.signals}
-    if params is None or isinstance(params, dict):
+    if params is None or (isinstance(params, dict) and "schema" not in params):
         return params
-    return read_params(os.fspath(params))
+    if isinstance(params, dict):
+        return stored.as_params(stored.load(json.dumps(params)), "dict")
+    return stored.as_params(stored.read(os.fspath(params)), os.fspath(params))
 
 
 def is_complex(data: Any) -> bool:

@@ -16,15 +16,15 @@ WIDEST_AMONG_MANY = 5  # Samples, or pixels a side, of a spike that only one of 
 SHARED_SHARE = 0.5  # Of a peak that the signals share, by which one's own may differ.
 
 
-def remove(values: Array, *, is_thorough: bool = True) -> Array:
-    """Replace the spikes in place, and return where they were. With `is_thorough`, a signal's hidden ones go too."""
-    found = remove_high(values, is_thorough=is_thorough)
-    if is_thorough and values.ndim == 1:  # This also mends a spike that was badly bridged.
+def remove(values: Array) -> Array:
+    """Replace the spikes in place, and return where they were. A signal's hidden ones go too."""
+    found = remove_high(values)
+    if values.ndim == 1:  # This also mends a spike that was badly bridged.
         found |= clicks.remove(values, _least_deviation(values))
     return found
 
 
-def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0.0, is_thorough: bool = True) -> Array:
+def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -> Array:
     """Replace those that stand out of their neighbours. `boldness` multiplies the height that is asked."""
     if values.ndim > 2:
         return np.stack([remove_high(plane, boldness=boldness, least_height=least_height) for plane in values])
@@ -37,7 +37,7 @@ def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0
         sigmas = np.maximum(_local_deviations(values) * boldness, least_height / HEIGHT[values.ndim])
         known = np.count_nonzero(found)
         found |= kind.find(values, sigmas, BLOCK[values.ndim])
-        if is_thorough and values.ndim == 1:
+        if values.ndim == 1:
             found |= glitches.find_hidden(values, sigmas, BLOCK[1])
             found = glitches.without_edges(found, given, _by_sample(sigmas, found.shape))
             values[...] = given
@@ -53,9 +53,9 @@ def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0
     return found
 
 
-def remove_from_channels(channels: Array, *, is_thorough: bool) -> Array:
+def remove_from_channels(channels: Array) -> Array:
     """Replace each channel's spikes in place. A colour image's get the detail that its other colours show there."""
-    found = np.stack([remove(channel, is_thorough=is_thorough) for channel in channels])
+    found = np.stack([remove(channel) for channel in channels])
     if channels.ndim == 3 and len(channels) > 1:
         rows, columns = np.nonzero(found.any(axis=0))
         is_sound = ~found[:, rows, columns]

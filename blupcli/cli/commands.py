@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from blupcli import stored
 from blupcli.cli import flags
 from blupcli.cli.batch import run
 from blupcli.cli.console import emit, printable, say
@@ -21,7 +22,6 @@ from blupcli.options import (
     FitOptions,
     take,
 )
-from blupcli.stored import read_params
 
 SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images"
 
@@ -158,7 +158,7 @@ def method_of(given: dict[str, Any]) -> DenoiseOptions:
                 f"--lag cannot be combined with --{name}: that flag needs the whole file; drop one of them"
             )
     files = {
-        "params": None if params is None else read_params(params),
+        "params": None if params is None else stored.as_params(stored.read(params), params),
         "noise_sample": given["noise_sample"] is not None,
     }
     return take(DenoiseOptions, given | files).with_preset(quick=given["quick"], good=given["good"])

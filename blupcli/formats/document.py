@@ -31,15 +31,11 @@ class Document(ABC):
     def mark_dropouts(self) -> None:  # noqa: B027
         """Take any far and repeated value as a gap. `narrow_to_measurements` then brings the signals up to date."""
 
-    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:  # noqa: B027
+    def narrow_to_measurements(self, stored: dict[str, Any] | None = None) -> None:  # noqa: B027
         """Keep only the signals that may be changed in place: those that are noisy measurements.
 
-        `earlier` is the `input` of a report of an earlier release, which is to be replayed.
+        `stored` is the `input` of the report of `--params`, whose verdicts stand.
         """
-
-    def as_read_before_0_5(self) -> "Document":
-        """Return the document that a report of an earlier release is about."""
-        return self
 
     def mark_missing(self, numbers: tuple[float, ...]) -> None:  # noqa: B027
         """Take the pixels with these values as gaps. A table reads `--missing` itself."""
@@ -84,14 +80,11 @@ class Runs:
     axis: tuple[str, Array] | None = None
 
 
-def keep_measurements(document: Document, *, marks_dropouts: bool, stored: dict[str, Any] | None) -> Document:
+def keep_measurements(document: Document, *, marks_dropouts: bool, stored: dict[str, Any]) -> None:
     """Leave out of the signals what must not change. The verdicts in a `stored` description of the input stand."""
     if marks_dropouts:
         document.mark_dropouts()
-    if stored is not None:
-        document = document.as_read_before_0_5()
     document.narrow_to_measurements(stored)
-    return document
 
 
 def check_size(samples: int, options: ReadOptions, held: int | None = None) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from blupcli import __version__
 from blupcli.jobs.task import REPORT_SUFFIX, Job, Task
-from blupcli.stored import SCHEMA, load
+from blupcli.stored import SCHEMA, read
 
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False)
 
@@ -57,7 +57,7 @@ def as_file(report: dict[str, Any]) -> bytes:
 
 def is_ours(path: str) -> bool:
     """Say whether this file is a report of ours, even with its keys in another order."""
-    return os.path.isfile(path) and (starts_like_ours(path) or load(path) is not None)
+    return os.path.isfile(path) and (starts_like_ours(path) or read(path) is not None)
 
 
 def starts_like_ours(path: str) -> bool:
@@ -85,7 +85,7 @@ def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
 
     if not (os.path.isfile(output) and os.path.isfile(output + REPORT_SUFFIX)):
         return None
-    stored = load(output + REPORT_SUFFIX)
+    stored = read(output + REPORT_SUFFIX)
     try:
         same = stored and stored["status"] == "ok" and identity(stored) == identity(fresh)
         return stored if stored and same and stored["output"]["sha256"] == file_digest(output) else None

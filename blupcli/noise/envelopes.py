@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from blupcli.arrays import Array
 
@@ -50,28 +49,7 @@ class Regions:
         return {"grid": [list(row) for row in self.grid]}
 
 
-@dataclass(frozen=True)
-class Surface:
-    """Over an image, in reports before version 0.5: the factor's log is a sum of products of Legendre polynomials."""
-
-    terms: tuple[tuple[float, ...], ...]
-    least: float
-    most: float
-
-    def at(self, rows: Array, columns: Array) -> Array:
-        """Return the factors on the grid of these positions, which may have a first axis of tiles."""
-        down, across = (legvander(2 * axis - 1, len(self.terms) - 1).astype("f4") for axis in (rows, columns))
-        logs = down @ np.array(self.terms, "f4") @ across.mT
-        return np.asarray(np.exp(logs, out=logs).clip(self.least, self.most, out=logs))
-
-    def over(self, shape: tuple[int, ...]) -> Array:
-        return self.at(*map(_evenly, shape[-2:]))
-
-    def describe(self) -> dict[str, Any]:
-        return {"terms": [list(row) for row in self.terms], "least": self.least, "most": self.most}
-
-
-Envelope: TypeAlias = Profile | Regions | Surface
+Envelope: TypeAlias = Profile | Regions
 
 
 def levelled(values: Array, factors: Array) -> Array:
@@ -102,10 +80,6 @@ def from_description(facts: dict[str, Any]) -> Envelope:
         grid = np.array(facts["grid"], float)
         if grid.ndim == 2 and grid.min() > 0:
             return Regions(tuple(map(tuple, grid.tolist())))
-    elif "terms" in facts:
-        terms = tuple(tuple(map(float, row)) for row in facts["terms"])
-        if {len(row) for row in terms} == {len(terms)} and 0 < facts["least"] <= facts["most"]:
-            return Surface(terms, float(facts["least"]), float(facts["most"]))
     elif len(facts["places"]) == len(facts["factors"]) and min(facts["factors"]) > 0:
         return Profile(tuple(map(float, facts["places"])), tuple(map(float, facts["factors"])))
     raise ValueError("its envelope is impossible")

@@ -35,11 +35,6 @@ class Noise:
     margin: float = 1.0  # On correlated or mapped noise, for the least error. `--best` puts it on σ, others on σ².
 
     @property
-    def weakest(self) -> float:
-        """The least deviation that `--best` gives any frequency, beside its own limit."""
-        return 0.0
-
-    @property
     def model(self) -> str:
         return self.law.model if self.law else "colored" if self.levels else "white"
 
@@ -51,10 +46,6 @@ class Noise:
         if "d" not in key:
             return max(self.levels[min(step, len(self.levels) - 1)].values())
         return self.levels[min(step, len(self.levels)) - 1][key]
-
-    def threshold_unit(self, band: tuple[int, str] | None = None) -> float:
-        """Return what `least` and `most` count in, for a band's step and key or for the whole signal."""
-        return self.deviation(*band) if band else self.sigma
 
     def scaled(self, factor: float) -> "Noise":
         levels = tuple({key: value * factor for key, value in level.items()} for level in self.levels)
@@ -82,7 +73,7 @@ class Noise:
         if self.levels or self.margin != 1:
             facts["margin"] = self.margin
         if self.note:
-            bounds = [bound * self.threshold_unit() if bound < math.inf else None for bound in (self.least, self.most)]
+            bounds = [bound * self.sigma if bound < math.inf else None for bound in (self.least, self.most)]
             facts |= {"bounds": bounds, "note": self.note}
         return facts
 

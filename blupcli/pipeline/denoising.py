@@ -82,7 +82,7 @@ def denoise_signals(
 
     # Mend what spans several pieces.
     if keeps_order:
-        done.ordered_pairs = column_order.restore(parts, sources, done.entries, plan)
+        done.ordered_pairs = column_order.restore(parts, sources, done.entries)
     for index, order in enumerate(orders):
         if order is not None:  # Only a table has an order, and there each signal has one entry.
             done.values[index] = shuffled.in_row_order(done.values[index], order)

@@ -95,7 +95,7 @@ def unknown_of(states: list[State]) -> Array | None:
     for flags, state in zip(unknown, states, strict=True):
         if state.gaps is not None:
             flags |= state.gaps[0]
-        if state.plan.evens_members and state.plateaus and (plateau := state.plateaus[0]) is not None:
+        if state.plateaus and (plateau := state.plateaus[0]) is not None:
             flags |= plateau if state.positions is None else plateau[state.positions]
     return unknown if unknown.any() else None
 

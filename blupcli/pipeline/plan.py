@@ -1,6 +1,5 @@
-"""Every decision that follows from the options or from a stored report. It is the only reader of a report's version."""
+"""Every decision that follows from the options or from a stored report."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,7 +27,7 @@ class Plan:
     saved
         That report's choices, one for each channel. Without `--params` there are none.
     is_guarded
-        Whether what was true of the input must stay true. Not so under `--noise white`, nor in version 0.1.
+        Whether what was true of the input must stay true. Not so under `--noise white`.
     """
 
     options: DenoiseOptions
@@ -37,27 +36,18 @@ class Plan:
 
     # How the input is taken.
     marks_dropouts: bool  # Whether a table's far and repeated values are gaps.
-    stored_input: dict[str, Any] | None  # Of an earlier release's report, whose verdicts on columns and planes stand.
+    stored_input: dict[str, Any]  # The `input` of a report, whose verdicts on columns and planes stand.
     may_be_colour: bool  # Whether a last axis of three is red, green and blue in Python.
     may_be_labels: bool
     is_mosaic: bool | None  # None leaves it to the file and its pixels.
 
     # Which steps may apply, and how.
-    keeps_exact: bool  # Exact values, local totals and the text of an invisible change.
-    unbiases_every_level: bool  # Under a curved variance function. It goes with trimming a signal's dark tail.
-    levels_locally: bool  # Whether an image is divided by its noise profile about its local level, or its mean.
-    finds_hidden_spikes: bool
     refills_gaps: bool
-    clips_counts: bool
     takes_holds: bool
     levels_ends: bool
     guards_residual: bool
     refines_sigma: bool  # GCV needs σ only to end its search, and `--best` leans on it throughout.
     cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
-    evens_members: bool  # Whether it then fills gaps and masks from the components, and heeds loud positions.
-    ties_meet_halfway: bool
-    ties_heed_noise: bool
-    settles_along_ties: bool
     strength: float | None
 
     # Of one piece.
@@ -69,7 +59,6 @@ class Plan:
         """Decide from the options, or from the report that they hold. Raises `UsageError` if that is unusable."""
         options, choices = saved.read(given)
         report = given.params or {}
-        release = _release_of(report)
         is_guarded = any(one.has_step("limits") for one in choices) if choices else options.is_guarded
         mends_dropouts = given.despike or report.get("options", {}).get("despike")
         finds_labels = options.noise_model == "auto" and not options.despike
@@ -78,26 +67,17 @@ class Plan:
             options,
             choices,
             is_guarded,
-            marks_dropouts=release >= (0, 3) and not mends_dropouts,
-            stored_input=None if release >= (0, 5) else report.get("input") or {},
+            marks_dropouts=not mends_dropouts,
+            stored_input=report.get("input") or {},
             may_be_colour=not choices or colour.NAMES[0] in choices[0].name,
             may_be_labels=any(one.noise is None for one in choices) if choices else finds_labels,
             is_mosaic=any(one.is_mosaic for one in choices) if choices else None,
-            keeps_exact=release >= (0, 5),
-            unbiases_every_level=release >= (0, 5),
-            levels_locally=release >= (0, 6),
-            finds_hidden_spikes=release >= (0, 5),
-            refills_gaps=options.best and not options.smooth and release >= (0, 5),
-            clips_counts=not (is_guarded or options.takes_noise_as_white),
+            refills_gaps=options.best and not options.smooth,
             takes_holds=checks_noise,
             levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),
             guards_residual=checks_noise,
             refines_sigma=options.best,
             cuts_at_edge=options.best and options.joint and not options.smooth,
-            evens_members=release >= (0, 5),
-            ties_meet_halfway=release < (0, 3),
-            ties_heed_noise=release >= (0, 5),
-            settles_along_ties=release >= (0, 5),
             strength=options.strength,
         )
 
@@ -131,15 +111,8 @@ class Plan:
             takes_holds=first.has_step("holds"),
             levels_ends=self.is_guarded and suits_trend,
             guards_residual=first.has_step("residual"),
-            cuts_at_edge=self.cuts_at_edge and first.has_components,
             strength=first.strength,
         )
-
-
-def _release_of(report: dict[str, Any]) -> tuple[float, ...]:
-    """Return a report's major and minor version. A result in Python has none, and is of this release."""
-    found = re.match(r"(\d+)\.(\d+)", str(report.get("version")))
-    return (int(found[1]), int(found[2])) if found else (float("inf"),)
 
 
 def _suits_trend(wavelet: str | None, boundary: str | None) -> bool:

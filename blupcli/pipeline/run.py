@@ -131,9 +131,7 @@ def _shrink(values: Array, states: list[State]) -> list[Choice]:
         from blupcli.estimators.shrinkage import joint
 
         if states[0].shares_components:
-            evens = states[0].plan.evens_members
-            unknown = measuring.unknown_of(states) if evens else None
-            choice = joint.shrink_components(values, noises, options, unknown, evens=evens)
+            choice = joint.shrink_components(values, noises, options, measuring.unknown_of(states))
         else:
             choice = joint.shrink(values, noises, options, recipes[0])
         return [choice, *[_briefly(choice)] * (count - 1)]

@@ -9,7 +9,6 @@ from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage.blupwave import Recipe
 from blupcli.noise.model import Noise
 from blupcli.options import BESIDE_PARAMS, DenoiseOptions
-from blupcli.pipeline import earlier
 from blupcli.wavelets.transform import octaves
 
 ADVICE = "run it without --params, or use the report of a file like this one"
@@ -28,7 +27,6 @@ class SavedChoices:
     recipe: Recipe | None  # `--best` and `--smooth` have none.
     steps: list[str]
     is_mosaic: bool
-    has_components: bool  # `--best --joint` has cut them at the noise's edge, as it does from version 0.3.
     strength: float | None
 
     def has_step(self, name: str) -> bool:
@@ -126,12 +124,11 @@ def _choices_of(entry: Json) -> SavedChoices:
     return SavedChoices(
         name=entry["name"],
         ndim=ndim,
-        noise=None if entry["method"] == "none" else earlier.noise_of(entry["noise"]),
+        noise=None if entry["method"] == "none" else Noise.from_description(entry["noise"]),
         recipe=None if entry["method"] in ("none", "best", "smooth") else _recipe_of(entry, ndim),
         steps=[str(facts["step"]) for facts in entry.get("steps", [])],
         is_mosaic="mosaic" in entry,
         strength=entry.get("strength"),
-        has_components="components" in entry,
     )
 
 

@@ -75,7 +75,7 @@ def _together(assignments: list[Assignment]) -> Outcome:
     if len(parts) > 1:
         present = [missing[0] for missing in gaps if missing is not None]
         plan = assignments[0][1]
-        judges_light = plan.cuts_at_edge and plan.evens_members and len(parts[0].shape) > 1
+        judges_light = plan.cuts_at_edge and len(parts[0].shape) > 1
         related = Related(
             common_gaps=np.all(present, axis=0) if len(present) == len(gaps) else None,
             is_sparse=judges_light and plateaus.are_sparse([part.source[0] for part in parts]),

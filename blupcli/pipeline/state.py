@@ -100,10 +100,6 @@ class State:
         return self.related is not None and self.plan.cuts_at_edge
 
     @property
-    def is_filled_by_components(self) -> bool:
-        return self.shares_components and self.plan.evens_members
-
-    @property
     def arrays(self) -> list[Array]:
         """The arrays that a change of units or of basis applies to."""
         return [self.values] if self.clean is None else [self.values, self.clean]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
-from helpers import ROOT, denoise_file, mse, photograph, report_of, signal, waves
+from helpers import denoise_file, mse, photograph, signal, waves
 from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 
@@ -96,12 +96,6 @@ def test_a_long_movie_goes_in_windows_from_disk_to_disk(folder, rng, monkeypatch
     np.testing.assert_array_equal(tifffile.imread("disk.tif"), tifffile.imread("memory.tif"))
     assert [k for k, entry in enumerate(report["signals"]) if "singular_values" in entry["components"]] == [0, 50, 100]
     assert mse(tifffile.imread("disk.tif"), clean) < 0.02 * clean.mean()
-
-
-def test_a_report_of_version_0_2_keeps_all_its_components(blupwave):
-    stored = ROOT / "tests" / "fixtures" / "release_0.2.0_joint_best.csv"
-    blupwave("denoise", stored.with_name("input_0.2.0.csv"), "-o", "again.csv", "--params", f"{stored}.json")
-    assert not any("components" in entry for entry in report_of("again.csv")["signals"])
 
 
 def test_hints_name_the_flag_that_would_help(rng):

@@ -43,9 +43,7 @@ def shrink_related(values: Array, noise: Noise, options: DenoiseOptions) -> Entr
     return entries[-1]
 
 
-def shrink_components(
-    members: Array, weights: Array, options: DenoiseOptions, *, heeds_singles: bool
-) -> tuple[Array, Entry]:
+def shrink_components(members: Array, weights: Array, options: DenoiseOptions) -> tuple[Array, Entry]:
     """Denoise related members, whose noise is white and of size 1, through the components that they share."""
     from blupcli.estimators.components import whole
 
@@ -55,9 +53,7 @@ def shrink_components(
         return np.asarray(values[0])
 
     strength = options.strength or 1
-    estimate, facts = whole.estimate(
-        members if strength == 1 else members / strength, weights, denoise, heeds_singles=heeds_singles
-    )
+    estimate, facts = whole.estimate(members if strength == 1 else members / strength, weights, denoise)
     estimate *= strength
     return estimate, {"method": "best", "effort": effort_of(options), "combined": [], "components": facts}
 

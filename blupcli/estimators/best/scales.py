@@ -42,8 +42,7 @@ def removed(
             return noisy - estimate(noisy / (strength * units)) * (strength * units), {0: 1.0}
     spectra = np.stack([_deviations(noise, noisy.shape[1:]) for noise in noises])
     low = np.sqrt(np.mean(spectra[_lower_half(spectra)] ** 2, axis=(1, 2), keepdims=True))
-    weakest = np.array([noise.weakest for noise in noises], np.float32)[:, None, None]
-    spectra = np.maximum(spectra, np.maximum(WEAKEST * low, weakest))
+    spectra = np.maximum(spectra, WEAKEST * low)
     whitened = dctn(noisy, axes=(1, 2), norm="ortho") / spectra
     cosines, weights = _removed_cosines(whitened, strength, estimate, limits, drift)
     return idctn(cosines * spectra, axes=(1, 2), norm="ortho"), weights

@@ -27,7 +27,7 @@ LOCAL_SIGNAL = 0.002  # Of the noise's variance. If patches find more in what th
 Denoiser = Callable[[Array], Array]  # For one signal, plane or volume.
 
 
-def estimate(members: Array, weights: Array, denoise: Denoiser, *, heeds_singles: bool) -> tuple[Array, Components]:
+def estimate(members: Array, weights: Array, denoise: Denoiser) -> tuple[Array, Components]:
     """Keep the components whose singular values pass σ(√M + √N), where those of noise end, and denoise each.
 
     Parameters
@@ -38,8 +38,6 @@ def estimate(members: Array, weights: Array, denoise: Denoiser, *, heeds_singles
         Shape (M,): the members' loadings on a signal that all have alike.
     denoise
         The estimator for one component, whose noise is again white and of deviation 1.
-    heeds_singles
-        Whether a member that is unlike the others is denoised alone, and an event of one frame gets its full height.
 
     Returns
     -------
@@ -74,8 +72,7 @@ def estimate(members: Array, weights: Array, denoise: Denoiser, *, heeds_singles
         del rest
         result, mean_rank = patches.estimate(matrix.reshape(members.shape))
         result += np.multiply.outer(common[:, 0], denoise(components[0]) - components[0])
-        if heeds_singles:
-            rare.mend_events(result, matrix.reshape(members.shape))
+        rare.mend_events(result, matrix.reshape(members.shape))  # An event of one frame gets its full height.
         facts |= {"way": "patches", "patch_rank": mean_rank}
     else:
         more, more_shares = _smooth_loadings(rest, count - rank - 1)
@@ -87,7 +84,7 @@ def estimate(members: Array, weights: Array, denoise: Denoiser, *, heeds_singles
         result = (loadings * shares @ denoised.reshape(len(denoised), -1)).reshape(members.shape)
         facts["rank"] = len(components)
         is_single = np.sum(loadings**2, axis=1) > across.ALONE
-        if heeds_singles and len(components) <= count / 2:  # Such a member has nothing to gain from being mixed.
+        if len(components) <= count / 2:  # Such a member has nothing to gain from being mixed.
             for member in np.flatnonzero(is_single):
                 result[member] = denoise(matrix[member].reshape(shape))
     result += offsets.reshape(-1, *[1] * len(shape))

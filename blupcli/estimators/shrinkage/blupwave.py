@@ -113,14 +113,14 @@ def describe(pyramid: Pyramid, recipe: Recipe, kept: list[float]) -> Entry:
 def removed_at(values: Array, noise: Noise, transform: Transform, rule: str, threshold: float) -> Array:
     """Return what one level-independent threshold takes out of `values`. It is scaled to each band's noise."""
     pyramid = details_of(values, transform)
-    units = [noise.threshold_unit((band.step, band.key)) for band in pyramid.bands]
-    _keep_what_goes(pyramid, [threshold * unit / noise.threshold_unit() for unit in units], rule)
+    units = [noise.deviation(band.step, band.key) for band in pyramid.bands]
+    _keep_what_goes(pyramid, [threshold * unit / noise.sigma for unit in units], rule)
     return pyramid.reconstruct()
 
 
 def rough_residual(channel: Array, noise: Noise) -> Array:
     """Return what a quick and firm smoothing takes out of one channel, for steps that need a pilot."""
-    threshold = ROUGH_THRESHOLD * noise.threshold_unit()
+    threshold = ROUGH_THRESHOLD * noise.sigma
     return np.asarray(removed_at(channel[None], noise, ROUGH_TRANSFORM, "blup", threshold)[0])
 
 

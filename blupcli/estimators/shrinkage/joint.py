@@ -32,7 +32,7 @@ def shrink(values: Array, noises: list[Noise], options: DenoiseOptions, recipe: 
     noises
         One for each signal. Each is whitened first, so thresholds count in deviations of its noise.
     options
-        With `best`, the signals go through all their principal components instead, as in version 0.2.
+        The rule, and what is fixed of the basis and the thresholds.
     recipe
         A basis and thresholds to use, in place of choosing any.
     """
@@ -40,25 +40,20 @@ def shrink(values: Array, noises: list[Noise], options: DenoiseOptions, recipe: 
     if not noisy:
         return Choice({"method": "none"})
     estimate = whitened.copy()
-    if options.best:
-        choice = Choice(best.shrink_related(estimate, UNIT_NOISE, options))
-    else:
-        choice = blupwave.shrink(estimate, BOUNDED_NOISE if options.is_guarded else UNIT_NOISE, options, recipe)
-        choice.entry["method"] = "joint"
+    choice = blupwave.shrink(estimate, BOUNDED_NOISE if options.is_guarded else UNIT_NOISE, options, recipe)
+    choice.entry["method"] = "joint"
     choice.entry["members"] = len(noisy)
     _subtract(values, noises, noisy, np.subtract(whitened, estimate, out=whitened))
     return choice
 
 
-def shrink_components(
-    values: Array, noises: list[Noise], options: DenoiseOptions, unknown: Array | None, *, evens: bool
-) -> Choice:
+def shrink_components(values: Array, noises: list[Noise], options: DenoiseOptions, unknown: Array | None) -> Choice:
     """Denoise related signals in place, through the principal components that noise alone could not make.
 
-    `unknown` marks their gaps and masks. With `evens`, noise that differs from place to place is evened out.
+    `unknown` marks their gaps and masks. Noise that differs from place to place is evened out.
     """
     # An offset that all have adds nothing to their rank, and would cost them digits.
-    noisy, whitened = _whitened(values - np.clip(0, values.min(), values.max()) if evens else values, noises)
+    noisy, whitened = _whitened(values - np.clip(0, values.min(), values.max()), noises)
     if not noisy:
         return Choice({"method": "none"})
     sizes: Array | float = 1.0  # Of the whitened noise.
@@ -66,15 +61,15 @@ def shrink_components(
         completion.complete(whitened, unknown[noisy], gap_noise=0.0)
         shares = 1 - unknown[noisy].mean(axis=0)  # Of the members that know a position. Fewer leave more noise.
         sizes /= math.sqrt(np.median(shares[shares > 0])) if shares.any() else 1
-    if evens and (profile := across.dim_profile(noises[noisy[0]].law, values)) is not None:
+    if (profile := across.dim_profile(noises[noisy[0]].law, values)) is not None:
         whitened -= whitened.mean(axis=0)  # So many members know it well, and the profile would roughen it.
         sizes = sizes * profile
     whitened /= sizes
     weights = np.array([1 / noises[index].sigma for index in noisy])
     weights /= weights.max()
-    if evens and unknown is not None and whitened.ndim == 2:
+    if unknown is not None and whitened.ndim == 2:
         _refill(whitened, unknown[noisy] & ~unknown[noisy].all(axis=0), weights, options)
-    estimate, entry = best.shrink_components(whitened, weights, options, heeds_singles=evens)
+    estimate, entry = best.shrink_components(whitened, weights, options)
     whitened -= estimate
     _subtract(values, noises, noisy, np.multiply(whitened, sizes, out=whitened))
     return Choice(entry | {"members": len(noisy)})
@@ -83,7 +78,7 @@ def shrink_components(
 def _refill(signals: Array, gaps: Array, weights: Array, options: DenoiseOptions) -> None:
     """Fill the signals' gaps in place from ever better estimates, as is done for one alone."""
     for _ in range(REFILLS if gaps.mean() > WORTH_REFILLING else 0):
-        estimate, _ = best.shrink_components(signals, weights, replace(options, effort=1), heeds_singles=True)
+        estimate, _ = best.shrink_components(signals, weights, replace(options, effort=1))
         signals[gaps] = estimate[gaps]
 
 

@@ -75,7 +75,7 @@ class Scorer:
 
     def unit(self, band: Band | None = None) -> float:
         """Return what `grid` counts in, for one band or for the whole array."""
-        return self.noise.threshold_unit((band.step, band.key) if band else None)
+        return self.noise.deviation(band.step, band.key) if band else self.noise.sigma
 
     def share(self, step: int) -> float:
         """Return the share of all samples that lies in one band of this scale, or in its coarse part."""

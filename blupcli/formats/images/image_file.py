@@ -25,7 +25,6 @@ class ImageFile(Document):
     left_alone: list[dict[str, str]] = field(default_factory=list)  # Images that are no measurement, and why.
     channel_axis: int | None = None  # As an array was read.
     encode_proofreads: bool = False  # Whether `encode` reads its own result back.
-    read_as_before: "Callable[[], ImageFile] | None" = None  # Where releases before 0.5 read the file otherwise.
 
     def __post_init__(self) -> None:
         self.signals = [signal for picture in self.pictures for signal in picture.signals]
@@ -41,14 +40,11 @@ class ImageFile(Document):
             facts["left_alone"] = self.left_alone
         return facts
 
-    def as_read_before_0_5(self) -> Document:
-        return self.read_as_before() if self.read_as_before else self
-
-    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
-        """Leave alone the images that an earlier release's report has left alone."""
-        for facts in (earlier or {}).get("left_alone", []):
+    def narrow_to_measurements(self, stored: dict[str, Any] | None = None) -> None:
+        """Leave alone the images that the report of `--params` has left alone."""
+        for facts in (stored or {}).get("left_alone", []):
             for picture in self.pictures:
-                if picture.name == facts["name"]:
+                if picture.signals and picture.name == facts["name"]:
                     picture.signals = []
                     self.left_alone = [*self.left_alone, facts]
         self.__post_init__()

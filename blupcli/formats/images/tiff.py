@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Callable
-from functools import partial
 from itertools import filterfalse
 from typing import Any, BinaryIO, cast
 
@@ -26,7 +25,7 @@ _EXIF_OF_ORIENTATION = b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0%c\0\0\0
 _PER_INCH = {2: 1.0, 3: 2.54}
 
 
-def read(data: Source, options: ReadOptions, *, keeps_grey_palettes: bool = True) -> ImageFile:
+def read(data: Source, options: ReadOptions) -> ImageFile:
     """Read a TIFF file. Where its pixels can be replaced in place, everything else in it is kept."""
     file = readable(data)  # If it is in memory, that is patched without a copy.
     with tiff_patch.opened(file) as tiff:
@@ -45,9 +44,8 @@ def read(data: Source, options: ReadOptions, *, keeps_grey_palettes: bool = True
         metadata = _metadata(levels[0].keyframe)
         if is_patchable:
             document = _patched_in_place(file, mapped, levels, metadata, is_partial)
-        elif keeps_grey_palettes and (substitutes := tiff_palettes.grey_substitutes(levels)) is not None:
+        elif (substitutes := tiff_palettes.grey_substitutes(levels)) is not None:
             document = _patched_in_place(file, mapped, levels, metadata, is_partial)
-            document.read_as_before = partial(read, data, options, keeps_grey_palettes=False)
             for picture, level in zip(document.pictures, filterfalse(_is_mask, levels), strict=True):
                 picture.substitutes = substitutes if level.keyframe.photometric == PHOTOMETRIC.PALETTE else None
         else:

@@ -22,7 +22,7 @@ DIGIT_EXAMPLES = 16
 Verdict = tuple[Role, str]  # With the reason.
 _ONE_WAY = "it only {way}, apart from any resets, as a clock or a meter does"
 _CLOCKS = (Role.AXIS, Role.TIME, Role.COUNTER, Role.ID, Role.RUNNING, Role.SETTING, Role.CODE)
-# The roles that rules decide, where another release's rules may have decided otherwise.
+# The roles that rules decide, which may come out otherwise in another file.
 _JUDGED = (*_CLOCKS, Role.SIGNAL, Role.FLAG, Role.ERRORS, Role.SCORE, Role.RECORD)
 
 
@@ -56,7 +56,7 @@ def reasons_for_rows(rows: list[Array]) -> list[str]:
 
 
 def take_stored_roles(columns: list[Column], described: list[dict[str, Any]]) -> None:
-    """Let the columns be signals where an earlier release's report of the same columns has them so, and only there."""
+    """Let the columns be signals where a report of the same columns has them so, and only there."""
     if [column.name for column in columns] != [facts.get("name") for facts in described]:
         return
     for column, facts in zip(columns, described, strict=True):

@@ -75,11 +75,11 @@ class Table(Tabular):
             for one in self.series:
                 one.values[is_fixed(one.cells)] = np.nan
 
-    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+    def narrow_to_measurements(self, stored: dict[str, Any] | None = None) -> None:
         """Take fields that hold one series as that, and otherwise judge each column."""
         free = self._free_columns()
         if self.by_rows or not self._is_wrapped(free):
-            super().narrow_to_measurements(earlier)
+            super().narrow_to_measurements(stored)
             return
         self.layout = Layout.WRAPPED
         self.series = [series.in_line_order(free, self._short_last_line()[free[0].index :])]

@@ -74,18 +74,17 @@ class Tabular(TableDocument):
     def mark_dropouts(self) -> None:
         sentinels.mark_dropouts(self._signal_columns())
 
-    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+    def narrow_to_measurements(self, stored: dict[str, Any] | None = None) -> None:
         """Leave alone what is no measurement, such as meters and codes, and find the order of shuffled rows.
 
-        `earlier` is the `input` of an earlier release's report, whose verdicts then stand.
+        `stored` is the `input` of the report of `--params`, whose verdicts then stand.
         """
         if not self.by_rows:
             measurements.spare(self.columns, picking.in_groups(self.groups), self._free_columns(), self.decimal)
-            measurements.take_stored_roles(self.columns, (earlier or {}).get("columns", []))
+            measurements.take_stored_roles(self.columns, (stored or {}).get("columns", []))
             self.warnings += advice.about_records(self.columns)
             self.series = series.down_columns(self.columns, self.groups)
-        if earlier is None:
-            self.series = self._without_clock_rows() if self.by_rows else self._in_axis_order()
+        self.series = self._without_clock_rows() if self.by_rows else self._in_axis_order()
         self.signals = self._signals()
 
     def weigh_by(self, column: str) -> None:

@@ -75,14 +75,14 @@ class Workbook(TableDocument):
         for sheet in self.sheets:
             sheet.table.mark_dropouts()
 
-    def narrow_to_measurements(self, earlier: dict[str, Any] | None = None) -> None:
+    def narrow_to_measurements(self, stored: dict[str, Any] | None = None) -> None:
         """Leave alone what is no measurement on each sheet, including formulas and pivot tables."""
-        earlier_sheets = {facts["name"]: facts for facts in (earlier or {}).get("sheets", [])}
+        stored_sheets = {facts["name"]: facts for facts in (stored or {}).get("sheets", [])}
         for sheet in self.sheets:
             sheet.table.freeze(sheet.is_fixed, "it holds formulas, or numbers that are stored as text")
             if sheet.pivot_ranges:
                 sheet.table.freeze(sheet.is_pivot_result, "it holds the results of a pivot table")
-            sheet.table.narrow_to_measurements(None if earlier is None else earlier_sheets.get(sheet.name, {}))
+            sheet.table.narrow_to_measurements(stored_sheets.get(sheet.name))
         self._collect()
 
     def weigh_by(self, column: str) -> None:

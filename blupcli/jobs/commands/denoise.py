@@ -71,7 +71,8 @@ def opened(sources: list[Source], job: Job) -> tuple[Document, bool]:
         document.weigh_by(job.errors_column)
     is_table = isinstance(document, TableDocument)
     plan = plan_of(job, is_table=is_table)
-    return keep_measurements(document, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input), is_table
+    keep_measurements(document, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input)
+    return document, is_table
 
 
 def plan_of(job: Job, *, is_table: bool) -> Plan:

@@ -1,11 +1,11 @@
 """Read the reports of a batch, of any version, and keep what the summary needs of each."""
 
-import json
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from blupcli import stored
 from blupcli.entries import Finding
 from blupcli.errors import InputError
 from blupcli.jobs import report
@@ -98,13 +98,14 @@ def _texts(path: str) -> list[bytes]:
 
 
 def _input_of(text: bytes, path: str, line: int) -> Input | None:
+    if (facts := stored.load(text)) is None:
+        return None
     try:
-        facts = json.loads(text)
         source, output = facts["input"], facts["output"] or {}
         rows = source.get("rows") if source.get("layout") == "columns" else None
         findings = [
             Finding(code=str(one["code"]), signal=one["signal"] and str(one["signal"]), message=str(one["message"]))
-            for one in facts.get("findings", [])
+            for one in facts["findings"]
         ]
         if facts["status"] == "failed":
             findings.append(Finding(code="failed", signal=None, message=str(facts["error"])))
@@ -124,7 +125,7 @@ def _input_of(text: bytes, path: str, line: int) -> Input | None:
             signals=[_measured(entry, rows) for entry in facts["signals"]],
             findings=findings,
         )
-    except (ArithmeticError, AttributeError, KeyError, OSError, RecursionError, TypeError, ValueError):
+    except (ArithmeticError, AttributeError, KeyError, OSError, TypeError, ValueError):
         return None
 
 
@@ -140,10 +141,8 @@ def _measured(entry: dict[str, Any], rows: int | None) -> Measured:
         return None if value is None else float(value)
 
     noise = entry["noise"] or {}
-    # Before version 0.3 there was only σ, which is not in data units under a law.
-    size = noise.get("rms", noise.get("sigma") if noise.get("model") in ("white", "colored") else None)
     samples = rows if rows and "group" not in entry else entry["n"]  # Gaps make a signal shorter than its table.
-    size, removed, lambda_, j, v = map(number, (size, *map(entry.get, ("removed", "lambda", "j", "v"))))
+    size, removed, lambda_, j, v = map(number, (noise.get("rms"), *map(entry.get, ("removed", "lambda", "j", "v"))))
     model, shape = noise.get("model") and str(noise["model"]), entry.get("shape", [])
     image_size = tuple(sorted(map(int, shape[-2:]))) if len(shape) > 1 else ()
     return Measured(str(entry["name"]), float(samples), model, size, removed, lambda_, j, v, image_size)

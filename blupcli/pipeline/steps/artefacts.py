@@ -156,7 +156,7 @@ def remove_spikes(state: State) -> Iterator[Facts]:
 
 def _remove_own(state: State) -> Array:
     """Replace in place the spikes that a piece shows by itself, and return where they were."""
-    if state.plan.finds_hidden_spikes and state.is_signal and state.gaps is not None:
+    if state.is_signal and state.gaps is not None:
         # The filling of a gap beside a spike would give it a shoulder.
         is_known, found = ~state.gaps[0], np.zeros(state.shape, bool)
         known = state.values[0, is_known]
@@ -164,7 +164,7 @@ def _remove_own(state: State) -> Array:
         state.values[0, is_known] = known
         interpolate(state.values[0], state.gaps[0])
         return found
-    return np.asarray(spikes.remove_from_channels(state.values, is_thorough=state.plan.finds_hidden_spikes).any(axis=0))
+    return np.asarray(spikes.remove_from_channels(state.values).any(axis=0))
 
 
 def _remove_unshared(state: State, typical: Array) -> Array:

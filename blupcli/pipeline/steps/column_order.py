@@ -7,9 +7,7 @@ import numpy as np
 
 from blupcli.arrays import Array, norm
 from blupcli.entries import Entry, Facts, facts_of
-from blupcli.pipeline import earlier
 from blupcli.pipeline.pieces import Piece
-from blupcli.pipeline.plan import Plan
 from blupcli.pipeline.recognise import tied_columns
 
 Pairs = list[tuple[int, int]]  # The indices of a lower and an upper column.
@@ -21,30 +19,23 @@ def may_apply(pieces: list[Piece]) -> bool:
     return 1 < len(pieces) <= tied_columns.MOST_COLUMNS and all(len(piece.shape) == 1 for piece in pieces)
 
 
-def restore(columns: list[Piece], sources: list[Array], entries: list[Entry], plan: Plan) -> Pairs:
+def restore(columns: list[Piece], sources: list[Array], entries: list[Entry]) -> Pairs:
     """Mend the rows in which tied columns have crossed, and note that in their entries. Returns the ties."""
     pairs = tied_columns.ordered_pairs(sources, [column.signal.place for column in columns])
     # An angle has no order: 359° lies next to 0°.
     angles = {k for k, entry in enumerate(entries) if facts_of(entry, "angles")}
     pairs = [pair for pair in pairs if angles.isdisjoint(pair)]
-    if plan.ties_meet_halfway:  # Version 0.2 tied any two columns that were in order.
-        moved = earlier.meet_halfway(columns, sources, pairs)
-    else:
-        pairs = [
-            (low, high)
-            for low, high in pairs
-            if tied_columns.belong_together(
-                sources[low], sources[high], (columns[low].names[0], columns[high].names[0])
-            )
-        ]
-        doubts = [entry["removed"] for entry in entries]
-        if plan.ties_heed_noise:  # Noise that was kept makes a column no more certain.
-            doubts = [max(entry["removed"], (entry["noise"] or {}).get("rms", 0)) for entry in entries]
-        partners = _partners(pairs, sources)
-        order = sorted(partners, key=lambda index: doubts[index])
-        if plan.settles_along_ties:
-            order = _along_ties(order, partners)
-        moved = _settle(columns, sources, partners, order)
+    names = [column.names[0] for column in columns]
+    pairs = [
+        (low, high)
+        for low, high in pairs
+        if tied_columns.belong_together(sources[low], sources[high], (names[low], names[high]))
+    ]
+    # Noise that was kept makes a column no more certain.
+    doubts = [max(entry["removed"], (entry["noise"] or {}).get("rms", 0)) for entry in entries]
+    partners = _partners(pairs, sources)
+    order = _along_ties(sorted(partners, key=lambda index: doubts[index]), partners)
+    moved = _settle(columns, sources, partners, order)
     for index, others in moved.items():
         change = (columns[index].target[0] - sources[index].astype(float))[np.isfinite(sources[index])]
         facts: Facts = {"step": "order", "with": [columns[other].names[0] for other in sorted(others)]}

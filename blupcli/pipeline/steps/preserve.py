@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blupcli.arrays import Array, is_whole, moving_mean, quantile, thinned
+from blupcli.arrays import Array, moving_mean, quantile, thinned
 from blupcli.entries import Facts
 from blupcli.filling import interpolate
 from blupcli.pipeline.recognise import exact_values
@@ -29,7 +29,7 @@ def keep_plateaus(state: State) -> Iterator[Facts]:
 
 def keep_exact_value(state: State) -> Iterator[Facts]:
     """Take one exact value that cannot be chance as a gap, and give it back, however short its runs."""
-    if not (state.plan.is_guarded and state.plan.keeps_exact):
+    if not state.plan.is_guarded:
         return
     if state.width and state.is_signal:  # A shop's closed days are among what `--smooth` is to even out.
         return
@@ -75,17 +75,6 @@ def keep_range(state: State) -> Iterator[Facts]:
     yield {"ranges": ranges}
     for channel, (low, high) in enumerate(ranges):
         state.values[channel].clip(low, high, out=state.values[channel])
-
-
-def keep_counts_positive(state: State) -> Iterator[Facts]:
-    """Let no count come back negative."""
-    if not state.plan.clips_counts or state.piece.target.dtype.kind == "u":
-        return
-    yield {}
-    for channel, noise in enumerate(state.noises):
-        known = state.known_source(channel)
-        if known.size and known.min() >= 0 and (noise.law or is_whole(thinned(known, 4096))):
-            state.values[channel].clip(min=0, out=state.values[channel])
 
 
 def spare_peaks(state: State) -> Iterator[Facts]:

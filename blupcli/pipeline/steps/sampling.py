@@ -46,7 +46,7 @@ def fill_gaps(state: State) -> Iterator[Facts]:
 
 def fill_masks(state: State) -> Iterator[Facts]:
     """Fill a grey image's mask in, so that its edge does not ring into the rest. `keep_plateaus` restores it."""
-    if state.is_signal or len(state.plateaus) != 1 or not state.noises[0].sigma or state.is_filled_by_components:
+    if state.is_signal or len(state.plateaus) != 1 or not state.noises[0].sigma or state.shares_components:
         return
     mask = state.plateaus[0]
     if mask is None or not MASK_SHARES[0] < np.mean(mask) < MASK_SHARES[1]:
@@ -57,7 +57,7 @@ def fill_masks(state: State) -> Iterator[Facts]:
 
 def impute_noise(state: State) -> Iterator[Facts]:
     """Make filled gaps a smooth estimate plus seeded noise. GCV and SURE count on every sample being noisy."""
-    if state.gaps is None or state.is_filled_by_components:
+    if state.gaps is None or state.shares_components:
         return
     if state.plan.refills_gaps and state.is_signal and not state.related:
         _fill_with_estimates(state.values[0], state.gaps[0], state.noises[0])

@@ -11,7 +11,6 @@ from blupcli.estimators.shrinkage import blupwave
 from blupcli.noise.envelopes import levelled, levelled_locally
 from blupcli.noise.laws import CurvedLaw, PhotonLaw
 from blupcli.noise.model import Noise
-from blupcli.pipeline import earlier
 from blupcli.pipeline.state import State
 
 MOST_BIAS = 0.1  # Of the light, that is put right to keep its total.
@@ -46,13 +45,11 @@ def stabilise_variance(state: State) -> Iterator[Facts]:
     for channel, law in laws.items():
         estimate, gaps = state.values[channel], None if state.gaps is None else state.gaps[channel]
         restore: Callable[[Array], Array] = law.restore
-        if isinstance(law, CurvedLaw) and state.plan.unbiases_every_level:
+        if isinstance(law, CurvedLaw):
             restore = _unbiased_inverse(estimate, given[channel], law, gaps)
         for rows in row_spans(estimate, 1 << 16):
             estimate[rows] = restore(estimate[rows])
-        if isinstance(law, CurvedLaw) and not state.plan.unbiases_every_level:
-            earlier.unbias_total(estimate, given[channel], law, gaps)
-        elif isinstance(law, PhotonLaw) and channel in totals:
+        if isinstance(law, PhotonLaw) and channel in totals:
             _keep_total(state, channel, totals[channel], law.offset)
 
 
@@ -99,8 +96,6 @@ def trim_dark_tail(state: State) -> Iterator[Facts]:
     law = state.noises[0].law
     if not isinstance(law, CurvedLaw) or law.model != "speckle":
         return
-    if state.is_signal and not state.plan.unbiases_every_level:
-        return
     axes = (-2, -1)[-len(state.shape) :]
     if law.deviation(np.array(law.brightest)) < COARSE_SPECKLE * (law.brightest - law.darkest):
         return
@@ -127,7 +122,7 @@ def _divide_noise(state: State, given: Array, factors: Array) -> Callable[[], No
 
     What is removed is scaled back and taken from the values as they were, so the signal itself is never bent.
     """
-    level = levelled_locally if state.plan.levels_locally and not state.is_signal else levelled
+    level = levelled if state.is_signal else levelled_locally
     state.values = level(given, factors)
     if state.clean is not None:
         state.clean = state.values + (state.clean - given) / factors

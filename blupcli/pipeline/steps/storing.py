@@ -50,8 +50,8 @@ def _store_channel(state: State, channel: int) -> float:
         estimate = (estimate - intercept) / slope
     is_whole = signal.is_whole or target.dtype.kind != "f"
     is_dim = is_whole and _is_dim(known)
-    carries = state.plan.keeps_exact and is_whole and (state.is_signal or is_dim)
-    if carries or (state.plan.keeps_exact and state.is_signal):
+    carries = is_whole and (state.is_signal or is_dim)
+    if carries or state.is_signal:
         change = estimate - source if gaps is None else estimate[~gaps] - known
         digit = 1 if carries else max(signal.last_digit, _converter_step(known))
         if target.dtype == source.dtype and _is_invisible(change, digit):

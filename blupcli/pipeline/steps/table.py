@@ -26,7 +26,6 @@ class Step:
 BEFORE_NOISE = (
     Step("plateaus", preserve.keep_plateaus, "It is undone last, so nothing changes those samples again."),
     Step("limits", preserve.keep_range, "It needs the input's own range, and must bound what the others give back."),
-    Step("counts", preserve.keep_counts_positive, "It stands in for `limits` in a report of version 0.1.0."),
     Step("angles", angles.unwrap, "Every later step would take a wrap for a jump."),
     Step("hum", artefacts.remove_hum, "Closing the gaps would break the hum's phase."),
     Step("gaps", sampling.fill_gaps, "Every later step needs a value at every sample."),
