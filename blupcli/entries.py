@@ -10,6 +10,7 @@ class Place(TypedDict, total=False):
     column: int
     row: int
     sheet: str
+    table: int
     group: str
     mosaic: int
 
@@ -115,6 +116,7 @@ Entry = TypedDict(
         "column": int,
         "row": int,
         "sheet": str,
+        "table": int,
         "group": str,
         "mosaic": int,
         "n": int,

@@ -28,6 +28,8 @@ CLEARLY_CLOSER = 0.5  # Of the variance between rows. Columns that differ by les
 
 def denoise(native: NativeFrame, frame: Frame, plan: Plan, errors: Any, noise_sample: Any) -> Result:
     """Denoise the signal columns of a frame. `errors` is a column's label, or numbers."""
+    if not native.complex_columns and plan.options.lag is None:
+        frame.find_layout(plan.stored_input)
     if errors is not None and np.ndim(errors) == 0:
         frame.weigh_by(str(native.spec(errors, "errors")))
     keep_measurements(frame, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input)
@@ -106,16 +108,13 @@ def _with_errors(signals: list[Signal], native: NativeFrame, frame: Frame, error
     """Give the signals their standard errors: one for each row, or one for each cell."""
     shape = (frame.arrow.num_rows, len(native.labels))
     deviations = arguments.errors(errors, shape[: min(np.ndim(errors), 2)])
-    deviations = np.broadcast_to(deviations.reshape(shape[0], -1), shape)
-    return [
-        replace(signal, errors=deviations[one.rows, one.place["column"] - 1])
-        for signal, one in zip(signals, frame.series, strict=True)
-    ]
+    by_cell = np.broadcast_to(deviations.reshape(shape[0], -1), shape).T.ravel()
+    return [replace(signal, errors=by_cell[one.cells]) for signal, one in zip(signals, frame.series, strict=True)]
 
 
 def _noise_samples(noise_sample: Any, native: NativeFrame, frame: Frame) -> list[Signal]:
     """Pick a blank recording for each signal: by name, else by order, or one for all."""
-    names = [frame.columns[one.place["column"] - 1].name for one in frame.series]
+    names = [one.name if frame.by_rows else frame.columns[one.place["column"] - 1].name for one in frame.series]
     if blank := frames.of(noise_sample):
         table = blank.read()
         recordings = frames.as_matrix(table, len(blank.labels)).T
@@ -124,7 +123,7 @@ def _noise_samples(noise_sample: Any, native: NativeFrame, frame: Frame) -> list
             return [Signal(by_name[name]) for name in names]
     else:
         recordings = np.atleast_2d(arguments.floats(noise_sample, "noise_sample").T)
-    if len(recordings) == len(native.labels):
+    if len(recordings) == len(native.labels) and not frame.by_rows:
         return [Signal(recordings[one.place["column"] - 1]) for one in frame.series]
     if len(recordings) not in (1, len(names)):
         raise InputError(

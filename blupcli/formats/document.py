@@ -28,6 +28,9 @@ class Document(ABC):
         """Return what the commands that write a new table should read: a workbook's sheet, and otherwise this."""
         return self
 
+    def find_layout(self, stored: dict[str, Any] | None = None) -> None:  # noqa: B027
+        """See where a table's series run. The layout in `stored`, the `input` of the report of `--params`, stands."""
+
     def mark_dropouts(self) -> None:  # noqa: B027
         """Take any far and repeated value as a gap. `narrow_to_measurements` then brings the signals up to date."""
 

@@ -17,9 +17,9 @@ from blupcli.pipeline import noise_samples, pieces, saved, schedule, slabs, smoo
 from blupcli.pipeline.pieces import Piece
 from blupcli.pipeline.plan import Plan
 from blupcli.pipeline.recognise import labels, layout, mosaics, relatives
-from blupcli.pipeline.review import findings
+from blupcli.pipeline.review import checking, findings
 from blupcli.pipeline.run import Outcome
-from blupcli.pipeline.steps import column_order, shuffled
+from blupcli.pipeline.steps import column_order, rotations, shuffled, totals
 from blupcli.remarks import listed
 
 MOST_HINTED = 32  # Pieces. Of more, only two or three are searched for artefacts.
@@ -72,17 +72,23 @@ def denoise_signals(
         done.warnings += smoothed.check(parts, plan)
     elif is_guarded and not (options.joint or plan.is_replay):
         done.hints += relatives.hints(parts)
-    keeps_order = is_guarded and not signals[0].is_complex and column_order.may_apply(parts)
-    sources = [part.source[0].copy() if overwrite else part.source[0] for part in parts] if keeps_order else []
+    may_be_tied = is_guarded and not signals[0].is_complex and column_order.may_apply(parts)
+    flipping = rotations.take_signs_out(parts) if may_be_tied else []
+    sources = [part.source[0].copy() if overwrite else part.source[0] for part in parts] if may_be_tied else []
 
     # Take each piece through the steps and an estimator.
     known_noises = noise_samples.measure(parts, done.signals, blanks) if blanks else [[]] * len(parts)
-    outcomes = schedule.outcomes(_assigned(parts, plan, known_noises))
-    _gather(outcomes, done, sum(len(part.names) for part in parts), after_each)
+    assignments = _assigned(parts, plan, known_noises)
+    outcomes = _gather(schedule.outcomes(assignments), done, sum(len(part.names) for part in parts), after_each)
 
-    # Mend what spans several pieces.
-    if keeps_order:
+    # Check the results of a table, and mend what spans several pieces.
+    is_table = all(part.signal.place.keys() & {"column", "row"} for part in parts)
+    failures = checking.leave_alone(assignments, done.entries) if is_table else {}
+    _add_remarks(outcomes, failures, done)
+    if may_be_tied:
+        totals.restore(parts, sources, done.entries)
         done.ordered_pairs = column_order.restore(parts, sources, done.entries)
+        rotations.put_signs_back(flipping, parts, done.entries)
     for index, order in enumerate(orders):
         if order is not None:  # Only a table has an order, and there each signal has one entry.
             done.values[index] = shuffled.in_row_order(done.values[index], order)
@@ -147,26 +153,37 @@ def _assigned(parts: list[Piece], plan: Plan, blanks: list[list[Noise]]) -> list
     return assignments
 
 
-def _gather(outcomes: Iterator[Outcome], done: Denoised, total: int, after_each: Callable[[], None]) -> None:
-    """Collect the entries. Each warning or hint is given once, with the names of the signals that it is about."""
-    warned: dict[str, list[str]] = defaultdict(list)
-    hinted: dict[str, list[str]] = defaultdict(list)
-    count = 0
+def _gather(outcomes: Iterator[Outcome], done: Denoised, total: int, after_each: Callable[[], None]) -> list[Outcome]:
+    """Collect the entries and the curves as they come, and report the progress."""
+    gathered = []
     for outcome in outcomes:
         after_each()
-        count += 1
         done.entries += outcome.entries
-        done.findings += outcome.findings
         done.curves += outcome.curves if len(done.curves) < MOST_CURVES else [None] * len(outcome.curves)
+        gathered.append(replace(outcome, curves=[]))
+        if total > len(outcome.entries):
+            threads.report(len(done.entries), total)
+    return gathered
+
+
+def _add_remarks(outcomes: list[Outcome], failures: dict[int, Finding], done: Denoised) -> None:
+    """Give each warning or hint once, with the names of its signals. Of one that was left alone, only that is said."""
+    warned: dict[str, list[str]] = defaultdict(list)
+    hinted: dict[str, list[str]] = defaultdict(list)
+    failed = {finding["signal"] for finding in failures.values()}
+    for outcome in outcomes:
+        done.findings += [finding for finding in outcome.findings if finding["signal"] not in failed]
+        if all(entry["name"] in failed for entry in outcome.entries):
+            continue
         name = outcome.entries[0]["name"]
         for warning in outcome.warnings:
             warned[warning].append(name)
         for hint in outcome.hints:
             hinted[hint].append(name)
-        if total > len(outcome.entries):
-            threads.report(len(done.entries), total)
-    done.warnings += [_about(names, count) + warning for warning, names in warned.items()]
-    done.hints += [_about(names, count) + hint for hint, names in hinted.items()]
+    done.findings += failures.values()
+    done.curves = [None if index in failures else curve for index, curve in enumerate(done.curves)]
+    done.warnings += [_about(names, len(outcomes)) + warning for warning, names in warned.items()]
+    done.hints += [_about(names, len(outcomes)) + hint for hint, names in hinted.items()]
 
 
 def _about(names: list[str], total: int) -> str:

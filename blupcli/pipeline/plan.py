@@ -49,6 +49,7 @@ class Plan:
     refines_sigma: bool  # GCV needs σ only to end its search, and `--best` leans on it throughout.
     cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
     strength: float | None
+    checks_results: bool  # Whether the noise is a guess, which a table's results must bear out.
 
     # Of one piece.
     may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
@@ -79,6 +80,7 @@ class Plan:
             refines_sigma=options.best,
             cuts_at_edge=options.best and options.joint and not options.smooth,
             strength=options.strength,
+            checks_results=checks_noise and options.noise_model == "auto" and not options.noise_sample,
         )
 
     @property

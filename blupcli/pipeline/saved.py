@@ -124,7 +124,7 @@ def _choices_of(entry: Json) -> SavedChoices:
     return SavedChoices(
         name=entry["name"],
         ndim=ndim,
-        noise=None if entry["method"] == "none" else Noise.from_description(entry["noise"]),
+        noise=Noise.from_description(entry["noise"]) if entry["method"] != "none" or entry.get("noise") else None,
         recipe=None if entry["method"] in ("none", "best", "smooth") else _recipe_of(entry, ndim),
         steps=[str(facts["step"]) for facts in entry.get("steps", [])],
         is_mosaic="mosaic" in entry,

@@ -12,20 +12,19 @@ from blupcli.arrays import Array, cast
 from blupcli.errors import InputError
 from blupcli.formats.tables import axis_finding, export, header, picking, typed_cells
 from blupcli.formats.tables.columns import Column, Role
+from blupcli.formats.tables.layouts import CURVES_JUDGED
 from blupcli.formats.tables.positions import Positions
-from blupcli.formats.tables.series import Series
-from blupcli.formats.tables.tabular import Layout, Tabular
+from blupcli.formats.tables.series import ACROSS, Series
+from blupcli.formats.tables.tabular import INDEX, Tabular
 from blupcli.formats.tables.typed_cells import Typed
 from blupcli.options import ReadOptions
-
-_INDEX = "it is the index"
 
 
 class Frame(Tabular):
     """Typed columns, of which some may be an index: those label or order the rows, and never change."""
 
     def __init__(self, arrow: pa.Table, options: ReadOptions, index: tuple[int, ...] = ()) -> None:
-        super().__init__()
+        super().__init__(options)
         if not arrow.num_rows or not arrow.num_columns:
             raise InputError("it has no rows; check the program that wrote it")
         self.arrow, self.index = arrow, index
@@ -35,15 +34,15 @@ class Frame(Tabular):
         self.columns = [Column(k, [name], self.parsed, self.grid[k]) for k, name in enumerate(arrow.column_names)]
         self.positions = Positions(self.columns, self.encoding, cells.points)
         if options.rows:
-            self.layout = Layout.ROWS
-            self.series = self._row_series(options)
+            self._take_rows()
         else:
-            self.series = self._series_down_columns(self._with_index(options), set())
+            self.options = self._with_index(options)
+            self._read_columns(set())
             self.warnings += [
                 f"{self.columns[k].name} holds numbers as text, and was left alone; convert it to denoise it"
                 for k in cells.numbers_as_text
             ]
-        self.signals = self._signals()
+            self.signals = self._signals()
 
     def describe(self) -> dict[str, Any]:
         """Give the report's `input`: the number of rows, and each column's role."""
@@ -76,13 +75,15 @@ class Frame(Tabular):
         return export.new_table(list(zip(self.arrow.column_names, texts, strict=True)), target)
 
     def texts_of(self, column: Column) -> list[bytes]:
+        if column.index == ACROSS:
+            return export.spell(column.values, self.decimal)
         return list(typed_cells.texts_of(self.typed(column)).to_pylist())
 
     def typed(self, column: Column) -> Typed:
-        return self.arrow.column(column.index)
+        return None if column.index == ACROSS else self.arrow.column(column.index)
 
-    def _groups(self, column: Column) -> dict[str, Array]:
-        return picking.groups_of(*typed_cells.categories(self.typed(column)), np.arange(self.arrow.num_rows))
+    def _categories(self, column: Column) -> tuple[list[str], Array]:
+        return typed_cells.categories(self.typed(column))
 
     def _labels_of(self, column: Column) -> list[str]:
         return [text.decode() for text in self.texts_of(column)]
@@ -94,7 +95,7 @@ class Frame(Tabular):
         """Keep the index out of the signals. Unless an axis is named, an index of times or positions is the axis."""
         labels = [self.columns[k] for k in self.index]
         for column in labels:
-            column.assign(Role.ID, _INDEX)
+            column.assign(Role.ID, INDEX)
         axis = next((column for column in labels if self._is_position(column)), None)
         return replace(options, axis=str(axis.index + 1)) if axis and options.axis is None else options
 
@@ -103,17 +104,19 @@ class Frame(Tabular):
         is_named = typed_cells.is_numeric(typed) and axis_finding.has_axis_name(column)
         return bool(column.is_dated or is_named or pa.types.is_floating(typed.type))
 
-    def _row_series(self, options: ReadOptions) -> list[Series]:
-        """Make a series of the numbers in each row, for `--rows`."""
-        names = [column.names for column in self.columns]
-        if self.index and options.columns is None:
-            fields = np.setdiff1d(np.arange(len(names)), self.index)
-        else:
-            fields = picking.fields_of_rows(self.columns[0], names, options, has_numeric_header=False)
+    def _take_rows(self) -> None:
+        self.columns = [Column(k, [name], self.parsed, self.grid[k]) for k, name in enumerate(self.arrow.column_names)]
+        fields = np.setdiff1d(np.arange(len(self.columns)), self.index if self.options.columns is None else [])
+        names = [self.columns[k].names for k in fields]
+        values = self.parsed.values[self.grid[fields, :CURVES_JUDGED].T]
+        options = replace(self.options, axis=None) if self.index else self.options
+        fields = fields[
+            picking.fields_of_rows(self.columns[fields[0]], names, values, options, has_numeric_header=False)
+        ]
         fields = np.array([k for k in fields.tolist() if typed_cells.is_numeric(self.arrow.column(k))], int)
         if not len(fields):
             raise header.UnknownColumnError("its rows hold no numbers; check --columns, or drop --rows")
-        return self._series_along_rows(self.grid[fields].T, self.columns[(*self.index, 0)[0]], set())
+        self._read_rows(self.grid[fields].T, self.columns[(*self.index, 0)[0]], set())
 
 
 def pandas_index(schema: pa.Schema) -> tuple[int, ...]:

@@ -11,6 +11,8 @@ from blupcli.formats.tables.survey import Survey, survey_rows
 
 LONG = 1 << 16  # Rows.
 MOST_NUMERIC_TITLES = 3  # Lines.
+MOST_SETTINGS = 64  # Rows.
+DATED_SHARE = 0.9  # Of a log's rows. Some loggers date only every tenth.
 _COMMENT = re.compile(rb"#|%|!|//|;")
 _SUMMARY = re.compile(
     rb"(?i)\W*(grand |sub-?)?(totaa?l[es]?|sum(me|a)?|gesamt"
@@ -24,6 +26,7 @@ class Block:
     kept_rows: list[int] = field(default_factory=list)  # Shaped like data, but cut short or a total.
     other_rows: int = 0  # Rows like the data that belong to another table.
     has_numeric_header: bool = False
+    start: int = 0  # The first row under the header. Settings may stand between it and the data.
 
 
 def find(parsed: Parsed) -> Block | None:
@@ -99,7 +102,18 @@ def _trim_start(block: Block, parsed: Parsed, survey: Survey) -> None:
         rows = rows[int(block.has_numeric_header) :]
         for _ in range(MOST_NUMERIC_TITLES):
             rows = rows[int(_stands_apart(parsed, survey, rows)) :]
-    block.rows = rows
+    block.start, block.rows = int(rows[0]), rows[_undated_rows(parsed, survey, rows) :]
+
+
+def _undated_rows(parsed: Parsed, survey: Survey, rows: Array) -> int:
+    """Count the first rows that lack the date which the later ones have. They are settings above a log."""
+    for column in np.flatnonzero(survey.kinds == STAMP)[:1]:
+        cells = parsed.cells.column(rows[: 4 * MOST_SETTINGS], column)
+        is_dated = (cells >= 0) & (parsed.kinds[cells] == STAMP)
+        first = int(is_dated.argmax())
+        if first <= MOST_SETTINGS and is_dated[first:].mean() > DATED_SHARE:
+            return first
+    return 0
 
 
 def _first_data_row(parsed: Parsed, survey: Survey, rows: Array) -> int:

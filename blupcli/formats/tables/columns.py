@@ -48,7 +48,7 @@ class Column:
     cells: Array  # In each data row; −1 where the row is too short.
     role: Role = Role.UNKNOWN
     reason: str = ""
-    is_picked: bool = False  # Whether `--columns` names it.
+    is_picked: bool = False  # Whether `--columns` or `--group` names it.
     sentinels: dict[float, Array] = field(default_factory=dict)  # Numbers that were taken as gaps, with their rows.
 
     @property

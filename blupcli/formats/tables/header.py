@@ -8,10 +8,12 @@ from blupcli.formats.tables.block import Block
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.encoding import Encoding
 
-_UNIT = re.compile(
+_NO_NAME = re.compile(  # Units, numbers and marks for missing values.
     r"[\[(].*[\])]|[munµμkMGc]?(s|V|A|W|Hz|m|g|Pa|N|K|Ω|bar|Wh)(/\S+)?|°\w?|deg ?\w?|%\w*|-|1/\w+"
-    r"|dBm?|pp[mb]|rpm|a\.u\.|(?i:volts?|amp(ere)?s?|sec(ond)?s?|min|counts?|units?)|[-+]?\d+[.,]\d+"
+    r"|dBm?|pp[mb]|rpm|a\.u\.|(?i:volts?|amp(ere)?s?|sec(ond)?s?|min|counts?|units?)"
+    r"|[-+]?\d+([.,]\d+)?|(?i:nan|n/?a|null|none|missing)|Avg|Smp"
 )
+MORE_NAMES = 1.5  # The header row next to the data has the names, unless one above it has so many times as many.
 
 
 class UnknownColumnError(InputError):
@@ -24,7 +26,7 @@ def read_names(cells: Cells, block: Block, encoding: Encoding, *, spaced: bool) 
     width = int(min(widths.max(), 4 * widths.mean() + 64))  # One endless row must not widen all the others.
     headers: list[list[str]] = []
     filled = max(index for index, text in enumerate(cells.row_texts(block.rows[0])) if text) + 1
-    for row in range(block.rows[0] - 1, max(block.rows[0] - 8, -1), -1):
+    for row in range(block.start - 1, max(block.start - 8, -1), -1):
         texts = [encoding.text(text).replace('""', '"') for text in cells.row_texts(row)]
         texts[0] = re.sub(r"^(#+|%|//)\s*", "", texts[0])
         if spaced:
@@ -34,8 +36,12 @@ def read_names(cells: Cells, block: Block, encoding: Encoding, *, spaced: bool) 
         if len(texts) < min(filled, width) or (spaced and len(texts) != width) or len(headers) == 3:
             break
         headers.append([*texts, *[""] * width][:width])
-    if len(headers) > 1 and _are_units(headers[0]) and sum(map(bool, headers[1])) >= sum(map(bool, headers[0])):
-        headers[:2] = headers[1], headers[0]
+    best = 0
+    for index, texts in enumerate(headers[1:], 1):
+        is_as_full = sum(map(bool, texts)) >= sum(map(bool, headers[best]))
+        if is_as_full and _count_names(texts) >= MORE_NAMES * _count_names(headers[best]):
+            best = index
+    headers = headers[best : best + 1] + headers[:best] + headers[best + 1 :]
     return [[header[column] for header in headers if header[column]] for column in range(width)]
 
 
@@ -48,11 +54,9 @@ def _aligned_names(cells: Cells, row: int, words: list[str], width: int, encodin
     return phrases if len(words) > width == len(phrases) else words
 
 
-def _are_units(texts: list[str]) -> bool:
-    filled = [text for text in texts if text]
-    return 2 * sum(bool(_UNIT.fullmatch(text)) for text in filled) >= min(len(filled), 8) or 2 * len(filled) <= len(
-        texts
-    )
+def _count_names(texts: list[str]) -> int:
+    """Count the different names in a header row. The first column may go without one, as an index does."""
+    return len({text for text in texts if text and not _NO_NAME.fullmatch(text)} | ({texts[0]} & {""}))
 
 
 def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:

@@ -17,6 +17,7 @@ AXIS = re.compile(
 )
 # These are as often measured as swept.
 POSSIBLE_AXIS = re.compile(rf"(?i)(x|x-axis|freq(uency)?|position|distance|depth|energy|angle|index|sample){_UNIT}")
+EPOCH = _word(r"[a-z]*time[a-z]*|[bhm]?jd|ts|days?|years?|age")
 ROW_NUMBER = re.compile(r"(?i)column \d+|unnamed.*|index|idx|rownames?|row|no|nr|#")
 
 ID = re.compile(
@@ -29,6 +30,10 @@ CLASS = _word(r"species|class|category|variety|cultivar|target|diagnosis|sex|gen
 FLAG = re.compile(r"(?i)(.*[ _.-])?(flags?|status|mode|valid|quality|qc|error|alarm|label|class|marker|event)")
 CODE = _word(r"check ?sum|chk(sum)?|crc\d*|hash|parity|status|state|bits|mask")
 CALENDAR = re.compile(r"(?i)#?(yy(yy)?|mn|dd|dy|hh|weekday|dow|quarter|jday)")
+# One series goes on through these, so they label no groups.
+PERIOD = _word(
+    r"y(ea)?r|yy(yy)?|quarter|qtr|season|period|mo(n|nth)?|mm|w(ee)?k|(week)?day|dow|dd|hour|hh|hr|min(ute)?"
+)
 
 SETTING = _word(r"set[ _-]?(point|pt|value)|sollwert|target|commanded")
 SCHEDULE = _word(r"lr\d*|learning[ _-]?rate|schedule|weight[ _-]?decay")

@@ -1,11 +1,11 @@
 """Which cells are signals: the table flags first, then detection."""
 
 import unicodedata
-from collections.abc import Callable
 
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.columns import curves_in_rows
 from blupcli.formats.tables import header, roles
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.parsing import NUMBER
@@ -13,11 +13,21 @@ from blupcli.options import ReadOptions
 
 
 def claim(columns: list[Column], spec: str, role: Role) -> Column:
-    """Give a role to the column that the flag of the same name picks: `--axis`, `--group` or `--errors`."""
-    flag = f"--{role}"
-    column = columns[header.pick_one(spec, [column.names for column in columns], flag)]
-    column.assign(role, f"named by {flag}")
+    """Give a role to the column that the flag of the same name picks: `--axis` or `--errors`."""
+    column = columns[header.pick_one(spec, [column.names for column in columns], f"--{role}")]
+    column.assign(role, f"named by --{role}")
     return column
+
+
+def claim_groups(columns: list[Column], spec: str | None) -> list[Column]:
+    """Give their role to the columns that `--group` lists."""
+    if spec is None or spec == "none":
+        return []
+    labels = [columns[index] for index in header.pick(spec, [column.names for column in columns], "--group")]
+    for column in labels:
+        column.assign(Role.GROUP, "named by --group")
+        column.is_picked = True
+    return labels
 
 
 def in_groups(groups: dict[str, Array] | None) -> Array | slice:
@@ -26,22 +36,26 @@ def in_groups(groups: dict[str, Array] | None) -> Array | slice:
 
 
 def assign_roles(
-    columns: list[Column], options: ReadOptions, find_groups: Callable[[Column], dict[str, Array]], warnings: list[str]
-) -> dict[str, Array] | None:
-    """Give every column its role. With `--group`, returns each group's rows."""
-    groups = find_groups(claim(columns, options.group, Role.GROUP)) if options.group else None
+    columns: list[Column], options: ReadOptions, groups: dict[str, Array] | None, warnings: list[str]
+) -> None:
+    """Give every column that has no role yet its role. `groups` has each group's rows."""
     if options.axis not in (None, "none"):
         claim(columns, str(options.axis), Role.AXIS)
     free = {column.index for column in columns if column.role == Role.UNKNOWN}
-    roles.assign(columns, in_groups(groups), find_axis=options.axis is None)
+    has_axis = any(column.role == Role.AXIS for column in columns)
+    roles.assign(columns, in_groups(groups), find_axis=options.axis is None and not has_axis)
     if options.columns is not None:
         named = header.pick(options.columns, [column.names for column in columns], "--columns")
         _take(columns, free.intersection(named), warnings)
-    return groups
 
 
-def fields_of_rows(first: Column, names: list[list[str]], options: ReadOptions, *, has_numeric_header: bool) -> Array:
-    """Return the fields that make up each row's signal. The first one may label or order the rows instead."""
+def fields_of_rows(
+    first: Column, names: list[list[str]], grid: Array, options: ReadOptions, *, has_numeric_header: bool
+) -> Array:
+    """Return the fields that make up each row's signal. `grid` has the values of the first rows.
+
+    Other fields may label or order the rows, or hold their reference values.
+    """
     fields = np.arange(len(names))
     if options.columns is not None:
         return np.array(sorted(header.pick(options.columns, names, "--columns")))
@@ -52,7 +66,10 @@ def fields_of_rows(first: Column, names: list[list[str]], options: ReadOptions, 
     is_corner = has_numeric_header and not names[0]
     if options.axis is None and len(fields) > 1 and (is_ordered or is_corner or not first.count(NUMBER)):
         first.assign(Role.ID, "it labels or orders the rows")
-        return fields[1:]
+        fields = fields[1:]
+    if options.axis is None and len(grid) > 1:
+        curve = curves_in_rows.fields_of(["".join(names[field][:1]) for field in fields], grid[:, fields])
+        fields = fields[curve] if curve else fields
     return fields
 
 
@@ -73,11 +90,17 @@ def _take(columns: list[Column], chosen: set[int], warnings: list[str]) -> None:
             warnings.append(f"{column.name} holds no numbers, so it was left alone")
 
 
-def groups_of(labels: list[str], indices: Array, present: Array) -> dict[str, Array]:
-    """Return the rows of each label. `indices` has the label of each of the `present` rows."""
-    members = np.split(present[np.argsort(indices, kind="stable")], np.bincount(indices).cumsum()[:-1])
+def groups_of(labels: list[tuple[list[str], Array]]) -> dict[str, Array]:
+    """Return the rows of each group, in order of appearance.
+
+    Each of the `labels` is a column's distinct texts, and each row's index among them, or −1 where it has no cell.
+    """
+    rows = np.flatnonzero(np.all([indices >= 0 for _, indices in labels], axis=0))
+    rows = rows[np.lexsort([indices[rows] for _, indices in labels])]
+    changes = np.any([np.diff(indices[rows]) != 0 for _, indices in labels], axis=0)
     groups: dict[str, list[Array]] = {}
-    for label, rows in zip(labels, members, strict=True):
+    for members in sorted(np.split(rows, np.flatnonzero(changes) + 1), key=lambda members: members[0]):
+        key = ", ".join(texts[indices[members[0]]] for texts, indices in labels)
         # One label may be spelled with combining accents in some rows.
-        groups.setdefault(unicodedata.normalize("NFC", label), []).append(rows)
+        groups.setdefault(unicodedata.normalize("NFC", key), []).append(members)
     return {key: np.sort(np.concatenate(parts)) for key, parts in groups.items()}

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct
+from blupcli.arrays import Array, distinct, median
 from blupcli.formats.tables import axis_finding, names, traits
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
 from blupcli.formats.tables.parsing import NUMBER, TEXT
@@ -16,6 +16,9 @@ LABELLED_SHARE = 0.8  # Of the numbers in a list, which have a label of their ow
 LABEL_REACH = 2  # Columns to the left of a setting, in which its name may stand.
 MOST_CLASSES = 16
 CLASS_EXAMPLES, LABEL_EXAMPLES, NAME_EXAMPLES = 256, 64, 24  # Cells that are read.
+FEWEST_SORTED, PARTS = 24, 8  # Rows, and the parts of them whose steps are compared.
+RANDOM_STEPS = 0.7  # How much each step differs from the last, over the mean step. It is 1 at random, and 0 on a grid.
+LONG_TAIL = 2  # The steps of an outer part, over those of a middle one. A Gaussian sample has 3 and more.
 
 
 def spare(columns: list[Column], order: Array | slice, free: list[Column]) -> None:
@@ -44,9 +47,11 @@ def _is_list_beside_the_data(column: Column, columns: list[Column]) -> bool:
 
 def _reason_for_table(columns: list[Column], order: Array | slice, signals: list[Column]) -> str:
     """Weigh what says that the rows are objects against what says that they are a series. Empty for a series."""
-    has_axis = any(_is_physical_axis(column) and not _is_label(column) for column in columns)
+    has_axis = any(is_physical_axis(column) and not _is_label(column) for column in columns)
     labels = [column for column in columns[: 2 * MOST_COLUMNS] if _is_label(column)]
     named = next((label for label in labels if _holds_names(label)), None)
+    if sorted_by := _sorted_measurement(columns, labels):
+        return f"they are sorted by {sorted_by.name}, which is spread as a measurement is"
     if has_axis and not named:
         return ""
     values = np.array([column.values[order][:ROWS_JUDGED] for column in signals])
@@ -68,7 +73,27 @@ def _reason_for_table(columns: list[Column], order: Array | slice, signals: list
     return ""
 
 
-def _is_physical_axis(column: Column) -> bool:
+def _sorted_measurement(columns: list[Column], labels: list[Column]) -> Column | None:
+    """Find an axis that is a sample in order, such as heights: its steps are random, and longest in its two tails.
+
+    Events in time have random steps too, so one long tail is enough only if each row has a name.
+    """
+    ordering = [column for column in columns if column.role in (Role.AXIS, Role.TIME)]
+    if len(ordering) != 1 or ordering[0].is_dated or ordering[0].mentions(names.EPOCH):
+        return None
+    values = ordering[0].known()[:ROWS_JUDGED]
+    steps = abs(np.diff(values))
+    if len(steps) < FEWEST_SORTED or axis_finding.has_axis_name(ordering[0]) or traits.turns(values):
+        return None
+    if np.sum(abs(np.diff(steps))) < RANDOM_STEPS * np.sum(steps):
+        return None
+    parts = [part.mean() for part in np.array_split(steps, PARTS)]
+    tails = sorted([parts[0], parts[-1]])
+    has_names = any(len(set(texts := label.examples(TEXT, LABEL_EXAMPLES))) == len(texts) > 0 for label in labels)
+    return ordering[0] if tails[has_names] > LONG_TAIL * median(np.array(parts[1:-1])) else None
+
+
+def is_physical_axis(column: Column) -> bool:
     """Say whether it is a time or a position. A column that only numbers the rows says nothing of their order."""
     if column.role not in (Role.AXIS, Role.TIME):
         return False
@@ -82,7 +107,8 @@ def _is_label(column: Column) -> bool:
     """Say whether most rows have a word here, and not always the same one, or else the number of a class."""
     if column.role not in (Role.TEXT, Role.SIGNAL) and column.mentions(names.CLASS):
         return 1 < len(distinct(column.known()[:ROWS_JUDGED])) <= MOST_CLASSES
-    is_filled = column.role == Role.TEXT and column.count(TEXT) > LABELLED_SHARE * len(column.cells)
+    may_be_words = column.role == Role.TEXT or (column.role == Role.GROUP and not column.is_picked)
+    is_filled = may_be_words and column.count(TEXT) > LABELLED_SHARE * len(column.cells)
     return is_filled and len(set(column.examples(TEXT, LABEL_EXAMPLES))) > 1
 
 

@@ -51,12 +51,12 @@ def _role(column: Column, order: Array | slice) -> tuple[Role, str]:
 
 
 def _holds_ids(column: Column, values: Array) -> bool:
-    """Say whether whole numbers are too long to be measured, are padded and never fall, or are named as ids."""
-    if abs(values).max() > LARGEST_EXACT:
+    """Say whether whole numbers have too many digits to be measured, are padded and never fall, or are named so."""
+    texts = column.examples(NUMBER, 2 * FEWEST_EXAMPLES)
+    if abs(values).max() > LARGEST_EXACT and not any(re.search(rb"\d[eEdD]", text) for text in texts):
         return True
     if column.is_named(names.ID) and not traits.wanders(values[:ROWS_JUDGED]):
         return True
-    texts = column.examples(NUMBER, 2 * FEWEST_EXAMPLES)
     is_padded = len(texts) >= FEWEST_EXAMPLES and all(re.fullmatch(rb"0\d+", text) for text in texts)
     return is_padded and bool(np.all(np.diff(values) >= 0))
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, thinned
+from blupcli.arrays import Array, distinct, thinned
+from blupcli.columns import stretches
 from blupcli.formats.tables import traits
 
 MOST_SIGNALS = 16  # That are compared in the two orders.
@@ -17,8 +18,11 @@ def is_out_of_order(positions: Array) -> bool:
     steps = np.diff(known)
     if len(known) < traits.FEWEST_ROWS or not steps.min() < 0 < steps.max():
         return False
-    # To sort several sweeps would part nearly all neighbours, and to sort blocks parts few.
-    return traits.is_rough(known) or bool(np.mean(abs(np.diff(np.argsort(known, kind="stable"))) == 1) > 0.5)
+    if traits.is_rough(known):
+        return True
+    # To sort blocks parts neighbours only at their joints. Sweeps, and the stretches of a restarting clock, overlap.
+    parted = np.count_nonzero(abs(np.diff(np.argsort(known, kind="stable"))) != 1)
+    return bool(parted <= min(len(stretches.starts_of(known)) + traits.turns(known), len(known) // 2))
 
 
 def along(positions: Array, signals: list[Array]) -> Array | None:
@@ -38,3 +42,8 @@ def along(positions: Array, signals: list[Array]) -> Array | None:
 def _log_roughness(values: Array) -> float:
     steps = thinned(np.diff(values[np.isfinite(values)]), STEPS_JUDGED)
     return math.log(float(abs(steps).sum()) or 1)
+
+
+def is_key(positions: Array) -> bool:
+    """Say whether each row has a position of its own. A group in long format is often too short to show more."""
+    return len(distinct(positions[np.isfinite(positions)])) == len(positions)

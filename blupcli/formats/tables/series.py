@@ -6,7 +6,11 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.entries import Place
+from blupcli.formats.tables import traits
 from blupcli.formats.tables.columns import Column, Role
+from blupcli.formats.tables.parsing import Parsed
+
+ACROSS = -2  # The index of an axis that is a row, which no column has or follows.
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,30 @@ def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list
     return found
 
 
-def along_rows(cells: Array, values: Array, labels: list[str]) -> list[Series]:
-    """Make a series of each row. `cells` has a row for each data row and a column for each field."""
-    if len(set(labels)) < len(cells) or not all(labels):
-        labels = [f"row {index + 1}" for index in range(len(cells))]
-    rows = values[cells]
+def along_rows(cells: Array, parsed: Parsed, labels: list[str], above: Array | None) -> list[Series]:
+    """Make a series of each row. `cells` has a row for each data row and a column for each field.
+
+    The axis is the header's cells `above` them if those are numbers in order, or else a first row that is a clock.
+    """
+    rows = parsed.values[cells]
     rows[cells < 0] = np.nan
-    return [Series(labels[k], {"row": k + 1}, cells[k], rows[k], None, slice(None)) for k in range(len(cells))]
+    axis, first = None, 0
+    if above is not None and _is_in_order(parsed.values[above]):
+        axis = Column(ACROSS, ["x"], parsed, above, Role.AXIS)
+    elif len(rows) > 2 and _is_clock(rows[0]) and not _is_clock(rows[1]):
+        axis, first = Column(ACROSS, [*labels[:1]] if any(labels[:1]) else ["x"], parsed, cells[0], Role.AXIS), 1
+    if len(set(labels[first:])) < len(cells) - first or not all(labels[first:]):
+        labels = [f"row {index + 1}" for index in range(len(cells))]
+    return [Series(labels[k], {"row": k + 1}, cells[k], rows[k], axis, slice(None)) for k in range(first, len(cells))]
+
+
+def _is_in_order(values: Array) -> bool:
+    steps = np.diff(values)
+    return len(steps) > 1 and bool(np.all(steps > 0) or np.all(steps < 0))
+
+
+def _is_clock(values: Array) -> bool:
+    return len(values) >= traits.FEWEST_ROWS and _is_in_order(values) and not traits.changes_speed(values)
 
 
 def in_line_order(columns: list[Column], last_cells: Array) -> Series:

@@ -9,6 +9,7 @@ from blupcli.errors import InputError
 from blupcli.formats.tables.block import Block
 from blupcli.formats.tables.columns import ROWS_JUDGED
 from blupcli.formats.tables.parsing import NUMBER, Parsed
+from blupcli.formats.tables.traits import BY_CHANCE
 
 FEWEST_LINES = 16  # Of numbers outside the table, or of a wrapped series.
 NUMERIC_SHARE = 0.35  # Of digits, in a line that is mostly numbers in some coding.
@@ -51,6 +52,18 @@ def is_one_series(grid: Array) -> bool:
         return False
     agreement = along @ down / np.sqrt((along @ along) * (down @ down))
     return bool(agreement > min(5 / np.sqrt(len(along)), 0.9) and 0.5 < along @ down / (down @ down) < 2.5)
+
+
+def steps_are_alike(grid: Array) -> bool:
+    """Say whether the steps from each field to the next have one mean and one size, as in a series that is wrapped.
+
+    The opening, highest, lowest and closing price of a day also follow on from each other, and fail this.
+    """
+    values = grid[np.isfinite(grid).all(axis=1)].ravel()
+    steps = np.diff(values)[: len(values) - grid.shape[1]].reshape(-1, grid.shape[1])
+    sizes = steps.std(axis=0)
+    is_level = abs(steps.mean(axis=0) - steps.mean()) <= BY_CHANCE * sizes / np.sqrt(len(steps))
+    return bool(is_level.all() and sizes.max() < 2 * sizes.min())
 
 
 def _digits(line: bytes) -> int:

@@ -28,6 +28,7 @@ from blupcli.formats.tables import (
     splicing,
 )
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
+from blupcli.formats.tables.layouts import CURVES_JUDGED
 from blupcli.formats.tables.positions import Positions
 from blupcli.formats.tables.tabular import LONG_ROW, Layout, Tabular
 from blupcli.options import ReadOptions
@@ -40,7 +41,7 @@ class Table(Tabular):
     """A table that was read: its cells, its block of data rows, its columns, and the series in those."""
 
     def __init__(self, data: bytes, options: ReadOptions) -> None:
-        super().__init__()
+        super().__init__(options)
         self.encoding = encoding.detect(data, options.encoding)
         self.skipped_lines = options.skip or 0
         self.skipped, data = _split_off(self.encoding.narrowed(data), self.skipped_lines)
@@ -54,10 +55,11 @@ class Table(Tabular):
         self.names = header.read_names(self.cells, self.block, self.encoding, spaced=self.delimiter == cells.SPACES)
         self.declares_integers = declarations.whole_numbers(self.preamble)
         is_one_long_row = len(self.block.rows) == 1 and len(self.names) >= LONG_ROW
-        self.layout = Layout.ROWS if options.rows or is_one_long_row else Layout.COLUMNS
-        self.series = self._row_series(options) if self.by_rows else self._column_series(options)
+        if options.rows or is_one_long_row:
+            self._take_rows()
+        else:
+            self._take_all_columns()
         self.positions = Positions(self.columns, self.encoding)
-        self.signals = self._signals()
         if self.block.other_rows:
             self.warnings.append(
                 f"{self.block.other_rows} rows of another table in it were left alone; split the file to denoise them"
@@ -77,10 +79,16 @@ class Table(Tabular):
 
     def narrow_to_measurements(self, stored: dict[str, Any] | None = None) -> None:
         """Take fields that hold one series as that, and otherwise judge each column."""
-        free = self._free_columns()
-        if self.by_rows or not self._is_wrapped(free):
+        # The words of a title above the fields may have given one of them another role.
+        numeric = [one for one in self.columns if one.role in (Role.SIGNAL, Role.AXIS, Role.ID) and not one.is_dated]
+        choices = [numeric] if self.options.columns is None and self.options.axis is None else []
+        choices += [self._free_columns()] if self._free_columns() not in choices else []
+        free = None if self.by_rows else next(filter(self._is_wrapped, choices), None)
+        if free is None:
             super().narrow_to_measurements(stored)
             return
+        for column in free:
+            column.assign(Role.SIGNAL, "it is a field of one series that runs along the lines")
         self.layout = Layout.WRAPPED
         self.series = [series.in_line_order(free, self._short_last_line()[free[0].index :])]
         self.signals = self._signals()
@@ -124,14 +132,15 @@ class Table(Tabular):
         return spelling.last_digits(self.cells, self.series, self.decimal)
 
     def _is_wrapped(self, free: list[Column]) -> bool:
-        """Say whether these are fields side by side, with no names of their own, that hold one series."""
+        """Say whether these are fields side by side that hold one series."""
         if len(free) < 2 or self.groups or self.errors is not None:
             return False
         are_adjacent = free[-1].index - free[0].index < len(free)
-        have_own_names = len({column.names[0] for column in free if column.names}) == len(free)
-        if have_own_names or not are_adjacent:
+        if not are_adjacent:
             return False
-        return shape.is_one_series(np.column_stack([column.values[:ROWS_JUDGED] for column in free]))
+        grid = np.column_stack([column.values[:ROWS_JUDGED] for column in free])
+        have_own_names = len({column.names[0] for column in free if column.names}) == len(free)
+        return shape.is_one_series(grid) and (not have_own_names or shape.steps_are_alike(grid))
 
     def _short_last_line(self) -> Array:
         """Return the cells of a last row that is shorter than the rest, unless the file was cut within it."""
@@ -141,31 +150,37 @@ class Table(Tabular):
                 return np.arange(first, end)
         return np.empty(0, int)
 
-    def _column_series(self, options: ReadOptions) -> list[series.Series]:
+    def _take_all_columns(self) -> None:
         """Give each column its role, and make a series of those that are signals."""
         rows = self.block.rows
         self.columns = [Column(k, names, self.parsed, self.cells.column(rows, k)) for k, names in enumerate(self.names)]
-        found = self._series_down_columns(options, declarations.missing_values(self.preamble))
+        self._read_columns(declarations.missing_values(self.preamble))
         remarks = [warning for column in self.columns if (warning := advice.about_column(column, self.encoding))]
         self.warnings += remarks[:MOST_REMARKS]
         is_mostly_text = 2 * sum(column.role == Role.TEXT for column in self.columns) > len(self.columns)
-        if not found and len(rows) < 3 and is_mostly_text:
+        if not self.series and len(rows) < 3 and is_mostly_text:
             raise InputError(dialect.NO_NUMBERS)  # Prose with a number in it.
-        return found
+        self.signals = self._signals()
 
-    def _row_series(self, options: ReadOptions) -> list[series.Series]:
-        """Make a series of each row, for `--rows`."""
+    def _take_rows(self) -> None:
         rows = self.block.rows
         first = Column(0, self.names[0], self.parsed, self.cells.column(rows, 0))
-        self.fields = picking.fields_of_rows(
-            first, self.names, options, has_numeric_header=self.block.has_numeric_header
+        some = self._grid(rows[:CURVES_JUDGED], np.arange(len(self.names)))
+        values = np.where(some >= 0, self.parsed.values[some], np.nan)
+        fields = picking.fields_of_rows(
+            first, self.names, values, self.options, has_numeric_header=self.block.has_numeric_header
         )
-        if first.role != Role.UNKNOWN:
-            self.columns = [first]
-        has_cell = self.fields < self.cells.widths[rows, None]
-        grid = self.cells.firsts[rows, None] + self.fields.astype(self.cells.firsts.dtype)
-        grid[~has_cell] = -1
-        return self._series_along_rows(grid, first, declarations.missing_values(self.preamble))
+        self.columns = [] if first.role == Role.UNKNOWN else [first]
+        above = self._grid(rows[:1] - 1, fields)[0]
+        has_header = rows[0] > 0 and above.min() >= 0
+        gaps = declarations.missing_values(self.preamble)
+        self._read_rows(self._grid(rows, fields), first, gaps, above if has_header else None)
+
+    def _grid(self, rows: Array, fields: Array) -> Array:
+        """Return the cells of these rows and fields, with −1 where a row is too short."""
+        grid = self.cells.firsts[rows, None] + fields.astype(self.cells.firsts.dtype)
+        grid[fields >= self.cells.widths[rows, None]] = -1
+        return np.asarray(grid)
 
 
 def _data_rows(parsed: parsing.Parsed, options: ReadOptions) -> block.Block:

@@ -12,7 +12,6 @@ from blupcli.formats.tables import export
 from blupcli.formats.tables.axes import Axis
 from blupcli.formats.tables.parsing import BLANK
 from blupcli.formats.tables.series import Series
-from blupcli.formats.tables.table import Table
 from blupcli.formats.tables.tabular import Tabular
 from blupcli.messages import SINGLE_RUN
 
@@ -56,7 +55,7 @@ def gather(tables: list[Tabular], paths: tuple[str, ...]) -> Runs:
                 "or ignore the axes with --axis none"
             )
     stacks = [Signal(np.stack([one.values for _, one, _ in runs]), name) for name, runs in sets.items()]
-    shared = axes[0][0] if axes else _axis_in_header(tables[0])
+    shared = axes[0][0] if axes else None
 
     def write(baselines: list[Array], target: str | None) -> bytes:
         target = target or tables[0].own_target
@@ -83,11 +82,3 @@ def _length(table: Tabular, series: Series) -> int:
     """Count a series' samples, up to its last cell that is not empty."""
     filled = np.flatnonzero((series.cells >= 0) & (table.parsed.kinds[series.cells] != BLANK))
     return int(filled[-1]) + 1 if len(filled) else 0
-
-
-def _axis_in_header(table: Tabular) -> Axis | None:
-    """Return the axis of runs in rows, if their header is one."""
-    if not (isinstance(table, Table) and table.by_rows and table.block.has_numeric_header):
-        return None
-    cells = table.cells.firsts[table.block.rows[0] - 1] + table.fields
-    return Axis("x", table.parsed.values[cells], [table.cells.text(cell) for cell in cells])

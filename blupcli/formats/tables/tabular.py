@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.columns import stretches
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import TableDocument
 from blupcli.formats.tables import (
     advice,
+    axis_finding,
     error_bars,
     export,
+    layouts,
     measurements,
     parsing,
     picking,
@@ -33,6 +36,7 @@ from blupcli.options import ReadOptions
 
 LONG_ROW = 16  # Fields. A lone row of so many is a signal.
 SHORT_COLUMN = 8  # Rows. Fewer hold no signal.
+INDEX = "it is the index"  # The reason for the role of a frame's index, which no rule may change.
 
 
 class Layout(StrEnum):
@@ -51,19 +55,35 @@ class Tabular(TableDocument):
     series: list[Series]
     own_target: str | None = None  # The format of a new table that is made from this one; None for its own dialect.
 
-    def __init__(self) -> None:
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
         self.warnings = []
         self.encoding, self.delimiter, self.decimal = Encoding("utf-8"), ",", "."
         self.layout = Layout.COLUMNS
         self.columns: list[Column] = []
         self.errors: Array | None = None  # With `--errors`.
-        self.groups: dict[str, Array] | None = None  # With `--group`, the rows of each.
+        self.groups: dict[str, Array] | None = None  # In long format, the rows of each.
         self.ordered_pairs: list[tuple[int, int]] = []
         self.left_alone: list[dict[str, str]] = []  # Rows that are no signal, and why.
 
     @property
     def by_rows(self) -> bool:
         return self.layout == Layout.ROWS
+
+    def find_layout(self, stored: dict[str, Any] | None = None) -> None:
+        """Take each row as a curve, or part the rows into groups, where no flag has said how they hang together."""
+        if self.by_rows or self.options.group:
+            return
+        described = (stored or {}).get("columns", [])
+        is_stored = [facts.get("name") for facts in described] == [column.name for column in self.columns]
+        if self.options.columns is None and not is_stored and layouts.has_curves_in_rows(self.columns):
+            self.columns, self.warnings = [], []
+            self._take_rows()
+        elif is_stored:
+            self._regroup(*layouts.stored_groups(self.columns, described))
+        else:
+            may_move_axis = self.options.axis is None
+            self._regroup(*layouts.find_groups(self.columns, self.positions, self._codes, may_move_axis=may_move_axis))
 
     def set_aside(self, spec: str, role: Role) -> Column:
         """Give a column the role of a flag, and take it out of the signals."""
@@ -85,7 +105,7 @@ class Tabular(TableDocument):
             self.warnings += advice.about_records(self.columns)
             self.series = series.down_columns(self.columns, self.groups)
         self.series = self._without_clock_rows() if self.by_rows else self._in_axis_order()
-        self.signals = self._signals()
+        self.signals = self._with_context(self._signals())
 
     def weigh_by(self, column: str) -> None:
         """Take one column as the standard errors of the others."""
@@ -109,7 +129,7 @@ class Tabular(TableDocument):
         warnings = set()
         for one in samples.values():
             if one.axis and (positions := self._positions_of(one)) is not None:
-                warnings.add(advice.about_axis(one.axis.name, positions))
+                warnings.add(advice.about_axis(one.axis.name, stretches.without_joints(positions)))
         return sorted(filter(None, warnings))
 
     def rate_of(self, index: int) -> float | None:
@@ -152,11 +172,44 @@ class Tabular(TableDocument):
         """Return a column as Arrow has it, or None if the table is text."""
         return None
 
-    def _groups(self, column: Column) -> dict[str, Array]:
-        """Return the rows that belong to each value of a column."""
-        present = np.flatnonzero(column.cells >= 0)
-        keys, indices = strings.categories(column.parsed.cells.texts(column.cells[present]))
-        return picking.groups_of(list(map(self.encoding.text, keys)), indices, present)
+    def _categories(self, column: Column) -> tuple[list[str], Array]:
+        """Return a column's distinct texts, and each row's index among them, or −1 where it has no cell."""
+        indices, is_present = np.full(len(column.cells), -1), column.cells >= 0
+        texts, indices[is_present] = strings.categories(column.parsed.cells.texts(column.cells[is_present]))
+        return list(map(self.encoding.text, texts)), indices
+
+    def _codes(self, column: Column) -> Array:
+        return self._categories(column)[1].clip(0)
+
+    def _regroup(self, labels: list[Column], axis: Column | None) -> None:
+        """Part the rows by these labels, and judge the other columns anew within the groups."""
+        if not labels:
+            return
+        is_new_axis = axis is not None and axis.role != Role.AXIS and self.options.axis is None
+        for column in self.columns:
+            if column.reason != INDEX:
+                column.assign(Role.UNKNOWN, "")
+        for column in labels:
+            column.assign(Role.GROUP, "each of its values labels a series of its own")
+        if axis and is_new_axis:
+            axis.assign(Role.AXIS, axis_finding.REASON)
+        self._take_columns(labels)
+        self.signals = self._signals()
+
+    def _with_context(self, signals: list[Signal]) -> list[Signal]:
+        """Tell each signal where its stretches begin, and whether its result is to be checked, and against what."""
+        labels = {} if self.by_rows else layouts.turning_labels(self.columns, self._codes)
+        starts: dict[tuple[Column | None, str | None], Array | None] = {}  # The signals of a group share their rows.
+        told = []
+        for one, signal in zip(self.series, signals, strict=True):
+            if (key := (one.axis, one.place.get("group"))) not in starts:
+                positions = self._positions_of(one) if one.axis else None
+                starts[key] = None if positions is None else stretches.starts_of(positions)
+            is_named = self.options.rows if self.by_rows else self.columns[one.place["column"] - 1].is_picked
+            is_plain = self.layout == Layout.COLUMNS
+            own = {name: codes[one.rows] for name, codes in labels.items()} if is_plain else {}
+            told.append(replace(signal, stretch_starts=starts[key], is_guessed=not is_named, labels=own))
+        return told
 
     def _signal_columns(self) -> list[Column]:
         return [column for column in self.columns if column.role == Role.SIGNAL]
@@ -179,12 +232,15 @@ class Tabular(TableDocument):
         alike = defaultdict(list)  # The signals of one axis and group share their rows.
         for one in self.series:
             alike[one.axis, one.place.get("group")].append(one)
-        orders = {}
+        orders: dict[tuple[Column | None, str | None], Array | None] = {}
         for key, members in alike.items():
             first = self._positions_of(members[0]) if members[0].axis else None
             if first is not None and row_order.is_out_of_order(first):
                 positions = self._positions_of(members[0], most=None)
-                orders[key] = None if positions is None else row_order.along(positions, [one.values for one in members])
+                if positions is not None and self.groups and row_order.is_key(positions):
+                    orders[key] = np.argsort(positions)
+                elif positions is not None:
+                    orders[key] = row_order.along(positions, [one.values for one in members])
         if not orders:
             return self.series
         return [replace(one, order=orders.get((one.axis, one.place.get("group")))) for one in self.series]
@@ -202,23 +258,33 @@ class Tabular(TableDocument):
         except InputError:
             return None
 
-    def _series_down_columns(self, options: ReadOptions, declared_gaps: set[float]) -> list[Series]:
-        """Give each column its role, and make a series of those that are signals."""
+    def _read_columns(self, declared_gaps: set[float]) -> None:
+        """Mark the columns' gaps, give each its role, and make a series of those that are signals."""
         for column in self.columns:
             for sentinel in sentinels.find(column.values, declared_gaps):
                 column.mark(sentinel)
         sentinels.mark_shared(self.columns)
-        self.groups = picking.assign_roles(self.columns, options, self._groups, self.warnings)
-        found = series.down_columns(self.columns, self.groups)
-        if len(found) >= LONG_ROW and len(self.columns[0].cells) < SHORT_COLUMN:
+        self._take_columns(picking.claim_groups(self.columns, self.options.group))
+        if len(self.series) >= LONG_ROW and len(self.columns[0].cells) < SHORT_COLUMN:
             self.warnings.append("it has few rows and many columns; if each row is a signal, add --rows")
-        return found
 
-    def _series_along_rows(self, grid: Array, first: Column, declared_gaps: set[float]) -> list[Series]:
-        """Make a series of each row of a grid of cells. The words in the `first` column may name them."""
+    def _take_columns(self, labels: list[Column]) -> None:
+        self.groups = picking.groups_of(list(map(self._categories, labels))) if labels else None
+        picking.assign_roles(self.columns, self.options, self.groups, self.warnings)
+        self.warnings = list(dict.fromkeys(self.warnings))
+        self.series = series.down_columns(self.columns, self.groups)
+
+    def _read_rows(self, grid: Array, first: Column, declared_gaps: set[float], above: Array | None = None) -> None:
+        """Make a series of each row of a grid of cells. The words in the `first` column may name them.
+
+        Their axis is the row of cells `above` the grid, or its first row, if that keeps pace as a clock does.
+        """
         for sentinel in sentinels.find(self.parsed.values[grid], declared_gaps):
             self.parsed.values[self.parsed.values == sentinel] = np.nan
-        return series.along_rows(grid, self.parsed.values, self._labels_of(first) if first.count(parsing.TEXT) else [])
+        labels = self._labels_of(first) if first.count(parsing.TEXT) else []
+        self.layout = Layout.ROWS
+        self.series = series.along_rows(grid, self.parsed, labels, above)
+        self.signals = self._signals()
 
     def _labels_of(self, column: Column) -> list[str]:
         return [self.encoding.text(self.parsed.cells.text(cell)) for cell in column.cells.tolist()]
@@ -250,6 +316,10 @@ class Tabular(TableDocument):
             raise InputError(f"this table cannot be written as {target.upper()}; give -o a .csv name")
         self.warnings.append("written as an array of the signals: the other columns and the text are not kept")
         return export.as_array(values, axis=0 if self.by_rows else 1)
+
+    @abstractmethod
+    def _take_rows(self) -> None:
+        """Make a series of each row."""
 
     @abstractmethod
     def _must_stay_whole(self, one: Series) -> bool:

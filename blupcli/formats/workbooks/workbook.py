@@ -71,6 +71,12 @@ class Workbook(TableDocument):
         chosen.table.delimiter = ","
         return chosen.table
 
+    def find_layout(self, stored: dict[str, Any] | None = None) -> None:
+        stored_sheets = {facts["name"]: facts for facts in (stored or {}).get("sheets", [])}
+        for sheet in self.sheets:
+            sheet.table.find_layout(stored_sheets.get(sheet.name))
+        self._collect()
+
     def mark_dropouts(self) -> None:
         for sheet in self.sheets:
             sheet.table.mark_dropouts()

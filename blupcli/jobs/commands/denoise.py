@@ -67,10 +67,11 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
 def opened(sources: list[Source], job: Job) -> tuple[Document, bool]:
     """Read an input, taking it off the list so that its bytes are freed. Also says whether it is a table."""
     document = reader.read(sources.pop(), job.reading)
-    if job.errors_column is not None:
-        document.weigh_by(job.errors_column)
     is_table = isinstance(document, TableDocument)
     plan = plan_of(job, is_table=is_table)
+    document.find_layout(plan.stored_input)
+    if job.errors_column is not None:
+        document.weigh_by(job.errors_column)
     keep_measurements(document, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input)
     return document, is_table
 

@@ -15,6 +15,7 @@ FEWEST_LEVELS = 8  # Among fewer, every value recurs.
 FAR = 6  # In usual steps between neighbouring samples: beyond the reach of noise.
 NEIGHBOURS = 8  # Levels on each side, with which a value's returns are compared.
 FEWEST_RETURNS, PILE_UP = 4, 5  # It returns so often, and so many times as often as any of those.
+OFF_GRID = 0.1  # Of a step.
 
 
 def find(values: Array, gaps: Array | None) -> Array | None:
@@ -41,6 +42,24 @@ def find(values: Array, gaps: Array | None) -> Array | None:
         ):
             return _where(values, gaps, value)
     return None
+
+
+def has_true_zeros(values: Array) -> bool:
+    """Say whether a signal is exactly 0 far more often than its nearest other values lead one to expect.
+
+    On a grid, as counts are, each step toward 0 may multiply the samples as the step before it did.
+    """
+    zeros = len(values) - np.count_nonzero(values)
+    if not FEWEST_RETURNS < zeros < len(values):
+        return False
+    expected = 0.0
+    for side in (values[values > 0], -values[values < 0]):
+        levels, counts = np.unique(side, return_counts=True)
+        if len(levels) > 1 and abs(levels[1] / levels[0] - round(levels[1] / levels[0])) > OFF_GRID:
+            expected = max(expected, counts[0])
+        elif len(levels):
+            expected = max(expected, counts[0], counts[0] ** 2 / counts[1:2].max(initial=1))
+    return bool(zeros > FEWEST_RETURNS + PILE_UP * expected)
 
 
 def _rows(values: Array) -> Array:

@@ -1,33 +1,42 @@
 """Columns that belong together and are in order in every row, such as a least, a mean and a greatest value."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
 from blupcli.arrays import Array, thinned
-from blupcli.entries import Place
+from blupcli.pipeline.pieces import Piece
 
 MOST_COLUMNS = 1024  # More than these are a map of spectra.
 REACH = 24  # Columns apart.
 FIRST_ROWS = 32  # Most pairs are out of order within so many rows, which spares a look at the rest.
+FIRST_TYPOS = 2
+TYPOS = 0.02  # Rows out of order, for each that is in order.
 ROWS_COMPARED = 4096
 LEAST_CORRELATION = 0.5  # Views of one quantity rise and fall together.
 MOST_SPREAD_RATIO = 10.0  # They are in one unit, too.
 _BOUND_NAME = re.compile(r"(?i)(.*[^a-z])?(min|max)(imum)?([^a-z].*)?|.*(low|high|upper).*")
 
 
-def ordered_pairs(columns: list[Array], places: list[Place]) -> list[tuple[int, int]]:
-    """Find each lower and upper column whose ranges overlap. Others cannot come to cross."""
-    if "row" in places[0]:
-        return []
+def side_by_side(pieces: list[Piece]) -> list[list[int]]:
+    """Return the indices of each set of signals that are columns of the same rows."""
+    alike = defaultdict(list)
+    for index, piece in enumerate(pieces):
+        place = piece.signal.place
+        if "row" not in place:
+            alike[piece.shape, place.get("sheet"), place.get("table"), place.get("group")].append(index)
+    return [indices for indices in alike.values() if len(indices) > 1]
+
+
+def ordered_pairs(columns: list[Array], indices: list[int]) -> list[tuple[int, int]]:
+    """Find among these columns each lower and upper one whose ranges overlap. Others cannot come to cross."""
     pairs = []
-    for second in range(len(columns)):
-        for first in range(max(second - REACH, 0), second):
-            if len(columns[first]) != len(columns[second]) or _rows(places[first]) != _rows(places[second]):
-                continue
-            if _stays_below(columns[first], columns[second]):
+    for count, second in enumerate(indices):
+        for first in indices[max(count - REACH, 0) : count]:
+            if stays_below(columns[first], columns[second]):
                 pairs.append((first, second))
-            elif _stays_below(columns[second], columns[first]):
+            elif stays_below(columns[second], columns[first]):
                 pairs.append((second, first))
     return pairs
 
@@ -46,12 +55,9 @@ def belong_together(low: Array, high: Array, names: tuple[str, str]) -> bool:
     return bool(is_one_unit and np.corrcoef(pair)[0, 1] > LEAST_CORRELATION)
 
 
-def _rows(place: Place) -> tuple[str | None, str | None]:
-    return place.get("sheet"), place.get("group")
-
-
-def _stays_below(low: Array, high: Array) -> bool:
-    if np.any(low[:FIRST_ROWS] > high[:FIRST_ROWS]):
+def stays_below(low: Array, high: Array) -> bool:
+    """Say whether one column lies below another in all rows but a few typos, and their ranges overlap."""
+    if np.count_nonzero(low[:FIRST_ROWS] > high[:FIRST_ROWS]) > FIRST_TYPOS:
         return False
     do_overlap = np.fmax.reduce(low) > np.fmin.reduce(high)
-    return bool(do_overlap and not np.any(low > high) and np.any(low < high))
+    return bool(do_overlap and np.count_nonzero(low > high) < TYPOS * np.count_nonzero(low < high))

@@ -79,7 +79,9 @@ def _wraps(values: Array, low: float, high: float, period: float) -> bool:
         return False
     usual = max(float(np.sqrt(np.mean(on_circle[~jumps] ** 2))), 0.002 * period)
     ends_meet = period - (high - low) < 2 * usual * max(1, 3 / jumps.sum())
-    return bool(ends_meet and usual < period / 6 and median(on_circle[jumps]) < 5 * usual)
+    # Long steps on a line grow rarer with their length. Those round a circle are commonest near a whole period.
+    are_wraps = median(on_circle[steps > period / 2]) < min(5 * usual, period / 4)
+    return bool(ends_meet and usual < period / 6 and are_wraps)
 
 
 def wrapped(values: Array, period: float) -> Array:

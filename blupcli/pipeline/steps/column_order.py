@@ -1,4 +1,4 @@
-"""Columns that were in order in every row stay so. It is the one step that spans several signals."""
+"""Columns that were in order stay so, in each row in which they were."""
 
 import math
 from collections import defaultdict
@@ -21,7 +21,8 @@ def may_apply(pieces: list[Piece]) -> bool:
 
 def restore(columns: list[Piece], sources: list[Array], entries: list[Entry]) -> Pairs:
     """Mend the rows in which tied columns have crossed, and note that in their entries. Returns the ties."""
-    pairs = tied_columns.ordered_pairs(sources, [column.signal.place for column in columns])
+    sets = tied_columns.side_by_side(columns)
+    pairs = [pair for indices in sets for pair in tied_columns.ordered_pairs(sources, indices)]
     # An angle has no order: 359° lies next to 0°.
     angles = {k for k, entry in enumerate(entries) if facts_of(entry, "angles")}
     pairs = [pair for pair in pairs if angles.isdisjoint(pair)]
@@ -37,11 +38,16 @@ def restore(columns: list[Piece], sources: list[Array], entries: list[Entry]) ->
     order = _along_ties(sorted(partners, key=lambda index: doubts[index]), partners)
     moved = _settle(columns, sources, partners, order)
     for index, others in moved.items():
-        change = (columns[index].target[0] - sources[index].astype(float))[np.isfinite(sources[index])]
-        facts: Facts = {"step": "order", "with": [columns[other].names[0] for other in sorted(others)]}
-        entries[index]["removed"] = norm(change) / math.sqrt(change.size)
-        entries[index]["steps"] = [facts, *entries[index]["steps"]]
+        note(entries[index], sources[index], columns[index], "order", [columns[other] for other in sorted(others)])
     return pairs
+
+
+def note(entry: Entry, source: Array, column: Piece, step: str, others: list[Piece]) -> None:
+    """Name a step that spans several columns in the entry of one, and bring what was removed up to date."""
+    change = (column.target[0] - source.astype(float))[np.isfinite(source)]
+    facts: Facts = {"step": step, "with": [other.names[0] for other in others if other is not column]}
+    entry["removed"] = norm(change) / math.sqrt(change.size)
+    entry["steps"] = [facts, *entry["steps"]]
 
 
 def _settle(columns: list[Piece], sources: list[Array], partners: Partners, order: list[int]) -> dict[int, set[int]]:
@@ -58,7 +64,8 @@ def _settle(columns: list[Piece], sources: list[Array], partners: Partners, orde
             if columns[index].signal.is_whole:
                 bound = np.floor(bound) if is_above else np.ceil(bound)
             has_crossed = target > bound if is_above else target < bound
-            rows = has_crossed & is_certain[other] & ~is_certain[index]
+            is_typo = sources[index] > sources[other] if is_above else sources[index] < sources[other]
+            rows = has_crossed & is_certain[other] & ~is_certain[index] & ~is_typo
             if rows.any():
                 target[rows] = bound[rows]
                 moved[index].add(other)
@@ -95,6 +102,6 @@ def _partners(pairs: Pairs, sources: list[Array]) -> Partners:
     partners: Partners = defaultdict(dict)
     for low, highs in above.items():
         for high in sorted(highs - {low}):
-            if not np.any(sources[low] > sources[high]):
+            if np.mean(sources[low] > sources[high]) < tied_columns.TYPOS:
                 partners[low][high], partners[high][low] = True, False
     return partners

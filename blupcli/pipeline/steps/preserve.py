@@ -55,6 +55,17 @@ def keep_exact_value(state: State) -> Iterator[Facts]:
     state.gaps = gaps
 
 
+def keep_zeros(state: State) -> Iterator[Facts]:
+    """Give a signal's true zeros back, such as dry days, though small readings lie next to them."""
+    if not (state.plan.is_guarded and state.is_signal) or state.width:
+        return
+    is_zero = state.values[0] == 0
+    if not exact_values.has_true_zeros(state.known(0)) or _is_all_plateau(state, 0, is_zero):
+        return
+    yield {"samples": int(np.count_nonzero(is_zero))}
+    state.values[0][is_zero] = 0
+
+
 def _is_all_plateau(state: State, channel: int, where: Array) -> bool:
     """Say whether `keep_plateaus` already looks after all of these samples."""
     plateau = state.plateaus[channel]

@@ -14,7 +14,8 @@ def in_axis_order(signal: Signal) -> Signal:
     if signal.order is None:
         return signal
     missing, errors = (None if array is None else array[signal.order] for array in (signal.missing, signal.errors))
-    return replace(signal, values=signal.values[signal.order], missing=missing, errors=errors)
+    labels = {name: codes[signal.order] for name, codes in signal.labels.items()}
+    return replace(signal, values=signal.values[signal.order], missing=missing, errors=errors, labels=labels)
 
 
 def in_row_order(values: Array, order: Array) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from blupcli.entries import Facts
 from blupcli.pipeline.state import State
-from blupcli.pipeline.steps import angles, artefacts, linear, preserve, residual, sampling, stabilise
+from blupcli.pipeline.steps import angles, artefacts, joints, linear, preserve, residual, sampling, stabilise
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ BEFORE_NOISE = (
     Step("stripes", artefacts.remove_stripes, "A stripe would hide a hot pixel's contrast with its neighbours."),
     Step("spikes", artefacts.remove_spikes, "Spikes would inflate the measure of the noise."),
     Step("exact", preserve.keep_exact_value, "What `--despike` removes is not to be kept."),
+    Step("zeros", preserve.keep_zeros, "Zeros that lie apart are gaps by now."),
     Step("holds", sampling.take_updates, "Held values would make the noise look correlated."),
     Step("weights", stabilise.weigh_by_errors, "The noise that is left after weighing is what must be measured."),
 )
@@ -41,6 +42,7 @@ AFTER_NOISE = (
     Step("law", stabilise.stabilise_variance, "The variance function is one of the intensities as they were given."),
     Step("tails", stabilise.trim_dark_tail, "Its reach counts in deviations of the stabilised noise."),
     Step("envelope", stabilise.level_profile, "The noise profile was measured on stabilised values."),
+    Step("stretches", joints.level_joints, "Its offsets would falsify the intensities that the law needs."),
     Step("centre", linear.subtract_offset, "Linear steps come after those that need true intensities."),
     Step("colour", linear.to_luma_and_chroma, "Mixing needs channels whose noise is already even."),
     Step(

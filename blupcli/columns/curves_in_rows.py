@@ -1,0 +1,80 @@
+"""One curve a row, as in a plate of wells or a spectrum for each sample.
+
+`benchmarks/layouts.py` measures how often these tests err. Run it after changing a limit.
+"""
+
+import math
+import re
+from itertools import groupby
+
+import numpy as np
+
+from blupcli.arrays import Array, median
+from blupcli.columns.bends import bends, mean_of_known
+
+FEWEST_FIELDS = 16  # Of a curve. The twelve months of a year are as often twelve series.
+FEWEST_ROWS = 8  # Fewer hold no signal down a column.
+ENDS = 8  # Fields at each end of a row, among which there may be other quantities.
+FOREIGN = 10  # The step to another quantity, over the largest of the next steps within the curve.
+# A line's roughness is its bends over its spread: 1 for values in no order, and 0 for a smooth curve.
+CURVE, SMOOTH_CURVE = 0.7, 0.5  # The most of a noisy curve, and of one that overrules a time axis.
+NO_SERIES = 0.8  # The least of a column whose neighbours are next to unrelated.
+LARGE = 0.4  # From here on, to smooth a column takes much of it away.
+CLEARLY_ROUGHER = 2
+REPEATS = 0.8  # The correlation of neighbouring columns' bends. Separate sensors have at most 0.2.
+
+
+def fields_of(names: list[str], grid: Array) -> range:
+    """Find the fields that could be one curve: most of a row's numbers, side by side, and named alike.
+
+    `grid` has the values of the first rows. Names are alike if they differ only from their first digit on.
+    """
+    has_numbers = np.asarray(np.isfinite(grid).any(axis=0))
+    stems = [re.split(r"[-+.]?\d", name, maxsplit=1)[0] for name in names]
+    runs = [[field for field, _ in run] for _, run in groupby(enumerate(stems), lambda pair: pair[1])]
+    longest = np.array(max(runs, key=lambda run: has_numbers[run].sum()))
+    filled = longest[has_numbers[longest]]
+    if len(filled) < FEWEST_FIELDS or 2 * len(filled) <= has_numbers.sum():
+        return range(0)
+    own = grid[:, filled]
+    return range(filled[_foreign_at_start(own)], filled[-1 - _foreign_at_start(own[:, ::-1])] + 1)
+
+
+def _foreign_at_start(grid: Array) -> int:
+    """Count the first fields that are cut off from the curve by a jump, as a sample's reference values are."""
+    steps = mean_of_known(abs(np.diff(grid[:, : 2 * ENDS + 1])), axis=0)
+    reach = min(ENDS, grid.shape[1] // 4)
+    jumps = [k + 1 for k in range(reach) if steps[k] > FOREIGN * steps[k + 1 : k + 1 + ENDS].max() > 0]
+    return max(jumps, default=0)
+
+
+def are_curves(grid: Array, *, has_axis: bool, has_clock: bool) -> bool:
+    """Say whether the series of a grid run along its rows, and not down its columns.
+
+    `has_axis` says that some column orders the rows, and `has_clock` that it is plainly a time or a wavelength.
+    """
+    along = _roughness(grid)
+    if len(grid) < FEWEST_ROWS:
+        return along < CURVE
+    down = _roughness(grid.T)
+    if not has_axis and down > NO_SERIES:
+        return along < CURVE
+    if has_clock and down < LARGE:
+        return False
+    return along < SMOOTH_CURVE and down > CLEARLY_ROUGHER * along and _correlation_across(grid) > REPEATS
+
+
+def _roughness(lines: Array) -> float:
+    """Return the bends of the typical line over its spread. A first row of times is left out of each column."""
+    lines = lines[:, 1:]
+    spreads = mean_of_known(abs(lines - mean_of_known(lines)[:, None]))
+    shares = mean_of_known(abs(bends(lines)))[spreads > 0] / spreads[spreads > 0]
+    shares = shares[np.isfinite(shares)]
+    return median(shares) if len(shares) else math.nan
+
+
+def _correlation_across(grid: Array) -> float:
+    """Correlate the bends of neighbouring columns. Only their signs count, so that no odd row decides."""
+    signs = np.sign(bends(grid, axis=0))
+    products = (signs[:, 1:] * signs[:, :-1]).ravel()
+    return math.sin(math.pi / 2 * mean_of_known(products[products != 0]))

@@ -1,0 +1,77 @@
+"""Whether what was removed from a column can have been noise.
+
+A wrong guess about a table does much harm only where much is removed, and then the removal gives it away: it repeats
+in the neighbouring columns, follows a label, or has another distribution. `benchmarks/layouts.py` has the error rates.
+"""
+
+import math
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from blupcli.arrays import Array, distinct, is_whole, moving_mean
+
+QUANTILES = 64  # At which two distributions are compared.
+LOCAL_WINDOW = 33  # Samples that give the size of noise that varies.
+LOW_COUNTS = 30  # A mean from which counts are as good as Gaussian.
+SIMULATED = 1 << 13  # Counts. So many add next to no chance of their own.
+
+
+def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool) -> float:
+    """Return the Kolmogorov distance from the removal to the nearest kind of noise that the column could have.
+
+    That is Gaussian noise as the values were rounded, and for low counts Poisson's law. With `is_uneven` the noise
+    was said to change its size, and may also be a random factor on the signal, which a cube root makes Gaussian.
+    """
+    random = np.random.default_rng(0)
+    step = float(np.diff(distinct(given)).min(initial=np.ptp(given)))
+    removed = given - estimate + step * random.uniform(-0.5, 0.5, len(given))
+    distances = [_distance(removed, _normal_quantiles())]
+    if is_uneven:
+        distances.append(_distance(_levelled(removed), _normal_quantiles()))
+    if is_uneven and given.min() > 0 and estimate.min() > 0:
+        distances.append(_distance(np.cbrt(given / estimate), _normal_quantiles()))
+    if step == 1 and given.min() >= 0 and given.mean() < LOW_COUNTS and is_whole(given):
+        means = np.resize(estimate.clip(0), max(SIMULATED, len(given)))
+        noise = _standardised(random.poisson(means) - means + random.uniform(-0.5, 0.5, len(means)))
+        distances.append(_distance(removed, np.sort(noise)[np.arange(1, QUANTILES) * len(noise) // QUANTILES]))
+    return min(distances)
+
+
+def share_by_label(removed: Array, codes: Array) -> float:
+    """Return the share of the removal's variance that its means under each label hold, less what chance gives."""
+    counts = np.bincount(codes)
+    sums = np.bincount(codes, _standardised(removed))[counts > 0]
+    by_chance = len(sums) + 4 * math.sqrt(2 * len(sums))  # Four deviations above the mean of χ².
+    return float((np.sum(sums**2 / counts[counts > 0]) - by_chance) / len(removed))
+
+
+def correlation(first: Array, second: Array) -> float:
+    """Correlate two removals where both are known."""
+    is_known = np.isfinite(first + second)
+    if not is_known.any():
+        return 0.0
+    return float(np.mean(_standardised(first[is_known]) * _standardised(second[is_known])))
+
+
+def _distance(values: Array, quantiles: Array) -> float:
+    """Compare the values, at a mean of 0 and a deviation of 1, with another distribution's evenly spaced quantiles."""
+    shares = np.searchsorted(np.sort(_standardised(values)), quantiles) / len(values)
+    return float(abs(shares - np.arange(1, QUANTILES) / QUANTILES).max())
+
+
+def _standardised(values: Array) -> Array:
+    centred = values - values.mean()
+    centred /= abs(centred).max() or 1  # Squares of the values themselves may overflow.
+    return np.asarray(centred / (centred.std() or 1))
+
+
+def _levelled(removed: Array) -> Array:
+    sizes = moving_mean(abs(removed), LOCAL_WINDOW, (0,))
+    return np.asarray(removed / np.maximum(sizes, np.finfo(float).tiny))
+
+
+@cache
+def _normal_quantiles() -> Array:
+    return np.array([NormalDist().inv_cdf(k / QUANTILES) for k in range(1, QUANTILES)])

@@ -1,0 +1,126 @@
+"""Hold each result of a table against its input. A signal that rules have guessed stands only if that bears it out."""
+
+import math
+import shlex
+
+import numpy as np
+
+from blupcli.arrays import Array, median, norm
+from blupcli.columns import removals
+from blupcli.entries import Entry, Finding, facts_of, new_entry
+from blupcli.noise.sample import signal_tiles
+from blupcli.pipeline.pieces import Piece
+from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.recognise import tied_columns
+from blupcli.pipeline.steps.angles import wrapped
+
+# Sizes of a removal, over the column's deviation.
+NOTABLE = 0.1  # Less does little harm, whatever it is.
+LARGE = 0.4
+NEARLY_ALL = 0.9
+FEWEST = 16  # Samples that can show a distribution.
+LONG_REST = 16  # Samples in a row that kept their value, as in a dead stretch. They say nothing of the noise.
+SENSORS = 0.05  # The Kolmogorov distance from a Gaussian that the noise of real sensors reaches.
+CHANCE = 0.9  # Over the root of the number of samples: the distance that Gaussian noise passes once in 20 times.
+BY_LABEL = 0.2  # The share of a removal that may follow a label.
+WIDE = 8  # Columns. Of fewer, some may well be one reading in several units.
+REPEATS = 0.9  # The correlation of neighbouring removals. Separate sensors have at most 0.2.
+STEP = "left_alone"
+
+
+def leave_alone(assignments: list[tuple[Piece, Plan]], entries: list[Entry]) -> dict[int, Finding]:
+    """Give the signals whose results fail their own values back. Returns a finding for each, by its index."""
+    pieces, plans = [piece for piece, _ in assignments], [plan for _, plan in assignments]
+    if plans[0].is_replay:
+        reasons = {k: "--params has it so" for k, plan in enumerate(plans) if plan.saved[0].has_step(STEP)}
+    elif plans[0].checks_results:
+        reasons = _failures(pieces, entries)
+    else:
+        return {}
+    for index in reasons:
+        piece, entry = pieces[index], entries[index]
+        piece.target[...] = piece.source
+        entries[index] = new_entry(entry["name"], piece.shape, piece.signal.place)
+        entries[index] |= {"method": "none", "noise": entry["noise"], "removed": 0.0, "steps": [{"step": STEP}]}
+    return {
+        index: Finding(code=STEP, signal=entries[index]["name"], message=f"it was left as it is: {reason}")
+        for index, reason in reasons.items()
+    }
+
+
+def _failures(pieces: list[Piece], entries: list[Entry]) -> dict[int, str]:
+    """Say of each result that fails why it does, and which flag decides otherwise."""
+    sizes = [
+        _size(piece, entry) if piece.signal.is_guessed else 0.0 for piece, entry in zip(pieces, entries, strict=True)
+    ]
+    reasons: dict[int, str] = {}
+    for indices in tied_columns.side_by_side(pieces):
+        large = [index for index in indices if sizes[index] > LARGE]
+        if len(large) >= WIDE and _repeat([_removed(pieces[index], entries[index]) for index in large]):
+            reason = (
+                "what would go repeats in the neighbouring columns; --rows denoises each row, and --columns each column"
+            )
+            reasons |= dict.fromkeys(large, reason)
+    for index, (piece, entry) in enumerate(zip(pieces, entries, strict=True)):
+        if sizes[index] and index not in reasons and (reason := _own_failure(piece, entry, sizes[index])):
+            reasons[index] = reason
+    return reasons
+
+
+def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
+    """Test one removal on its own. The answer is empty if it passes."""
+    if not piece.signal.labels and size < NOTABLE:
+        return ""
+    removed = _removed(piece, entry)
+    is_judged = np.isfinite(removed) & ~_long_rests(removed == 0)
+    if np.count_nonzero(is_judged) < FEWEST:
+        return ""
+    removed = removed[is_judged]
+    for name, codes in piece.signal.labels.items():
+        if removals.share_by_label(removed, _judged(codes)[is_judged]) > BY_LABEL:
+            return f"what would go follows {name}; --group {shlex.quote(name)} denoises each of its series"
+    if size < NOTABLE or any(facts_of(entry, step) for step in ("spikes", "hum", "holds")):
+        return ""
+    given = _judged(piece.source[0])[is_judged]
+    is_uneven = any(facts_of(entry, step) for step in ("law", "envelope"))
+    distance = removals.distance_from_noise(given, given - removed, is_uneven=is_uneven)
+    if distance <= _most_distance(size, len(removed)):
+        return ""
+    flag = f"--columns {entry['column']}" if "column" in entry else "--rows"
+    return f"what would go is {size:.0%} of its variation, and is not distributed as noise is; {flag} removes it"
+
+
+def _most_distance(size: float, count: int) -> float:
+    """Return how far from noise a removal may be. The more of the column it is, the less room it gets."""
+    chance = CHANCE / math.sqrt(count)
+    if size > NEARLY_ALL:
+        return math.hypot(SENSORS / 2, 1.15 * chance)
+    return SENSORS * max(LARGE / size, 1) + chance
+
+
+def _size(piece: Piece, entry: Entry) -> float:
+    """Return the root mean square of a removal, over the deviation of its column."""
+    if not entry["removed"]:
+        return 0.0
+    given = piece.source[0][np.isfinite(piece.source[0])]
+    return entry["removed"] * math.sqrt(len(given)) / (norm(given - given.mean()) or math.inf)
+
+
+def _judged(values: Array) -> Array:
+    return signal_tiles(values).ravel()
+
+
+def _removed(piece: Piece, entry: Entry) -> Array:
+    removed = _judged(piece.source[0]) - _judged(piece.target[0])
+    angles = facts_of(entry, "angles")
+    return wrapped(removed, angles["period"]) if angles else removed
+
+
+def _long_rests(is_kept: Array) -> Array:
+    starts = np.flatnonzero(np.append(True, is_kept[1:] != is_kept[:-1]))
+    lengths = np.diff(starts, append=len(is_kept))
+    return np.repeat(is_kept[starts] & (lengths >= LONG_REST), lengths)
+
+
+def _repeat(removed: list[Array]) -> bool:
+    return median(np.array(list(map(removals.correlation, removed, removed[1:])))) > REPEATS
