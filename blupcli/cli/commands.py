@@ -243,8 +243,6 @@ def fit(**given: Any) -> int:
         raise UsageError("--grid and --at both give the points to predict; drop one of them")
     if given["errors"] is not None and given["noise"] not in (None, "auto", "white"):
         raise UsageError("--noise cannot be combined with --errors: both say what the noise is; drop one of them")
-    if given["rows"]:
-        raise UsageError("fit needs its points in a column, so it cannot take --rows; transpose the table")
     return run("fit", take(FitOptions, given), given)
 
 

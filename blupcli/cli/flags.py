@@ -103,7 +103,7 @@ tables = section(
     click.option("--columns", metavar="LIST", help="The signals, by name, number or range: volts,4-6,9-"),
     click.option("--axis", metavar="COLUMN|none", help="The time or position column."),
     switch("--rows", help="Each row is a signal; --columns then picks its fields."),
-    click.option("--group", metavar="COLUMN", help="One signal for each value of this column (long format)."),
+    click.option("--group", metavar="LIST|none", help="One signal for each value of these columns (long format)."),
     click.option(
         "--missing",
         metavar="TEXT",

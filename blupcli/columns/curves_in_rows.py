@@ -53,10 +53,10 @@ def are_curves(grid: Array, *, has_axis: bool, has_clock: bool) -> bool:
 
     `has_axis` says that some column orders the rows, and `has_clock` that it is plainly a time or a wavelength.
     """
-    along = _roughness(grid)
+    along = roughness(grid)
     if len(grid) < FEWEST_ROWS:
         return along < CURVE
-    down = _roughness(grid.T)
+    down = roughness(grid.T)
     if not has_axis and down > NO_SERIES:
         return along < CURVE
     if has_clock and down < LARGE:
@@ -64,7 +64,7 @@ def are_curves(grid: Array, *, has_axis: bool, has_clock: bool) -> bool:
     return along < SMOOTH_CURVE and down > CLEARLY_ROUGHER * along and _correlation_across(grid) > REPEATS
 
 
-def _roughness(lines: Array) -> float:
+def roughness(lines: Array) -> float:
     """Return the bends of the typical line over its spread. A first row of times is left out of each column."""
     lines = lines[:, 1:]
     spreads = mean_of_known(abs(lines - mean_of_known(lines)[:, None]))

@@ -18,11 +18,11 @@ LOW_COUNTS = 30  # A mean from which counts are as good as Gaussian.
 SIMULATED = 1 << 13  # Counts. So many add next to no chance of their own.
 
 
-def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool) -> float:
+def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool, may_be_factor: bool) -> float:
     """Return the Kolmogorov distance from the removal to the nearest kind of noise that the column could have.
 
-    That is Gaussian noise as the values were rounded, and for low counts Poisson's law. With `is_uneven` the noise
-    was said to change its size, and may also be a random factor on the signal, which a cube root makes Gaussian.
+    That is Gaussian noise as the values were rounded, and for low counts Poisson's law. With `is_uneven` it may
+    change its size. With `may_be_factor` it may multiply the signal, as speckle does: a cube root makes that Gaussian.
     """
     random = np.random.default_rng(0)
     step = float(np.diff(distinct(given)).min(initial=np.ptp(given)))
@@ -30,7 +30,7 @@ def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool) -> fl
     distances = [_distance(removed, _normal_quantiles())]
     if is_uneven:
         distances.append(_distance(_levelled(removed), _normal_quantiles()))
-    if is_uneven and given.min() > 0 and estimate.min() > 0:
+    if may_be_factor and estimate.min() > 0:
         distances.append(_distance(np.cbrt(given / estimate), _normal_quantiles()))
     if step == 1 and given.min() >= 0 and given.mean() < LOW_COUNTS and is_whole(given):
         means = np.resize(estimate.clip(0), max(SIMULATED, len(given)))

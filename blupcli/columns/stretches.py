@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from blupcli.arrays import Array, median, thinned
+from blupcli.arrays import Array, median, quantile, thinned
 
-PAUSE = 16  # In usual steps. Events that come at random wait so long once in 65,000 times.
+PAUSE = 16  # A pause is so many times as long as the longer of the other steps...
+LONGER = 0.95  # ... which is this quantile of them. So the many gaps of an uneven log are none.
 RESTART = 4  # In usual steps backward. A clock that jitters, or a sweep that turns, goes back by about one.
 SHORTEST = 8  # Rows of the average stretch. With more joints the axis is just uneven, or shuffled.
 STEPS_JUDGED = 1 << 14
@@ -17,8 +18,10 @@ def starts_of(positions: Array) -> Array:
     moves = moves[np.isfinite(moves) & (moves != 0)]
     if len(moves) < SHORTEST:
         return np.empty(0, int)
-    steps /= median(moves)
-    starts = np.flatnonzero((steps > PAUSE) | (steps < -RESTART)) + 1
+    usual = median(moves)
+    moves, steps = moves / usual, steps / usual
+    longer = quantile(moves[moves <= PAUSE], LONGER)
+    starts = np.flatnonzero((steps > PAUSE * longer) | (steps < -RESTART)) + 1
     return starts if SHORTEST * len(starts) < len(positions) else np.empty(0, int)
 
 

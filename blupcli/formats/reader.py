@@ -42,6 +42,13 @@ def read(data: Source, options: ReadOptions) -> Document:
     return _table(data, options)
 
 
+def read_laid_out(data: Source, options: ReadOptions) -> Document:
+    """Read an image, or one table with its layout found, as the commands that write a new file take them."""
+    document = read(data, options).as_table()
+    document.find_layout()
+    return document
+
+
 def refuse_unless_text(head: bytes) -> None:
     """Refuse a stream that is no text table. Only its start is known."""
     if not head:
@@ -59,11 +66,10 @@ def _refuse_known(head: bytes) -> None:
 
 def _table(data: bytes, options: ReadOptions) -> Document:
     """Read a text table, or say that the file is binary."""
-    from blupcli.formats.tables import encoding
-    from blupcli.formats.tables.table import Table
+    from blupcli.formats.tables import encoding, sections
 
     try:
-        return Table(data, options)
+        return sections.read(data, options)
     except InputError as error:
         if encoding.looks_binary(data):
             raise InputError(encoding.BINARY) from error

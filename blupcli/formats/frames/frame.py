@@ -116,6 +116,7 @@ class Frame(Tabular):
         fields = np.array([k for k in fields.tolist() if typed_cells.is_numeric(self.arrow.column(k))], int)
         if not len(fields):
             raise header.UnknownColumnError("its rows hold no numbers; check --columns, or drop --rows")
+        self.field_names = [self.columns[field].name for field in fields]
         self._read_rows(self.grid[fields].T, self.columns[(*self.index, 0)[0]], set())
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError
-from blupcli.formats.tables import encoding, export, strings, times, typed_cells
+from blupcli.formats.tables import encoding, export, strings, times, traits, typed_cells
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.parsing import NUMBER, STAMP
 from blupcli.formats.tables.table import Table
@@ -34,6 +34,15 @@ class Axis:
         is_dated = column.is_dated and (typed is None or not pa.types.is_duration(typed.type))
         positions, origin = table.positions.of(column)
         return cls(column.name, positions, table.texts_of(column), is_dated, typed, origin)
+
+    @classmethod
+    def of_names(cls, names: list[str], decimal: str) -> "Axis":
+        """Make the axis of curves in rows: the number in each field's name, as in `450 nm`, or else 1, 2, 3."""
+        numbers = [re.findall(r"-?\d+(?:\.\d+)?", name) for name in names]
+        positions = np.array([float(found[0]) if len(found) == 1 else np.nan for found in numbers])
+        if not traits.is_in_order(positions):
+            positions = np.arange(1.0, len(names) + 1)
+        return cls("x", positions, export.spell(positions, decimal))
 
     @property
     def points(self) -> Points:
@@ -108,5 +117,5 @@ class Axis:
         if target == "parquet" and self.typed is not None:
             return self.name, self.typed
         if target == "parquet" and self.is_dated:
-            return self.name, pa.array(self.texts).cast(pa.string())
+            return self.name, export.as_strings(self.texts)
         return self.name, self.points.since(0) if target in ("npy", "parquet") else self.texts

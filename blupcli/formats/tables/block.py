@@ -24,7 +24,6 @@ _SUMMARY = re.compile(
 class Block:
     rows: Array
     kept_rows: list[int] = field(default_factory=list)  # Shaped like data, but cut short or a total.
-    other_rows: int = 0  # Rows like the data that belong to another table.
     has_numeric_header: bool = False
     start: int = 0  # The first row under the header. Settings may stand between it and the data.
 
@@ -59,8 +58,7 @@ def _join_runs(parsed: Parsed, survey: Survey) -> Block:
         last -= 1
     strays = [row for wall in walls[first + 1 : last + 1] for row in wall if _is_stray_row(parsed, survey, row)]
     rows = np.concatenate(runs[first : last + 1])
-    others = [run for run in runs[:first] + runs[last + 1 :] if np.sum(parsed.cells.widths[run] == survey.width) >= 16]
-    return Block(np.sort(np.append(rows, strays)) if strays else rows, other_rows=sum(map(len, others)))
+    return Block(np.sort(np.append(rows, strays)) if strays else rows)
 
 
 def _is_interruption(parsed: Parsed, survey: Survey, wall: Array, earlier: list[Array]) -> bool:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -49,11 +50,11 @@ def new_table(
     return _lines([names, *map(list, zip(*texts, strict=True))], delimiter)
 
 
-def padded_table(columns: list[tuple[str, Array]], axis: tuple[str, Array | list[bytes]] | None = None) -> bytes:
-    """Write columns of any lengths as CSV, after an `axis` that is as long as the longest."""
+def padded_table(columns: list[tuple[str, Array]], kept: Sequence[tuple[str, list[bytes]]] = ()) -> bytes:
+    """Write columns of any lengths as CSV, after the `kept` ones, which are as long as the longest."""
     length = max((len(values) for _, values in columns), default=0)
     padded = [(name, np.pad(values, (0, length - len(values)), constant_values=np.nan)) for name, values in columns]
-    return new_table([axis, *padded] if axis else [*padded], "csv")
+    return new_table([*kept, *padded], "csv")
 
 
 def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
@@ -72,6 +73,11 @@ def spell(values: Array, decimal: str, resolution: float = 1e-9) -> list[bytes]:
     read_back.compare(parsing.read_cells(spelled, decimal)[0], numbers, step + read_back.FLOAT_ERROR * largest)
     texts[known] = spelled.to_pylist()
     return list(texts)
+
+
+def as_strings(texts: list[bytes]) -> Any:
+    """Make a Parquet column of texts in UTF-8."""
+    return pa.array(texts).cast(pa.string())
 
 
 def _as_parquet(columns: list[tuple[str, Any]]) -> bytes:

@@ -1,18 +1,16 @@
 """Ask of a table's columns where its series run: along the rows, or within the groups that some of them label."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, thinned
+from blupcli.arrays import Array, distinct, is_whole, thinned
 from blupcli.columns import curves_in_rows, groups, stretches
 from blupcli.columns.groups import Grouping, Label
-from blupcli.errors import InputError
 from blupcli.formats.tables import axis_finding, names, records, shape
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
-from blupcli.formats.tables.positions import DATES_CHECKED, Positions
+from blupcli.formats.tables.positions import Positions
 
 CURVES_JUDGED = 128  # Rows.
 MOST_COLUMNS = 32  # That are tried as labels.
@@ -37,11 +35,14 @@ def has_curves_in_rows(columns: list[Column]) -> bool:
 
 
 def find_groups(
-    columns: list[Column], positions: Positions, text_codes: TextCodes, *, may_move_axis: bool
+    columns: list[Column], positions: Positions, text_codes: TextCodes, *, may_move_axis: bool, pools: bool
 ) -> tuple[list[Column], Column | None]:
-    """Return the columns that label groups, if any, and the axis that they make a key with, if any."""
+    """Return the columns that label groups, if any, and the axis that they make a key with, if any.
+
+    With `pools`, rows at the same position may be repeats of one curve.
+    """
     axis = next((column for column in columns if column.role == Role.AXIS), None)
-    places = _places(axis, positions)
+    places = positions.first_of(axis) if axis else None
     # Blocks of rows may be longer than what is judged of other tables.
     rows = slice(None if places is not None and len(stretches.starts_of(places)) else ROWS_JUDGED)
     labels = labels_among(columns, text_codes, rows)
@@ -54,9 +55,9 @@ def find_groups(
     axes = [axis] if axis else []
     if may_move_axis and not (axis and _is_clock(axis)):
         axes += _other_axes(columns, labels, axis)
-    keyed = [(found, one) for one in axes if (found := _keyed(one, labels, signals, positions))]
+    keyed = [(found, one) for one in axes if (found := _keyed(one, labels, signals, positions, pools=pools))]
     found, own_axis = max(keyed, key=lambda pair: pair[0].gain, default=(None, None))
-    found = found or groups.by_turns([label for label in labels if columns[label.index] is not axis], signals)
+    found = found or groups.by_turns([label for label in labels if _may_take_turns(columns[label.index])], signals)
     indices = sorted(label.index for label in found.labels) if found else []
     return [columns[index] for index in indices], own_axis
 
@@ -92,18 +93,17 @@ def turning_labels(columns: list[Column], text_codes: TextCodes) -> dict[str, Ar
     return {by_index[label.index].name: label.codes for label in labels if groups.take_turns(label.codes)}
 
 
+def _may_take_turns(column: Column) -> bool:
+    """Say whether it could name sensors. A coarse channel has few values too, and those are seldom whole."""
+    return column.role == Role.TEXT or (column.role != Role.AXIS and is_whole(column.values))
+
+
 def _recurs(values: Array) -> bool:
     return bool(np.isfinite(values).all()) and groups.FEWEST_MEMBERS * len(distinct(values)) <= len(values)
 
 
 def _is_clock(column: Column) -> bool:
     return column.is_dated or axis_finding.has_axis_name(column)
-
-
-def _places(axis: Column | None, positions: Positions) -> Array | None:
-    with suppress(InputError):  # Its dates are ambiguous.
-        return positions.of(axis, DATES_CHECKED).offsets if axis else None
-    return None
 
 
 def _other_axes(columns: list[Column], labels: list[Label], axis: Column | None) -> list[Column]:
@@ -114,11 +114,15 @@ def _other_axes(columns: list[Column], labels: list[Label], axis: Column | None)
     return [one for one in likely if one is not axis and not one.is_named(names.OBJECT_ID)][:MOST_AXES]
 
 
-def _keyed(axis: Column, labels: list[Label], signals: list[Array], positions: Positions) -> Grouping | None:
+def _keyed(
+    axis: Column, labels: list[Label], signals: list[Array], positions: Positions, *, pools: bool
+) -> Grouping | None:
     """Look for a key in the rows that have a position."""
-    places = _places(axis, positions)
+    places = positions.first_of(axis)
     rows = np.empty(0, int) if places is None else np.flatnonzero(np.isfinite(places[: len(signals[0])]))
     if places is None or not len(rows):
         return None
-    others = [Label(one.index, one.codes[rows], one.is_text) for one in labels if one.index != axis.index]
+    if pools:  # Then groups must do better than all rows in the axis's order, whatever their labels say.
+        rows = rows[np.argsort(places[rows], kind="stable")]
+    others = [Label(one.index, one.codes[rows], one.is_text and not pools) for one in labels if one.index != axis.index]
     return groups.by_key(others, places[rows], [values[rows] for values in signals])

@@ -9,6 +9,7 @@ from blupcli.arrays import Array, distinct, is_whole, median
 from blupcli.formats.tables import error_bars, names, notation, records, traits
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
 from blupcli.formats.tables.parsing import NUMBER
+from blupcli.formats.tables.positions import Positions
 
 ROWS_A_CODE = 8  # Each of a few codes comes back about so often.
 HELD_SHARE = 0.3  # Of the rows of a named set point, which repeat the last. The others may be ramps.
@@ -26,7 +27,7 @@ _CLOCKS = (Role.AXIS, Role.TIME, Role.COUNTER, Role.ID, Role.RUNNING, Role.SETTI
 _JUDGED = (*_CLOCKS, Role.SIGNAL, Role.FLAG, Role.ERRORS, Role.SCORE, Role.RECORD)
 
 
-def spare(columns: list[Column], order: Array | slice, free: list[Column], decimal: str) -> None:
+def spare(columns: list[Column], order: Array | slice, free: list[Column], decimal: str, positions: Positions) -> None:
     """Give those of the `free` columns that are no measurement another role. `order` puts each group together."""
     for column in free:
         if verdict := _on_its_own(column, column.values[order]):
@@ -34,7 +35,7 @@ def spare(columns: list[Column], order: Array | slice, free: list[Column], decim
     for column in (*free, *reversed(free)):  # A date's fields may stand in either order.
         if column.role == Role.SIGNAL and (coarser := _coarser_field(column, columns, order)):
             column.assign(Role.TIME, f"it only rises until {coarser.name} moves on, as a field of a date does")
-    records.spare(columns, order, free)
+    records.spare(columns, order, free, positions)
     signals = sum(column.role == Role.SIGNAL for column in columns)
     # If only one column could be a signal, it is denoised, whatever it looks like.
     for column in reversed(free):

@@ -32,7 +32,7 @@ CODE = _word(r"check ?sum|chk(sum)?|crc\d*|hash|parity|status|state|bits|mask")
 CALENDAR = re.compile(r"(?i)#?(yy(yy)?|mn|dd|dy|hh|weekday|dow|quarter|jday)")
 # One series goes on through these, so they label no groups.
 PERIOD = _word(
-    r"y(ea)?r|yy(yy)?|quarter|qtr|season|period|mo(n|nth)?|mm|w(ee)?k|(week)?day|dow|dd|hour|hh|hr|min(ute)?"
+    r"y(ea)?r|yy(yy)?|quarter|qtr|season|period|mo(n|nth)?|mm|w(ee)?k|(w|week)?days?|dow|dd|hour|hh|hr|min(ute)?"
 )
 
 SETTING = _word(r"set[ _-]?(point|pt|value)|sollwert|target|commanded")

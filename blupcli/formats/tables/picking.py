@@ -6,7 +6,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.columns import curves_in_rows
-from blupcli.formats.tables import header, roles
+from blupcli.formats.tables import header, roles, traits
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.parsing import NUMBER
 from blupcli.options import ReadOptions
@@ -61,8 +61,7 @@ def fields_of_rows(
         return np.array(sorted(header.pick(options.columns, names, "--columns")))
     if options.axis not in (None, "none"):
         return np.delete(fields, header.pick_one(str(options.axis), names, "--axis"))
-    steps = np.diff(first.values)
-    is_ordered = len(steps) >= 3 and bool(np.all(steps > 0) or np.all(steps < 0))
+    is_ordered = len(first.values) > 3 and traits.is_in_order(first.values)
     is_corner = has_numeric_header and not names[0]
     if options.axis is None and len(fields) > 1 and (is_ordered or is_corner or not first.count(NUMBER)):
         first.assign(Role.ID, "it labels or orders the rows")

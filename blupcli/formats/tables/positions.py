@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from blupcli.arrays import Array
+from blupcli.errors import InputError
 from blupcli.formats.tables import strings, times
 from blupcli.formats.tables.columns import Column
 from blupcli.formats.tables.encoding import Encoding
@@ -35,6 +36,12 @@ class Positions:
         if (axis.index, most) not in self._dates:
             self._dates[axis.index, most] = self._read_dates(axis, most)
         return self._dates[axis.index, most]
+
+    def first_of(self, axis: Column) -> Array | None:
+        """Return the positions as far as they are quick to read, or None if its dates are ambiguous."""
+        with suppress(InputError):
+            return self.of(axis, DATES_CHECKED).offsets
+        return None
 
     def texts(self, axis: Column, rows: Array) -> strings.Strings:
         """Return the axis as written in these rows, which must have it. Dates take a time of day that follows."""

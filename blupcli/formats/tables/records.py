@@ -1,17 +1,22 @@
 """Rows that are separate things, such as settings or the cars of a catalogue. Their neighbours say nothing of them."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, median
-from blupcli.formats.tables import axis_finding, names, traits
+from blupcli.arrays import Array, distinct, is_whole, median
+from blupcli.columns import groups
+from blupcli.formats.tables import axis_finding, names, row_order, traits
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
 from blupcli.formats.tables.parsing import NUMBER, TEXT
+from blupcli.formats.tables.positions import Positions
 
 MOST_COLUMNS = 32  # That are judged.
 LAGS = 4  # Rows apart at which neighbours are compared. A tone is uncorrelated at one of them at most.
-WEAK, SMOOTH = 0.15, 0.9  # Correlations: that the order of any list may bring about, and that only a series has.
+# Correlations of neighbours: that the order of any list may bring about, that few lists have, and that none has.
+WEAK, PLAIN, SMOOTH = 0.15, 0.65, 0.9
+JITTER, STEADY_SHARE = 0.3, 0.6  # A logger's steps lie so near to the usual one, in at least this share of the rows.
 LABELLED_SHARE = 0.8  # Of the numbers in a list, which have a label of their own.
 LABEL_REACH = 2  # Columns to the left of a setting, in which its name may stand.
 MOST_CLASSES = 16
@@ -19,15 +24,17 @@ CLASS_EXAMPLES, LABEL_EXAMPLES, NAME_EXAMPLES = 256, 64, 24  # Cells that are re
 FEWEST_SORTED, PARTS = 24, 8  # Rows, and the parts of them whose steps are compared.
 RANDOM_STEPS = 0.7  # How much each step differs from the last, over the mean step. It is 1 at random, and 0 on a grid.
 LONG_TAIL = 2  # The steps of an outer part, over those of a middle one. A Gaussian sample has 3 and more.
+_CLOCKS = (Role.AXIS, Role.TIME, Role.COUNTER, Role.ID)
+STEPS_CHANCE = 1.4  # Steps share their samples, which adds so much to the chance in their correlation.
 
 
-def spare(columns: list[Column], order: Array | slice, free: list[Column]) -> None:
+def spare(columns: list[Column], order: Array | slice, free: list[Column], positions: Positions) -> None:
     """Give the role `record` to those of the `free` columns whose rows are no series."""
     for column in free:
         if column.role == Role.SIGNAL and _is_list_beside_the_data(column, columns):
             column.assign(Role.RECORD, "it is a short list beside the data, with a name for each value")
     signals = [column for column in free if column.role == Role.SIGNAL]
-    if signals and (reason := _reason_for_table(columns, order, signals[:MOST_COLUMNS])):
+    if signals and (reason := _reason_for_table(columns, order, signals[:MOST_COLUMNS], positions)):
         for column in signals:
             column.assign(Role.RECORD, f"its rows are separate things, and no series: {reason}")
 
@@ -45,32 +52,79 @@ def _is_list_beside_the_data(column: Column, columns: list[Column]) -> bool:
     return False
 
 
-def _reason_for_table(columns: list[Column], order: Array | slice, signals: list[Column]) -> str:
+def _reason_for_table(columns: list[Column], order: Array | slice, signals: list[Column], positions: Positions) -> str:
     """Weigh what says that the rows are objects against what says that they are a series. Empty for a series."""
-    has_axis = any(is_physical_axis(column) and not _is_label(column) for column in columns)
     labels = [column for column in columns[: 2 * MOST_COLUMNS] if _is_label(column)]
     named = next((label for label in labels if _holds_names(label)), None)
     if sorted_by := _sorted_measurement(columns, labels):
         return f"they are sorted by {sorted_by.name}, which is spread as a measurement is"
-    if has_axis and not named:
+    axes = [column for column in columns if is_physical_axis(column) and not _is_label(column)]
+    calendar = [column for column in columns if column.is_named(names.PERIOD) and column.role in _CLOCKS]
+    clocks = axes + calendar if len(calendar) > 1 else axes
+    if not named and any(_keeps_pace(clock, order, positions) for clock in clocks):
         return ""
+    order = _in_axis_order(axes, order, signals, positions)
     values = np.array([column.values[order][:ROWS_JUDGED] for column in signals])
     classes = _classes(labels, order)
     ranks = _standardised(np.array([_ranks(row) for row in values]), classes)
     # Ranks are blind to a few narrow peaks, and plain values to all but a few outliers.
-    likeness = max(_serial_correlation(ranks), _serial_correlation(_standardised(values, classes)))
+    likenesses = np.sort(np.maximum(*map(_serial_correlations, (ranks, _standardised(values, classes)))))
+    # One column is not enough in a wide table, since records are often sorted by one.
+    typical, strong = likenesses[(len(likenesses) - 1) // 2], likenesses[len(likenesses) * 3 // 4]
     chance = traits.BY_CHANCE / np.sqrt(values.shape[1])
-    if named:
-        is_series = likeness > (SMOOTH if not has_axis else min(max(chance, WEAK), SMOOTH))
-        return "" if is_series else f"{named.name} names each one"
-    if likeness > min(max(chance, WEAK), SMOOTH):
+    if named and not axes:
+        return "" if strong > SMOOTH else f"{named.name} names each one"
+    if typical > PLAIN:
         return ""
-    if described := [*labels, *(column for column in columns if column.is_named(names.OBJECT_ID))]:
-        return f"{described[0].name} labels them, and neighbours are unrelated"
-    across = abs(np.triu(ranks @ ranks.T, 1)).max()
-    if across > max(chance, 2 * WEAK) and likeness < chance:
-        return "its columns are related to each other, and neighbouring rows are not"
+    is_unrelated = strong < min(max(chance, WEAK), SMOOTH)
+    ids = [column for column in columns if column.is_named(names.OBJECT_ID)]
+    described = [*labels, *ids] if is_unrelated and (named or not axes) else _varying_traits(columns, order)
+    if described:
+        return f"{described[0].name} describes each one, and neighbours have little in common"
+    steps = _standardised(np.diff(ranks), [])
+    if abs(np.triu(steps @ steps.T, 1)).max() > max(STEPS_CHANCE * chance, 2 * WEAK):
+        return "its columns are related to each other, and neighbouring rows have little in common"
     return ""
+
+
+def _keeps_pace(axis: Column, order: Array | slice, positions: Positions) -> bool:
+    """Say whether most of its moves are alike, as a logger's are. It may tick more slowly than the rows come."""
+    places = positions.first_of(axis)
+    places = np.empty(0) if places is None else places[order][:ROWS_JUDGED]
+    steps = np.diff(places[np.isfinite(places)])
+    moves = steps[steps != 0]
+    if len(moves) < traits.FEWEST_MOVES:
+        return axis.is_dated and not len(steps)  # Ambiguous dates are a logger's too.
+    if np.mean(abs(moves - median(moves)) <= JITTER * abs(median(moves))) < STEADY_SHARE:
+        return False
+    is_timed = axis.is_dated or axis_finding.has_axis_name(axis)
+    if len(moves) < STEADY_SHARE * len(steps):
+        waits = np.diff(np.flatnonzero(steps))
+        return is_timed and bool(np.mean(abs(waits - median(waits)) <= JITTER * median(waits) + 1) >= STEADY_SHARE)
+    counts_rows = median(moves) == 1 and is_whole(moves)
+    return is_timed or not counts_rows or axis.mentions(names.PERIOD) or axis.is_named(names.POSSIBLE_AXIS)
+
+
+def _in_axis_order(
+    axes: list[Column], order: Array | slice, signals: list[Column], positions: Positions
+) -> Array | slice:
+    """Return the order of the rows along the first axis if they are shuffled, and otherwise the given one."""
+    places = positions.first_of(axes[0]) if axes and isinstance(order, slice) else None
+    along = None if places is None else row_order.along(places, [column.values for column in signals])
+    return order if along is None else along
+
+
+def _varying_traits(columns: list[Column], order: Array | slice) -> list[Column]:
+    """Find the words and flags that change from row to row, as a person's sex does. A log's states last."""
+    found = []
+    for column in columns[: 2 * MOST_COLUMNS]:
+        rows = np.arange(len(column.cells))[order][:CLASS_EXAMPLES]
+        if column.role == Role.FLAG or _is_label(column):
+            texts = [re.sub(rb"\d\d+", b"", column.parsed.cells.text(cell)) for cell in column.cells[rows]]
+            changes = sum(this != last for last, this in pairwise(texts))
+            if changes > groups.FEWEST_TURNS * len(texts):
+                found.append(column)
+    return found
 
 
 def _sorted_measurement(columns: list[Column], labels: list[Column]) -> Column | None:
@@ -143,11 +197,7 @@ def _standardised(values: Array, classes: list[Array]) -> Array:
     return np.asarray(values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), np.finfo(float).tiny))
 
 
-def _serial_correlation(standard: Array) -> float:
-    """Return the strongest correlation between nearby rows that a quarter of the columns reach.
-
-    One column is not enough in a wide table, since records are often sorted by one.
-    """
+def _serial_correlations(standard: Array) -> Array:
+    """Return each column's strongest correlation between nearby rows."""
     products = [np.sum(standard[:, lag:] * standard[:, :-lag], axis=1) for lag in range(1, LAGS + 1)]
-    strongest = np.sort(abs(np.array(products)).max(axis=0))
-    return float(strongest[len(strongest) * 3 // 4])
+    return np.asarray(abs(np.array(products)).max(axis=0))

@@ -52,7 +52,7 @@ def along_rows(cells: Array, parsed: Parsed, labels: list[str], above: Array | N
     rows = parsed.values[cells]
     rows[cells < 0] = np.nan
     axis, first = None, 0
-    if above is not None and _is_in_order(parsed.values[above]):
+    if above is not None and traits.is_in_order(parsed.values[above]):
         axis = Column(ACROSS, ["x"], parsed, above, Role.AXIS)
     elif len(rows) > 2 and _is_clock(rows[0]) and not _is_clock(rows[1]):
         axis, first = Column(ACROSS, [*labels[:1]] if any(labels[:1]) else ["x"], parsed, cells[0], Role.AXIS), 1
@@ -61,13 +61,8 @@ def along_rows(cells: Array, parsed: Parsed, labels: list[str], above: Array | N
     return [Series(labels[k], {"row": k + 1}, cells[k], rows[k], axis, slice(None)) for k in range(first, len(cells))]
 
 
-def _is_in_order(values: Array) -> bool:
-    steps = np.diff(values)
-    return len(steps) > 1 and bool(np.all(steps > 0) or np.all(steps < 0))
-
-
 def _is_clock(values: Array) -> bool:
-    return len(values) >= traits.FEWEST_ROWS and _is_in_order(values) and not traits.changes_speed(values)
+    return len(values) >= traits.FEWEST_ROWS and traits.is_in_order(values) and not traits.changes_speed(values)
 
 
 def in_line_order(columns: list[Column], last_cells: Array) -> Series:

@@ -1,6 +1,7 @@
 """Know a table from what only looks like one."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,13 +17,17 @@ NUMERIC_SHARE = 0.35  # Of digits, in a line that is mostly numbers in some codi
 LONGEST_RECORD = 16  # In lines.
 
 
-def refuse_lookalikes(parsed: Parsed, block: Block) -> None:
-    """Raise if the numbers look like a table and are none, as in records that run over several lines."""
-    cells, rows = parsed.cells, block.rows
-    first, last = int(cells.starts[cells.firsts[rows[0]]]), int(cells.ends[cells.firsts[rows[-1] + 1] - 1])
-    if 2 * (last - first) < len(cells.data):
-        outside = [size for line in (cells.data[:first] + cells.data[last:]).splitlines() if (size := _digits(line))]
-        if len(outside) >= FEWEST_LINES and sum(outside) > 1.5 * len(re.sub(rb"\D", b"", cells.data[first:last])):
+def refuse_lookalikes(parsed: Parsed, block: Block, spans: list[tuple[int, int]]) -> None:
+    """Raise if the numbers look like a table and are none, as in records that run over several lines.
+
+    `spans` has the bytes of each table that was found, in order.
+    """
+    data, rows = parsed.cells.data, block.rows
+    if 2 * sum(last - first for first, last in spans) < len(data):
+        inside = b"".join(data[first:last] for first, last in spans)
+        around = b"".join(data[last:first] for (_, last), (first, _) in pairwise([(0, 0), *spans, (len(data), 0)]))
+        outside = [size for line in around.splitlines() if (size := _digits(line))]
+        if len(outside) >= FEWEST_LINES and sum(outside) > 1.5 * len(re.sub(rb"\D", b"", inside)):
             raise InputError(
                 "most of its numbers are outside the table that was found, or in another coding; "
                 "export them as plain columns, or split the file, or pick that table's signals with --columns"

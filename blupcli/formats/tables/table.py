@@ -40,7 +40,8 @@ MOST_REMARKS = 8  # Warnings about single columns.
 class Table(Tabular):
     """A table that was read: its cells, its block of data rows, its columns, and the series in those."""
 
-    def __init__(self, data: bytes, options: ReadOptions) -> None:
+    def __init__(self, data: bytes, options: ReadOptions, *, may_have_others: bool = False) -> None:
+        """Read the largest table in `data`. With `may_have_others`, `refuse_lookalikes` is left to the caller."""
         super().__init__(options)
         self.encoding = encoding.detect(data, options.encoding)
         self.skipped_lines = options.skip or 0
@@ -49,7 +50,12 @@ class Table(Tabular):
         self.cells = cells.split(data, self.delimiter)
         check_size(int(np.count_nonzero(self.cells.ends > self.cells.starts)), options)
         self.parsed = parsing.parse(self.cells, self.decimal, options.missing)
-        self.block = _data_rows(self.parsed, options)
+        found = block.find(self.parsed)
+        if found is None:
+            raise InputError(dialect.NO_NUMBERS)
+        self.block = found
+        if options.columns is None and not options.rows and not may_have_others:
+            self.refuse_lookalikes([])
         first_byte = self.cells.starts[self.cells.firsts[self.block.rows[0]]]
         self.preamble = (self.skipped + data[:first_byte])[-PREAMBLE:]
         self.names = header.read_names(self.cells, self.block, self.encoding, spaced=self.delimiter == cells.SPACES)
@@ -60,10 +66,19 @@ class Table(Tabular):
         else:
             self._take_all_columns()
         self.positions = Positions(self.columns, self.encoding)
-        if self.block.other_rows:
-            self.warnings.append(
-                f"{self.block.other_rows} rows of another table in it were left alone; split the file to denoise them"
-            )
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The bytes from its first data row to the end of its last."""
+        first, last = self.cells.firsts[[self.block.rows[0], self.block.rows[-1] + 1]]
+        starts, data = self.cells.starts, self.cells.data
+        start = max(data.rfind(mark, 0, starts[first]) for mark in (b"\n", b"\r")) + 1
+        end = re.compile(rb"[^\r\n]*(\r\n?|\n)?").match(data, self.cells.ends[last - 1])
+        return start, end.end() if end else len(data)
+
+    def refuse_lookalikes(self, others: list[tuple[int, int]]) -> None:
+        """Raise if its numbers only look like a table. `others` are the bytes of further tables that were read."""
+        shape.refuse_lookalikes(self.parsed, self.block, sorted([self.span, *others]))
 
     def freeze(self, is_fixed: Callable[[Array], Array], reason: str) -> None:
         """Leave alone the cells that cannot be written: as gaps, or with their column if they are most of it."""
@@ -95,12 +110,12 @@ class Table(Tabular):
 
     def describe(self) -> dict[str, Any]:
         """Give the report's `input`: how the table was read, and each column's role."""
+        spelled = {"encoding": self.encoding.name, "delimiter": self.delimiter, "decimal": self.decimal}
+        return {"kind": "table", "format": "text"} | spelled | self.describe_rows()
+
+    def describe_rows(self) -> dict[str, Any]:
+        """Give the part of the description that differs between the tables of one file."""
         return {
-            "kind": "table",
-            "format": "text",
-            "encoding": self.encoding.name,
-            "delimiter": self.delimiter,
-            "decimal": self.decimal,
             "layout": self.layout.value,
             "first_line": self.line_of(self.block.rows[0]),
             "rows": len(self.block.rows),
@@ -112,10 +127,18 @@ class Table(Tabular):
         """Return the table with these values in its signals' cells, or converted to `target`."""
         if target and target not in export.DELIMITERS:
             return self._as_array(values, target)
+        return self.finished(self.rewritten(values), target)
+
+    def rewritten(self, values: list[Array]) -> bytes:
+        """Return the text that was split into cells, with these values, once they have been read back."""
         changes = spelling.changes_for(self.cells, self.series, values, self.decimal, self.ordered_pairs)
         data = splicing.apply(self.cells, changes, self.delimiter)
         del changes  # Reading back is the peak of memory.
         proofread_cells.check(data, self.parsed, self.series, values, self.delimiter, self.decimal)
+        return data
+
+    def finished(self, data: bytes, target: str | None) -> bytes:
+        """Give a rewritten text its skipped lines and its encoding back, and the delimiter of the `target`."""
         if target and (self.delimiter == "\t") != (target == "tsv"):
             self.warnings.append(f"written as {target.upper()}: its padding, quotes and line ends are not kept")
             data = export.with_delimiter(data, self.delimiter, export.DELIMITERS[target])
@@ -171,6 +194,7 @@ class Table(Tabular):
             first, self.names, values, self.options, has_numeric_header=self.block.has_numeric_header
         )
         self.columns = [] if first.role == Role.UNKNOWN else [first]
+        self.field_names = ["".join(self.names[field][:1]) for field in fields]
         above = self._grid(rows[:1] - 1, fields)[0]
         has_header = rows[0] > 0 and above.min() >= 0
         gaps = declarations.missing_values(self.preamble)
@@ -181,15 +205,6 @@ class Table(Tabular):
         grid = self.cells.firsts[rows, None] + fields.astype(self.cells.firsts.dtype)
         grid[fields >= self.cells.widths[rows, None]] = -1
         return np.asarray(grid)
-
-
-def _data_rows(parsed: parsing.Parsed, options: ReadOptions) -> block.Block:
-    found = block.find(parsed)
-    if found is None:
-        raise InputError(dialect.NO_NUMBERS)
-    if options.columns is None and not options.rows:
-        shape.refuse_lookalikes(parsed, found)
-    return found
 
 
 def _split_off(data: bytes, lines: int) -> tuple[bytes, bytes]:

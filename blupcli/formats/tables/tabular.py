@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.columns import stretches
+from blupcli.columns import groups, stretches
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import TableDocument
@@ -63,6 +63,7 @@ class Tabular(TableDocument):
         self.columns: list[Column] = []
         self.errors: Array | None = None  # With `--errors`.
         self.groups: dict[str, Array] | None = None  # In long format, the rows of each.
+        self.field_names: list[str] = []  # Of the fields that curves in rows run along.
         self.ordered_pairs: list[tuple[int, int]] = []
         self.left_alone: list[dict[str, str]] = []  # Rows that are no signal, and why.
 
@@ -70,8 +71,16 @@ class Tabular(TableDocument):
     def by_rows(self) -> bool:
         return self.layout == Layout.ROWS
 
-    def find_layout(self, stored: dict[str, Any] | None = None) -> None:
-        """Take each row as a curve, or part the rows into groups, where no flag has said how they hang together."""
+    @property
+    def labels(self) -> list[Column]:
+        """The columns that name the groups."""
+        return [column for column in self.columns if column.role == Role.GROUP]
+
+    def find_layout(self, stored: dict[str, Any] | None = None, *, pools_repeats: bool = False) -> None:
+        """Take each row as a curve, or part the rows into groups, where no flag has said how they hang together.
+
+        With `pools_repeats`, groups that lie on one curve stay together.
+        """
         if self.by_rows or self.options.group:
             return
         described = (stored or {}).get("columns", [])
@@ -82,11 +91,26 @@ class Tabular(TableDocument):
         elif is_stored:
             self._regroup(*layouts.stored_groups(self.columns, described))
         else:
-            may_move_axis = self.options.axis is None
-            self._regroup(*layouts.find_groups(self.columns, self.positions, self._codes, may_move_axis=may_move_axis))
+            labels, axis = layouts.find_groups(
+                self.columns, self.positions, self._codes, may_move_axis=self.options.axis is None, pools=pools_repeats
+            )
+            self._regroup(labels, axis)
+
+    def spare_turns(self) -> str | None:
+        """Leave alone a stream whose rows take turns between several series. Returns a warning if they do."""
+        labels, _ = layouts.find_groups(self.columns, self.positions, self._codes, may_move_axis=False, pools=False)
+        turning = [label.name for label in labels if groups.take_turns(self._codes(label))]
+        if self.options.group or not turning:
+            return None
+        reason = f"its rows take turns between the series of {turning[0]}"
+        for column in self._signal_columns():
+            column.assign(Role.RECORD, reason)
+        return f"it was left alone, as {reason}; split the stream by that column, or drop --lag"
 
     def set_aside(self, spec: str, role: Role) -> Column:
         """Give a column the role of a flag, and take it out of the signals."""
+        if self.by_rows:
+            super().weigh_by(spec)  # It refuses.
         column = picking.claim(self.columns, spec, role)
         self.series = [one for one in self.series if one.place["column"] != column.index + 1]
         return column
@@ -100,7 +124,8 @@ class Tabular(TableDocument):
         `stored` is the `input` of the report of `--params`, whose verdicts then stand.
         """
         if not self.by_rows:
-            measurements.spare(self.columns, picking.in_groups(self.groups), self._free_columns(), self.decimal)
+            order = picking.in_groups(self.groups)
+            measurements.spare(self.columns, order, self._free_columns(), self.decimal, self.positions)
             measurements.take_stored_roles(self.columns, (stored or {}).get("columns", []))
             self.warnings += advice.about_records(self.columns)
             self.series = series.down_columns(self.columns, self.groups)
@@ -109,8 +134,6 @@ class Tabular(TableDocument):
 
     def weigh_by(self, column: str) -> None:
         """Take one column as the standard errors of the others."""
-        if self.by_rows:
-            super().weigh_by(column)
         errors = self.errors = self.set_aside(column, Role.ERRORS).values
         if not np.any(errors > 0):
             raise InputError(f"--errors {column} holds no positive number; name the column of standard errors")
@@ -148,15 +171,22 @@ class Tabular(TableDocument):
         return one.axis.name, one.axis.values[one.rows]
 
     def write_beside(self, values: list[Array]) -> bytes:
-        """Return a CSV file of the first axis and these values, each in the rows that its signal has here."""
-        column = next((one.axis for one in self.series if one.axis), None)
-        if column is None:
-            return export.padded_table([(one.name, own) for one, own in zip(self.series, values, strict=True)])
-        columns = []
+        """Return a CSV file of the first axis, any labels of groups, and these values in their signals' rows."""
+        axis = next((one.axis for one in self.series if one.axis), None)
+        kept = [(column.name, self.texts_of(column)) for column in (axis, *self.labels) if column]
+        if not self.groups:
+            return export.padded_table([(one.name, own) for one, own in zip(self.series, values, strict=True)], kept)
+        return export.padded_table([(column.name, own) for column, own in self.by_column(values).items()], kept)
+
+    def by_column(self, values: list[Array]) -> dict[Column, Array]:
+        """Put one array for each series back into the rows of its column. The other rows are NaN."""
+        columns: dict[Column, Array] = {}
         for one, own in zip(self.series, values, strict=True):
-            columns.append((one.name, np.full(len(column.cells), np.nan)))
-            columns[-1][1][one.rows] = own
-        return export.padded_table(columns, (column.name, self.texts_of(column)))
+            column = self.columns[one.place["column"] - 1]
+            if column not in columns:
+                columns[column] = np.full(len(column.cells), np.nan)
+            columns[column][one.rows] = own
+        return columns
 
     def texts_of(self, column: Column) -> list[bytes]:
         """Return each of a column's cells as it is written, in UTF-8."""

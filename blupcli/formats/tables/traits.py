@@ -51,6 +51,12 @@ def moves_of(values: Array) -> Array:
     return steps[steps != 0]
 
 
+def is_in_order(values: Array) -> bool:
+    """Say whether it rises at every step, or falls at every step. With a gap it does neither."""
+    steps = np.diff(values)
+    return len(steps) > 1 and bool(np.all(steps > 0) or np.all(steps < 0))
+
+
 def turns(values: Array) -> int:
     """Count how often it changes direction."""
     return int(np.count_nonzero(np.diff(moves_of(values) > 0)))

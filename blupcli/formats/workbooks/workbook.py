@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.document import Document, TableDocument, check_size
-from blupcli.formats.tables import export
+from blupcli.formats.document import Document, check_size
+from blupcli.formats.tables import sections
+from blupcli.formats.tables.several import SeveralTables
 from blupcli.formats.tables.table import Table
 from blupcli.formats.workbooks import sheet_xml, staleness
 from blupcli.formats.workbooks.package import Package, is_workbook
@@ -49,7 +51,7 @@ class _Sheet:
         return np.array([any(area.holds(place) for area in self.pivot_ranges) for place in self.places(cells)], bool)
 
 
-class Workbook(TableDocument):
+class Workbook(SeveralTables):
     def __init__(self, data: bytes, options: ReadOptions) -> None:
         self.package = Package(data)
         size = self.package.unpacked_size
@@ -61,84 +63,50 @@ class Workbook(TableDocument):
         self.paths = self.package.sheet_paths()
         self.cells = {name: sheet_xml.scan(self.package.read(path)) for name, path in self.paths.items()}
         self.sheets = self._read_sheets(options)
+        self.tables = [sheet.table for sheet in self.sheets]
         self._collect()
 
     def as_table(self) -> Document:
         """Return the table of the first sheet that has signals."""
-        chosen = next((sheet for sheet in self.sheets if sheet.table.signals), self.sheets[0])
+        chosen = self._first_with_signals()
         if sum(bool(sheet.table.signals) for sheet in self.sheets) > 1:
             chosen.table.warnings.append(f"only its sheet {chosen.name} was used")
         chosen.table.delimiter = ","
         return chosen.table
 
-    def find_layout(self, stored: dict[str, Any] | None = None) -> None:
-        stored_sheets = {facts["name"]: facts for facts in (stored or {}).get("sheets", [])}
-        for sheet in self.sheets:
-            sheet.table.find_layout(stored_sheets.get(sheet.name))
-        self._collect()
-
-    def mark_dropouts(self) -> None:
-        for sheet in self.sheets:
-            sheet.table.mark_dropouts()
-
     def narrow_to_measurements(self, stored: dict[str, Any] | None = None) -> None:
         """Leave alone what is no measurement on each sheet, including formulas and pivot tables."""
-        stored_sheets = {facts["name"]: facts for facts in (stored or {}).get("sheets", [])}
         for sheet in self.sheets:
             sheet.table.freeze(sheet.is_fixed, "it holds formulas, or numbers that are stored as text")
             if sheet.pivot_ranges:
                 sheet.table.freeze(sheet.is_pivot_result, "it holds the results of a pivot table")
-            sheet.table.narrow_to_measurements(stored_sheets.get(sheet.name))
-        self._collect()
-
-    def weigh_by(self, column: str) -> None:
-        for sheet in filter(lambda sheet: sheet.table.signals, self.sheets):
-            sheet.table.weigh_by(column)
-        self._collect()
-
-    def keep_in_order(self, pairs: list[tuple[int, int]]) -> None:
-        """Pass on the pairs of columns that must not cross.
-
-        Only a conversion rounds, and that writes the first sheet with signals.
-        """
-        for sheet, _ in self.owners[:1]:
-            sheet.table.keep_in_order([pair for pair in pairs if max(pair) < len(sheet.table.signals)])
-
-    def spacing_warnings(self) -> list[str]:
-        return [warning for sheet in self.sheets for warning in sheet.table.spacing_warnings()]
-
-    def rate_of(self, index: int) -> float | None:
-        return self.owners[index][0].table.rate_of(self.owners[index][1])
-
-    def axis_of(self, index: int) -> tuple[str, Array] | None:
-        return self.owners[index][0].table.axis_of(self.owners[index][1])
+        super().narrow_to_measurements(stored)
 
     def describe(self) -> dict[str, Any]:
-        shown = ("layout", "first_line", "rows", "kept_lines", "columns")
-        sheets = [{"name": sheet.name} | {key: sheet.table.describe()[key] for key in shown} for sheet in self.sheets]
+        sheets = [{"name": sheet.name} | sheet.table.describe_rows() for sheet in self.sheets]
         return {"kind": "table", "format": "xlsx", "sheets": sheets}
 
     def write(self, values: list[Array], target: str | None) -> bytes:
         """Return the workbook with these values, or one sheet's values converted to `target`."""
         if target not in (None, "xlsx"):
-            sheet = self.owners[0][0] if self.owners else self.sheets[0]
+            sheet = self._first_with_signals()
             self.warnings.append(
                 f"written as {str(target).upper()}: only the values of its sheet {sheet.name} are kept"
             )
-            return sheet.table.write(values[: len(sheet.table.signals)], target)
+            return sheet.table.write(self._values_of(sheet.table, values), target)
         changes: dict[str, dict[Place, float]] = {}
-        for (sheet, index), new in zip(self.owners, values, strict=True):
-            series = sheet.table.series[index]
-            changed = np.isfinite(series.values) & (new != series.values)
-            if changed.any():
-                places = sheet.places(series.cells[changed])
-                changes.setdefault(sheet.name, {}).update(zip(places, new[changed].tolist(), strict=True))
+        for sheet in self.sheets:
+            for series, new in zip(sheet.table.series, self._values_of(sheet.table, values), strict=True):
+                changed = np.isfinite(series.values) & (new != series.values)
+                if changed.any():
+                    places = sheet.places(series.cells[changed])
+                    changes.setdefault(sheet.name, {}).update(zip(places, new[changed].tolist(), strict=True))
         written = self.package.repacked(self._changed_parts(changes) if changes else {})
         self._proofread(written, changes)
         return written
 
-    def write_beside(self, values: list[Array]) -> bytes:
-        return export.padded_table([(signal.name, one) for signal, one in zip(self.signals, values, strict=True)])
+    def _first_with_signals(self) -> _Sheet:
+        return next((sheet for sheet in self.sheets if sheet.table.signals), self.sheets[0])
 
     def _changed_parts(self, changes: dict[str, dict[Place, float]]) -> dict[str, bytes]:
         """Put the new numbers into their sheets, and take out the results of formulas that they outdate."""
@@ -186,6 +154,7 @@ class Workbook(TableDocument):
             text = _as_text(sheet, options)
             try:
                 table = Table(text, as_text)
+                table.warnings += [sections.left_alone(other) for _, other in sections.others_of(table)]
             except InputError as error:
                 refusals.append((len(text), f"sheet {sheet.title}: {error}"))
             else:
@@ -195,18 +164,19 @@ class Workbook(TableDocument):
             raise InputError(max(refusals)[1])
         return sheets
 
-    def _collect(self) -> None:
-        """Gather the sheets' signals and warnings."""
-        self.owners = [(sheet, index) for sheet in self.sheets for index in range(len(sheet.table.signals))]
-        several = len({sheet.name for sheet, _ in self.owners}) > 1
-        self.signals = [
-            replace(
-                one, name=f"{sheet.name} {one.name}" if several else one.name, place=one.place | {"sheet": sheet.name}
-            )
-            for sheet in self.sheets
-            for one in sheet.table.signals
-        ]
-        self.warnings = [f"sheet {sheet.name}: {warning}" for sheet in self.sheets for warning in sheet.table.warnings]
+    def _stored_for_each(self, stored: dict[str, Any]) -> list[dict[str, Any] | None]:
+        by_name = {facts["name"]: facts for facts in stored.get("sheets", [])}
+        return [by_name.get(sheet.name) for sheet in self.sheets]
+
+    def _placed(self, signal: Signal, number: int) -> Signal:
+        sheet = self.sheets[number].name
+        is_alone = sum(bool(table.signals) for table in self.tables) == 1
+        return replace(
+            signal, name=signal.name if is_alone else f"{sheet} {signal.name}", place=signal.place | {"sheet": sheet}
+        )
+
+    def _title(self, number: int) -> str:
+        return f"sheet {self.sheets[number].name}: "
 
 
 def read(data: bytes, options: ReadOptions) -> Workbook:

@@ -50,7 +50,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
 
 def _open(data: Source, path: str, task: Task, job: Job) -> Document:
     try:
-        return reader.read(data, job.reading).as_table()
+        return reader.read_laid_out(data, job.reading)
     except InputError as error:
         raise InputError(str(error) if path == task.inputs[0] else f"the run {path}: {error}") from error
 

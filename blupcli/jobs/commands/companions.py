@@ -22,11 +22,11 @@ def open_attachment(name: str, job: Job, reading: ReadOptions | None = None) -> 
     path = job.attachments[name].path
     data = read_unpacked(path, job, f"{flag_of(name)} {path}")
     try:
-        return reader.read(data, reading or job.reading).as_table()
+        return reader.read_laid_out(data, reading or job.reading)
     except InputError:
         pass
     try:
-        return reader.read(data, ReadOptions(max_samples=job.reading.max_samples)).as_table()
+        return reader.read_laid_out(data, ReadOptions(max_samples=job.reading.max_samples))
     except InputError as error:
         raise InputError(f"{flag_of(name)} {path}: {error}") from error
 

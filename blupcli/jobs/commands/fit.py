@@ -1,5 +1,7 @@
 """`fit`: a table of curves and bands from a table of uneven samples."""
 
+from typing import Any
+
 import numpy as np
 
 from blupcli.arrays import Array
@@ -29,27 +31,27 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     options = job.method
     assert isinstance(options, FitOptions)
     table = reader.read(sources.pop(), job.reading).as_table()
-    if not isinstance(table, Tabular) or table.by_rows:
+    if not isinstance(table, Tabular):
         raise InputError(
             "fit needs a table with a column of points and a column of values; for even samples use denoise"
         )
+    table.find_layout(pools_repeats=True)
     errors = table.set_aside(job.errors_column, Role.ERRORS) if job.errors_column else None
     axis, series = _axis_and_series(table, job)
-    targets = _targets(axis, table, job)
+    asked = _targets(axis, table, job)
+    targets = [axis.part(one.rows) if asked is axis and table.groups else asked for one in series]
     results = []
-    for one in series:
+    for one, own in zip(series, targets, strict=True):
         deviations = None if errors is None else errors.values[one.rows]
         try:
             points = Points(axis.positions[one.rows], axis.origin)
-            result = fit_of(points, one.values, targets.positions, options, deviations, name=one.name)
+            result = fit_of(points, one.values, own.positions, options, deviations, name=one.name)
         except InputError as error:
             raise InputError(f"{one.name}: {error}") from error
         result.signals[0] = result.signals[0] | Entry(**one.place)
         results.append(result)
     target = target_format(task, is_table=True) or table.own_target
-    columns = [targets.as_column(target)]
-    for one, result in zip(series, results, strict=True):
-        columns += [(one.name, result.values), (f"{one.name}_lower", result.lower), (f"{one.name}_upper", result.upper)]
+    columns = _columns(table, asked, results, target, at_samples=asked is axis)
     curves = [Signal(result.values, one.name) for one, result in zip(series, results, strict=True)]
     cleans = companions.counterparts("reference", job, curves) if "reference" in job.attachments else None
 
@@ -60,18 +62,44 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         return fitted_curves.draw(title, targets, samples, results, cleans, options.confidence)
 
     warnings = table.warnings + list(dict.fromkeys(warning for result in results for warning in result.warnings))
-    measured = (
-        _errors(series, results, cleans, at_samples=targets is axis and not options.derivative) if cleans else None
-    )
+    measured = _errors(series, results, cleans, at_samples=asked is axis and not options.derivative) if cleans else None
     entries = [result.signals[0] for result in results]
     data = export.new_table(columns, target, table.delimiter, table.decimal)
     found = findings.of_input(entries, [finding for result in results for finding in result.findings])
     return Product(data, table.describe(), entries, warnings, draw, measured, findings=found)
 
 
+def _columns(
+    table: Tabular, points: Axis, results: list[FitResult], target: str | None, *, at_samples: bool
+) -> list[tuple[str, Any]]:
+    """Lay out the axis, the labels of any groups, and each curve with its band. Groups stay in long format."""
+    parts = [[result.values, result.lower, result.upper] for result in results]
+    curves = [(one.name, own) for one, own in zip(table.series, parts, strict=True)]
+    label_rows: Array = np.arange(len(points.positions))
+    if table.groups and at_samples:
+        by_part = [table.by_column(list(arrays)) for arrays in zip(*parts, strict=True)]
+        curves = [(column.name, [part[column] for part in by_part]) for column in by_part[0]]
+    elif table.groups:
+        count = len(table.groups)  # Each column has a series for each group, and those follow each other.
+        names = [table.columns[one.place["column"] - 1].name for one in table.series[::count]]
+        curves = [(name, list(np.hstack(parts[k * count : (k + 1) * count]))) for k, name in enumerate(names)]
+        label_rows = np.repeat([rows[0] for rows in table.groups.values()], len(points.positions))
+        points = points.part(np.tile(np.arange(len(points.positions)), count))
+    columns = [points.as_column(target)]
+    for label in table.labels if target != "npy" else ():
+        texts = table.texts_of(label)
+        own = [texts[row] for row in label_rows]
+        columns.append((label.name, export.as_strings(own) if target == "parquet" else own))
+    for name, (values, lower, upper) in curves:
+        columns += [(name, values), (f"{name}_lower", lower), (f"{name}_upper", upper)]
+    return columns
+
+
 def _axis_and_series(table: Tabular, job: Job) -> tuple[Axis, list[Series]]:
     """Pick the axis and the signals. Unsorted points look like a signal, so the first column may be the axis."""
     columns = {one.axis for one in table.series}
+    if columns == {None} and table.by_rows:
+        return Axis.of_names(table.field_names, table.decimal), table.series
     if columns == {None} and job.reading.axis is None:
         spare = [
             c
@@ -109,7 +137,7 @@ def _errors(
 ) -> dict[str, float | None]:
     """Return the errors against `--reference`, and the share of it that the band covers."""
     curves = [result.values for result in results]
-    at_samples = at_samples and all(len(one.values) == len(curves[0]) for one in series)
+    at_samples = at_samples and all(len(one.values) == len(curve) for one, curve in zip(series, curves, strict=True))
     measured = companions.mean_squared_errors([one.values for one in series] if at_samples else curves, curves, cleans)
     inside = [
         ((r.lower <= clean) & (clean <= r.upper))[np.isfinite(clean + r.values)]

@@ -176,6 +176,8 @@ class LiveTable:
         self._next_review = self.count + self._interval
 
     def _adopt(self, table: Table) -> None:
+        if (warning := table.spare_turns()) and warning not in self.first.warnings:
+            self.first.warnings.append(warning)
         table.mark_dropouts()
         table.narrow_to_measurements()
         suspects = {one.column.index: one.suspects for one in self.fields}

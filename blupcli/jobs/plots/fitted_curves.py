@@ -15,23 +15,25 @@ DERIVATIVES = {1: "slope of {}", 2: "curvature of {}"}
 
 def draw(
     title: str,
-    targets: Axis,
+    targets: list[Axis],
     samples: list[tuple[Array, Array]],
     results: list[FitResult],
     cleans: list[Array] | None,
     confidence: float,
 ) -> bytes:
     """Draw each fitted curve with its band, its residuals and its search, as a PNG."""
-    order = np.argsort(targets.positions)[: np.isfinite(targets.positions).sum()]
-    positions = targets.positions[order]
+    axis = targets[0]
 
     def shown(points: Array) -> Array:
-        points = points + float(targets.origin)
-        return (points * 1e3).astype("datetime64[ms]") if targets.is_dated else points
+        points = points + float(axis.origin)
+        return (points * 1e3).astype("datetime64[ms]") if axis.is_dated else points
 
     figure, sections = style.sections(title, len(results), 7)
     for index, section in enumerate(sections):
         result, entry = results[index], results[index].signals[0]
+        positions = targets[index].positions
+        order = np.argsort(positions)[: np.isfinite(positions).sum()]
+        positions = positions[order]
         points, values = (array[:: len(array) // style.MOST_POINTS + 1] for array in samples[index])
         section.suptitle(choices.summary(entry), fontsize=11)
         panels = section.subplot_mosaic("ccc;rrg", height_ratios=(3, 2))
@@ -49,13 +51,13 @@ def draw(
             )
         panels["c"].legend(fontsize=8)
         if derivative:
-            style.tidy(panels["c"], "Derivative", targets.name, DERIVATIVES[derivative].format(entry["name"]))
-            style.tidy(panels["r"], "Samples", targets.name, entry["name"])
+            style.tidy(panels["c"], "Derivative", axis.name, DERIVATIVES[derivative].format(entry["name"]))
+            style.tidy(panels["r"], "Samples", axis.name, entry["name"])
         else:
             removed = values - np.interp(points, positions, result.values[order], np.nan, np.nan)
             panels["r"].plot(shown(points), removed, **dots)
-            style.tidy(panels["c"], "Samples and fit", targets.name, entry["name"])
-            style.tidy(panels["r"], "Removed", targets.name, entry["name"])
+            style.tidy(panels["c"], "Samples and fit", axis.name, entry["name"])
+            style.tidy(panels["r"], "Removed", axis.name, entry["name"])
         _search(panels["g"], entry)
     return style.as_png(figure)
 

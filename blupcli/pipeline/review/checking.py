@@ -73,6 +73,8 @@ def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
         return ""
     removed = _removed(piece, entry)
     is_judged = np.isfinite(removed) & ~_long_rests(removed == 0)
+    if exact := facts_of(entry, "exact"):  # Such a value was no part of the signal.
+        is_judged &= ~np.isin(_judged(piece.source[0]), exact["values"])
     if np.count_nonzero(is_judged) < FEWEST:
         return ""
     removed = removed[is_judged]
@@ -83,7 +85,8 @@ def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
         return ""
     given = _judged(piece.source[0])[is_judged]
     is_uneven = any(facts_of(entry, step) for step in ("law", "envelope"))
-    distance = removals.distance_from_noise(given, given - removed, is_uneven=is_uneven)
+    may_be_factor = bool(facts_of(entry, "law")) and np.fmin.reduce(piece.source[0]) > 0
+    distance = removals.distance_from_noise(given, given - removed, is_uneven=is_uneven, may_be_factor=may_be_factor)
     if distance <= _most_distance(size, len(removed)):
         return ""
     flag = f"--columns {entry['column']}" if "column" in entry else "--rows"
