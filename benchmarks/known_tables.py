@@ -40,7 +40,7 @@ def family_of(role: str) -> str:
     return {"axis": "clock", "time": "clock", "counter": "clock", "id": "code", "flag": "code"}.get(role, role)
 
 
-def _course(rng: Random, n: int) -> np.ndarray:
+def course(rng: Random, n: int) -> np.ndarray:
     """A clean signal with a deviation of 1."""
     t = np.linspace(0, 1, n)
     shapes = (
@@ -54,20 +54,20 @@ def _course(rng: Random, n: int) -> np.ndarray:
     return (course - course.mean()) / course.std()
 
 
-def _spread(rng: Random, low: float, high: float) -> float:
+def spread(rng: Random, low: float, high: float) -> float:
     """A number between two limits, even in its logarithm."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _reading(rng: Random, n: int) -> np.ndarray:
     unit = 10.0 ** rng.integers(-2, 4)
-    return unit * rng.normal(_course(rng, n) + rng.choice([0, 5, 40]), _spread(rng, 0.02, 0.5)).round(4)
+    return unit * rng.normal(course(rng, n) + rng.choice([0, 5, 40]), spread(rng, 0.02, 0.5)).round(4)
 
 
 def _swing(rng: Random, n: int) -> np.ndarray:
     """A pendulum, whose noise is about its last digit or less."""
     clean = 80 * np.sin(2 * np.pi * rng.uniform(2.5, 5) * np.linspace(0, 1, n) + rng.uniform(0, 6))
-    return rng.normal(clean + rng.choice([0, 900]), _spread(rng, 1e-4, 1e-2)).round(3)
+    return rng.normal(clean + rng.choice([0, 900]), spread(rng, 1e-4, 1e-2)).round(3)
 
 
 def _forward(rng: Random, n: int) -> np.ndarray:
@@ -119,19 +119,19 @@ def _holds(rng: Random, values: np.ndarray, n: int, shortest: int, longest: int)
 READING = Kind("reading", "signal", _reading, ("temp", "voltage", "pressure"))
 MEASUREMENTS = (
     READING,
-    Kind("counts", "signal", lambda r, n: r.poisson(_spread(r, 20, 3000) * np.exp(_course(r, n) / 2)), ("counts",)),
-    Kind("converter", "signal", lambda r, n: r.normal(512 + 9 * _course(r, n), r.uniform(0.5, 3)).round(), ("adc",)),
-    Kind("coarse sensor", "signal", lambda r, n: r.normal(20 + 0.3 * _course(r, n), 0.05).round(1), ("temp",)),
+    Kind("counts", "signal", lambda r, n: r.poisson(spread(r, 20, 3000) * np.exp(course(r, n) / 2)), ("counts",)),
+    Kind("converter", "signal", lambda r, n: r.normal(512 + 9 * course(r, n), r.uniform(0.5, 3)).round(), ("adc",)),
+    Kind("coarse sensor", "signal", lambda r, n: r.normal(20 + 0.3 * course(r, n), 0.05).round(1), ("temp",)),
     Kind("held readings", "signal", lambda r, n: _holds(r, _reading(r, n // 20 * 10), n, 2, 2), ("humidity",)),
-    Kind("fraction", "signal", lambda r, n: r.normal(0.6 + 0.08 * _course(r, n), 0.02).clip(0, 1), ("transmission",)),
+    Kind("fraction", "signal", lambda r, n: r.normal(0.6 + 0.08 * course(r, n), 0.02).clip(0, 1), ("transmission",)),
     Kind("swinging position", "signal", _swing, ("x", "angle")),
     Kind("forward position", "signal", _forward, ("pos", "x"), is_tie=True),
-    Kind("flat noise", "signal", lambda r, n: r.normal(_spread(r, 10, 1e4), 1, n).round(2), ("dark",), is_tie=True),
-    Kind("flat counts", "signal", lambda r, n: r.poisson(_spread(r, 2, 300), n), ("counts",), is_tie=True),
+    Kind("flat noise", "signal", lambda r, n: r.normal(spread(r, 10, 1e4), 1, n).round(2), ("dark",), is_tie=True),
+    Kind("flat counts", "signal", lambda r, n: r.poisson(spread(r, 2, 300), n), ("counts",), is_tie=True),
 )
 CLOCKS = (
     Kind("row number", "clock", lambda r, n: np.arange(n) + r.integers(2), ("Point", "index", "frame")),
-    Kind("even clock", "clock", lambda r, n: (np.arange(n) * _spread(r, 0.002, 9)).round(3), ("time", "X(Minutes)")),
+    Kind("even clock", "clock", lambda r, n: (np.arange(n) * spread(r, 0.002, 9)).round(3), ("time", "X(Minutes)")),
     Kind("jittered clock", "clock", lambda r, n: (np.arange(n) + r.uniform(0, 0.5, n)).round(4), ("time_s",)),
     Kind("changing rate", "clock", _changing_rate, ("X(Minutes)", "RT")),
     Kind("clock with repeats", "clock", lambda r, n: r.choice([0, 0.005, 0.01], n).cumsum().round(3), ("t",)),

@@ -84,8 +84,8 @@ def denoise(
         The axis, or an xarray dimension's name, that holds separate signals or an image's channels. Without it, a
         last axis of three after two others is red, green and blue.
     columns, axis, group
-        A table's signals, its time or position, and the column whose values each name one signal. The first two are
-        detected, and a time index is the axis.
+        A table's signals, its time or position, and the columns whose values each name one signal. All three are
+        detected, and a time index is the axis. `group="none"` takes each column as one series.
 
     Returns
     -------

@@ -10,12 +10,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, is_whole, moving_mean
+from blupcli.arrays import Array, distinct, is_whole, median, moving_mean
 
 QUANTILES = 64  # At which two distributions are compared.
 LOCAL_WINDOW = 33  # Samples that give the size of noise that varies.
 LOW_COUNTS = 30  # A mean from which counts are as good as Gaussian.
 SIMULATED = 1 << 13  # Counts. So many add next to no chance of their own.
+IN_A_TAIL, TAILS_JUDGED = 2.5, 300  # Samples: beyond each end of that range, and in all. A sensor clips the rarest.
+FEWEST_LEVELS = 16  # A coarser converter hides the tails.
 
 
 def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool, may_be_factor: bool) -> float:
@@ -25,7 +27,7 @@ def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool, may_b
     change its size. With `may_be_factor` it may multiply the signal, as speckle does: a cube root makes that Gaussian.
     """
     random = np.random.default_rng(0)
-    step = float(np.diff(distinct(given)).min(initial=np.ptp(given)))
+    step = _resolution(given)
     removed = given - estimate + step * random.uniform(-0.5, 0.5, len(given))
     distances = [_distance(removed, _normal_quantiles())]
     if is_uneven:
@@ -37,6 +39,23 @@ def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool, may_b
         noise = _standardised(random.poisson(means) - means + random.uniform(-0.5, 0.5, len(means)))
         distances.append(_distance(removed, np.sort(noise)[np.arange(1, QUANTILES) * len(noise) // QUANTILES]))
     return min(distances)
+
+
+def roughening(given: Array, estimate: Array) -> float:
+    """Return the usual step of the estimate over that of the input. To remove noise lowers it.
+
+    It rises where the rests between many jumps, as of bits or a pilot's commands, have been made to ring.
+    """
+    return median(abs(np.diff(estimate))) / (median(abs(np.diff(given))) + _resolution(given) or 1)
+
+
+def lacks_tails(values: Array) -> bool:
+    """Say whether values fill a range and stop there, as years or checksums do. Noise always reaches further.
+
+    Gaussian noise has a range of fewer deviations once in 300 times (David, Hartley and Pearson, 1954).
+    """
+    least = 2 * NormalDist().inv_cdf(1 - IN_A_TAIL / min(len(values), TAILS_JUDGED))
+    return len(distinct(values)) >= FEWEST_LEVELS and bool(np.ptp(_standardised(values)) < least)
 
 
 def share_by_label(removed: Array, codes: Array) -> float:
@@ -53,6 +72,10 @@ def correlation(first: Array, second: Array) -> float:
     if not is_known.any():
         return 0.0
     return float(np.mean(_standardised(first[is_known]) * _standardised(second[is_known])))
+
+
+def _resolution(values: Array) -> float:
+    return float(np.diff(distinct(values)).min(initial=np.ptp(values)))
 
 
 def _distance(values: Array, quantiles: Array) -> float:

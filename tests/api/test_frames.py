@@ -124,7 +124,7 @@ def test_a_time_index_gives_the_rate(rng, make):
 def test_a_time_index_warns_of_uneven_rows_and_orders_shuffled_ones(rng):
     series = pd.Series(rng.normal(CLEAN, 1), TIMES)
     assert blupcli.denoise(series).warnings == []
-    assert "unevenly" in blupcli.denoise(series.drop(TIMES[100:300])).warnings[0]
+    assert "unevenly" in blupcli.denoise(series.drop(TIMES[100:300:2])).warnings[0]
     shuffled = blupcli.denoise(series.sample(frac=1, random_state=0))
     pd.testing.assert_series_equal(shuffled.data.sort_index(), blupcli.denoise(series).data, check_freq=False)
 

@@ -16,7 +16,6 @@ MOST_COLUMNS = 32  # That are judged.
 LAGS = 4  # Rows apart at which neighbours are compared. A tone is uncorrelated at one of them at most.
 # Correlations of neighbours: that the order of any list may bring about, that few lists have, and that none has.
 WEAK, PLAIN, SMOOTH = 0.15, 0.65, 0.9
-JITTER, STEADY_SHARE = 0.3, 0.6  # A logger's steps lie so near to the usual one, in at least this share of the rows.
 LABELLED_SHARE = 0.8  # Of the numbers in a list, which have a label of their own.
 LABEL_REACH = 2  # Columns to the left of a setting, in which its name may stand.
 MOST_CLASSES = 16
@@ -70,7 +69,7 @@ def _reason_for_table(columns: list[Column], order: Array | slice, signals: list
     # Ranks are blind to a few narrow peaks, and plain values to all but a few outliers.
     likenesses = np.sort(np.maximum(*map(_serial_correlations, (ranks, _standardised(values, classes)))))
     # One column is not enough in a wide table, since records are often sorted by one.
-    typical, strong = likenesses[(len(likenesses) - 1) // 2], likenesses[len(likenesses) * 3 // 4]
+    typical, strong = likenesses[len(likenesses) // 2], likenesses[len(likenesses) * 3 // 4]
     chance = traits.BY_CHANCE / np.sqrt(values.shape[1])
     if named and not axes:
         return "" if strong > SMOOTH else f"{named.name} names each one"
@@ -95,12 +94,12 @@ def _keeps_pace(axis: Column, order: Array | slice, positions: Positions) -> boo
     moves = steps[steps != 0]
     if len(moves) < traits.FEWEST_MOVES:
         return axis.is_dated and not len(steps)  # Ambiguous dates are a logger's too.
-    if np.mean(abs(moves - median(moves)) <= JITTER * abs(median(moves))) < STEADY_SHARE:
+    if not traits.is_steady(moves):
         return False
     is_timed = axis.is_dated or axis_finding.has_axis_name(axis)
-    if len(moves) < STEADY_SHARE * len(steps):
-        waits = np.diff(np.flatnonzero(steps))
-        return is_timed and bool(np.mean(abs(waits - median(waits)) <= JITTER * median(waits) + 1) >= STEADY_SHARE)
+    if len(moves) < traits.STEADY_SHARE * len(steps):  # Then its ticks must be steady too, in pairs if they are short.
+        ticks = np.flatnonzero(steps)
+        return is_timed and traits.is_steady(ticks[2:] - ticks[:-2])
     counts_rows = median(moves) == 1 and is_whole(moves)
     return is_timed or not counts_rows or axis.mentions(names.PERIOD) or axis.is_named(names.POSSIBLE_AXIS)
 
@@ -139,7 +138,7 @@ def _sorted_measurement(columns: list[Column], labels: list[Column]) -> Column |
     steps = abs(np.diff(values))
     if len(steps) < FEWEST_SORTED or axis_finding.has_axis_name(ordering[0]) or traits.turns(values):
         return None
-    if np.sum(abs(np.diff(steps))) < RANDOM_STEPS * np.sum(steps):
+    if np.count_nonzero(steps) < traits.FEWEST_ROWS or np.sum(abs(np.diff(steps))) < RANDOM_STEPS * np.sum(steps):
         return None
     parts = [part.mean() for part in np.array_split(steps, PARTS)]
     tails = sorted([parts[0], parts[-1]])

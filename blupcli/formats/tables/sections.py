@@ -11,7 +11,7 @@ from blupcli.columns.curves_in_rows import SMOOTH_CURVE, roughness
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import Document
-from blupcli.formats.tables import export
+from blupcli.formats.tables import export, traits
 from blupcli.formats.tables.columns import ROWS_JUDGED
 from blupcli.formats.tables.parsing import NUMBER, TEXT
 from blupcli.formats.tables.several import SeveralTables
@@ -80,10 +80,11 @@ def _around(table: Table, start: int) -> list[Span]:
 
 
 def _holds_series(table: Table) -> bool:
-    """Say whether a table has a header, an axis and a smooth signal. A list of peaks or of settings has not."""
+    """Say whether a table has a header, an axis, and a course under noise. A list of peaks or of settings has not."""
     has_names = any(column.names for column in table.columns)
     on_axis = [one.values[:ROWS_JUDGED] for one in table.series if one.axis]
-    return has_names and any(roughness(np.array([values])) < SMOOTH_CURVE for values in on_axis)
+    noisy = [values for values in on_axis if traits.is_rough(np.diff(values[np.isfinite(values)]))]
+    return has_names and any(roughness(np.array([values])) < SMOOTH_CURVE for values in noisy)
 
 
 class Sections(SeveralTables):

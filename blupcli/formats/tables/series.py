@@ -62,7 +62,7 @@ def along_rows(cells: Array, parsed: Parsed, labels: list[str], above: Array | N
 
 
 def _is_clock(values: Array) -> bool:
-    return len(values) >= traits.FEWEST_ROWS and traits.is_in_order(values) and not traits.changes_speed(values)
+    return len(values) >= traits.FEWEST_ROWS and traits.is_in_order(values) and traits.is_steady(np.diff(values))
 
 
 def in_line_order(columns: list[Column], last_cells: Array) -> Series:

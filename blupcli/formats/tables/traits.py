@@ -23,6 +23,7 @@ ROUNDED_STEP = 0.02  # The share by which rounding may change a constant step.
 REGULAR = 0.9  # Of a counter's moves. The rest are wraps and skipped rows.
 REGULAR_TICKS = 0.8  # The same for a clock that is slower than the rows, and for the waits between its ticks.
 TICK_JITTER = 0.1  # Of such a wait.
+STEP_JITTER, STEADY_SHARE = 0.3, 0.6  # A logger's steps lie so near to the usual one, in this share of the rows.
 MOST_SWEEP_TURNS = 0.02  # Of the moves of a counter that goes up and down.
 
 RISES_A_RESET = 2.5  # A meter rises at least so often between two resets.
@@ -55,6 +56,11 @@ def is_in_order(values: Array) -> bool:
     """Say whether it rises at every step, or falls at every step. With a gap it does neither."""
     steps = np.diff(values)
     return len(steps) > 1 and bool(np.all(steps > 0) or np.all(steps < 0))
+
+
+def is_steady(moves: Array) -> bool:
+    """Say whether most of these steps are about the usual one, as a logger's are."""
+    return bool(np.mean(abs(moves - median(moves)) <= STEP_JITTER * abs(median(moves))) >= STEADY_SHARE)
 
 
 def turns(values: Array) -> int:

@@ -15,13 +15,16 @@ from blupcli.pipeline.recognise import tied_columns
 from blupcli.pipeline.steps.angles import wrapped
 
 # Sizes of a removal, over the column's deviation.
-NOTABLE = 0.1  # Less does little harm, whatever it is.
+NOTABLE = 0.02  # Less does little harm, whatever it is.
 LARGE = 0.4
-NEARLY_ALL = 0.9
+NEARLY_ALL = 0.8
 FEWEST = 16  # Samples that can show a distribution.
 LONG_REST = 16  # Samples in a row that kept their value, as in a dead stretch. They say nothing of the noise.
 SENSORS = 0.05  # The Kolmogorov distance from a Gaussian that the noise of real sensors reaches.
+FAR = 0.2  # The distance that not even a small removal may have.
+ROUGHER = 1.2  # The steps of a result over those of its input.
 CHANCE = 0.9  # Over the root of the number of samples: the distance that Gaussian noise passes once in 20 times.
+CROWDED = 0.85  # The median of amounts that crowd toward 0, over their mean. Rain has about 0.6.
 BY_LABEL = 0.2  # The share of a removal that may follow a label.
 WIDE = 8  # Columns. Of fewer, some may well be one reading in several units.
 REPEATS = 0.9  # The correlation of neighbouring removals. Separate sensors have at most 0.2.
@@ -72,9 +75,7 @@ def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
     if not piece.signal.labels and size < NOTABLE:
         return ""
     removed = _removed(piece, entry)
-    is_judged = np.isfinite(removed) & ~_long_rests(removed == 0)
-    if exact := facts_of(entry, "exact"):  # Such a value was no part of the signal.
-        is_judged &= ~np.isin(_judged(piece.source[0]), exact["values"])
+    is_judged = np.isfinite(removed) & ~_long_rests(removed == 0) & ~_is_apart(piece, entry)
     if np.count_nonzero(is_judged) < FEWEST:
         return ""
     removed = removed[is_judged]
@@ -84,21 +85,22 @@ def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
     if size < NOTABLE or any(facts_of(entry, step) for step in ("spikes", "hum", "holds")):
         return ""
     given = _judged(piece.source[0])[is_judged]
-    is_uneven = any(facts_of(entry, step) for step in ("law", "envelope"))
-    may_be_factor = bool(facts_of(entry, "law")) and np.fmin.reduce(piece.source[0]) > 0
-    distance = removals.distance_from_noise(given, given - removed, is_uneven=is_uneven, may_be_factor=may_be_factor)
-    if distance <= _most_distance(size, len(removed)):
+    flag = "naming it in --columns" if "column" in entry else "--rows"
+    if removals.roughening(given, given - removed) > ROUGHER:
+        return f"it would come back rougher than it is; {flag} denoises it anyway"
+    if _looks_like_noise(piece, entry, given, removed, size):
         return ""
-    flag = f"--columns {entry['column']}" if "column" in entry else "--rows"
     return f"what would go is {size:.0%} of its variation, and is not distributed as noise is; {flag} removes it"
 
 
-def _most_distance(size: float, count: int) -> float:
-    """Return how far from noise a removal may be. The more of the column it is, the less room it gets."""
-    chance = CHANCE / math.sqrt(count)
-    if size > NEARLY_ALL:
-        return math.hypot(SENSORS / 2, 1.15 * chance)
-    return SENSORS * max(LARGE / size, 1) + chance
+def _looks_like_noise(piece: Piece, entry: Entry, given: Array, removed: Array, size: float) -> bool:
+    """Hold a removal against the noise that was claimed. The larger it is, the less room it gets."""
+    if size > NEARLY_ALL and removals.lacks_tails(given):
+        return False
+    is_uneven = any(facts_of(entry, step) for step in ("law", "envelope"))
+    may_be_factor = bool(facts_of(entry, "law")) and np.fmin.reduce(piece.source[0]) > 0
+    distance = removals.distance_from_noise(given, given - removed, is_uneven=is_uneven, may_be_factor=may_be_factor)
+    return distance <= min(SENSORS * max(LARGE / size, 1), FAR) + CHANCE / math.sqrt(len(removed))
 
 
 def _size(piece: Piece, entry: Entry) -> float:
@@ -117,6 +119,18 @@ def _removed(piece: Piece, entry: Entry) -> Array:
     removed = _judged(piece.source[0]) - _judged(piece.target[0])
     angles = facts_of(entry, "angles")
     return wrapped(removed, angles["period"]) if angles else removed
+
+
+def _is_apart(piece: Piece, entry: Entry) -> Array:
+    """Mark the exact values that were kept and are no part of the signal, as a shop's closed days.
+
+    The zeros of rain are part of it, since most other days have little.
+    """
+    given = _judged(piece.source[0])
+    kept = (facts_of(entry, "exact") or {}).get("values", [])
+    if facts_of(entry, "zeros") and len(amounts := abs(given[np.isfinite(given) & (given != 0)])):
+        kept = kept if median(amounts) < CROWDED * amounts.mean() else [*kept, 0]
+    return np.isin(given, kept)
 
 
 def _long_rests(is_kept: Array) -> Array:
