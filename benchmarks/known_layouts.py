@@ -17,6 +17,7 @@ class Made:
 
     names: list[str] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
+    may_stay: bool = False  # Whether its last part has so little noise that to leave it alone is no error.
     above: str = ""  # Lines between the header and the data.
 
     def add(self, names: str | list[str], given: np.ndarray, clean: np.ndarray | None = None) -> "Made":
@@ -166,8 +167,11 @@ def _servers(rng: Random, n: int) -> np.ndarray:
     return rng.choice(rng.integers(1000, 50000, count), n, p=rng.dirichlet(np.ones(count)))
 
 
-def _bits(rng: Random, n: int) -> np.ndarray:
-    return rng.normal(5.0 * rng.integers(2, size=n).repeat(rng.integers(2, 5))[:n], 0.05).round(3)
+def bits(rng: Random) -> Made:
+    n = _length(rng)
+    table = _log(rng, n).add_readings(rng, course(rng, n))
+    clean, table.may_stay = 5.0 * rng.integers(2, size=n).repeat(rng.integers(2, 5))[:n], True
+    return table.add("ch 2", rng.normal(clean, 0.05).round(3), clean)
 
 
 def _stick(rng: Random, n: int) -> np.ndarray:
@@ -198,6 +202,6 @@ LAYOUTS: dict[str, Callable[[Random], Made]] = {
     "years": lambda rng: _beside_a_reading(rng, _years),
     "rain": lambda rng: _beside_a_reading(rng, _rain),
     "server numbers": lambda rng: _beside_a_reading(rng, _servers),
-    "bits": lambda rng: _beside_a_reading(rng, _bits),
+    "bits": bits,
     "stick commands": lambda rng: _beside_a_reading(rng, _stick),
 }

@@ -15,7 +15,6 @@ from blupcli.pipeline.denoising import denoise_signals
 from blupcli.pipeline.plan import Plan
 
 HARM = 1.12  # Half a decibel more error than the input had.
-SLIGHT = 0.02  # Of a column's deviation. Bits may lose their own small noise, and are still the same bits.
 
 
 def denoised(table: Made) -> list[list[str]]:
@@ -35,10 +34,11 @@ def judge(table: Made) -> Counter[str]:
         result, cells = np.hsplit(cells, [given.shape[1]])
         is_same = np.array_equal(result, given.astype(str))
         if clean is not None:
-            counts.update(signals=1, left_alone=int(is_same))
+            if not (table.may_stay and given is table.parts[-1][0]):
+                counts.update(signals=1, left_alone=int(is_same))
             counts["harmed"] |= np.sum((result.astype(float) - clean) ** 2) > HARM * np.sum((given - clean) ** 2)
         elif not is_same:
-            counts["harmed"] |= np.std(result.astype(float) - given) > SLIGHT * given.std()
+            counts["harmed"] = 1
     return counts
 
 

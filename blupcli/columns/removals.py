@@ -17,6 +17,11 @@ LOCAL_WINDOW = 33  # Samples that give the size of noise that varies.
 LOW_COUNTS = 30  # A mean from which counts are as good as Gaussian.
 SIMULATED = 1 << 13  # Counts. So many add next to no chance of their own.
 IN_A_TAIL, TAILS_JUDGED = 2.5, 300  # Samples: beyond each end of that range, and in all. A sensor clips the rarest.
+JUMP, LARGE_JUMP = 10, 0.15  # A jump is so many usual steps long, and this share of the range.
+OFTEN = 0.08  # The share of the rows that have one.
+QUIETER = 0.8  # The steps of rests that have lost their noise, over those that they had.
+RETURNS = 6  # Each code comes back so often.
+UNEVEN = 1.5  # The widest gap between codes, over the narrowest. Rounding may add 1 to a converter's.
 FEWEST_LEVELS = 16  # A coarser converter hides the tails.
 
 
@@ -41,12 +46,13 @@ def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool, may_b
     return min(distances)
 
 
-def roughening(given: Array, estimate: Array) -> float:
-    """Return the usual step of the estimate over that of the input. To remove noise lowers it.
-
-    It rises where the rests between many jumps, as of bits or a pilot's commands, have been made to ring.
-    """
-    return median(abs(np.diff(estimate))) / (median(abs(np.diff(given))) + _resolution(given) or 1)
+def rings(given: Array, estimate: Array) -> bool:
+    """Say whether it rests between many large jumps, as bits or a pilot's commands do, and the rests are no quieter."""
+    steps = abs(np.diff(given))
+    usual = median(steps)
+    jump = max(JUMP * (usual + _resolution(given) / 2), LARGE_JUMP * np.ptp(given))
+    jumps_often = np.count_nonzero(steps > jump) > OFTEN * len(steps)
+    return bool(jumps_often and median(abs(np.diff(estimate))) >= QUIETER * usual)
 
 
 def lacks_tails(values: Array) -> bool:
@@ -56,6 +62,14 @@ def lacks_tails(values: Array) -> bool:
     """
     least = 2 * NormalDist().inv_cdf(1 - IN_A_TAIL / min(len(values), TAILS_JUDGED))
     return len(distinct(values)) >= FEWEST_LEVELS and bool(np.ptp(_standardised(values)) < least)
+
+
+def are_codes(values: Array) -> bool:
+    """Say whether whole numbers recur, with gaps of any size between them. A converter's levels are evenly spaced."""
+    middle = np.sort(values)[len(values) // 10 : -len(values) // 10]
+    gaps = np.diff(distinct(middle))
+    recur = 1 < len(gaps) < len(middle) / RETURNS
+    return bool(recur and is_whole(middle) and gaps.max() > UNEVEN * gaps.min() + 1)
 
 
 def share_by_label(removed: Array, codes: Array) -> float:

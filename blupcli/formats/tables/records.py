@@ -24,6 +24,7 @@ FEWEST_SORTED, PARTS = 24, 8  # Rows, and the parts of them whose steps are comp
 RANDOM_STEPS = 0.7  # How much each step differs from the last, over the mean step. It is 1 at random, and 0 on a grid.
 LONG_TAIL = 2  # The steps of an outer part, over those of a middle one. A Gaussian sample has 3 and more.
 _CLOCKS = (Role.AXIS, Role.TIME, Role.COUNTER, Role.ID)
+LONG_WAIT, FEW_WAITS = 2.5, 0.03  # In usual steps, and of a logger's rows. Events at random wait so long in 18%.
 STEPS_CHANCE = 1.4  # Steps share their samples, which adds so much to the chance in their correlation.
 
 
@@ -87,14 +88,15 @@ def _reason_for_table(columns: list[Column], order: Array | slice, signals: list
 
 
 def _keeps_pace(axis: Column, order: Array | slice, positions: Positions) -> bool:
-    """Say whether most of its moves are alike, as a logger's are. It may tick more slowly than the rows come."""
+    """Say whether most of its moves are alike, or none is long, as in a log. It may tick more slowly than the rows."""
     places = positions.first_of(axis)
     places = np.empty(0) if places is None else places[order][:ROWS_JUDGED]
     steps = np.diff(places[np.isfinite(places)])
     moves = steps[steps != 0]
     if len(moves) < traits.FEWEST_MOVES:
         return axis.is_dated and not len(steps)  # Ambiguous dates are a logger's too.
-    if not traits.is_steady(moves):
+    paces = moves / median(moves)
+    if not traits.is_steady(moves) and np.mean((paces < 0) | (paces > LONG_WAIT)) > FEW_WAITS:
         return False
     is_timed = axis.is_dated or axis_finding.has_axis_name(axis)
     if len(moves) < traits.STEADY_SHARE * len(steps):  # Then its ticks must be steady too, in pairs if they are short.

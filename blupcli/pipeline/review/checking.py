@@ -17,12 +17,11 @@ from blupcli.pipeline.steps.angles import wrapped
 # Sizes of a removal, over the column's deviation.
 NOTABLE = 0.02  # Less does little harm, whatever it is.
 LARGE = 0.4
-NEARLY_ALL = 0.8
+NEARLY_ALL = 0.75
 FEWEST = 16  # Samples that can show a distribution.
 LONG_REST = 16  # Samples in a row that kept their value, as in a dead stretch. They say nothing of the noise.
 SENSORS = 0.05  # The Kolmogorov distance from a Gaussian that the noise of real sensors reaches.
 FAR = 0.2  # The distance that not even a small removal may have.
-ROUGHER = 1.2  # The steps of a result over those of its input.
 CHANCE = 0.9  # Over the root of the number of samples: the distance that Gaussian noise passes once in 20 times.
 CROWDED = 0.85  # The median of amounts that crowd toward 0, over their mean. Rain has about 0.6.
 BY_LABEL = 0.2  # The share of a removal that may follow a label.
@@ -72,8 +71,6 @@ def _failures(pieces: list[Piece], entries: list[Entry]) -> dict[int, str]:
 
 def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
     """Test one removal on its own. The answer is empty if it passes."""
-    if not piece.signal.labels and size < NOTABLE:
-        return ""
     removed = _removed(piece, entry)
     is_judged = np.isfinite(removed) & ~_long_rests(removed == 0) & ~_is_apart(piece, entry)
     if np.count_nonzero(is_judged) < FEWEST:
@@ -82,20 +79,20 @@ def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
     for name, codes in piece.signal.labels.items():
         if removals.share_by_label(removed, _judged(codes)[is_judged]) > BY_LABEL:
             return f"what would go follows {name}; --group {shlex.quote(name)} denoises each of its series"
-    if size < NOTABLE or any(facts_of(entry, step) for step in ("spikes", "hum", "holds")):
+    if any(facts_of(entry, step) for step in ("spikes", "hum", "holds")):
         return ""
     given = _judged(piece.source[0])[is_judged]
     flag = "naming it in --columns" if "column" in entry else "--rows"
-    if removals.roughening(given, given - removed) > ROUGHER:
-        return f"it would come back rougher than it is; {flag} denoises it anyway"
-    if _looks_like_noise(piece, entry, given, removed, size):
+    if removals.rings(given, given - removed):
+        return f"it rests between many jumps, and the rests would ring; {flag} denoises it anyway"
+    if size < NOTABLE or _looks_like_noise(piece, entry, given, removed, size):
         return ""
     return f"what would go is {size:.0%} of its variation, and is not distributed as noise is; {flag} removes it"
 
 
 def _looks_like_noise(piece: Piece, entry: Entry, given: Array, removed: Array, size: float) -> bool:
     """Hold a removal against the noise that was claimed. The larger it is, the less room it gets."""
-    if size > NEARLY_ALL and removals.lacks_tails(given):
+    if size > NEARLY_ALL and (removals.lacks_tails(given) or removals.are_codes(given)):
         return False
     is_uneven = any(facts_of(entry, step) for step in ("law", "envelope"))
     may_be_factor = bool(facts_of(entry, "law")) and np.fmin.reduce(piece.source[0]) > 0
