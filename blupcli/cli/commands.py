@@ -153,7 +153,7 @@ def method_of(given: dict[str, Any]) -> DenoiseOptions:
             "--params cannot be combined with --errors: the report sets the whole method; drop one of them"
         )
     for name in ("errors", "rows", "group", "plot", "residual", "reference") if given["lag"] is not None else ():
-        if given[name]:
+        if given[name] and given[name] != "none":
             raise UsageError(
                 f"--lag cannot be combined with --{name}: that flag needs the whole file; drop one of them"
             )

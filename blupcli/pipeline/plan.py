@@ -64,6 +64,11 @@ class Plan:
         mends_dropouts = given.despike or report.get("options", {}).get("despike")
         finds_labels = options.noise_model == "auto" and not options.despike
         checks_noise = not (options.takes_noise_as_white or options.smooth)
+        if choices:  # What was named for the report is named for its replay. A result in Python does not say.
+            flags = report.get("options", {})
+            is_guessed = flags.get("noise") == "auto" and not any(map(flags.get, ("noise_sample", "columns", "rows")))
+        else:
+            is_guessed = options.noise_model == "auto" and not options.noise_sample
         return cls(
             options,
             choices,
@@ -80,7 +85,7 @@ class Plan:
             refines_sigma=options.best,
             cuts_at_edge=options.best and options.joint and not options.smooth,
             strength=options.strength,
-            checks_results=checks_noise and options.noise_model == "auto" and not options.noise_sample,
+            checks_results=checks_noise and is_guessed,
         )
 
     @property

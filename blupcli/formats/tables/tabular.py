@@ -254,7 +254,7 @@ class Tabular(TableDocument):
         if all(reasons):
             return self.series
         judged = list(zip(self.series, reasons, strict=True))
-        self.left_alone = [{"name": one.name, "reason": reason} for one, reason in judged if reason]
+        self.left_alone += [{"name": one.name, "reason": reason} for one, reason in judged if reason]
         return [one for one, reason in judged if not reason]
 
     def _in_axis_order(self) -> list[Series]:
@@ -314,6 +314,8 @@ class Tabular(TableDocument):
         labels = self._labels_of(first) if first.count(parsing.TEXT) else []
         self.layout = Layout.ROWS
         self.series = series.along_rows(grid, self.parsed, labels, above)
+        if len(self.series) < len(grid):
+            self.left_alone = [{"name": labels[0] if labels and labels[0] else "row 1", "reason": "it is the axis"}]
         self.signals = self._signals()
 
     def _labels_of(self, column: Column) -> list[str]:

@@ -33,12 +33,9 @@ STEP = "left_alone"
 def leave_alone(assignments: list[tuple[Piece, Plan]], entries: list[Entry]) -> dict[int, Finding]:
     """Give the signals whose results fail their own values back. Returns a finding for each, by its index."""
     pieces, plans = [piece for piece, _ in assignments], [plan for _, plan in assignments]
+    reasons = _failures(pieces, entries) if plans[0].checks_results else {}
     if plans[0].is_replay:
-        reasons = {k: "--params has it so" for k, plan in enumerate(plans) if plan.saved[0].has_step(STEP)}
-    elif plans[0].checks_results:
-        reasons = _failures(pieces, entries)
-    else:
-        return {}
+        reasons |= {k: "--params has it so" for k, plan in enumerate(plans) if plan.saved[0].has_step(STEP)}
     for index in reasons:
         piece, entry = pieces[index], entries[index]
         piece.target[...] = piece.source
