@@ -17,7 +17,9 @@ def load(text: bytes | str) -> Report | None:
         report = json.loads(text)
         if not {"schema", "version", "command", "signals"} <= report.keys():
             return None
-        return _migrated(report) if report["schema"] == SCHEMA else report
+        if report["schema"] != SCHEMA:
+            return report
+        return _migrated(report) if _has_types(report) else None
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         return None
 
@@ -42,6 +44,17 @@ def as_params(report: Report | None, source: str) -> Report:
             f"--params {source}: its schema {report['schema']} is from a later blupwave; upgrade to use it"
         )
     return report
+
+
+def _has_types(report: Report) -> bool:
+    """Say whether the parts that every reader goes into are of the types that we write."""
+    source = report.get("input", {"path": ""})
+    tables = [source, *source.get("sheets", []), *source.get("tables", [])]
+    lists = [report["signals"], *(table.get(key, []) for table in tables for key in ("columns", "left_alone"))]
+    are_lists = all(isinstance(items, list) and all(isinstance(item, dict) for item in items) for items in lists)
+    names = [item.get("name") for items in (*lists, source.get("sheets", [])) for item in items]
+    are_texts = all(isinstance(text, str) for text in (report["version"], report["command"], source["path"], *names))
+    return are_lists and are_texts and isinstance(report.get("options", {}), dict)
 
 
 def _migrated(report: Report) -> Report:

@@ -109,7 +109,10 @@ def _with_errors(signals: list[Signal], native: NativeFrame, frame: Frame, error
     shape = (frame.arrow.num_rows, len(native.labels))
     deviations = arguments.errors(errors, shape[: min(np.ndim(errors), 2)])
     by_cell = np.broadcast_to(deviations.reshape(shape[0], -1), shape).T.ravel()
-    return [replace(signal, errors=by_cell[one.cells]) for signal, one in zip(signals, frame.series, strict=True)]
+    return [
+        replace(signal, errors=by_cell[one.cells], is_guessed=False)
+        for signal, one in zip(signals, frame.series, strict=True)
+    ]
 
 
 def _noise_samples(noise_sample: Any, native: NativeFrame, frame: Frame) -> list[Signal]:

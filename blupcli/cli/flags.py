@@ -143,7 +143,7 @@ output = section(
         shell_complete=paths,
         help="Put outputs here under their own names, keeping a folder's tree.",
     ),
-    switch("--force", help="Let --out-dir replace files that we did not write. Inputs are never replaced."),
+    switch("--force", help="Let --report and --out-dir replace any file. Inputs are never replaced."),
     click.option(
         "--report",
         metavar="PATH|-",

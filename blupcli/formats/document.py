@@ -9,7 +9,6 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.mapped import Source
-from blupcli.options import DEFAULT_MAX_SAMPLES, ReadOptions
 
 
 class Document(ABC):
@@ -88,16 +87,3 @@ def keep_measurements(document: Document, *, marks_dropouts: bool, stored: dict[
     if marks_dropouts:
         document.mark_dropouts()
     document.narrow_to_measurements(stored)
-
-
-def check_size(samples: int, options: ReadOptions, held: int | None = None) -> None:
-    """Refuse an input with too many samples.
-
-    The default limit counts what is `held` in memory at once, where that is less than the whole.
-    """
-    samples = held if held is not None and options.max_samples == DEFAULT_MAX_SAMPLES else samples
-    if samples > options.max_samples:
-        raise InputError(
-            f"it holds {samples:,} samples, over the limit of {options.max_samples:,}; "
-            "raise --max-samples if there is memory for it"
-        )

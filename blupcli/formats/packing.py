@@ -9,13 +9,11 @@ from importlib import import_module
 from typing import Any
 
 from blupcli.errors import InputError
+from blupcli.formats import limits
 from blupcli.formats.registry import PACKINGS
 from blupcli.options import ReadOptions
 
 _MODULES = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
-CHUNK = 1 << 22
-KEPT = 1 << 28  # Bytes. A larger content is first only counted, so that a refusal takes little memory.
-BYTES_A_SAMPLE, SLACK = 40, 1 << 20  # The most that a table or an image needs, with its headers.
 STARTS = (b"\x1f\x8b", b"BZ", b"\xfd7")
 
 
@@ -43,20 +41,8 @@ def unpacked(data: bytes, options: ReadOptions) -> bytes:
     """Decompress a file if it is compressed, and stop once it grows past the limit."""
     if not (packing := packing_of(data)):
         return data
-    chunks: list[bytes] = []
-    size = lines = 0
     with explaining(packing):
-        file = opened(io.BytesIO(data), packing)
-        while chunk := file.read(CHUNK):
-            size += len(chunk)
-            lines += chunk.count(b"\n")  # A table has at least so many samples.
-            if size > BYTES_A_SAMPLE * options.max_samples + SLACK or lines > options.max_samples + SLACK:
-                raise InputError(
-                    f"it unpacks to more than the limit of {options.max_samples:,} samples; "
-                    "raise --max-samples if there is memory for it"
-                )
-            chunks = [*chunks, chunk] if size <= KEPT else []
-        return b"".join(chunks) if size <= KEPT else bytes(opened(io.BytesIO(data), packing).read())
+        return limits.read(opened(io.BytesIO(data), packing), options)
 
 
 def packer(packing: str) -> Any:

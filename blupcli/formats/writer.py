@@ -19,6 +19,7 @@ def write(document: Document, values: list[Array], target: str | None) -> Source
 
 def _write_images(file: ImageFile, values: list[Array], target: str) -> Source:
     is_retyped = any(new.dtype.name != old.values.dtype.name for new, old in zip(values, file.signals, strict=True))
+    is_retyped |= file.is_unscaled and target == file.format
     if file.pictures[0].is_complex and (is_retyped or target != file.format):
         raise InputError("it is complex, and can only be written as it came; drop --dtype, and give -o a .npy name")
     if is_retyped:

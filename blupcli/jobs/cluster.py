@@ -43,7 +43,9 @@ def run(tasks: list[Task], job: Job, address: str) -> Generator[Outcome, None, N
                 last_seen = time.monotonic() if _has_workers(client) else last_seen
                 continue
             last_seen = time.monotonic()
-            yield _outcome(future, pending.pop(future), job)
+            outcome = _outcome(future, pending.pop(future), job)
+            future.release()  # Or Dask would do the task again if the worker that holds its result died.
+            yield outcome
         for task in pending.values():
             yield Outcome(
                 report.failed(task, job, f"the cluster has no worker; start one with 'dask worker {address}'")

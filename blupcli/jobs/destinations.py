@@ -29,6 +29,8 @@ def make_tasks(found: Found, job: Job, destination: Destination) -> list[Task]:
     else:
         tasks = [Task((path,), _output_of(path, name, job, destination.out_dir)) for path, name in found.files.items()]
     _check_writes(tasks, job, destination)
+    if not destination.force:
+        _check_log(destination.log)
     if destination.out_dir is None or destination.force:
         return tasks
     tasks = [replace(task, refusal=_in_the_way(task, job)) for task in tasks]
@@ -39,11 +41,21 @@ def make_tasks(found: Found, job: Job, destination: Destination) -> list[Task]:
     return tasks
 
 
+def _check_log(log: str | None) -> None:
+    """Refuse to replace anything but an earlier log. A shell's `--report scan_*.csv` names a measurement."""
+    if log is None or log == STREAM or writing.is_device(log) or not os.path.isfile(log):
+        return
+    if os.path.getsize(log) and not report.is_log(log):
+        raise UsageError(f"--report {log}: it exists, and is no earlier log; choose another name, or add --force")
+
+
 def _in_the_way(task: Task, job: Job) -> str:
+    """Say why the files that are at a task's output must stay. The answer is empty if they are its own."""
     taken = [path for path in files_of(task, job) if os.path.lexists(path)]
-    if not taken or report.is_ours(task.output + REPORT_SUFFIX):
+    if not taken:
         return ""
-    return f"{taken[-1]}: it exists, and no report shows that we wrote it; add --force to replace it"
+    whose = report.other_owner(task, job)
+    return whose and f"{taken[-1]}: it exists, and {whose}; add --force to replace it"
 
 
 def _output_of(path: str, name: str, job: Job, out_dir: str | None) -> str:

@@ -13,7 +13,7 @@ UNFINISHED = "the run was stopped before this input was done; run it again"
 
 class Log:
     def __init__(self, path: str, tasks: list[Task], job: Job) -> None:
-        self.path, self.readers = path, Readers.of(name for task in tasks for name in task.inputs)
+        self.path, self.readers = path, Readers.of((name for task in tasks for name in task.inputs), path)
         self.lines = {task.inputs[0]: report.as_line(report.failed(task, job, UNFINISHED)) for task in tasks}
         if not writing.is_device(path):
             with suppress(InputError):  # The outputs matter more. The last attempt reports the fault.

@@ -5,6 +5,7 @@ import stat
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 _GROUP, _OTHERS = stat.S_IRWXG, stat.S_IRWXO
 
@@ -17,16 +18,18 @@ class Readers:
     group: int | None = None
 
     @classmethod
-    def of(cls, paths: Iterable[str]) -> "Readers":
-        """Find who may read all of these files."""
-        private = []
+    def of(cls, paths: Iterable[str], output: str) -> "Readers":
+        """Find who may read all of these files. A private folder counts, unless the `output` lies in it too."""
+        around_output = set(Path(os.path.realpath(output)).parents)
+        groups: set[int | None] = set()  # That may read each private file, or enter each private folder.
         for path in paths:
             with suppress(OSError):
-                status = os.stat(path)
-                if stat.S_ISREG(status.st_mode) and not status.st_mode & stat.S_IROTH:
-                    private.append(status)
-        groups = {status.st_gid if status.st_mode & stat.S_IRGRP else None for status in private}
-        return cls(not private, groups.pop() if len(groups) == 1 else None)
+                if not stat.S_ISREG(os.stat(path).st_mode):
+                    continue
+                folders = set(Path(os.path.realpath(path)).parents) - around_output
+                groups |= _groups_with_access(path, stat.S_IROTH, stat.S_IRGRP)
+                groups = groups.union(*(_groups_with_access(one, stat.S_IXOTH, stat.S_IXGRP) for one in folders))
+        return cls(not groups, next(iter(groups)) if len(groups) == 1 else None)
 
     def create(self, path: str, replaces: str) -> int:
         """Open a new file, with the mode of the one that it replaces or the usual one, as far as is allowed."""
@@ -50,6 +53,14 @@ class Readers:
                 os.fchown(descriptor, -1, self.group)
                 return True
         return False
+
+
+def _groups_with_access(path: str | Path, for_others: int, for_group: int) -> set[int | None]:
+    """Return nothing if everyone has this access, and otherwise the one group that has it, or None for no group."""
+    status = os.stat(path)
+    if status.st_mode & for_others:
+        return set()
+    return {status.st_gid if status.st_mode & for_group else None}
 
 
 def _umask() -> int:

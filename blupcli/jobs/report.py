@@ -5,12 +5,14 @@ import json
 import math
 import os
 import re
+from contextlib import suppress
 from typing import Any
 
 from blupcli import __version__
-from blupcli.jobs.task import REPORT_SUFFIX, Job, Task
-from blupcli.stored import SCHEMA, read
+from blupcli.jobs.task import REPORT_SUFFIX, STREAM, Job, Task
+from blupcli.stored import SCHEMA, load, read
 
+ORIGIN_DIGITS = 16
 _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False)
 
 
@@ -25,12 +27,13 @@ def file_digest(path: str) -> str:
 
 def blank(task: Task, job: Job) -> dict[str, Any]:
     """Start the report of a task that has not succeeded yet."""
+    origin = {} if task.converts or task.output == STREAM else {"origin": origin_of(task, job)}
     return {
         "schema": SCHEMA,
         "version": __version__,
         "command": job.command,
         "status": "failed",
-        "input": {"path": task.inputs[0], "sha256": None, "kind": None},
+        "input": {"path": task.inputs[0], "sha256": None, "kind": None} | origin,
         "output": None,
         "options": job.options(),
         "signals": [],
@@ -58,6 +61,43 @@ def as_file(report: dict[str, Any]) -> bytes:
 def is_ours(path: str) -> bool:
     """Say whether this file is a report of ours, even with its keys in another order."""
     return os.path.isfile(path) and (starts_like_ours(path) or read(path) is not None)
+
+
+def is_log(path: str) -> bool:
+    """Say whether a file holds the lines of `--report`. A report beside an output has several lines of its own."""
+    with suppress(OSError), open(path, "rb") as file:
+        return starts_like_ours(path) and load(file.readline()) is not None
+    return False
+
+
+def origin_of(task: Task, job: Job) -> str:
+    """Return a digest of the way from a task's output to its input.
+
+    It is the same from any working folder, and when both move together. It gives no folder's name away.
+    """
+    source, folder = os.path.realpath(job.locate(task.inputs[0])), os.path.dirname(job.locate(task.output))
+    with suppress(ValueError):  # On Windows no way leads to another drive.
+        source = os.path.relpath(source, os.path.realpath(folder))
+    return digest(os.fsencode(source))[:ORIGIN_DIGITS]
+
+
+def other_owner(task: Task, job: Job) -> str:
+    """Say what else the file at a task's output is the result of. The answer is empty if it is this task's."""
+    path = task.output + REPORT_SUFFIX
+    stored = read(path) if os.path.isfile(path) else None
+    if stored is None:
+        return "no report shows that we wrote it"
+    if stored["command"] != job.command:
+        return f"is a result of {stored['command']}"
+    source = stored["input"]
+    if "origin" in source:
+        has_same_path = source["origin"] == origin_of(task, job)
+    else:
+        has_same_path = os.path.realpath(source["path"]) == os.path.realpath(task.inputs[0])
+    with suppress(OSError):
+        if has_same_path or (os.path.isfile(task.inputs[0]) and source["sha256"] == file_digest(task.inputs[0])):
+            return ""
+    return f"is the result of another input, {source['path']}"
 
 
 def starts_like_ours(path: str) -> bool:

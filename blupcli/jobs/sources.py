@@ -1,5 +1,6 @@
 """What a task reads, and the format that it is to write."""
 
+import io
 import os
 import stat
 import sys
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from blupcli.errors import InputError
-from blupcli.formats import packing, registry
+from blupcli.formats import limits, packing, registry
 from blupcli.jobs.task import STREAM, Job, Task
 
 PIPE_PATIENCE = 3  # Seconds that a named pipe among several inputs may be without a writer.
@@ -27,18 +28,20 @@ def read_file(path: str, job: Job, role: str = "it") -> bytes:
     """Read a whole file, a pipe or standard input."""
     with reading(role):
         if path == STREAM:
-            return sys.stdin.buffer.read() if sys.stdin else b""
+            return limits.read(sys.stdin.buffer, job.reading) if sys.stdin else b""
         if job.has_several_inputs and stat.S_ISFIFO(os.stat(job.locate(path)).st_mode):
-            return _read_pipe(job.locate(path), role)
+            return _read_pipe(job.locate(path), role, job)
         with open(job.locate(path), "rb") as file:
-            return file.read()
+            status = os.fstat(file.fileno())
+            is_small = stat.S_ISREG(status.st_mode) and status.st_size < limits.memory() // limits.TEXT_COST
+            return file.read() if is_small else limits.read(file, job.reading)
 
 
 def read_unpacked(path: str, job: Job, role: str = "it") -> bytes:
     return packing.unpacked(read_file(path, job, role), job.reading)
 
 
-def _read_pipe(path: str, role: str) -> bytes:
+def _read_pipe(path: str, role: str, job: Job) -> bytes:
     """Read a named pipe, unless nothing writes to it. One that a shell's `*` has named must not hold up the batch."""
     with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as pipe:
         deadline = time.monotonic() + PIPE_PATIENCE
@@ -47,7 +50,7 @@ def _read_pipe(path: str, role: str) -> bytes:
                 raise InputError(f"{role} is a pipe that nothing writes to; remove it, or run it on its own")
             time.sleep(0.05)
         os.set_blocking(pipe.fileno(), True)
-        return (first or b"") + pipe.readall()
+        return (first or b"") + limits.read(io.BufferedReader(pipe), job.reading)
 
 
 def target_format(task: Task, *, is_table: bool) -> str | None:

@@ -43,7 +43,7 @@ def maker(command: str) -> Callable[[list[Source], Task, Job], Product]:
 
 
 def _staging(task: Task, job: Job) -> writing.Staging:
-    readers = Readers.of(job.locate(path) for path in task.inputs if path != STREAM)
+    readers = Readers.of((job.locate(path) for path in task.inputs if path != STREAM), job.locate(task.output))
     return writing.Staging(readers, job.locate(task.output) if task.converts else None)
 
 

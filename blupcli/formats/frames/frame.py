@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from blupcli.arrays import Array, cast
 from blupcli.errors import InputError
+from blupcli.formats.limits import check_columns
 from blupcli.formats.tables import axis_finding, export, header, picking, typed_cells
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.layouts import CURVES_JUDGED
@@ -27,6 +28,8 @@ class Frame(Tabular):
         super().__init__(options)
         if not arrow.num_rows or not arrow.num_columns:
             raise InputError("it has no rows; check the program that wrote it")
+        if not options.rows:
+            check_columns(arrow.num_columns)
         self.arrow, self.index = arrow, index
         cells = typed_cells.parse(arrow.columns, options.missing)
         self.parsed = cells.parsed

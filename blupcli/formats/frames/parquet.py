@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.document import check_size
 from blupcli.formats.frames.frame import Frame, pandas_index
+from blupcli.formats.limits import check_size
 from blupcli.formats.tables import typed_cells
 from blupcli.formats.tables.series import Series
 from blupcli.options import ReadOptions

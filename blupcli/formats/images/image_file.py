@@ -25,6 +25,7 @@ class ImageFile(Document):
     left_alone: list[dict[str, str]] = field(default_factory=list)  # Images that are no measurement, and why.
     channel_axis: int | None = None  # As an array was read.
     encode_proofreads: bool = False  # Whether `encode` reads its own result back.
+    is_unscaled: bool = False  # Whether its pictures have left the file's own scaling, and so its type.
 
     def __post_init__(self) -> None:
         self.signals = [signal for picture in self.pictures for signal in picture.signals]
@@ -60,7 +61,8 @@ class ImageFile(Document):
         self.__post_init__()
 
     def to_physical_units(self) -> None:
-        self.pictures = list(map(meaning.unscaled, self.pictures))
+        if any(picture.scale != (1, 0) for picture in self.pictures):
+            self.pictures, self.is_unscaled = list(map(meaning.unscaled, self.pictures)), True
         self.__post_init__()
 
     def write_beside(self, values: list[Array]) -> bytes:

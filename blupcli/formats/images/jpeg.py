@@ -3,21 +3,23 @@
 import io
 import struct
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
 from blupcli.errors import InputError
-from blupcli.formats.document import check_size
 from blupcli.formats.images import pillow
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
+from blupcli.formats.limits import check_size
 from blupcli.options import ReadOptions
 
 NEW_QUALITY, DEEP_QUALITY = 95, 100
 _FRAMES, _LOSSLESS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}, (0xC3, 0xC7, 0xCB, 0xCF)
 _END_OF_IMAGE = b"\xff\xd9"
+_MPF, _MP_ENTRIES = b"MPF\0", 0xB002
 _START_OF_SCAN, _ADOBE, _COMMENT = 0xDA, 0xEE, 0xFE
 
 
@@ -37,15 +39,15 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     }
     if settings["subsampling"] == -1 and image.mode == "RGB":
         settings["subsampling"] = 0  # One that Pillow cannot write; full chroma loses nothing.
-    kept, trailer, warnings = _beside_the_pixels(data)
+    kept = _metadata_of(data)
     mode, metadata = image.mode, pillow.metadata_of(image)
 
     def rewrite() -> bytes:
         if zlib.crc32(pixels.data) == original:
             return data  # Encoding it again could only lose.
-        return _joined(kept, _save(picture, mode, settings), trailer)
+        return _joined(data, kept, _save(picture, mode, settings))
 
-    return ImageFile("jpeg", [picture], rewrite, lambda: metadata, warnings)
+    return ImageFile("jpeg", [picture], rewrite, lambda: metadata)
 
 
 def _read_deep(data: bytes, frame: bytes, options: ReadOptions) -> ImageFile:
@@ -59,7 +61,7 @@ def _read_deep(data: bytes, frame: bytes, options: ReadOptions) -> ImageFile:
     if _END_OF_IMAGE not in _split(data)[1]:
         raise ValueError("it ends within its pixels")
     picture = Picture.of_channels(imagecodecs.jpeg8_decode(data), top=2**bits - 1)
-    kept, trailer, warnings = _beside_the_pixels(data)
+    kept, warnings = _metadata_of(data), []
     settings: dict[str, Any] = (
         {"lossless": True} if frame[1] in _LOSSLESS else {"level": DEEP_QUALITY, "subsampling": "444"}
     )
@@ -69,14 +71,33 @@ def _read_deep(data: bytes, frame: bytes, options: ReadOptions) -> ImageFile:
         warnings.append(f"it was compressed anew at quality {DEEP_QUALITY}, not with its own tables")
 
     def rewrite() -> bytes:
-        return _joined(kept, bytes(imagecodecs.jpeg8_encode(picture.plain, bitspersample=bits, **settings)), trailer)
+        return _joined(data, kept, bytes(imagecodecs.jpeg8_encode(picture.plain, bitspersample=bits, **settings)))
 
     return ImageFile("jpeg", [picture], rewrite, warnings=warnings)
 
 
-def _joined(metadata: list[bytes], encoded: bytes, trailer: bytes) -> bytes:
+def _joined(source: bytes, metadata: list[bytes], encoded: bytes) -> bytes:
+    """Put the source's metadata before a new image, and after it all that a camera had appended, such as a video."""
     coding, scans = _split(encoded)
-    return b"".join([encoded[:2], *metadata, *(part for part in coding if not _is_metadata(part)), scans, trailer])
+    image = bytearray().join([encoded[:2], *metadata, *(part for part in coding if not _is_metadata(part)), scans])
+    trailer = _split(source)[1].partition(_END_OF_IMAGE)[2]
+    for index in (segment for segment in metadata if segment[4:].startswith(_MPF)):
+        # Its offsets count from its own header, and lead past the first image.
+        shift = len(image) - image.index(index) - (len(source) - len(trailer) - source.index(index))
+        with suppress(struct.error):  # A damaged index leads nowhere, as before.
+            _move_images(memoryview(image)[image.index(index) + 4 + len(_MPF) :], len(image), shift)
+    return bytes(image) + trailer
+
+
+def _move_images(index: memoryview, first_size: int, shift: int) -> None:
+    """Bring the index of a Multi-Picture file (CIPA DC-007) up to date: a TIFF directory, and 16 bytes an image."""
+    order = "<" if bytes(index[:2]) == b"II" else ">"
+    (directory,) = struct.unpack_from(f"{order}I", index, 4)
+    for number in range(struct.unpack_from(f"{order}H", index, directory)[0]):
+        code, _, length, start = struct.unpack_from(f"{order}HHII", index, directory + 2 + 12 * number)
+        for entry in range(start, start + length, 16) if code == _MP_ENTRIES else ():
+            size, offset = struct.unpack_from(f"{order}II", index, entry + 4)
+            struct.pack_into(f"{order}II", index, entry + 4, *((size, offset + shift) if offset else (first_size, 0)))
 
 
 def encode(picture: Picture, metadata: Metadata) -> bytes:
@@ -97,16 +118,8 @@ def _save(picture: Picture, mode: str, settings: dict[str, Any]) -> bytes:
     return file.getvalue()
 
 
-def _beside_the_pixels(data: bytes) -> tuple[list[bytes], bytes, list[str]]:
-    """Return the metadata segments, what a camera appended after the image, and warnings."""
-    segments, scans = _split(data)
-    kept = [segment for segment in segments if _is_metadata(segment)]
-    indexes = [segment for segment in kept if segment[4:].startswith(b"MPF\0")]
-    if not indexes:
-        return kept, scans.partition(_END_OF_IMAGE)[2], []
-    # An index finds further images by offsets that the new pixels would shift.
-    warning = "its embedded extra images, such as a preview or a gain map, are not kept"
-    return [segment for segment in kept if segment not in indexes], b"", [warning]
+def _metadata_of(data: bytes) -> list[bytes]:
+    return [segment for segment in _split(data)[0] if _is_metadata(segment)]
 
 
 def _split(data: bytes) -> tuple[list[bytes], bytes]:

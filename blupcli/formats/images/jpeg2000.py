@@ -5,9 +5,9 @@ import struct
 import imagecodecs
 
 from blupcli.errors import InputError
-from blupcli.formats.document import check_size
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Picture
+from blupcli.formats.limits import check_size
 from blupcli.options import ReadOptions
 
 _COMMENT, _START_OF_TILE = b"\xff\x64", b"\xff\x90"

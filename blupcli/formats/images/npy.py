@@ -9,9 +9,9 @@ from numpy.lib import format as npy_format
 
 from blupcli.arrays import Array
 from blupcli.errors import InputError
-from blupcli.formats.document import check_size
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
+from blupcli.formats.limits import check_size
 from blupcli.formats.mapped import Mapped, Source, buffer_of, read_at, result_of
 from blupcli.options import ReadOptions
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from PIL import Image, ImageFile
 
-from blupcli.formats.document import check_size
 from blupcli.formats.images.picture import Metadata
+from blupcli.formats.limits import check_size
 from blupcli.options import ReadOptions
 
 _LIMIT_LOCK, _BLOCK_LOCK = threading.Lock(), threading.Lock()

@@ -13,9 +13,9 @@ import numpy as np
 from blupcli.arrays import Array, spans
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.document import check_size
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
+from blupcli.formats.limits import check_size
 from blupcli.options import ReadOptions
 
 Chunk: TypeAlias = tuple[bytes, bytes]

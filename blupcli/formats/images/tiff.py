@@ -3,19 +3,19 @@
 import io
 import math
 from collections.abc import Callable
-from itertools import filterfalse
 from typing import Any, BinaryIO, cast
 
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from blupcli.arrays import Array, thinned
+from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.document import check_size
-from blupcli.formats.images import tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
+from blupcli.formats.images import ome, tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
-from blupcli.formats.images.tiff_writing import NODATA, ORIENTATION, Settings
+from blupcli.formats.images.tiff_writing import NODATA, ORIENTATION
+from blupcli.formats.limits import check_size
 from blupcli.formats.mapped import Mapped, Source, readable
 from blupcli.options import ReadOptions
 
@@ -33,7 +33,10 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         is_partial = tiff_checks.lacks_planes(tiff)
     with tiff_patch.opened(file, plainly=is_partial) as tiff:
         levels = tiff_patch.levels_of(tiff)
-        is_patchable = all(map(_is_patchable, levels))
+        images = {index: level for index, level in enumerate(levels) if not _is_mask(level)}
+        if images and _is_patchable(max(images.values(), key=lambda level: level.nbytes)):
+            images = {index: level for index, level in images.items() if _is_patchable(level)}  # Not its thumbnails.
+        is_patchable = all(map(_is_patchable, images.values()))
         # A tile is decoded whole, however little of it the image takes.
         largest_page = max(max(level.keyframe.size, math.prod(level.keyframe.chunks)) for level in levels)
         samples = max(largest_page, sum(math.prod(level.shape) for level in levels))
@@ -41,25 +44,29 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         check_size(samples, options, largest_page if is_patchable and mapped else None)
         for level in levels:
             tiff_checks.check_level(level, tiff.filehandle.size)
-        metadata = _metadata(levels[0].keyframe)
+        if not images:
+            raise InputError("it holds only a mask, which is no image to denoise; leave it out")
+        metadata = _metadata(next(iter(images.values())).keyframe)
         if is_patchable:
-            document = _patched_in_place(file, mapped, levels, metadata, is_partial)
+            document = _patched_in_place(file, mapped, levels, images, metadata, is_partial)
         elif (substitutes := tiff_palettes.grey_substitutes(levels)) is not None:
-            document = _patched_in_place(file, mapped, levels, metadata, is_partial)
-            for picture, level in zip(document.pictures, filterfalse(_is_mask, levels), strict=True):
+            document = _patched_in_place(file, mapped, levels, images, metadata, is_partial)
+            for picture, level in zip(document.pictures, images.values(), strict=True):
                 picture.substitutes = substitutes if level.keyframe.photometric == PHOTOMETRIC.PALETTE else None
         else:
             document = _widened(levels, metadata)
-    if is_partial:
+        is_in_a_set = ome.names_other_files(tiff.pages.first)
+    if is_in_a_set:
+        document.warnings.append(ome.PART_OF_A_SET)
+    elif is_partial:
         document.warnings.append("its description names planes that are not in this file; those that are were used")
     return document
 
 
 def _patched_in_place(
-    file: BinaryIO, mapped: Mapped | None, levels: list[Any], metadata: Metadata, plainly: bool
+    file: BinaryIO, mapped: Mapped | None, levels: list[Any], images: dict[int, Any], metadata: Metadata, plainly: bool
 ) -> ImageFile:
-    """Make the document of a file whose pixels are replaced where they lie."""
-    images = {index: level for index, level in enumerate(levels) if not _is_mask(level)}
+    """Make the document of a file whose pixels are replaced where they lie. `images` are the levels to denoise."""
     if mapped:
         arrays = _mapped_pixels(images, mapped)
     else:
@@ -67,6 +74,7 @@ def _patched_in_place(
     pictures = [_picture(levels[index], array, index if len(arrays) > 1 else None) for index, array in arrays.items()]
     for picture in pictures:
         picture.is_mapped = mapped is not None
+        _hide_masked(picture, levels)
     warnings = sorted({warning for index in arrays if (warning := tiff_patch.storage_warning(levels[index].keyframe))})
     pending = {
         index: array for index, array in arrays.items() if not (mapped and tiff_patch.is_contiguous(levels[index]))
@@ -82,13 +90,27 @@ def _patched_in_place(
             raise read_back.mismatch(str(error)) from error
         return mapped or cast(io.BytesIO, file).getvalue()
 
-    settings = [_portable(levels[index]) for index in arrays]
-
     def encode_anew(retyped: list[Picture]) -> bytes:
-        warnings.append("it was written anew for its new type: private tags, tiles and compression are not kept")
-        return tiff_writing.write(list(zip(retyped, map(tiff_writing.for_new_type, settings, retyped), strict=True)))
+        warnings.append("it was written anew for its new type: EXIF and GPS directories are not kept")
+        with tiff_patch.opened(file, plainly=plainly) as tiff:
+            return tiff_writing.write_like(tiff_patch.levels_of(tiff), dict(zip(images, retyped, strict=True)))
 
-    return ImageFile("tiff", pictures, patch, lambda: metadata, warnings, encode_anew, encode_proofreads=True)
+    document = ImageFile("tiff", pictures, patch, lambda: metadata, warnings, encode_anew, encode_proofreads=True)
+    document.left_alone = [
+        {"name": f"image {index + 1}", "reason": "it is a thumbnail or an overlay with a palette or few bits"}
+        for index, level in enumerate(levels)
+        if index not in images and not _is_mask(level)
+    ]
+    return document
+
+
+def _hide_masked(picture: Picture, levels: list[Any]) -> None:
+    """Take as gaps what a mask of the picture's own size hides, as that of a GeoTIFF does."""
+    for mask in filter(_is_mask, levels):
+        if mask.shape == picture.pixels.shape[-3:-1] and not (is_valid := mask.asarray(maxworkers=1) != 0).all():
+            hidden = np.broadcast_to(~is_valid[..., None], picture.pixels.shape)
+            picture.hidden = hidden if picture.hidden is None else hidden | picture.hidden
+            return
 
 
 def _mapped_pixels(levels: dict[int, Any], mapped: Mapped) -> dict[int, Array]:
@@ -148,15 +170,13 @@ def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
         elif page.bitspersample < 8:
             picture.pixels = picture.pixels.astype(np.uint8) * np.uint8(255 // (2**page.bitspersample - 1))
             picture.top = None
-        pages.append((picture, _portable(level)))
-    warnings = ["it had a palette or under 8 bits a sample, and was widened to 8; private tags are not kept"]
+        pages.append((picture, tiff_writing.settings_of(level.keyframe)))
+    warnings = [
+        "it had a palette or under 8 bits a sample, and was widened to 8; EXIF and GPS directories are not kept"
+    ]
     pictures = [picture for picture, _ in pages]
-    return ImageFile("tiff", pictures, lambda: tiff_writing.write(pages), lambda: metadata, warnings)
-
-
-def _portable(level: Any) -> Settings:
-    page = level.keyframe
-    return tiff_writing.settings_of(page, is_ycbcr=_space(page, page.samplesperpixel) == "ycbcr")
+    order = levels[0].parent.byteorder
+    return ImageFile("tiff", pictures, lambda: tiff_writing.write(pages, order), lambda: metadata, warnings)
 
 
 def _picture(level: Any, pixels: Array, index: int | None) -> Picture:

@@ -10,8 +10,9 @@ import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from blupcli.arrays import Array
+from blupcli.formats.images import ome
 
-_LOSSLESS = (1, 5, 8, 32773, 32946, 34925, 50000)  # None, LZW, Deflate, PackBits, Deflate, LZMA, Zstandard.
+LOSSLESS = (1, 5, 8, 32773, 32946, 34925, 50000)  # None, LZW, Deflate, PackBits, Deflate, LZMA, Zstandard.
 _BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER, _PREDICTOR, _JPEG_TABLES, _SUBSAMPLING = (
     258,
     259,
@@ -32,7 +33,7 @@ def levels_of(tiff: tifffile.TiffFile) -> list[Any]:
 
 def storage_warning(page: Any) -> str | None:
     """Say how a page's storage will change when it is written back, if it will."""
-    if page.compression not in _LOSSLESS:
+    if page.compression not in LOSSLESS:
         return f"its {getattr(page.compression, 'name', page.compression)} compression was replaced by lossless Deflate"
     if _is_packed(page):
         return f"it had {page.bitspersample}-bit samples, and was widened to {8 * page.dtype.itemsize}, unscaled"
@@ -59,6 +60,7 @@ def patch(file: BinaryIO, arrays: dict[int, Array], after_page: Callable[[], Non
     """Replace pixels in the file. `arrays` has the new ones of some of `levels_of`, by index."""
     with opened(file, plainly=plainly) as tiff:
         levels, rewrites = levels_of(tiff), []
+        ome.forget_own_name(file, tiff.pages.first)
         for index, pixels in arrays.items():
             level = levels[index]
             if is_contiguous(level):
@@ -153,7 +155,7 @@ def _encode(page: Any, pixels: Array, byteorder: Any) -> tuple[list[bytes], dict
 
     They are lifted from a scratch file, which leaves the codecs and predictors to tifffile.
     """
-    compression = page.compression if page.compression in _LOSSLESS else COMPRESSION.ADOBE_DEFLATE
+    compression = page.compression if page.compression in LOSSLESS else COMPRESSION.ADOBE_DEFLATE
     predictor = page.predictor if compression == page.compression != COMPRESSION.NONE and not _is_packed(page) else 1
     if predictor == 2 and pixels.dtype.kind == "f":
         pixels = pixels.view(f"u{pixels.itemsize}")  # This predictor takes differences of the bits.

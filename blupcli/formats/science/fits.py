@@ -184,7 +184,10 @@ def _retyped(buffer: Buffer, unit: _Unit, picture: Picture) -> bytearray:
         values[values == picture.nodata] = np.nan
     samples = plain.as_floats(values, ">", "FITS", ("float32", "float64"))
     new = bytearray(buffer[unit.start : unit.data]) + samples.ljust(_padded(len(samples)), b"\0")
-    for key, card in (("BITPIX", fits.Card("BITPIX", -8 * values.itemsize).image), ("BLANK", " " * CARD)):
+    cards = {"BITPIX": -8 * values.itemsize, "BSCALE": picture.scale[0], "BZERO": picture.scale[1]}
+    for key, card in (
+        {key: fits.Card(key, value).image for key, value in cards.items()} | {"BLANK": " " * CARD}
+    ).items():
         if (place := _card_at(new, 0, key, unit.data - unit.start)) >= 0:
             new[place : place + CARD] = card.encode()
     _update(b"", new, _Unit(unit.header, 0, unit.data - unit.start, len(new)), picture)

@@ -14,7 +14,8 @@ from blupcli.formats.mapped import Source, buffer_of, read_at, result_of
 from blupcli.formats.science import plain
 from blupcli.options import ReadOptions
 
-_LABELS, _SURFACES = (1002, 1003), range(3000, 3100)  # Codes of intent.
+# Codes of intent that are intensities: none, an estimate, a number without a unit, and a time series.
+_INTENSITIES = (0, 1001, 1011, 2001)
 
 
 def read(data: Source, options: ReadOptions) -> ImageFile:
@@ -22,8 +23,11 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
     head = read_at(data, 0, nibabel.Nifti2Header.sizeof_hdr)
     kind: Any = nibabel.Nifti2Header if head[4:7] == b"n+2" else nibabel.Nifti1Header
     header = kind(head[: kind.sizeof_hdr], check=False)
-    if header["intent_code"] in _LABELS or header["intent_code"] in _SURFACES:
-        raise InputError("it holds labels or a surface's values, which are no image to denoise; leave it out")
+    if (code := int(header["intent_code"])) not in _INTENSITIES:
+        intent = nibabel.nifti1.intent_codes.label.get(code, code)
+        raise InputError(
+            f"its intent is '{intent}', and labels, indices, vectors and statistics are no picture; leave it out"
+        )
     start = max(header.get_data_offset(), kind.single_vox_offset)
     # The first axis is the fastest, so the last ones here are the rows and columns of a slice.
     shape, dtype = header.get_data_shape()[::-1], header.get_data_dtype()
@@ -37,6 +41,7 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         pixels = pictures[0].plain
         samples = plain.as_floats(pixels, header.endianness, "NIfTI", ("float32", "float64"))
         header.set_data_dtype(np.dtype(pixels.dtype.name))
+        header.set_slope_inter(*pictures[0].scale)
         return bytes(header.binaryblock + buffer[kind.sizeof_hdr : start] + samples + buffer[start + values.nbytes :])
 
     def encode_one_run(run: Picture) -> bytes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from blupcli.arrays import Array, spans
 from blupcli.errors import InputError
-from blupcli.formats.document import check_size
+from blupcli.formats.limits import check_size
 from blupcli.formats.mapped import Mapped, Source, release, size_of
 from blupcli.options import ReadOptions
 

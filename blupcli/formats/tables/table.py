@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, median
 from blupcli.errors import InputError
-from blupcli.formats.document import check_size
+from blupcli.formats.limits import CELL_COST, check_columns, check_size
 from blupcli.formats.tables import (
     advice,
     block,
@@ -48,7 +48,7 @@ class Table(Tabular):
         self.skipped, data = _split_off(self.encoding.narrowed(data), self.skipped_lines)
         self.delimiter, self.decimal = dialect.detect(data, options.delimiter, options.decimal)
         self.cells = cells.split(data, self.delimiter)
-        check_size(int(np.count_nonzero(self.cells.ends > self.cells.starts)), options)
+        check_size(int(np.count_nonzero(self.cells.ends > self.cells.starts)), options, cost=CELL_COST)
         self.parsed = parsing.parse(self.cells, self.decimal, options.missing)
         found = block.find(self.parsed)
         if found is None:
@@ -58,9 +58,11 @@ class Table(Tabular):
             self.refuse_lookalikes([])
         first_byte = self.cells.starts[self.cells.firsts[self.block.rows[0]]]
         self.preamble = (self.skipped + data[:first_byte])[-PREAMBLE:]
+        is_one_long_row = len(self.block.rows) == 1 and self.cells.widths[self.block.rows[0]] >= LONG_ROW
+        if not (options.rows or is_one_long_row):
+            check_columns(int(median(self.cells.widths[self.block.rows])))
         self.names = header.read_names(self.cells, self.block, self.encoding, spaced=self.delimiter == cells.SPACES)
         self.declares_integers = declarations.whole_numbers(self.preamble)
-        is_one_long_row = len(self.block.rows) == 1 and len(self.names) >= LONG_ROW
         if options.rows or is_one_long_row:
             self._take_rows()
         else:

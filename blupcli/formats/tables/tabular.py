@@ -236,6 +236,7 @@ class Tabular(TableDocument):
                 positions = self._positions_of(one) if one.axis else None
                 starts[key] = None if positions is None else stretches.starts_of(positions)
             is_named = self.options.rows if self.by_rows else self.columns[one.place["column"] - 1].is_picked
+            is_named |= self.errors is not None  # Then the user has said what its noise is.
             is_plain = self.layout == Layout.COLUMNS
             own = {name: codes[one.rows] for name, codes in labels.items()} if is_plain else {}
             told.append(replace(signal, stretch_starts=starts[key], is_guessed=not is_named, labels=own))

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from blupcli.formats.workbooks.sheet_xml import Area, Formula, Place
 
 MOST_NESTED_NAMES = 8
-_TEXT_OR_ERROR = re.compile(r'"[^"]*"|#[A-Z/0]+[!?]?')
+_TEXT_OR_ERROR = re.compile(r"""('[^']*')|"[^"]*"|#[A-Z/0]+[!?]?""")  # A sheet's quoted name may hold either.
 _SHEET = r"(?:'((?:[^']|'')+)'|([\w.]+))!"
 _CELL, _COLUMNS, _ROWS = r"\$?[A-Z]{1,3}\$?\d+", r"\$?[A-Z]{1,3}:\$?[A-Z]{1,3}", r"\$?\d+:\$?\d+"
 _REFERENCE = re.compile(rf"(?<![\w.])(?:{_SHEET})?({_CELL}(?::{_CELL})?|{_COLUMNS}|{_ROWS})(?![\w(.])")
@@ -77,9 +77,11 @@ def _references(formula: Formula, sheet: str, names: dict[str, str]) -> list[Ref
     if not text:  # A what-if table.
         return None
     for _ in range(MOST_NESTED_NAMES):
-        text = _TEXT_OR_ERROR.sub(" ", text)
+        text = _TEXT_OR_ERROR.sub(lambda found: found[1] or " ", text)
         for quoted, plain, cells in _REFERENCE.findall(text):
             references.append(((quoted.replace("''", "'") or plain or sheet).lower(), Area.of(cells, shift)))
+        if any(re.search(r"[:\[]", name) for name, _ in references):  # A range of sheets, or another workbook.
+            return None
         rest = _REFERENCE.sub(" ", text)
         used = {name.lower() for name in _NAME.findall(rest)} - {"true", "false"}
         if _UNKNOWN_REACH.search(rest) or not used <= set(names):

@@ -12,7 +12,8 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.document import Document, check_size
+from blupcli.formats.document import Document
+from blupcli.formats.limits import check_size
 from blupcli.formats.tables import sections
 from blupcli.formats.tables.several import SeveralTables
 from blupcli.formats.tables.table import Table

@@ -26,7 +26,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     plan = plan_of(job, is_table=is_table)
     description = document.describe()
     target = target_format(task, is_table=is_table)
-    if target not in (None, description["format"]):
+    if target not in (None, description["format"]) or plan.options.dtype:
         document.to_physical_units()
     signals = document.signals
     if plan.options.hum or plan.options.smooth or len(signals) <= MOST_HINTED:

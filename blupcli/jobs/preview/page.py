@@ -43,7 +43,7 @@ def write(
             text = _render(path, tried, trials.left_out)
     except Exception as error:
         raise InputError(f"{path}: {work.cause_of(error)}") from error
-    with writing.Staging(Readers.of([path]), output) as staging:
+    with writing.Staging(Readers.of([path], target), output) as staging:
         staging.write(target, text.encode("utf-8", "backslashreplace"))
         staging.commit([target])
     return target, [trial.flags for trial in tried]

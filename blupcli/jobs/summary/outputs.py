@@ -43,7 +43,7 @@ def write(path: str, inputs: list[Input], *, force: bool) -> None:
         from blupcli.jobs.summary import page
 
         text = page.render(inputs)
-    with writing.Staging(Readers.of(files), path) as staging:
+    with writing.Staging(Readers.of(files, path), path) as staging:
         staging.write(path, text.encode("utf-8", "backslashreplace"))
         staging.commit([path])
 
