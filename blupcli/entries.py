@@ -89,6 +89,7 @@ class Smooth(TypedDict):
     asked: float | str
     samples: float
     rate: float | None  # Samples a second, if they were needed.
+    best: bool
 
 
 class Finding(TypedDict):

@@ -179,7 +179,7 @@ class BaselineOptions(Basis):
     method: str | None = None
     best: bool = False
     despike: bool = False
-    align: bool = False
+    align: bool | None = None  # None aligns the runs if they have clearly moved.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -82,7 +82,7 @@ def denoise(
         It is in samples or pixels, like a moving mean's, or a time or a frequency: "80ms", "15d", "5Hz".
     channel_axis
         The axis, or an xarray dimension's name, that holds separate signals or an image's channels. Without it, a
-        last axis of three after two others is red, green and blue.
+        last axis of three after two others is red, green and blue, and a fourth value there is alpha, which stays.
     columns, axis, group
         A table's signals, its time or position, and the columns whose values each name one signal. All three are
         detected, and a time index is the axis. `group="none"` takes each column as one series.
@@ -199,7 +199,7 @@ def baseline(
     primary_level: int | None = None,
     boundary: Boundary | None = None,
     despike: bool = False,
-    align: bool = False,
+    align: bool | None = None,
 ) -> Result:
     """Estimate one signal or image from many noisy runs of it (VERTISHRINK).
 
@@ -221,7 +221,8 @@ def baseline(
     despike
         Leave out the spikes that the other runs do not have.
     align
-        First shift every run onto the first, by fractions of a sample or pixel.
+        Runs that have clearly moved are first shifted onto the first that has a signal, by fractions of a sample or
+        pixel. True also undoes the smaller shifts that the data bears out, and False none.
     channel_axis
         The axis of `runs` that holds separate signals or an image's channels.
     columns, axis, group

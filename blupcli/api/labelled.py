@@ -2,9 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from blupcli.api import arguments
 from blupcli.arrays import Array
 from blupcli.errors import UsageError
+
+_PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 
 
 def is_labelled(data: Any) -> bool:
@@ -31,8 +35,9 @@ def sampling(data: Any, channel_axis: int | None) -> tuple[float | None, list[st
     dimension = data.dims[0 if channel_axis is None else (channel_axis + 1) % 2]
     if dimension not in data.coords or (coordinate := data.coords[dimension]).dtype.kind not in "fiumM":
         return None, []
-    name, positions = str(dimension), arguments.points(coordinate.values, "the coordinate").offsets
-    unit = rates.seconds_in_unit([name, str(coordinate.attrs.get("units", ""))])
+    points = arguments.points(coordinate.values, "the coordinate")
+    name, positions = str(dimension), points.offsets
+    unit = rates.seconds_in_unit([name, str(coordinate.attrs.get("units", ""))], float(points.since(0)[0]))
     rate = rates.rate_of(positions, 1.0 if coordinate.dtype.kind in "mM" else unit, name)
     return rate, list(filter(None, [advice.about_axis(name, positions)]))
 
@@ -41,7 +46,11 @@ def like(data: Any, values: Array) -> Any:
     """Give `values` the labels of `data`. With one axis fewer, they stand for all of the first dimension."""
     if values.ndim < data.ndim:
         data = data.isel({data.dims[0]: 0}, drop=True)
-    return data.copy(data=values)
+    result = data.copy(data=values)
+    if values.dtype.kind == "f" and np.dtype(result.encoding.get("dtype", float)).kind != "f":
+        # Saving it with the input's packing would round the result to the input's steps again.
+        result.encoding = {key: value for key, value in result.encoding.items() if key not in _PACKING}
+    return result
 
 
 def at_points(data: Any, points: Array, values: Array) -> Any:

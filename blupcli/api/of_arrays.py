@@ -1,6 +1,5 @@
 """`denoise` for arrays, plain or labelled."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blupcli.api import arguments, labelled
-from blupcli.arrays import Array
+from blupcli.arrays import Array, converted
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.messages import SHORT_STREAM
@@ -24,6 +23,8 @@ def denoise(data: Any, plan: Plan, channel_axis: int | None, errors: Any, noise_
         refuse_for_complex(options, errors)
         return _of_complex(np.asanyarray(data), channel_axis, noise_sample, plan)
     signal = replace(arguments.signal(data, "data", channel_axis), may_be_table=True)
+    if plan.may_be_colour and channel_axis is None and signal.values.shape[2:] == (4,) and errors is None:
+        return _with_alpha(signal, plan, noise_sample)
     if plan.may_be_colour:
         signal = arguments.with_colours(signal, 2)
     is_series = signal.values.ndim - (signal.channel_axis is not None) == 1
@@ -42,11 +43,20 @@ def denoise(data: Any, plan: Plan, channel_axis: int | None, errors: Any, noise_
         done = denoise_signals([signal], plan, blanks=blanks)
     else:
         done = with_lag(signal, options)
-    if channel_axis is None and signal.values.ndim == 3 and signal.values.shape[-1] == 4:
-        done.warnings.append("its shape is that of a colour image with alpha; if it is one, pass channel_axis=-1")
-        warnings.warn(done.warnings[-1], stacklevel=3)
     values = done.values[0] if signal.missing is None else np.ma.array(done.values[0], mask=signal.missing.copy())
     return Result(values, done.entries, spacing + done.warnings, hints=done.hints, findings=done.findings)
+
+
+def _with_alpha(image: Signal, plan: Plan, noise_sample: ArrayLike | None) -> Result:
+    """Take a last axis of four as a file does: alpha stays, and what is fully transparent is a gap."""
+    alpha = image.values[..., 3:]
+    hidden = image.gaps()[..., :3] | ((alpha == 0) & alpha.any())
+    colours = np.ma.array(image.values[..., :3], mask=hidden)
+    blank = None if noise_sample is None else np.asanyarray(noise_sample)[..., :3]
+    result = denoise(colours, plan, -1, None, blank)
+    values = np.concatenate([np.ma.getdata(result.values), converted(alpha, result.values.dtype)], axis=-1)
+    values = values if image.missing is None else np.ma.array(values, mask=image.missing.copy())
+    return replace(result, values=values, data=values)
 
 
 def refuse_for_complex(options: DenoiseOptions, errors: Any) -> None:

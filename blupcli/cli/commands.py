@@ -181,7 +181,11 @@ def method_of(given: dict[str, Any]) -> DenoiseOptions:
         help="Shrink toward this file's signal, not toward zero.",
     ),
     switch("--despike", help="Leave out the spikes that the other runs do not have."),
-    switch("--align", help="First shift every run onto the first, by fractions of a sample or pixel."),
+    click.option(
+        "--align/--no-align",
+        default=None,
+        help="Undo every shift between the runs that the data bears out, or none.  [default: the clear ones]",
+    ),
 )
 @flags.shared(SHRINKAGE_LEVEL)
 def baseline(**given: Any) -> int:

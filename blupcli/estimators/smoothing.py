@@ -24,6 +24,7 @@ OCTAVES, FIRMNESS = (0, 1, 2, 3), (3.0, 2.0, 2.0, 0.0)
 IN_BLOCKS = 0.7  # On δ. The block rule averages a signal's step with its small neighbours, and would round it.
 RECURRING = 1.5  # Times the largest coefficient that most stretches of one width have, such as the edge of a stair.
 SPARSE = 0.1  # Of a band's root mean square: the least that is reported as its noise.
+SLOWER = (2.0, 5.0)  # The power that a moving mean keeps over what it takes: of red noise, and of a tone that stays.
 CELL = {1: 8, 2: 8, 3: 4}  # Widths along each axis, by number of axes. A place's noise is that of three such cells.
 SHIFTS = {1: (16, 32), 2: (4, 8), 3: (2, 4)}  # By number of axes: usually, and for `--best`.
 BEST_RULES = ("blup", "block")  # `--best` takes turns in an image: one is better at points, the other on slopes.
@@ -58,8 +59,29 @@ def shrink(values: Array, width: float, options: DenoiseOptions) -> Entry:
         for removed, entry in (threads.each if values.size > THREADED_FROM else map)(removed_at, offsets[pair]):
             total += removed
             entries.append(entry)
-    values -= total / count
+    total /= count
+    values -= total - _slower_tones(total, width) if values.ndim == 1 else total
     return entries[0] | {"method": "smooth", "rule": options.rule or "blup", "shifts": count}
+
+
+def _slower_tones(removed: Array, width: float) -> Array:
+    """Return what a moving mean would have kept of a removal, where that is most of it.
+
+    A tone a few widths long leaks into the finer bands, and so raises the thresholds of its own. Noise, even red
+    noise, is not so much slower than the width.
+    """
+    slow = _box_mean(removed, width)
+    unit = abs(removed).max() or 1
+    window = 3 * CELL[1] * width
+    powers = [_box_mean(np.square(part / unit), window) for part in (slow, removed - slow)]
+    return np.asarray(slow * np.interp(powers[0] / (powers[1] + 1e-12), SLOWER, (0, 1)))
+
+
+def _box_mean(values: Array, width: float) -> Array:
+    """Take a centred moving mean of any width, whole or not. It narrows at the ends."""
+    edges, sums = np.arange(len(values) + 1), np.append(0, values.cumsum())
+    starts, stops = ((edges[:-1] + 0.5 + side * width / 2).clip(0, len(values)) for side in (-1, 1))
+    return np.asarray((np.interp(stops, edges, sums) - np.interp(starts, edges, sums)) / (stops - starts))
 
 
 def steady_deviations(tiles: Array, width: float) -> Array:

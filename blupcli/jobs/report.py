@@ -75,9 +75,9 @@ def origin_of(task: Task, job: Job) -> str:
 
     It is the same from any working folder, and when both move together. It gives no folder's name away.
     """
-    source, folder = os.path.realpath(job.locate(task.inputs[0])), os.path.dirname(job.locate(task.output))
+    source, folder = os.path.abspath(job.locate(task.inputs[0])), os.path.dirname(job.locate(task.output))
     with suppress(ValueError):  # On Windows no way leads to another drive.
-        source = os.path.relpath(source, os.path.realpath(folder))
+        source = os.path.relpath(source, folder or ".")
     return digest(os.fsencode(source))[:ORIGIN_DIGITS]
 
 

@@ -19,12 +19,14 @@ from blupcli.noise.model import Noise
 from blupcli.options import BaselineOptions, DenoiseOptions
 from blupcli.pipeline.denoising import denoise_signals
 from blupcli.pipeline.plan import Plan
-from blupcli.pipeline.recognise import mosaics, plateaus
-from blupcli.pipeline.repeats import Runs, correlated_noises, has_unshared_peak, noise_levels
+from blupcli.pipeline.recognise import mosaics
+from blupcli.pipeline.repeats import Runs, correlated_noises, has_unshared_peak, noise_levels, refuse_other_units
 from blupcli.pipeline.review import estimates, findings
-from blupcli.pipeline.steps import moving_runs, outliers
+from blupcli.pipeline.steps import angles, moving_runs, outliers, storing, table
 
-UNEVEN_RUNS = 4  # The factor between the noise of two runs, from which they are probably in other units.
+UNEVEN_RUNS = 4  # The factor between the noise of two runs, from which they should not count the same.
+GUARDS = ("plateaus", "limits", "zeros")  # Steps of `denoise`, which `--best` takes by itself.
+MOST_COMPARED = 16  # Runs that are searched for angles.
 
 
 @threads.serial_blas()
@@ -62,6 +64,8 @@ def _of_plain_runs(runs: Signal, options: BaselineOptions, prior: Array | None) 
     if (axes := runs.values.ndim - 1 - (runs.channel_axis is not None)) > 3:
         raise InputError(f"each run has {axes} axes, and at most 3 can be transformed; split the file")
     first = runs.values[0]
+    runs, period, start = _unwrapped(runs)
+    refuse_other_units(runs)
     runs, steps, warnings = _prepared(runs, options)
     stack = Runs(runs, prior)
     shape = stack.mean.shape[1:]
@@ -72,7 +76,13 @@ def _of_plain_runs(runs: Signal, options: BaselineOptions, prior: Array | None) 
     elif options.best:
         found = _denoised_mean(stack)
     else:
-        found = _vertishrink(stack, options)
+        with table.around(Signal(stack.mean + stack.prior, channel_axis=0), GUARDS) as state:
+            found = _vertishrink(stack, options)
+            state.values[...] = found.values + stack.prior
+        found = replace(found, values=state.values - stack.prior)
+        steps += table.taken(state)
+    if period:
+        steps.insert(0, {"step": "angles", "period": period})
     entries = []
     changes = np.array([list(map(estimates.removed_from, run, found.values)) for run in stack])
     for channel, (name, chosen) in enumerate(zip(stack.names, found.signals, strict=True)):
@@ -81,22 +91,53 @@ def _of_plain_runs(runs: Signal, options: BaselineOptions, prior: Array | None) 
         if steps:
             entries[-1]["steps"] = steps
     remarks = _findings(stack, found.values[0], entries[0], options)
-    return Result(stack.restore(found.values, first), entries, warnings + found.warnings, findings=remarks)
+    values = stack.restore(found.values, first, keeps_fractions=_needs_fractions(stack, entries[0], options))
+    if period:
+        values = ((values - start) % period + start).astype(values.dtype)
+    return Result(values, entries, warnings + found.warnings, findings=remarks)
+
+
+def _unwrapped(runs: Signal) -> tuple[Signal, float | None, float]:
+    """Unwrap runs of angles. Also returns their period, or None if they are no angles, and their interval's start."""
+    is_signal = runs.values.ndim == 2
+    if runs.channel_axis is not None or not (is_signal or runs.values.dtype.kind == "f"):
+        return runs, None, 0
+    some = runs.values[:MOST_COMPARED].T.astype(float) if is_signal else runs.values[0]
+    if is_signal:  # To and fro across the runs, since one may stay at 355° and another at 5°.
+        some[1::2] = some[1::2, ::-1]
+    period = angles.period_of(some if np.isfinite(some).all() and not is_signal else some[np.isfinite(some)])
+    if period is None:
+        return runs, None, 0
+    values, start = angles.side_by_side(np.where(runs.gaps(), np.nan, runs.values), period)
+    return replace(runs, values=values), period, start
+
+
+def _needs_fractions(runs: Runs, entry: Entry, options: BaselineOptions) -> bool:
+    """Say whether whole numbers would undo the work, as they do for a dim image of counts."""
+    if not entry["noise"] or runs.is_colour:
+        return False
+    return 0 < _noise_of_mean(runs, entry, options) < 1 and storing.is_dim(runs.mean + runs.prior)
+
+
+def _noise_of_mean(runs: Runs, entry: Entry, options: BaselineOptions) -> float:
+    return float((entry["noise"] or {})["rms"] / (1 if options.best else math.sqrt(runs.count)))
 
 
 def _prepared(runs: Signal, options: BaselineOptions) -> tuple[Signal, list[Facts], list[str]]:
-    """Align the runs and leave out their spikes, as far as that is asked. Returns them, the steps and any warnings."""
+    """Align the runs and leave out their spikes, as far as is called for. Returns them, the steps and any warnings."""
     steps: list[Facts] = []
-    if options.align:
+    have_moved = not options.align and moving_runs.have_moved(runs)
+    aligns = have_moved if options.align is None else options.align
+    if aligns:
         shifts = moving_runs.shifts_of(runs, has_spikes=options.despike)
         steps.append({"step": "align", "shifts": shifts.round(3).tolist()})
-    if options.align and options.despike:  # Spikes show only among aligned runs, and a fraction would smear them.
+    if aligns and options.despike:  # Spikes show only among aligned runs, and a fraction would smear them.
         runs, shifts = moving_runs.moved(runs, np.rint(shifts)), shifts - np.rint(shifts)
     if options.despike:
         runs, spikes = outliers.in_runs(runs)
         steps.append(spikes)
-    if not options.align:
-        return runs, steps, [moving_runs.MOVED] * moving_runs.have_moved(runs)
+    if not aligns:
+        return runs, steps, [moving_runs.MOVED] * have_moved
     runs = moving_runs.moved(runs, shifts)
     return runs, steps, [moving_runs.MOVED_OTHERWISE] * moving_runs.have_moved(runs)
 
@@ -107,7 +148,7 @@ def _findings(runs: Runs, estimate: Array, entry: Entry, options: BaselineOption
         return []
     prior = np.broadcast_to(runs.prior, runs.mean.shape)[0]
     mean = np.where(runs.unknown[0], np.nan, runs.mean[0] + prior)
-    rms = entry["noise"]["rms"] / (1 if options.best else math.sqrt(runs.count))
+    rms = _noise_of_mean(runs, entry, options)
     found = estimates.findings_of(
         mean, estimate + prior, Noise(rms), entry["name"], despike=options.despike, doubt=False
     )
@@ -150,7 +191,4 @@ def _vertishrink(runs: Runs, options: BaselineOptions) -> Result:
     removed, entries = vertishrink.removed_from_mean(mean, whole_runs(), runs.count, noises, transform, method)
     if runs.is_colour:
         removed = colour.mix(removed, colour.BASIS.T)
-    for channel, plateau in zip(removed, plateaus.find(runs.mean, None), strict=True):
-        if plateau is not None:
-            channel[plateau] = 0
     return Result(runs.mean - removed, entries, warnings)

@@ -112,7 +112,9 @@ class Plan:
             return plan
         first, basis = own[0], own[0].recipe and own[0].recipe.transform
         # `--jv` may have chosen a short wavelet after the trend was taken out.
-        suits_trend = not basis or first.has_step("trend") or _suits_trend(basis.wavelet, basis.boundary)
+        suits_trend = first.has_step("trend") or (
+            _suits_trend(basis.wavelet, basis.boundary) if basis else self.levels_ends
+        )
         return replace(
             plan,
             takes_holds=first.has_step("holds"),

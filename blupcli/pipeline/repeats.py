@@ -7,8 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from blupcli.arrays import Array, any_channel, cast, channels_first
+from blupcli.arrays import Array, any_channel, cast, centre, channels_first
 from blupcli.data import Signal
+from blupcli.errors import InputError
 from blupcli.estimators import alignment
 from blupcli.estimators.basis import SHORTEST
 from blupcli.filling import interpolate
@@ -20,6 +21,8 @@ from blupcli.pipeline import pieces
 OFFSET_ROUNDS = 3
 MOST_MEASURED = 4  # Runs whose differences from the mean show the noise's spectrum.
 UNSHARED = 10  # Deviations of one run from the mean.
+COMPARED = 1 << 14  # Samples of each run.
+OTHER_UNITS, SHARED = 6, 0.3  # The factor between two runs, and the least correlation that shows one course.
 
 
 class Runs:
@@ -52,12 +55,17 @@ class Runs:
         """Return a copy of the channels, mixed if they are colours."""
         return colour.opponent(channels) if self.is_colour else channels.copy()
 
-    def restore(self, estimate: Array, first: Array) -> Array:
-        """Give an estimate the prior, and the layout and the type of the `first` run as it was given."""
+    def restore(self, estimate: Array, first: Array, *, keeps_fractions: bool) -> Array:
+        """Give an estimate the prior, and the layout and the type of the `first` run as it was given.
+
+        Integers become floats in a signal, and in an image that `keeps_fractions`.
+        """
         values = np.where(self.unknown, np.nan, estimate + self.prior)
         values = values[0] if self.channel_axis is None else np.moveaxis(values, 0, self.channel_axis)
         if first.dtype.kind != "f" and estimate.ndim == 2:
             return values
+        if first.dtype.kind != "f" and keeps_fractions:
+            first = first.astype(np.float32)
         # Pixels that no run knows keep the first run's nodata value.
         return np.where(np.isnan(values), first, cast(np.nan_to_num(values), first.dtype))
 
@@ -73,6 +81,29 @@ class Runs:
             total = total + np.nan_to_num(run - offset)
             counts = counts + np.isfinite(run)
         return total / np.maximum(counts, 1) + np.mean(self.offsets, axis=0), counts
+
+
+def refuse_other_units(runs: Signal) -> None:
+    """Raise if a run is many times as large as the typical one, in its course and in its noise alike."""
+    some = np.array([centre(run.ravel(), [COMPARED]) for run in runs.values], float)
+    if runs.missing is not None:
+        some[np.array([centre(gaps.ravel(), [COMPARED]) for gaps in runs.missing])] = np.nan
+    some = some[:, np.isfinite(some).all(axis=0)]
+    if some.shape[1] < SHORTEST:
+        return
+    some = (some - some.mean(axis=1, keepdims=True)) / (abs(some).max() or 1)
+    spreads, noises = some.std(axis=1), abs(np.diff(some, 2)).mean(axis=1)
+    typical = np.argsort(spreads)[(len(some) - 1) // 2]
+    if not noises[typical]:
+        return
+    for number in np.flatnonzero(noises):
+        sizes = np.log([spreads[number] / spreads[typical], noises[number] / noises[typical]])
+        shares_course = np.corrcoef(some[number], some[typical])[0, 1] > SHARED
+        if abs(sizes).min() > math.log(OTHER_UNITS) and abs(sizes[0] - sizes[1]) < math.log(2) and shares_course:
+            raise InputError(
+                f"run {number + 1} is {math.exp(sizes[0]):.3g} times the size of run {typical + 1}, noise and all, "
+                "as in other units; convert it, or leave it out"
+            )
 
 
 def correlated_noises(runs: Runs) -> list[Noise | None]:

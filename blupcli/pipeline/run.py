@@ -9,7 +9,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Curve
-from blupcli.entries import Entry, Errors, Facts, Finding, new_entry
+from blupcli.entries import Entry, Errors, Finding, new_entry
 from blupcli.estimators.basis import SHORTEST, level_warnings
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice
@@ -209,7 +209,7 @@ def _finish(states: list[State], outcome: Outcome) -> None:
         given = findings.before_storing(state)
         changes = storing.store(state) if state.is_changed else [0.0] * count
         errors = [] if state.clean is None else reference.errors(state.piece, state.source_gaps)
-        taken: list[Facts] = [{"step": name, **facts} for name, facts in state.log.steps.items()]
+        taken = table.taken(state)
         own = list(islice(entries, count))
         for channel, entry in enumerate(own):
             entry.update({"removed": changes[channel], "steps": taken})

@@ -95,14 +95,13 @@ def _options_of(report: Json) -> DenoiseOptions:
         return next((entry[key] for entry in entries if entry.get(key) is not None), None)
 
     smooth = first("smooth") or {}
+    is_best = "best" in methods or bool(smooth.get("best", smooth and flags.get("best")))
+    basis = {} if is_best else {key: first(key) for key in ("rule", "shifts", *("wavelet", "boundary") * bool(smooth))}
     return DenoiseOptions(
+        **basis,
         smooth=smooth.get("asked"),
-        wavelet=first("wavelet") if smooth else None,
-        boundary=first("boundary") if smooth else None,
-        shifts=first("shifts"),
         effort=first("effort"),
-        rule=first("rule"),
-        best="best" in methods,
+        best=is_best,
         joint=first("members") is not None,
         volume=any(len(entry["shape"]) == 3 for entry in entries),
         # The other estimators have it in their thresholds.

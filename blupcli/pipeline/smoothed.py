@@ -46,7 +46,7 @@ def shrink(values: Array, state: State) -> Entry:
     assert asked is not None
     rate = (state.options.rate or state.piece.signal.rate) if widths.parsed(asked)[1] else None
     entry = smoothing.shrink(values, _present_width(state), state.options)
-    return entry | {"smooth": Smooth(asked=asked, samples=state.width, rate=rate)}
+    return entry | {"smooth": Smooth(asked=asked, samples=state.width, rate=rate, best=state.options.best)}
 
 
 def _present_width(state: State) -> float:

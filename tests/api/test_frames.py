@@ -213,3 +213,24 @@ def test_a_result_prints_in_a_few_lines(rng):
 def test_impossible_requests_say_why(data, keywords, cause):
     with pytest.raises(blupcli.BlupwaveError, match=cause):
         blupcli.denoise(data, **keywords)
+
+
+@pytest.mark.parametrize("kind", [pd.Index, pd.CategoricalIndex])
+def test_an_index_of_words_only_labels_the_rows(rng, kind):
+    series = pd.Series(rng.normal(CLEAN, 1), kind([f"s{k}" for k in range(len(CLEAN))]), name="v")
+    for data in (series, series.to_frame()):
+        result = blupcli.denoise(data)
+        assert result.data.index.equals(series.index)
+        np.testing.assert_allclose(result.values.ravel(), blupcli.denoise(series.to_numpy()).values)
+
+
+def test_despike_passes_over_an_empty_group(rng):
+    values = np.r_[rng.normal(CLEAN, 1), CLEAN * np.nan]
+    frame = pd.DataFrame({"sensor": np.repeat(["a", "b"], len(CLEAN)), "v": values})
+    assert [entry["method"] for entry in blupcli.denoise(frame, group="sensor", despike=True).signals][1] == "none"
+
+
+def test_a_labelled_array_is_not_packed_into_its_input_s_steps_again(rng):
+    array = pytest.importorskip("xarray").DataArray(rng.normal(CLEAN, 1).round())
+    array.encoding = {"dtype": "int16", "scale_factor": 1.0, "zlib": True}
+    assert blupcli.denoise(array).data.encoding == {"zlib": True} and array.encoding["dtype"] == "int16"

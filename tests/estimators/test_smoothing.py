@@ -82,7 +82,7 @@ def test_the_report_replays_it(blupwave, rng):
     blupwave("denoise", "a.csv", "--smooth", "1.5s", "--good", "--strength", 1.2, "-o", "first.csv")
     blupwave("denoise", "a.csv", "--params", "first.csv.json", "-o", "again.csv")
     entry = report_of("first.csv")["signals"][-1]
-    assert entry["smooth"] == {"asked": "1.5s", "samples": 15, "rate": pytest.approx(10)}
+    assert entry["smooth"] == {"asked": "1.5s", "samples": 15, "rate": pytest.approx(10), "best": False}
     assert entry["lambda"] > 0 and (entry["j"], entry["v"]) == (4, 4)
     assert np.array_equal(load_table("again.csv"), load_table("first.csv"))
 
@@ -107,3 +107,17 @@ def test_a_width_that_cannot_be_used_is_refused(keywords, error, words):
 
 def test_a_flag_that_it_overrules_is_named(rng):
     assert "--select" in blupcli.denoise(SEASONS + weather(rng), smooth=8, select="sure").warnings[0]
+
+
+@pytest.mark.parametrize(("width", "period"), [(8, 20), (6, 15), (11, 33), (24, 60)])
+def test_a_slower_tone_stays_about_as_well_as_under_a_moving_mean(rng, width, period):
+    tone = np.sin(2 * np.pi * np.arange(3000) / period)
+    kept = blupcli.denoise(rng.normal(tone, 0.05), smooth=width).values @ tone / (tone @ tone)
+    assert kept > np.sinc(width / period) - 0.05
+
+
+@pytest.mark.parametrize(("shape", "flags"), [((64, 64), {"best": True}), ((300,), {"boundary": "periodic"})])
+def test_every_way_of_smoothing_replays(rng, shape, flags):
+    noisy = rng.normal(50 * np.sin(np.indices(shape).sum(axis=0) / 24), 2)
+    first = blupcli.denoise(noisy, smooth=4, **flags)
+    np.testing.assert_allclose(blupcli.denoise(noisy, params=first).values, first.values)

@@ -186,6 +186,8 @@ def test_a_cluster_finishes_the_batch_although_a_worker_is_killed(blupwave, make
             )
         )
         wait_for(lambda: len(outputs("shared")) >= 4)
+        finished = {path: path.stat().st_mtime_ns for path in Path("shared").rglob("*.png")}
+        time.sleep(1)  # Their outcomes reach the command.
         processes[1].kill()
         assert (processes[-1].communicate(timeout=120)[1], processes[-1].returncode) == (b"", 0)
     finally:
@@ -193,3 +195,4 @@ def test_a_cluster_finishes_the_batch_although_a_worker_is_killed(blupwave, make
             process.kill()
             process.wait()
     assert outputs("shared") == outputs("local")
+    assert finished == {path: path.stat().st_mtime_ns for path in finished}

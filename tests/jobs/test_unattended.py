@@ -53,7 +53,7 @@ def test_one_blocked_output_and_a_stray_pipe_do_not_stop_the_others(blupwave, tr
 @pytest.mark.parametrize("on_terminal", [False, True])
 def test_an_interrupt_leaves_this_run_s_report(blupwave, make_images, on_terminal):
     make_images("in", 60, 300)
-    Path("log").write_text("last night\n")
+    Path("log").touch()
     errors = os.openpty()[1] if on_terminal else subprocess.DEVNULL
     arguments = ["denoise", "in", "--jv", "--out-dir", "out", "--report", "log", "-q"]
     with subprocess.Popen([*blupwave.command, *arguments], stdout=errors, stderr=errors) as process:

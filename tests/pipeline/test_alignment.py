@@ -29,7 +29,7 @@ def test_a_shift_is_that_of_the_curve_itself(shift):
 def test_runs_with_spikes_and_gaps_are_brought_onto_the_first(rng):
     delays = np.array([0, 12.3, -20.7, 3.5, -0.4, 8])
     runs = rng.normal(chromatogram(X - delays[:, None]), 1)
-    assert "--align" in blupcli.baseline(runs).warnings[0]
+    assert "--no-align" in blupcli.baseline(runs, align=False).warnings[0]
     runs[2, 400:480], runs[[1, 3], [100, 900]] = np.nan, 800
     result = blupcli.baseline(runs, align=True, despike=True)
     np.testing.assert_allclose(shifts_in(result.signals[0])[:, 0], -delays, atol=0.25)
@@ -40,7 +40,7 @@ def test_a_burst_in_a_file_keeps_its_type(blupwave, rng):
     scene, moves = ndimage.gaussian_filter(photograph(160), 0.8), np.array([[0, 0], [3.4, -2], [-5, 1.5], [0.6, 7.2]])
     frames = np.array([rng.normal(ndimage.shift(scene, move)[16:-16, 16:-16], 8) for move in moves])
     tifffile.imwrite("burst.tif", (frames + 100).astype("u2"), photometric="minisblack")
-    assert "--align" in blupwave("baseline", "burst.tif").errors
+    assert "--no-align" in blupwave("baseline", "burst.tif", "--no-align").errors
     tifffile.imwrite("clean.tif", scene[16:-16, 16:-16] + 99.5)
     assert not blupwave("baseline", "burst.tif", "--align", "-o", "out.tif", "--reference", "clean.tif").errors
     assert report_of("out.tif")["reference"]["mse_before"] == pytest.approx(8**2 / 4, rel=0.15)

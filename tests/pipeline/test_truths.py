@@ -95,10 +95,11 @@ def test_a_matrix_of_features_is_a_set_of_columns(blupwave, rng):
     assert len(report_of("c.npy")["signals"]) == 9
 
 
-def test_three_channels_are_colour_in_python_and_four_are_warned_of(rng):
+def test_three_channels_are_colour_in_python_and_a_fourth_is_alpha(rng):
     picture = rng.normal(100 * waves(40, 40)[..., None], 5, (40, 40, 3))
     np.testing.assert_array_equal(blupcli.denoise(picture).values, blupcli.denoise(picture, channel_axis=-1).values)
     runs = rng.normal(picture, 5, (4, 40, 40, 3))
     np.testing.assert_array_equal(blupcli.baseline(runs).values, blupcli.baseline(runs, channel_axis=-1).values)
-    with pytest.warns(UserWarning, match="channel_axis"):
-        blupcli.denoise(rng.normal(size=(40, 40, 4)))
+    alpha = rng.integers(1, 255, (40, 40, 1))
+    with_alpha = blupcli.denoise(np.dstack([picture, alpha])).values
+    np.testing.assert_allclose(with_alpha, np.dstack([blupcli.denoise(picture).values, alpha]))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from blupcli.arrays import Array, cast
 from blupcli.errors import InputError
+from blupcli.formats.frames import periods
 from blupcli.formats.limits import check_columns
 from blupcli.formats.tables import axis_finding, export, header, picking, typed_cells
 from blupcli.formats.tables.columns import Column, Role
@@ -31,7 +32,8 @@ class Frame(Tabular):
         if not options.rows:
             check_columns(arrow.num_columns)
         self.arrow, self.index = arrow, index
-        cells = typed_cells.parse(arrow.columns, options.missing)
+        self.typed_columns = list(map(periods.as_times, arrow.schema, arrow.columns))
+        cells = typed_cells.parse(self.typed_columns, options.missing)
         self.parsed = cells.parsed
         self.grid = np.arange(len(self.parsed.values)).reshape(arrow.num_columns, -1)  # Each column's cells.
         self.columns = [Column(k, [name], self.parsed, self.grid[k]) for k, name in enumerate(arrow.column_names)]
@@ -74,7 +76,8 @@ class Frame(Tabular):
         if target and target not in export.DELIMITERS:
             return self._as_array(values, target)
         self.warnings.append(f"written as {str(target).upper()}: its types and metadata are not kept")
-        texts = [typed_cells.texts_of(column).to_pylist() for column in self.with_values(values).columns]
+        columns = map(periods.as_times, self.arrow.schema, self.with_values(values).columns)
+        texts = [typed_cells.texts_of(column).to_pylist() for column in columns]
         return export.new_table(list(zip(self.arrow.column_names, texts, strict=True)), target)
 
     def texts_of(self, column: Column) -> list[bytes]:
@@ -83,7 +86,7 @@ class Frame(Tabular):
         return list(typed_cells.texts_of(self.typed(column)).to_pylist())
 
     def typed(self, column: Column) -> Typed:
-        return None if column.index == ACROSS else self.arrow.column(column.index)
+        return None if column.index == ACROSS else self.typed_columns[column.index]
 
     def _categories(self, column: Column) -> tuple[list[str], Array]:
         return typed_cells.categories(self.typed(column))

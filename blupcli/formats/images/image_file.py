@@ -25,6 +25,8 @@ class ImageFile(Document):
     left_alone: list[dict[str, str]] = field(default_factory=list)  # Images that are no measurement, and why.
     channel_axis: int | None = None  # As an array was read.
     encode_proofreads: bool = False  # Whether `encode` reads its own result back.
+    affine: Array | None = None  # From a pixel's indices, the fastest first, to its place in the world.
+    units: str = ""  # Of its values, as the file states them.
     is_unscaled: bool = False  # Whether its pictures have left the file's own scaling, and so its type.
 
     def __post_init__(self) -> None:

@@ -5,6 +5,7 @@ The runs are given in physical units, since each file may have its own scaling.
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -13,18 +14,16 @@ from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats import writer
 from blupcli.formats.document import Runs
-from blupcli.formats.images import meaning
-from blupcli.formats.images.convert import convert
+from blupcli.formats.images import meaning, stack_runs
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.mapped import Source
-from blupcli.messages import SINGLE_RUN
 
 
 def gather(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
     """Stack the runs: the planes of one file, or several files."""
     if any(file.pictures[0].is_complex for file in files):
         raise InputError("it is complex, which only denoise takes; save the real and the imaginary part apart")
-    return _of_several_files(files, paths) if len(files) > 1 else _of_one_stack(files[0])
+    return _of_several_files(files, paths) if len(files) > 1 else stack_runs.gather(files[0])
 
 
 def _of_several_files(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
@@ -32,8 +31,22 @@ def _of_several_files(files: list[ImageFile], paths: tuple[str, ...]) -> Runs:
     for file, path in zip(files, paths, strict=True):
         if _layout(file) != _layout(first):
             raise InputError(f"the run {path} is {_layout(file)} and the first is {_layout(first)}; runs must be alike")
+        if file.units != first.units:
+            units = " and the first in ".join(f"'{one.units or 'none'}'" for one in (file, first))
+            raise InputError(f"the run {path} is in the units {units}; convert it")
+        if _lies_elsewhere(file, first):
+            raise InputError(f"the run {path} has another place, direction or pixel size; resample it onto the first")
     by_file = [[signal for picture in file.pictures for signal in meaning.unscaled(picture).signals] for file in files]
     return Runs([_stacked(signals) for signals in zip(*by_file, strict=True)], partial(_write_like, first))
+
+
+def _lies_elsewhere(file: ImageFile, first: ImageFile) -> bool:
+    """Say whether a file's header puts one of its corners more than a pixel from that of the first."""
+    if file.affine is None or first.affine is None:
+        return False
+    lengths = (*file.pictures[0].pixels.shape[-2::-1], 1)[: len(first.affine) - 1]
+    corners = np.array(list(product(*((0, length) for length in lengths), [1]))).T
+    return bool(abs(np.linalg.pinv(first.affine) @ (file.affine - first.affine) @ corners).max() > 1)
 
 
 def _write_like(file: ImageFile, baselines: list[Array], target: str | None) -> Source:
@@ -44,7 +57,9 @@ def _write_like(file: ImageFile, baselines: list[Array], target: str | None) -> 
         return writer.write(file, baselines, target)  # A signal of whole numbers has become floats, and stays so.
     stored = list(map(_in_stored_units, baselines, file.signals))
     dtypes = [signal.values.dtype for signal in file.signals]
-    if not all(map(_fits, stored, dtypes)):
+    if any(values.dtype == "f4" and dtype.kind != "f" for values, dtype in zip(baselines, dtypes, strict=True)):
+        dtypes = [stack_runs.type_for_fractions(dtype, target or file.format, file.warnings) for dtype in dtypes]
+    elif not all(map(_fits, stored, dtypes)):
         file.warnings.append("the baseline lies beyond the first run's scaled integers, so it is written as float32")
         dtypes = [np.dtype("f4")] * len(dtypes)
     return writer.write(file, list(map(converted, stored, dtypes)), target)
@@ -63,30 +78,6 @@ def _fits(values: Array, dtype: np.dtype[np.generic]) -> bool:
         return True
     limits = np.iinfo(dtype.name)
     return not (np.any(values < limits.min - 1) or np.any(values > limits.max + 1))
-
-
-def _of_one_stack(file: ImageFile) -> Runs:
-    """Take the planes of one file as the runs."""
-    file.to_physical_units()
-    picture = file.pictures[0]
-    if len(file.pictures) > 1 and all(other.pixels.shape == picture.pixels.shape for other in file.pictures):
-        picture = replace(picture, pixels=np.stack([other.pixels for other in file.pictures]))
-    picture = replace(picture, name="")
-    # The rows of an array are runs; the rows of a picture are not.
-    if picture.pixels.ndim < (3 if file.format == "npy" else 4) or len(picture.pixels) < 2:
-        raise InputError(f"{SINGLE_RUN}; give a stack or several files")
-    one = picture.pixels[0]
-    is_whole_signal = one.ndim == 2 and one.dtype.kind != "f"
-    single = replace(picture, pixels=one.astype(float) if is_whole_signal else one.copy())
-
-    def encode() -> bytes:
-        if file.encode_one_run:
-            return file.encode_one_run(single)
-        return convert(single, file.metadata(), file.format, [])
-
-    output = ImageFile(file.format, [single], encode, file.metadata, file.warnings)
-    output.encode_proofreads = not file.encode_one_run
-    return Runs(picture.signals, partial(writer.write, output))
 
 
 def _layout(file: ImageFile) -> str:

@@ -30,6 +30,22 @@ def names_other_files(page: Any) -> bool:
     return b"BinaryOnly" in description or bool(_FILE.search(without_own_name(description)))
 
 
+def of_one_image(description: bytes, sizes: dict[str, int]) -> bytes:
+    """Describe only the first image, with these lengths of its axes `c`, `z` and `t`. Its planes are the pages."""
+    first, end, rest = re.split(rb"(</(?:\w+:)?Image>)", description, maxsplit=1)
+    first = _element(b"TiffData|Plane").sub(b"", first)
+    first = re.sub(rb"</(\w+:|)Pixels>", rb"<\1TiffData/></\1Pixels>", first)
+    for axis in "zt":
+        first = re.sub(rb'\b(Size%s)="\d+"' % axis.upper().encode(), rb'\1="%d"' % sizes.get(axis, 1), first)
+    if "c" not in sizes and len(channels := list(_element(b"Channel").finditer(first))) > 1:
+        first = re.sub(rb'\bSizeC="\d+"', b'SizeC="1"', first[: channels[0].end()] + first[channels[-1].end() :])
+    return bytes(first + end + _element(b"Image").sub(b"", rest))
+
+
+def _element(names: bytes) -> re.Pattern[bytes]:
+    return re.compile(rb"(?s)<((?:\w+:)?(?:%s))\b(?:[^>]*/>|.*?</\1>)" % names)
+
+
 def _own_uuid(description: bytes) -> bytes | None:
     """Return the identifier of the file itself. If it states none, and only one file is named, that is it."""
     if stated := _OWN_UUID.search(description):

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, BinaryIO, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from blupcli.arrays import Array, thinned
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.images import ome, tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
+from blupcli.formats.images import geotiff, ome, tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.images.tiff_writing import NODATA, ORIENTATION
@@ -55,6 +56,9 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
                 picture.substitutes = substitutes if level.keyframe.photometric == PHOTOMETRIC.PALETTE else None
         else:
             document = _widened(levels, metadata)
+        first = next(iter(images.values()))
+        document.affine, document.units = geotiff.affine_of(first.keyframe), geotiff.units_of(first.keyframe)
+        document.encode_one_run = partial(_one_run, file, levels.index(first), is_partial)
         is_in_a_set = ome.names_other_files(tiff.pages.first)
     if is_in_a_set:
         document.warnings.append(ome.PART_OF_A_SET)
@@ -102,6 +106,11 @@ def _patched_in_place(
         if index not in images and not _is_mask(level)
     ]
     return document
+
+
+def _one_run(file: BinaryIO, index: int, plainly: bool, run: Picture) -> bytes:
+    with tiff_patch.opened(file, plainly=plainly) as tiff:
+        return tiff_writing.write_one_run(tiff_patch.levels_of(tiff)[index], run)
 
 
 def _hide_masked(picture: Picture, levels: list[Any]) -> None:
@@ -162,6 +171,8 @@ def _widened(levels: list[Any], metadata: Metadata) -> ImageFile:
     pages = []
     for index, level in enumerate(levels):
         page, pixels = level.keyframe, level.asarray(maxworkers=1)
+        if not pixels.size:
+            raise ValueError("its pixels cannot be decoded")
         picture = _picture(level, pixels, index if len(levels) > 1 else None)
         if page.photometric == PHOTOMETRIC.PALETTE:
             planes = zip(level, pixels.reshape(len(level), -1), strict=True)

@@ -1,6 +1,7 @@
 """Write a TIFF file anew, with as much of an old one's metadata as tifffile can carry."""
 
 import io
+import math
 import re
 from typing import Any, TypeAlias
 
@@ -21,6 +22,7 @@ _FIRST_PRIVATE, _COLOUR_MAP = 32768, 320
 # Private tags that point into the file, or tell of its storage: depth, MetaMorph, LSM, EXIF, ICC, GPS, LERC and NDPI.
 _BOUND_TAGS = {32997, 32998, *range(33628, 33632), 34412, 34665, 34675, 34853, 40965, 50674, *range(65420, 65460)}
 _LARGEST_CLASSIC = 2**32 - 2**25  # Bytes of pixels. Offsets have 32 bits, and the tags need room too.
+_IMAGEJ_AXES = {"c": "channels", "z": "slices", "t": "frames"}
 _OME_TYPES = {"float32": "float", "float64": "double"}
 
 
@@ -74,6 +76,23 @@ def write_like(levels: list[Any], retyped: dict[int, Picture]) -> bytes:
         below = [other for other in levels if other.keyframe.treeindex[:-1] == page.treeindex]
         pages[page.treeindex] = picture, settings | {"subifds": len(below) or None}
     return write([pages[place] for place in sorted(pages)], levels[0].parent.byteorder)
+
+
+def write_one_run(level: Any, run: Picture) -> bytes:
+    """Write a picture that has one axis less than a level of an open file, with that level's calibration."""
+    page, sizes = level.keyframe, dict(zip(run.plane_axes, run.pixels.shape, strict=False))
+    settings = _for_new_type(settings_of(page), run)
+    settings["subfiletype"] = 0
+    if page.is_ome:
+        settings["description"] = ome.of_one_image(settings["description"], sizes)
+    elif page.is_imagej:
+        counts = {"images": math.prod(run.pixels.shape[:-3])} | {_IMAGEJ_AXES.get(axis): sizes[axis] for axis in sizes}
+        lines = re.sub(rb"(?m)^(images|channels|slices|frames)=.*\n?", b"", settings["description"]).splitlines()
+        lines[1:1] = [f"{key}={count}".encode() for key, count in counts.items() if key]
+        settings |= {"description": b"\n".join([*lines, b""]), "compression": None}
+    elif len(level) > 1 or page.is_shaped:  # Any other description of a stack would tell of planes that are gone.
+        settings |= {"description": None, "metadata": {}}
+    return write([(run, settings)], level.parent.byteorder)
 
 
 def _for_new_type(settings: Settings, picture: Picture) -> Settings:

@@ -89,6 +89,7 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         encode_anew=encode_anew,
         encode_one_run=partial(_alone, headers=[unit.header for unit in units if unit in (units[0], images[0][0])]),
         left_alone=left_alone,
+        units=str(images[0][0].header.get("BUNIT", "")).strip().lower(),
     )
 
 

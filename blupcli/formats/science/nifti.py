@@ -54,4 +54,5 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         return bytes(header.binaryblock + buffer[kind.sizeof_hdr : start] + samples)
 
     finish = partial(result_of, data, buffer)
-    return ImageFile("nifti", [picture], finish, encode_anew=encode_anew, encode_one_run=encode_one_run)
+    affine = header.get_best_affine()
+    return ImageFile("nifti", [picture], finish, encode_anew=encode_anew, encode_one_run=encode_one_run, affine=affine)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from blupcli.arrays import Array, median, thinned
+from blupcli.columns import stretches
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.parsing import NUMBER, STAMP
@@ -37,7 +38,7 @@ def about_records(columns: list[Column]) -> list[str]:
 
 def about_axis(name: str, positions: Array) -> str | None:
     """Warn of an axis that is clearly out of order or uneven, since `denoise` takes the rows as equally spaced."""
-    positions = positions[np.isfinite(positions)]
+    positions = stretches.without_joints(positions[np.isfinite(positions)])
     steps = np.diff(positions)
     if len(steps) and np.ptp(steps) < 0.1 * abs(steps[0]):
         return None

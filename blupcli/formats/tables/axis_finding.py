@@ -5,6 +5,7 @@ import numpy as np
 from blupcli.arrays import Array, is_whole
 from blupcli.formats.tables import names, row_order, traits
 from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
+from blupcli.formats.tables.parsing import NUMBER
 
 REASON = "it orders the rows"
 MOST_BACKWARD = 0.02  # The share of an ordered column's steps that may go the other way, as at a wrap.
@@ -18,6 +19,7 @@ def has_axis_name(column: Column) -> bool:
 def assign(columns: list[Column], order: Array | slice) -> None:
     """Give the axis its role, with the further axes of x,y pairs and any other clocks."""
     numeric = [column for column in columns if column.role in (Role.SIGNAL, Role.COUNTER, Role.ID)]
+    numeric = [column for column in numeric if column.count(NUMBER)]  # A frame's index may be words.
     dated = [column for column in columns if column.role == Role.TIME]
     if len(numeric) + len(dated) < 2:
         return

@@ -8,9 +8,9 @@ from blupcli.formats.tables.block import Block
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.encoding import Encoding
 
+_UNIT = r"[munµμkMGc]?(?:s|V|A|W|Hz|m|g|Pa|N|K|Ω|bar|Wh)(?:/\S+)?|°\w?|deg ?\w?|%\w*|dBm?|pp[mb]|rpm"
 _NO_NAME = re.compile(  # Units, numbers and marks for missing values.
-    r"[\[(].*[\])]|[munµμkMGc]?(s|V|A|W|Hz|m|g|Pa|N|K|Ω|bar|Wh)(/\S+)?|°\w?|deg ?\w?|%\w*|-|1/\w+"
-    r"|dBm?|pp[mb]|rpm|a\.u\.|(?i:volts?|amp(ere)?s?|sec(ond)?s?|min|counts?|units?)"
+    rf"{_UNIT}|[\[(].*[\])]|-|1/\w+|a\.u\.|(?i:volts?|amp(ere)?s?|sec(ond)?s?|min|counts?|units?)"
     r"|[-+]?\d+([.,]\d+)?|(?i:nan|n/?a|null|none|missing)|Avg|Smp"
 )
 MORE_NAMES = 1.5  # The header row next to the data has the names, unless one above it has so many times as many.
@@ -59,6 +59,14 @@ def _count_names(texts: list[str]) -> int:
     return len({text for text in texts if text and not _NO_NAME.fullmatch(text)} | ({texts[0]} & {""}))
 
 
+def unit_of(names: list[str]) -> str:
+    """Return the unit that a column's name ends in, as in `U (mV)`, or that a row of units gives. It may be empty."""
+    in_name = re.search(rf"[\[(]({_UNIT}|[CF])[\])]$", names[0]) if names else None
+    below = (name.strip("[]()") for name in names[1:])
+    unit = in_name[1] if in_name else next((name for name in below if re.fullmatch(_UNIT, name)), "")
+    return re.sub(r"^(°|deg ?)(?=.)", "", unicodedata.normalize("NFKC", unit))
+
+
 def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
     """Return the columns, counted from 0, of a list of names, numbers and ranges."""
     if not spec.isdigit() and (named := _named(spec, names)):
@@ -98,8 +106,9 @@ def _pick_item(item: str, names: list[list[str]], flag: str) -> list[int]:
 def _named(name: str, names: list[list[str]]) -> list[int]:
     """Find the columns of a name. An exact one wins; then any header row will do, in any case and Unicode form."""
     exact = [column for column, aliases in enumerate(names) if aliases[:1] == [name]]
-    return exact or [column for column, aliases in enumerate(names) if _folded(name) in map(_folded, aliases)]
+    return exact or [column for column, aliases in enumerate(names) if folded(name) in map(folded, aliases)]
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Return the form in which names are compared: any letter case and any Unicode form will do."""
     return unicodedata.normalize("NFKC", name).casefold().strip()

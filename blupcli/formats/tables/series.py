@@ -22,6 +22,7 @@ class Series:
     axis: Column | None
     rows: Array | slice  # Which of the data rows it covers.
     order: Array | None = None  # Of its samples along the axis, if the rows are shuffled.
+    stretch_starts: Array | None = None  # In that order.
 
 
 def down_columns(columns: list[Column], groups: dict[str, Array] | None) -> list[Series]:

@@ -8,7 +8,7 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import Runs
-from blupcli.formats.tables import export
+from blupcli.formats.tables import export, header
 from blupcli.formats.tables.axes import Axis
 from blupcli.formats.tables.parsing import BLANK
 from blupcli.formats.tables.series import Series
@@ -36,6 +36,8 @@ def gather(tables: list[Tabular], paths: tuple[str, ...]) -> Runs:
     everything = [run for runs in sets.values() for run in runs]
     if len(everything) < 2:
         raise InputError(f"{SINGLE_RUN}; check --columns, --rows or --group, or use 'blupwave denoise'")
+    for runs in sets.values():
+        _check_units(runs)
     lengths = [_length(table, one) for table, one, _ in everything]
     longest, shortest = everything[int(np.argmax(lengths))], everything[int(np.argmin(lengths))]
     if (
@@ -69,13 +71,29 @@ def gather(tables: list[Tabular], paths: tuple[str, ...]) -> Runs:
 
 def _paired(table: Tabular, first: Tabular, path: str) -> list[Series]:
     """Return the table's signals in the order of the first table's: by name, and the others as they come."""
-    wanted, by_name = [one.name for one in first.series], {one.name: one for one in table.series}
+    wanted, by_name = (
+        [header.folded(one.name) for one in first.series],
+        {header.folded(one.name): one for one in table.series},
+    )
     if len(by_name) < len(table.series) or len(set(wanted)) < len(wanted):
         return table.series
-    others = [one for one in table.series if one.name not in wanted]
+    others = [one for name, one in by_name.items() if name not in wanted]
     if others and len(wanted) > 1:
-        table.warnings.append(f"{path} has no column {next(n for n in wanted if n not in by_name)}; paired by position")
+        lacking = next(one.name for one, name in zip(first.series, wanted, strict=True) if name not in by_name)
+        table.warnings.append(f"{path} has no column {lacking}; paired by position")
     return [by_name[name] if name in by_name else others.pop(0) for name in wanted]
+
+
+def _check_units(runs: list[tuple[Tabular, Series, str]]) -> None:
+    """Raise if the header of every run gives its unit, and those differ."""
+    units = [
+        header.unit_of([] if table.by_rows else table.columns[one.place["column"] - 1].names) for table, one, _ in runs
+    ]
+    for unit, (*_, label) in zip(units, runs, strict=True):
+        if all(units) and unit != units[0]:
+            raise InputError(
+                f"the run {label} is in {unit}, and {runs[0][2]} in {units[0]}; convert it, or leave it out"
+            )
 
 
 def _length(table: Tabular, series: Series) -> int:

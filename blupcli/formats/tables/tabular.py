@@ -1,7 +1,6 @@
 """What every table does, be it text, Parquet or a data frame: give its columns their roles, and hand on its signals."""
 
 from abc import abstractmethod
-from collections import defaultdict
 from dataclasses import replace
 from enum import StrEnum, auto
 from typing import Any
@@ -9,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.columns import groups, stretches
+from blupcli.columns import groups
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.document import TableDocument
 from blupcli.formats.tables import (
     advice,
+    along_axis,
     axis_finding,
     error_bars,
     export,
@@ -22,15 +22,13 @@ from blupcli.formats.tables import (
     measurements,
     parsing,
     picking,
-    rates,
-    row_order,
     sentinels,
     series,
     strings,
 )
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.encoding import Encoding
-from blupcli.formats.tables.positions import DATES_CHECKED, Positions
+from blupcli.formats.tables.positions import Positions
 from blupcli.formats.tables.series import Series
 from blupcli.options import ReadOptions
 
@@ -129,8 +127,8 @@ class Tabular(TableDocument):
             measurements.take_stored_roles(self.columns, (stored or {}).get("columns", []))
             self.warnings += advice.about_records(self.columns)
             self.series = series.down_columns(self.columns, self.groups)
-        self.series = self._without_clock_rows() if self.by_rows else self._in_axis_order()
-        self.signals = self._with_context(self._signals())
+        self.series = along_axis.arranged(self._without_clock_rows() if self.by_rows else self.series, self.positions)
+        self.signals = self._with_checks(self._signals())
 
     def weigh_by(self, column: str) -> None:
         """Take one column as the standard errors of the others."""
@@ -146,22 +144,10 @@ class Tabular(TableDocument):
         self.ordered_pairs = pairs
 
     def spacing_warnings(self) -> list[str]:
-        """Warn of each axis that is clearly uneven or out of order."""
-        # The signals of one group share their rows, so one of each will do.
-        samples = {(one.axis, one.place.get("group")): one for one in self.series}
-        warnings = set()
-        for one in samples.values():
-            if one.axis and (positions := self._positions_of(one)) is not None:
-                warnings.add(advice.about_axis(one.axis.name, stretches.without_joints(positions)))
-        return sorted(filter(None, warnings))
+        return along_axis.spacing_warnings(self.series, self.positions)
 
     def rate_of(self, index: int) -> float | None:
-        """Return a signal's samples a second, if its axis is a time."""
-        one = self.series[index]
-        if one.axis is None or (positions := self._positions_of(one)) is None:
-            return None
-        unit = 1.0 if one.axis.is_dated else rates.seconds_in_unit(one.axis.names)
-        return rates.rate_of(positions, unit, one.axis.name)
+        return along_axis.rate_of(self.series[index], self.positions)
 
     def axis_of(self, index: int) -> tuple[str, Array] | None:
         """Return the name and the numbers of a signal's axis, unless it holds dates."""
@@ -226,20 +212,14 @@ class Tabular(TableDocument):
         self._take_columns(labels)
         self.signals = self._signals()
 
-    def _with_context(self, signals: list[Signal]) -> list[Signal]:
-        """Tell each signal where its stretches begin, and whether its result is to be checked, and against what."""
-        labels = {} if self.by_rows else layouts.turning_labels(self.columns, self._codes)
-        starts: dict[tuple[Column | None, str | None], Array | None] = {}  # The signals of a group share their rows.
+    def _with_checks(self, signals: list[Signal]) -> list[Signal]:
+        """Tell each signal whether its result is to be checked, and against which labels."""
+        labels = layouts.turning_labels(self.columns, self._codes) if self.layout == Layout.COLUMNS else {}
         told = []
         for one, signal in zip(self.series, signals, strict=True):
-            if (key := (one.axis, one.place.get("group"))) not in starts:
-                positions = self._positions_of(one) if one.axis else None
-                starts[key] = None if positions is None else stretches.starts_of(positions)
             is_named = self.options.rows if self.by_rows else self.columns[one.place["column"] - 1].is_picked
-            is_named |= self.errors is not None  # Then the user has said what its noise is.
-            is_plain = self.layout == Layout.COLUMNS
-            own = {name: codes[one.rows] for name, codes in labels.items()} if is_plain else {}
-            told.append(replace(signal, stretch_starts=starts[key], is_guessed=not is_named, labels=own))
+            own = {name: codes[one.rows] for name, codes in labels.items()}
+            told.append(replace(signal, is_guessed=not is_named and self.errors is None, labels=own))
         return told
 
     def _signal_columns(self) -> list[Column]:
@@ -257,37 +237,6 @@ class Tabular(TableDocument):
         judged = list(zip(self.series, reasons, strict=True))
         self.left_alone += [{"name": one.name, "reason": reason} for one, reason in judged if reason]
         return [one for one, reason in judged if not reason]
-
-    def _in_axis_order(self) -> list[Series]:
-        """Return the series, each with the order of its rows if those are shuffled."""
-        alike = defaultdict(list)  # The signals of one axis and group share their rows.
-        for one in self.series:
-            alike[one.axis, one.place.get("group")].append(one)
-        orders: dict[tuple[Column | None, str | None], Array | None] = {}
-        for key, members in alike.items():
-            first = self._positions_of(members[0]) if members[0].axis else None
-            if first is not None and row_order.is_out_of_order(first):
-                positions = self._positions_of(members[0], most=None)
-                if positions is not None and self.groups and row_order.is_key(positions):
-                    orders[key] = np.argsort(positions)
-                elif positions is not None:
-                    orders[key] = row_order.along(positions, [one.values for one in members])
-        if not orders:
-            return self.series
-        return [replace(one, order=orders.get((one.axis, one.place.get("group")))) for one in self.series]
-
-    def _positions_of(self, one: Series, most: int | None = DATES_CHECKED) -> Array | None:
-        """Return a series' positions in the order it is denoised in, or None if its dates are ambiguous.
-
-        Dates that are slow to read are NaN after `most` rows.
-        """
-        assert one.axis is not None
-        try:
-            if one.order is None:
-                return self.positions.of(one.axis, most).offsets[one.rows]
-            return np.asarray(self.positions.of(one.axis).offsets[one.rows][one.order])
-        except InputError:
-            return None
 
     def _read_columns(self, declared_gaps: set[float]) -> None:
         """Mark the columns' gaps, give each its role, and make a series of those that are signals."""
@@ -334,6 +283,7 @@ class Tabular(TableDocument):
                 is_whole=self._must_stay_whole(one),
                 last_digit=digit,
                 order=one.order,
+                stretch_starts=one.stretch_starts,
                 error_bar=0.0 if self.by_rows else error_bars.size_beside(one, self.columns),
             )
             for one, digit in zip(self.series, digits, strict=True)

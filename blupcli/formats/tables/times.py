@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import UTC, date, datetime
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,8 @@ from blupcli.errors import InputError
 from blupcli.formats.tables import strings
 from blupcli.ticks import TICKS_A_SECOND, Points
 
-_CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?")
+_CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([AaPp])\.?[Mm]\.?)?")
+_MONTH_AND_NUMBER = re.compile(r"([^\W\d]{3,})[-/.' ]+(\d\d)|(\d\d)[-/. ]([^\W\d]{3,})")
 _DATE = re.compile(r"(?<![\d:/.-])(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?![\d:])")
 _ZONE_NAME = re.compile(r"(?<=[\d ])(?![AP]M\b)([A-Z]{3,4})\b(?![-+]\d)(?=\]?$| \d{4}$)")
 # In hours. Names with several meanings, such as CST, IST and BST, are not among them.
@@ -23,6 +25,7 @@ _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|(GMT|UTC)?[-+]\d\d?:?(\d\d)?)( \(.*\))?
 _PARTNERS = {"CDT": ("CST", -6), "GMT": ("BST", 1)}  # One name settles what the other means.
 PIVOT = 69  # Two-digit years from here on are of the 1900s, as in POSIX.
 DAY = 86400
+DAYS_A_MONTH = 2  # Rows of a list by days have at least so many.
 
 
 def iso_seconds(texts: strings.Strings) -> Points | None:
@@ -39,7 +42,7 @@ def seconds(texts: list[str]) -> Array:
     clocks = [_CLOCK.fullmatch(text) for text in texts]
     if all(clocks):
         return _clock_seconds([clock for clock in clocks if clock])
-    texts = _with_offsets(texts)
+    texts = _with_offsets(_with_whole_months(texts))
     readings = {order: _date_seconds(texts, order) for order in _orders(texts)}
     fewest = min(np.isnan(reading).sum() for reading in readings.values())
     possible = {order: reading for order, reading in readings.items() if np.isnan(reading).sum() == fewest}
@@ -94,13 +97,34 @@ def _with_offsets(texts: list[str]) -> list[str]:
     return [_ZONE_NAME.sub(lambda found: offsets.get(found[1], found[0]), text) for text in texts] if names else texts
 
 
+def _with_whole_months(texts: list[str]) -> list[str]:
+    """Spell `Jan-20` as the first of January 2020, unless the numbers count the days through several months."""
+    found = [_MONTH_AND_NUMBER.fullmatch(text) for text in texts]
+    parts = [(one[1] or one[4], one[2] or one[3]) for one in found if one]
+    if len(parts) < len(texts):
+        return texts
+    months, numbers = (sum(this != last for last, this in pairwise(side)) for side in zip(*parts, strict=True))
+    if 0 < months < numbers / DAYS_A_MONTH:
+        return texts
+    return [f"01-{month}-{year}" for month, year in parts]
+
+
 def _clock_seconds(clocks: list[re.Match[str]]) -> Array:
-    """Read times of day, which may pass midnight, or minutes and seconds."""
-    parts = np.array([[float((part or "0").replace(",", ".")) for part in clock.groups()] for clock in clocks])
-    times = parts @ ([60, 1, 0, 1] if _has_minutes_first(clocks[0]) else [3600, 60, 1, 1])
-    steps = np.diff(times, prepend=times[0])
-    in_order = np.all((steps >= 0) | (steps < -DAY / 2))
-    return times + DAY * np.cumsum(steps < -DAY / 2) if in_order else times
+    """Read times of day, or minutes and seconds. They run on where the clock goes round."""
+    parts = np.array([[float((part or "0").replace(",", ".")) for part in clock.groups()[:4]] for clock in clocks])
+    if clocks[0][5]:
+        parts[:, 0] = parts[:, 0] % 12 + [12 * ((clock[5] or "").lower() == "p") for clock in clocks]
+    first = parts[:, 0]
+    goes_round_the_hour = clocks[0][3] is None and first.max() < 60 and abs(np.diff(first)).max(initial=0) > 50
+    if _has_minutes_first(clocks[0]) or goes_round_the_hour:
+        times, period = parts @ [60, 1, 0, 1], 3600
+    else:
+        has_twelve_hours = not clocks[0][5] and first.min() >= 1 and first.max() <= 12
+        times, period = parts @ [3600, 60, 1, 1], DAY // 2 if has_twelve_hours else DAY
+    unwrapped = np.unwrap(times, period=period)
+    steps = np.diff(unwrapped)
+    is_in_order = np.all(steps >= 0) or np.all(steps <= 0)
+    return unwrapped if is_in_order and np.ptp(times) < period else np.asarray(times)
 
 
 def _orders(texts: list[str]) -> tuple[str, ...]:
@@ -127,13 +151,27 @@ def _date_seconds(texts: list[str], order: str) -> Array:
             year += 1900 if year >= PIVOT else 2000
         return date(year, parts["m"], parts["d"]).isoformat()
 
-    def read(text: str) -> float:
-        try:
+    def read(text: str) -> datetime | None:
+        with suppress(ValueError, ArithmeticError):
             plain = _DATE.sub(as_iso, text.strip("[]"), count=1)
             moment = parser.parse(plain, default=datetime(1970, 1, 1), tzinfos=lambda _, offset: offset or 0)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        except (ValueError, ArithmeticError):
-            return np.nan
+            return moment.replace(tzinfo=moment.tzinfo or UTC)
+        return None
 
     known = {text: read(text) for text in set(texts)}
-    return np.array([known[text] for text in texts])
+    moments = [(text, moment) for text in texts if (moment := known[text])]
+    times = np.full(len(texts), np.nan)
+    times[[known[text] is not None for text in texts]] = [moment.timestamp() for moment in _with_centuries(moments)]
+    return times
+
+
+def _with_centuries(read: list[tuple[str, datetime]]) -> list[datetime]:
+    """Put each year of two digits into the century of its neighbours, and the latest between 1969 and 2068."""
+    moments = [moment for _, moment in read]
+    if any(str(moment.year) in text for text, moment in read):
+        return moments
+    years = np.unwrap([moment.year for moment in moments], period=100)
+    years -= (years.max(initial=0) - 1900 - PIVOT) // 100 * 100
+    with suppress(ValueError):  # A 29th of February has moved to a year that has none.
+        return [moment.replace(year=int(year)) for moment, year in zip(moments, years, strict=True)]
+    return moments

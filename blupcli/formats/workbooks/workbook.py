@@ -188,10 +188,22 @@ def _as_text(sheet: Any, options: ReadOptions) -> bytes:
     """Write a line for each row and a tab between cells, so that the text has the sheet's layout."""
     sheet.reset_dimensions()
     lines, cells = [], 0
+    clocks: set[int] = set()  # The columns with times of day.
     for row in sheet.iter_rows(values_only=True):
         check_size(cells := cells + len(row), options)
-        lines.append("\t".join(map(_cell_text, row)))
+        clocks |= {column for column, value in enumerate(row) if isinstance(value, datetime.time)}
+        values = (_as_duration(value, sheet.parent.epoch) if k in clocks else value for k, value in enumerate(row))
+        lines.append("\t".join(map(_cell_text, values)))
     return "\n".join([*lines, ""]).encode("utf-8", "replace")
+
+
+def _as_duration(value: Any, epoch: datetime.datetime) -> Any:
+    """Let a time of day run on past midnight, where openpyxl gives the first days of the workbook's calendar."""
+    from openpyxl.utils.datetime import to_excel
+
+    if isinstance(value, datetime.datetime) and value.year <= epoch.year + 1:
+        return datetime.timedelta(days=to_excel(value, epoch))
+    return value
 
 
 def _cell_text(value: Any) -> str:

@@ -48,7 +48,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
             result = fit_of(points, one.values, own.positions, options, deviations, name=one.name)
         except InputError as error:
             raise InputError(f"{one.name}: {error}") from error
-        result.signals[0] = result.signals[0] | Entry(**one.place)
+        result.signals[:] = [entry | Entry(**one.place) for entry in result.signals]
         results.append(result)
     target = target_format(task, is_table=True) or table.own_target
     columns = _columns(table, asked, results, target, at_samples=asked is axis)
@@ -63,7 +63,7 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
 
     warnings = table.warnings + list(dict.fromkeys(warning for result in results for warning in result.warnings))
     measured = _errors(series, results, cleans, at_samples=asked is axis and not options.derivative) if cleans else None
-    entries = [result.signals[0] for result in results]
+    entries = [entry for result in results for entry in result.signals]
     data = export.new_table(columns, target, table.delimiter, table.decimal)
     found = findings.of_input(entries, [finding for result in results for finding in result.findings])
     return Product(data, table.describe(), entries, warnings, draw, measured, findings=found)

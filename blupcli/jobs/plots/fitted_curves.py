@@ -33,6 +33,7 @@ def draw(
         result, entry = results[index], results[index].signals[0]
         positions = targets[index].positions
         order = np.argsort(positions)[: np.isfinite(positions).sum()]
+        order = np.sort(order) if len(result.signals) > 1 else order  # A sweep's two ways are drawn as they came.
         positions = positions[order]
         points, values = (array[:: len(array) // style.MOST_POINTS + 1] for array in samples[index])
         section.suptitle(choices.summary(entry), fontsize=11)

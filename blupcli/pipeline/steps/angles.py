@@ -28,6 +28,17 @@ def unwrap(state: State) -> Iterator[Facts]:
         values[...] = (values - start) % period + start
 
 
+def side_by_side(runs: Array, period: float) -> tuple[Array, float]:
+    """Unwrap repeated runs together, so that each lies within half a period of their mean direction.
+
+    Also returns the start of the interval in which they were given. Gaps are NaN.
+    """
+    directions = np.nansum(np.exp(2j * np.pi / period * runs), axis=0)
+    guide = _unwrapped(np.angle(directions) * period / (2 * np.pi), directions != 0, period)
+    start = _interval_start(float(np.nanmin(runs)), float(np.nanmax(runs)), period)
+    return guide + wrapped(runs - guide, period), start
+
+
 def _unwrap_channel(state: State, channel: int, period: float) -> float:
     """Unwrap one channel in place. Returns the start of the interval in which it was given."""
     values = state.values[channel]
@@ -49,7 +60,11 @@ def _detected_period(state: State) -> float | None:
     may_be_angles = state.is_signal or state.piece.source.dtype.kind == "f"
     if not state.plan.is_guarded or state.piece.is_colour or not may_be_angles:
         return None
-    known = state.known(0)
+    return period_of(state.known(0))
+
+
+def period_of(known: Array) -> float | None:
+    """Return 360 or 2π if these values, which have no gaps, go round a circle of that length."""
     if known.size < 8:
         return None
     low, high = float(known.min()), float(known.max())

@@ -140,6 +140,8 @@ def remove_spikes(state: State) -> Iterator[Facts]:
         if state.plan.may_hint and min(state.shape) >= SHORTEST:
             hint_at_spikes(state)
         return
+    if not state.known_samples:
+        return
     if state.related and (typical := state.related.typical) is not None:
         found = _remove_unshared(state, typical if state.positions is None else typical[state.positions])
     else:

@@ -1,4 +1,4 @@
-"""`baseline --align`: bring the runs onto the first. Without the flag, say when they have moved."""
+"""`baseline`: see whether the runs have moved, and bring them onto the first that has a signal."""
 
 from dataclasses import replace
 from itertools import product
@@ -14,19 +14,19 @@ from blupcli.filling import interpolate
 # The middle on which shifts are measured, and on which movement is only looked for. By number of axes.
 MEASURED = {1: (1 << 18,), 2: (768, 768), 3: (64, 128, 128)}
 SEARCHED = {1: (1 << 16,), 2: (512, 512), 3: (32, 64, 64)}
-MOST_SEARCHED = 5  # Runs.
+MOST_SEARCHED = {1: 32, 2: 6, 3: 6}  # Runs.
 PARTS = {1: 4, 2: 2, 3: 2}  # Along each axis, that are compared too. By number of axes.
 
-MOVED = "its runs have moved against each other, which blurs the result; --align shifts them onto the first"
+MOVED = "its runs have moved against each other, which blurs the result; without --no-align they are aligned"
 MOVED_OTHERWISE = (
-    "parts of its runs still lie apart after --align, as a turn or a stretch leaves them, so the result is blurred "
+    "parts of its runs still lie apart once shifted, as a turn or a stretch leaves them, so the result is blurred "
     "there; register them with another tool first"
 )
 
 
 def have_moved(runs: Signal) -> bool:
     """Say whether the runs, or some parts of them, clearly lie apart."""
-    scenes = _scenes(runs, SEARCHED, MOST_SEARCHED)
+    scenes = _scenes(runs, SEARCHED, MOST_SEARCHED[runs.values.ndim - 1 - (runs.channel_axis is not None)])
     parts = product(*(spans(length, -(-length // PARTS[scenes.ndim - 1])) for length in scenes.shape[1:]))
     return alignment.have_moved(scenes) or any(alignment.have_moved(scenes[:, *part]) for part in parts)
 

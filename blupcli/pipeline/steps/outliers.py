@@ -53,5 +53,6 @@ def in_samples(points: Array, values: Array) -> tuple[Array, Facts]:
     known = np.flatnonzero(np.isfinite(points) & np.isfinite(values))
     order = known[np.argsort(points[known], kind="stable")]
     found = np.zeros(len(values), bool)
-    found[order] = spikes.remove(values[order])
+    if len(order):
+        found[order] = spikes.remove(values[order])
     return np.where(found, np.nan, values), {"step": "spikes", **spikes.describe(found)}

@@ -49,8 +49,8 @@ def _store_channel(state: State, channel: int) -> float:
     if signal.scale != (1, 0):
         estimate = (estimate - intercept) / slope
     is_whole = signal.is_whole or target.dtype.kind != "f"
-    is_dim = is_whole and _is_dim(known)
-    carries = is_whole and (state.is_signal or is_dim)
+    is_faint = is_whole and is_dim(known)
+    carries = is_whole and (state.is_signal or is_faint)
     if carries or state.is_signal:
         change = estimate - source if gaps is None else estimate[~gaps] - known
         digit = 1 if carries else max(signal.last_digit, _converter_step(known))
@@ -67,7 +67,7 @@ def _store_channel(state: State, channel: int) -> float:
             stored = cast(rounded_with_carry(own, rows.start), target.dtype)
         else:
             stored = cast(np.rint(own) if signal.is_whole else own, target.dtype)
-        rounding = norm(stored - own) if is_dim else 0.0
+        rounding = norm(stored - own) if is_faint else 0.0
         change = source[rows].astype(estimate.dtype)
         np.subtract(change, stored, out=change, casting="unsafe")
         if own_gaps is not None:
@@ -102,7 +102,8 @@ def _is_invisible(change: Array, last_digit: float) -> bool:
     return norm(change) < INVISIBLE * last_digit * math.sqrt(change.size) and abs(change).max() < last_digit / 2
 
 
-def _is_dim(values: Array) -> bool:
+def is_dim(values: Array) -> bool:
+    """Say whether most values lie only a few whole units above the least."""
     some = thinned(values, JUDGED)
     return median(some) - float(some.min()) < DIM
 

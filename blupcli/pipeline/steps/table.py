@@ -8,9 +8,14 @@ Facts follow from the data, its noise and the options, so `--params` finds them 
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+from blupcli.data import Signal
 from blupcli.entries import Facts
+from blupcli.options import DenoiseOptions
+from blupcli.pipeline.pieces import Piece
+from blupcli.pipeline.plan import Plan
 from blupcli.pipeline.state import State
 from blupcli.pipeline.steps import angles, artefacts, joints, linear, preserve, residual, sampling, stabilise
 
@@ -79,3 +84,22 @@ def undo(state: State) -> None:
     """Run the second half of each step, the last one first."""
     while state.waiting:
         next(state.waiting.pop(), None)
+
+
+@contextmanager
+def around(signal: Signal, names: tuple[str, ...]) -> Iterator[State]:
+    """Take a signal or an image, with its channels first, through some steps around another command's estimator.
+
+    The caller puts its estimate into the state's `values`, and finds the result there afterwards.
+    """
+    names_of_channels = [signal.name] * len(signal.values)
+    piece = Piece(signal, names_of_channels, signal.values, signal.values, None, None, None)
+    state = State(piece, Plan.of(DenoiseOptions()), piece.find_gaps())
+    enter(tuple(step for step in BEFORE_NOISE if step.name in names), [state])
+    yield state
+    undo(state)
+
+
+def taken(state: State) -> list[Facts]:
+    """List the steps that applied, for the report."""
+    return [{"step": name, **facts} for name, facts in state.log.steps.items()]
