@@ -60,6 +60,12 @@ def test_python_finds_the_same_groups_and_rows(rng):
     assert mse(result.iloc[:, :-1].to_numpy(), clean) < 0.05**2 / 4 and result["fat"].equals(spectra["fat"])
 
 
+def test_a_label_that_was_mistyped_once_is_no_group_of_its_own(rng):
+    frame, _ = rooms(rng)
+    frame.loc[7, "room"] = frame.loc[7, "room"].upper() + "."
+    assert [entry["n"] for entry in blupcli.denoise(frame).signals] == [len(WAVE)] * 2
+
+
 def test_group_takes_several_columns_or_none(blupwave, rng):
     frame = pd.concat([rooms(rng)[0].assign(floor=floor) for floor in ("up", "down")])
     through(blupwave, frame, "--group", "room,floor")

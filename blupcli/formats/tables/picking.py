@@ -6,6 +6,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.columns import curves_in_rows
+from blupcli.columns.curves_in_rows import FEWEST_ROWS
 from blupcli.formats.tables import header, roles, traits
 from blupcli.formats.tables.columns import Column, Role
 from blupcli.formats.tables.parsing import NUMBER
@@ -98,8 +99,14 @@ def groups_of(labels: list[tuple[list[str], Array]]) -> dict[str, Array]:
     rows = rows[np.lexsort([indices[rows] for _, indices in labels])]
     changes = np.any([np.diff(indices[rows]) != 0 for _, indices in labels], axis=0)
     groups: dict[str, list[Array]] = {}
-    for members in sorted(np.split(rows, np.flatnonzero(changes) + 1), key=lambda members: members[0]):
-        key = ", ".join(texts[indices[members[0]]] for texts, indices in labels)
-        # One label may be spelled with combining accents in some rows.
-        groups.setdefault(unicodedata.normalize("NFC", key), []).append(members)
+    parts = sorted(np.split(rows, np.flatnonzero(changes) + 1), key=lambda members: members[0])
+    # One label may be spelled with combining accents in some rows, or mistyped in too few to be a series.
+    keys = [unicodedata.normalize("NFC", ", ".join(texts[own[part[0]]] for texts, own in labels)) for part in parts]
+    usual = {_typed(key): key for key, part in zip(keys, parts, strict=True) if len(part) >= FEWEST_ROWS}
+    for key, part in zip(keys, parts, strict=True):
+        groups.setdefault(key if len(part) >= FEWEST_ROWS else usual.get(_typed(key), key), []).append(part)
     return {key: np.sort(np.concatenate(parts)) for key, parts in groups.items()}
+
+
+def _typed(label: str) -> str:
+    return header.folded(label).rstrip(".")
