@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from blupcli.arrays import Array, spans
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, spans
 from blupcli.artefacts import hidden_glitches
 from blupcli.artefacts.hidden_glitches import REACH
 
@@ -17,6 +17,11 @@ WORTH_A_LOOK = 3.0  # Deviations over the line between its neighbours, or over t
 FEWEST_RECURRING = 5  # Events of one shape that make it the signal's.
 SHAPE_SIZE = 0.15  # Of an event's height. With less around it, it has no shape to know it by.
 SHAPE_TOLERANCE = 0.6  # Of that size, by which like events may differ.
+PAIR_SHOULDER = 0.5  # Of a pair's height, by which its neighbours may stray.
+FREQUENT, FEWEST_FREQUENT = 0.015, 10  # A share of the samples, and a count. Then a lower one is likelier a spike too.
+EASING = 0.1  # Each step of a steep start is at least this share of the one before.
+STEADY_OVER = 97  # Samples that give the noise beside frequent spikes.
+ONE_SIDED = 0.8  # The mean sign of spikes that nearly all go one way.
 COMPARED = 512  # Events that are compared with each other.
 
 
@@ -34,7 +39,41 @@ def find(values: Array, block_sigmas: Array, block: int) -> Array:
         if is_spike.any():  # Some of an event's like may have just too much of a shoulder to count as spikes.
             is_spike[is_high] &= ~_recurs(windows[is_high], width, sigmas[starts[is_high]])
         found[starts[is_spike, None] + np.arange(width)] = True
+    found[starts[_are_pairs(windows, sigmas[starts]), None] + np.arange(2)] = True
     return found[:-1]
+
+
+def find_fainter(values: Array, found: Array, given: Array, least_sigma: float) -> Array:
+    """Mark lower spikes where the `found` ones are frequent, as a radio's fades are. `values` is without those."""
+    heights = (given - values)[found]
+    if len(heights) < max(FEWEST_FREQUENT, FREQUENT * len(values)):
+        return found
+    from scipy.ndimage import median_filter
+
+    excess = given - median_filter(values, 2 * REACH + 1)
+    # A spike is in three second differences, and in only one of these.
+    sigmas = np.maximum(median_filter(abs(excess), STEADY_OVER) / MEDIAN_OF_NORMAL, least_sigma)
+    excess /= sigmas
+    is_one_sided = abs(np.sign(heights).mean()) > ONE_SIDED
+    is_high = (excess * np.sign(heights.sum()) if is_one_sided else abs(excess)) > WORTH_A_LOOK
+    # A real peak has shoulders: neighbours that are raised, and are neither spikes nor level.
+    is_shoulder = np.pad(~is_high & ~found & (excess * np.sign(np.roll(excess, 1) + np.roll(excess, -1)) > LEVEL), 1)
+    is_in_a_run = np.convolve(is_high, np.ones(3), "same") == 3
+    is_wide = np.convolve(is_in_a_run, np.ones(3), "same") > 0
+    return np.asarray(found | (is_high & ~is_wide & ~is_shoulder[:-2] & ~is_shoulder[2:]))
+
+
+def _are_pairs(windows: Array, sigmas: Array) -> Array:
+    """Say which windows have one sample far above and the next as far below, as an early heartbeat's intervals are."""
+    around = np.delete(windows[:, REACH - 3 : REACH + 5], [3, 4], axis=1)
+    level = (around[:, 2] + around[:, 3]) / 2
+    rise, fall = windows[:, REACH] - level, level - windows[:, REACH + 1]
+    least = np.minimum(rise, fall)
+    is_pair = (least > HEIGHT * sigmas) & (2 * least > np.maximum(rise, fall))
+    is_pair &= abs(around - level[:, None]).max(axis=1) < PAIR_SHOULDER * least
+    if is_pair.any():
+        is_pair[is_pair] = ~_recurs(windows[is_pair], 2, sigmas[is_pair])
+    return np.asarray(is_pair)
 
 
 def find_hidden(values: Array, block_sigmas: Array, block: int) -> Array:
@@ -72,6 +111,17 @@ def without_edges(found: Array, values: Array, sigmas: Array) -> Array:
     for end, second, third in ((0, 1, 2), (-1, -2, -3)):
         bend = abs(values[end] - 2 * values[second] + values[third]) / np.sqrt(6)
         kept[end] &= bend > WORTH_A_LOOK * sigmas[end]
+    return kept
+
+
+def steep_ends(values: Array, found: Array) -> Array:
+    """Mark the `found` samples at each end that the signal sweeps on from, as a training curve does from its first."""
+    kept = np.zeros(len(values), bool)
+    for way in (slice(None), slice(None, None, -1)):
+        count = int(found[way][: REACH + 1].argmin())
+        steps = np.diff(values[way][: count + 3])
+        if count and len(steps) > count + 1 and np.all(steps[1:] * np.sign(steps[0]) > EASING * abs(steps[:-1])):
+            kept[way][:count] = True
     return kept
 
 

@@ -8,6 +8,7 @@ from blupcli.arrays import Array, row_spans
 HEIGHT = 6.0  # In deviations of the local noise.
 SHOULDER = 0.1  # Of the height. Neighbours that stand higher belong to a star or a highlight.
 WING = 0.015  # Of the height. A star that is one pixel wide still gives its neighbours more.
+MANY_PHOTONS, FEW_COUNTS = 0.004, 4  # A share of the pixels that few sensors have hot; a height that salt exceeds.
 # A window of 5 × 5 pixels is one row of 25.
 _MIDDLE = 12
 _DISTANCES = np.maximum(*abs(np.indices((5, 5)) - 2)).ravel()
@@ -49,6 +50,15 @@ def interpolated(values: Array, rows: Array, columns: Array) -> Array:
     weights = _NEARNESS / (1 + gaps / np.where(usual > 0, usual, 1)) ** 4
     means = np.sum(weights * (first + second) / 2, axis=1) / weights.sum(axis=1)
     return np.asarray(means.clip(ring[:, 1], ring[:, -2]))
+
+
+def are_photons(given: Array, cleaned: Array, found: Array) -> bool:
+    """Say whether the lone pixels are an image's light: they are many, of varied or unit height, and most of it."""
+    if found.mean() < MANY_PHOTONS:
+        return False
+    ground, heights = np.median(given), (given - cleaned)[found]
+    is_salt = np.mean(given[found] == given.max()) > 0.5 and given.max() - ground > FEW_COUNTS
+    return bool(not is_salt and np.mean(heights > 0) > 0.95 and 2 * heights.sum() > np.sum(given - ground))
 
 
 def have_wings(values: Array, rows: Array, columns: Array) -> bool:

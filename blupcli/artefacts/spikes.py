@@ -12,16 +12,22 @@ ROUNDS = 4  # Spikes shield each other, so dense ones come out a layer at a time
 MOST_PLACES = 100  # In the report.
 FEWEST_ALIKE, ALIKE_SHARE = 5, 0.1  # So many of the spikes must have one exact value, for it to be a fault's.
 APART = 3.0  # Deviations from its neighbours' median, from which a sample with that value is a spike too.
+ONE_COLOUR = 2  # A spike in one colour stands out so many times as far as the others do there.
 WIDEST_AMONG_MANY = 5  # Samples, or pixels a side, of a spike that only one of some related signals has.
 SHARED_SHARE = 0.5  # Of a peak that the signals share, by which one's own may differ.
 
 
 def remove(values: Array) -> Array:
     """Replace the spikes in place, and return where they were. A signal's hidden ones go too."""
+    given = values.copy()
     found = remove_high(values)
     if values.ndim == 1:  # This also mends a spike that was badly bridged.
         found |= clicks.remove(values, _least_deviation(values))
-    return found
+        is_true = glitches.steep_ends(given, found)
+    else:
+        is_true = found & hot_pixels.are_photons(given, values, found)
+    values[is_true] = given[is_true]
+    return found & ~is_true
 
 
 def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0.0) -> Array:
@@ -44,6 +50,10 @@ def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0
         kind.fill(values, found)
         if np.count_nonzero(found) <= 1.02 * known:
             break
+    if values.ndim == 1 and not least_height:
+        found = glitches.find_fainter(values, found, given, _least_deviation(given))
+        values[...] = given
+        kind.fill(values, found)
     if len(faults := _values_of_faults(given, found)):
         from scipy.ndimage import median_filter
 
@@ -56,12 +66,25 @@ def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0
 def remove_from_channels(channels: Array) -> Array:
     """Replace each channel's spikes in place. A colour image's get the detail that its other colours show there."""
     found = np.stack([remove(channel) for channel in channels])
+    if channels.ndim == 3 and len(channels) == 3:
+        found |= _remove_from_one_colour(channels)
     if channels.ndim == 3 and len(channels) > 1:
         rows, columns = np.nonzero(found.any(axis=0))
         is_sound = ~found[:, rows, columns]
         details = channels[:, rows, columns] - [hot_pixels.interpolated(plane, rows, columns) for plane in channels]
         shared = np.sum(details * is_sound, axis=0) / (is_sound.sum(axis=0) + 0.5)  # Some of it is their noise.
         channels[:, rows, columns] += ~is_sound * shared
+    return found
+
+
+def _remove_from_one_colour(channels: Array) -> Array:
+    """Replace in place the spikes that texture hides in their own colour. It cancels against the other two."""
+    found = np.zeros(channels.shape, bool)
+    for own, channel in enumerate(channels):
+        rows, columns = np.nonzero(remove_high(channel - (channels.sum(axis=0) - channel) / 2))
+        details = abs(channels[:, rows, columns] - [hot_pixels.interpolated(one, rows, columns) for one in channels])
+        found[own, rows, columns] = details[own] > ONE_COLOUR * np.delete(details, own, axis=0).max(axis=0)
+        hot_pixels.fill(channel, found[own])
     return found
 
 

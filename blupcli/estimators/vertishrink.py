@@ -56,8 +56,10 @@ def removed_from_mean(
         for run in runs:
             for energy, band, unit in zip(energies, transformed(run).bands, units, strict=True):
                 energy += (band.values / unit) ** 2 / count
-    for energy, band, sigma in zip(energies, pyramid.bands, sigmas, strict=True):
-        band.values[...] *= rules.blup(np.sqrt(energy), 1.0) * (sigma > 0)
+    shares = [rules.blup(np.sqrt(energy), 1.0) * (sigma > 0) for energy, sigma in zip(energies, sigmas, strict=True)]
+    for band, share in zip(pyramid.bands, shares, strict=True):
+        band.values[...] *= share
+    _bound_by_risk([band.values for band in pyramid.bands], shares, units / math.sqrt(count), method, count)
     pyramid.coarse[...] = 0
     entries = []
     for channel, noise in enumerate(noises):
@@ -66,3 +68,20 @@ def removed_from_mean(
         chosen: Entry = {"method": method, "rule": "blup", "noise": noise.describe()}
         entries.append(chosen | blupwave.describe(pyramid, recipe, kept))
     return pyramid.reconstruct(), entries
+
+
+def _bound_by_risk(removed: list[Array], shares: list[Array], deviations: Array, method: str, count: int) -> None:
+    """Scale down what goes from each band, if the result would be worse than the plain mean.
+
+    That is so in a scene full of weak detail. To remove r from a mean with noise s changes the squared error by
+    Σr² − 2s²Σg (Stein), where g is the slope of r, and the factor s²Σg/Σr² makes that least.
+    """
+    axes = tuple(range(1, removed[0].ndim))
+    squares = [(one / unit) ** 2 for one, unit in zip(removed, deviations, strict=True)]
+    steepness = 2 if method == "common" else 2 / count
+    slopes = [share - steepness * square * (share < 1) for share, square in zip(shares, squares, strict=True)]
+    costs, gains = (np.array([np.sum(one, axes) for one in parts]) for parts in (squares, slopes))
+    does_harm = costs.sum(axis=0) > 2 * gains.sum(axis=0)
+    factors = np.where(does_harm, (gains / np.maximum(costs, 1e-30)).clip(0, 1), 1)
+    for band, factor in zip(removed, factors, strict=True):
+        band *= factor.reshape(-1, *[1] * len(axes)).astype(band.dtype)

@@ -25,6 +25,8 @@ LOUD = 3.0  # Times the typical deviation, from which a law is checked against t
 REFUTED = 0.09
 FEW_LOUD = 0.8  # Over the root of their number, is added. A law that few pixels need must be borne out by them.
 SECOND_LOOK = 1.4  # Evened noise is at most so many times the upper quartile that the model then gives it.
+STARTS, STEADIED = 16, (128, 8192)  # So many starts cover the phases of four scales, in signals of such lengths...
+UNSTEADY = 1.3  # ... whose upper quartile is so many times the lower.
 CLEARLY_WORSE = 0.5  # In log likelihood a cell, for a law that a flag asked for.
 TWO_VALUES = "it has only two values, as a mask or a dithered picture does, and was left alone"
 
@@ -101,6 +103,7 @@ def measure_all(
     if uneven:
         for index, again in zip(uneven, predict([_evened(samples[k], traits[k]) for k in uneven]), strict=True):
             predictions[index] = _after_evening(predictions[index], again, traits[index])
+    predictions = [one if found else _steadied(one) for one, found in zip(predictions, traits, strict=True)]
     sigmas = _median_sigmas([prediction.sample for prediction in predictions])
     noises = [
         spectrum.noises_of(one, own, is_told_coloured=model == "colored" or (errs_high and not one.is_white))
@@ -161,9 +164,32 @@ def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Pre
         factor = 1 / first.fine_deviation()
     elif first.sample.ndim == 2:
         look, factor = second, math.sqrt(first.readings().variance.mean()) / second.fine_deviation()
-    limits = second.lower, SECOND_LOOK * second.upper
+    is_sure = first.sample.ndim == 1 or _unsureness(first) < spectrum.UNSURE[2][0]
+    limits = second.lower * is_sure, SECOND_LOOK * second.upper  # A doubt of the first look stands.
     lower, middle, upper = (np.clip(factor * one, *limits) for one in (look.lower, look.median, look.upper))
     return replace(second, lower=lower, median=middle, upper=upper, is_white=first.is_white)
+
+
+def _unsureness(prediction: Prediction) -> float:
+    """Return the upper quartile of the noise over its lower one."""
+    return spectrum.total(prediction.upper[0]) / (spectrum.total(prediction.lower[0]) or math.inf)
+
+
+def _steadied(prediction: Prediction) -> Prediction:
+    """Average an unsure look at a short signal over several starts, so that one row more or less changes little."""
+    sample = prediction.sample
+    length = sample.tiles.shape[-1] - STARTS + 1
+    if sample.ndim > 1 or prediction.is_white or not STEADIED[0] <= sample.tiles.size <= STEADIED[1]:
+        return prediction
+    if (
+        _unsureness(prediction) < UNSTEADY
+        or spectrum.total(prediction.upper[0]) < spectrum.VISIBLE * sample.tiles.std()
+    ):
+        return prediction
+    looks = predict([replace(sample, tiles=sample.tiles[..., start : start + length]) for start in range(STARTS)])
+    quartiles = np.array([[look.lower, look.median, look.upper] for look in looks])
+    lower, middle, upper = np.sqrt(np.mean(quartiles**2, axis=0))
+    return replace(prediction, lower=lower, median=middle, upper=upper)
 
 
 def _median_sigmas(samples: list[Sample]) -> list[list[float]]:

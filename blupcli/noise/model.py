@@ -32,6 +32,7 @@ class Noise:
     is_uncertain: bool = False  # Whether it could be much larger.
     doubt: str = ""  # A warning that more might be noise than is removed.
     hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
+    bound: str = ""  # The evidence that has overruled the network, if any.
     margin: float = 1.0  # On correlated or mapped noise, for the least error. `--best` puts it on σ, others on σ².
 
     @property
@@ -72,6 +73,8 @@ class Noise:
             facts["levels"] = list(self.levels)
         if self.levels or self.margin != 1:
             facts["margin"] = self.margin
+        if self.bound:
+            facts["bound"] = self.bound
         if self.note:
             bounds = [bound * self.sigma if bound < math.inf else None for bound in (self.least, self.most)]
             facts |= {"bounds": bounds, "note": self.note}

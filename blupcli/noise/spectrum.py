@@ -14,6 +14,7 @@ from blupcli.noise.prediction import Prediction
 
 # Between these ratios of the upper quartile to the lower, the deviation in use falls to the lower. By number of axes.
 UNSURE = {1: (1.4, 2.5), 2: (2.0, 4.0)}
+SMALL_IMAGE = 96 * 96  # Pixels. So few may be all texture, and are judged as warily as a signal.
 MARGIN = {1: 1.2, 2: 1.1}  # On correlated noise, by number of axes. Within 0.05 dB of the best in `training.margins`.
 # An image's noise also counts as white if no band's lower quartile is so many times another's upper one. So slight
 # a colour is often that of texture, and costs little if it is not.
@@ -90,7 +91,9 @@ def _of_channel(prediction: Prediction, channel: int, median_sigma: float) -> No
     """
     ndim = prediction.sample.ndim
     lower, median, upper = prediction.lower[channel], prediction.median[channel], prediction.upper[channel]
-    doubt = np.interp(upper / (lower + TINY), UNSURE[ndim], (0, 1))
+    doubt = np.interp(
+        upper / (lower + TINY), UNSURE[ndim if prediction.sample.tiles[0].size > SMALL_IMAGE else 1], (0, 1)
+    )
     reach = NEARLY_WHITE + ONE_TEXTURE / math.sqrt(prediction.sample.tiles[0].size)
     if prediction.is_white or (ndim == 2 and lower.max() < reach * upper.min()):
         return _white(prediction, median + doubt * (lower - median), channel, median_sigma)

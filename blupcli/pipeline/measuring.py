@@ -7,7 +7,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.estimators.basis import SHORTEST
-from blupcli.noise import across, across_bands, blank, likeness
+from blupcli.noise import across, across_bands, blank, bounds, likeness
 from blupcli.noise.measure import WITHOUT_LAW, measure, measure_all
 from blupcli.noise.model import Noise
 from blupcli.pipeline import smoothed
@@ -16,6 +16,7 @@ from blupcli.pipeline.state import State
 
 FLAT_STRETCHES = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
 MISLEADING_SHARE = 0.02  # Of samples without noise.
+FEWEST_FOR_BOUNDS = 32  # Samples.
 MISFIT = 3  # The factor between a saved noise and a file's own, from which a warning is due.
 
 
@@ -27,6 +28,8 @@ def settle(state: State) -> None:
         state.noises = [choices.noise_for(state.shape) for choices in state.plan.saved]
     else:
         state.noises = state.noises or _measured(state, state.options.noise_model)
+        if state.options.noise_model == "auto" and not (state.plan.blank or state.shares_components):
+            state.noises = _bounded(state)
         if blanks := state.plan.blank:
             pairs = zip(state.noises, blanks, strict=True)
             state.noises = [blank.in_place_of(noise, sample, len(state.shape)) for noise, sample in pairs]
@@ -34,6 +37,24 @@ def settle(state: State) -> None:
             state.noises = [replace(noise, sigma=noise.refined or noise.sigma) for noise in state.noises]
     state.log.warnings += sorted({noise.doubt for noise in state.noises if noise.doubt})
     state.log.hints += sorted({noise.hint for noise in state.noises if noise.hint})
+
+
+def _bounded(state: State) -> list[Noise]:
+    """Hold the measured noise against the evidence that a signal or an image gives by itself."""
+    first, *others = noises = state.noises
+    if state.piece.signal.is_complex or len(state.shape) > 2 or state.known_samples < FEWEST_FOR_BOUNDS:
+        return noises
+    if state.is_signal:
+        known = state.known(0)
+        if first.sigma and state.errors is None:
+            first = bounds.by_error_bars(bounds.by_size_of_loss(first, known), known, state.piece.signal.error_bar)
+        return [first]
+    first, *others = bounds.by_quiet_cells(noises, state.values, state.gaps)
+    if first.sigma and not others:
+        first = bounds.by_dark_tail(first, state.known(0))
+    if first.sigma and state.piece.unshared is not None:
+        first = bounds.by_repeats(first, state.values, state.piece.unshared)
+    return [first, *others]
 
 
 def check_saved_noise(state: State) -> None:

@@ -11,11 +11,13 @@ from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST
-from blupcli.noise import colour
+from blupcli.noise import bounds, colour
 from blupcli.noise.likeness import Models
 from blupcli.pipeline.recognise import mosaics
 
 LEADS_EVERY = 16  # Planes.
+MOST_COMPARED, FAR_PLANE = 16, 4  # Planes.
+SMALLEST_COMPARED = 16  # Pixels a side.
 _PLAIN_NAMES = {1: "signal", 2: "grey", 3: "volume"}  # By number of axes.
 
 
@@ -35,6 +37,7 @@ class Piece:
     number: int = 0  # Of its signal, among those that are denoised.
     channel: int = 0  # Of its first channel in that signal, or its pixel of a mosaic. Planes share it.
     margins: tuple[int, int] | None = None  # Of a slab: its planes before and after that are only context.
+    unshared: Array | None = None  # Of a plane: the share of each band that its neighbours lack, as they do its noise.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -86,6 +89,7 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
     has_planes = math.prod(planes) > 1
     is_stack = has_planes and ndim == 2
     models = [Models() if is_stack else None for _ in range(channels)]
+    unshared = _unshared(source, planes) if is_stack and min(shape[1:]) >= SMALLEST_COMPARED else None
     pieces = []
     for count, plane in enumerate(product(*map(range, planes)), 1):
         prefix = [signal.name, _plane_name(signal, plane, count)] if has_planes else [signal.name]
@@ -94,10 +98,29 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
         leads = is_stack and count % LEADS_EVERY == 1
         whole = Piece(signal, names, source[plane], target[plane], missing, clean, errors, models[0], leads, number)
         if is_colour(shape) or channels == 1:
-            pieces.append(whole)
+            pieces.append(whole if unshared is None else replace(whole, unshared=unshared[count - 1]))
         else:
             pieces += [replace(one, models=model) for one, model in zip(_channels(whole), models, strict=True)]
     return pieces
+
+
+def _unshared(source: Array, planes: list[int]) -> list[Array]:
+    """Compare some planes of a stack with their neighbours. Each plane gets what the nearest of those has shown.
+
+    Interpolation and video compression give neighbours some of the same noise, so a plane further off must agree.
+    """
+    total = math.prod(planes)
+    stride = -(-total // MOST_COMPARED)
+    found = []
+    for number in range(0, total, stride):
+        plane, by_axis = np.unravel_index(number, planes), []
+        for axis, length in enumerate(planes):
+            way = 1 if 2 * plane[axis] < length - 1 else -1
+            others = {int(np.clip(plane[axis] + way * lag, 0, length - 1)) for lag in (1, FAR_PLANE)} - {plane[axis]}
+            repeats = [source[(*plane[:axis], other, *plane[axis + 1 :])] for other in others]
+            by_axis += [np.max([bounds.unshared(source[plane], one) for one in repeats], axis=0)] if repeats else []
+        found += [np.min(by_axis, axis=0)] * stride
+    return found
 
 
 def joined(pieces: list[Piece]) -> list[Piece]:

@@ -14,6 +14,7 @@ from blupcli.estimators import alignment
 from blupcli.estimators.basis import SHORTEST
 from blupcli.filling import interpolate
 from blupcli.noise import blank, colour
+from blupcli.noise.bounds import REPEAT_SLACK
 from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
 from blupcli.pipeline import pieces
@@ -129,15 +130,19 @@ def correlated_noises(runs: Runs) -> list[Noise | None]:
 
 
 def noise_levels(runs: Runs) -> Array:
-    """Measure σ at the finest scale, by run and channel."""
-    found = []
+    """Measure σ at the finest scale, by run and channel. It is at most that of a run's difference from the rest."""
+    found, gain = [], math.sqrt(runs.count / (runs.count - 1))
     for run in runs:
         missing = any_channel(np.isnan(run))
         if np.count_nonzero(~missing) < SHORTEST:
             continue
         gaps = missing[None] if missing.any() else None
-        channels = runs.as_luma_and_chroma(np.where(missing, runs.mean, run))
-        found.append([measure(channel[None], gaps, "white")[0].sigma for channel in channels])
+        filled = np.where(missing, runs.mean, run)
+        own, unshared = (
+            np.array([measure(channel[None], gaps, "white")[0].sigma for channel in runs.as_luma_and_chroma(one)])
+            for one in (filled, gain * (filled - runs.mean))
+        )
+        found.append(np.where(own > REPEAT_SLACK * unshared, unshared, own))
     return np.array(found) if found else np.zeros((1, len(runs.mean)))
 
 

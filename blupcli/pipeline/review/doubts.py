@@ -4,10 +4,12 @@ Each message names the flag that decides it the other way.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, norm
+from blupcli.noise.bounds import BRIGHT_POINTS
 from blupcli.noise.sample import signal_tiles
 from blupcli.noise.white import finest_deviation
 from blupcli.pipeline.state import State
@@ -23,11 +25,12 @@ RARE = 4.0  # Deviations. A larger coefficient counts only so much, so that one 
 KEPT_SHARE = 0.3  # Of a band's deviation, from which it counts as kept.
 WORTH_TELLING = 0.3  # The roughness that was kept, over what was removed.
 USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no roughness shows one.
-OVER_ERROR_BARS = 1.4  # What was removed, over the file's own error bars.
+MATTERS = 0.1  # What was removed, over what stays.
 SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
-BRIGHT_POINTS = 15.0  # Deviations of the noise. Among many faint stars some are bright, as no single photon is.
 LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
 JUDGED = (1, 160, 160)  # The middle of an image or a volume.
+GRAIN_JUDGED, SMALLEST_GRAINY, GRAIN_SCALES = (256, 256), 128, 4
+MOSTLY_KEPT, VISIBLE_GRAIN = 0.7, 0.05  # Of the grain, and of the image's own deviation.
 OVER_FLOOR = 4.0  # What was removed, over the white noise beneath it.
 
 
@@ -46,9 +49,12 @@ def of(state: State, *, removes_only_noise: bool, smoother: str = "--smooth") ->
         white = 0.0 if state.noises[0].levels else state.noises[0].rms(estimate)
         if not (white and "tones" in state.log.steps):  # A tone in white noise can look like two rough scales.
             width = _rough_width(given, estimate, removed, white)
-        messages = _about_removed(state, given, removed)
-    elif state.plan.may_hint and is_measured and removes_only_noise and _removes_faint_points(state):
-        messages["ambiguous"] = "what was removed may be faint points of light; if it is, --strength 0.5 keeps them"
+        messages = _about_removed(state, given, estimate, removed)
+    elif state.plan.may_hint and is_measured and removes_only_noise:
+        if (width := _grain_width(state)) and (stripes := state.log.findings.pop("stripes", None)):
+            state.log.hints.remove(stripes)  # A halftone's screen has columns too.
+        if _removes_faint_points(state):
+            messages["ambiguous"] = "what was removed may be faint points of light; if it is, --strength 0.5 keeps them"
     if not messages and (width or state.noises[0].is_uncertain):  # To advise both ways would help nobody.
         width = width or min(USUAL_WIDTH[len(state.shape)], min(state.shape[-2:]) // 4)
         messages["uncertain"] = f"roughness was kept that may be noise; if it is, {smoother} {width} removes it"
@@ -77,15 +83,34 @@ def _rough_width(given: Array, estimate: Array, removed: float, white: float) ->
     return None
 
 
-def _about_removed(state: State, given: Array, removed: float) -> dict[str, str]:
-    """Compare the deviation of what was removed with two measures of the sensor's own noise."""
-    bar = state.piece.signal.error_bar
-    if bar and removed > OVER_ERROR_BARS * bar:
-        return {
-            "ambiguous": f"what was removed is {removed / bar:.2g} times its error bars, and may be signal; "
-            f"if it is, --sigma {bar:.2g} keeps it"
-        }
-    if state.noises[0].levels and removed > OVER_FLOOR * finest_deviation(signal_tiles(given)):
+def _grain_width(state: State) -> int | None:
+    """Return the width of an even grain that an image has kept, such as enlarged noise or a halftone, or None.
+
+    Grain is Gaussian or flatter in some scale, and no larger in the next. Edges have long tails, and scenes grow.
+    """
+    if state.source_gaps is not None or len(state.shape) != 2 or min(state.shape) < SMALLEST_GRAINY:
+        return None
+    given, estimate = (centre(one[0], GRAIN_JUDGED) for one in (state.piece.source, state.values))
+    pair = np.array([given * state.piece.signal.scale[0], estimate], float)
+    if not (spread := _deviation(pair[0])):
+        return None
+    scales = [
+        abs(np.concatenate([band.core.reshape(2, -1) for band in bands], axis=1))
+        for _, bands in descend(pair / spread, WAVELET, "symmetric", GRAIN_SCALES, 2)
+    ]
+    for step, ((before, after), (coarser, _)) in enumerate(pairwise(scales), 1):
+        deviation, kept, next_deviation = (median(sizes) / MEDIAN_OF_NORMAL for sizes in (before, after, coarser))
+        is_even = norm(before) / math.sqrt(len(before)) < GAUSSIAN[1] * deviation
+        is_kept = kept > MOSTLY_KEPT * deviation and kept / 2**step > VISIBLE_GRAIN
+        if is_even and is_kept and next_deviation < LEVEL[1] * deviation:
+            return int(2 ** (step + (step < 3)))
+    return None
+
+
+def _about_removed(state: State, given: Array, estimate: Array, removed: float) -> dict[str, str]:
+    """Name a removal that is smooth, far above the white noise beneath it, and large enough to matter."""
+    is_smooth = state.noises[0].levels and removed > OVER_FLOOR * finest_deviation(signal_tiles(given))
+    if is_smooth and removed > MATTERS * _deviation(estimate):
         return {"ambiguous": "what was removed is smooth, and may be signal; if it is, --noise white keeps it"}
     return {}
 

@@ -1,0 +1,168 @@
+"""A second opinion on the noise. The network can be sure and wrong, and this evidence needs no model.
+
+Each bound takes what was measured and returns it, or a correction that names the bound for the report.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from blupcli.arrays import Array, centre, norm, quantile, thinned
+from blupcli.filling import interpolate
+from blupcli.noise import colour, spectrum, white
+from blupcli.noise.features import ORIENTATIONS
+from blupcli.noise.measure import WITHOUT_LAW, measure
+from blupcli.noise.model import Noise
+from blupcli.noise.sample import Sample, signal_tiles
+from blupcli.wavelets.transform import descend
+
+BOUNDED = "the data shows less noise than was measured, so the threshold is bounded"
+MOST_THRESHOLD = 1.5  # In deviations. GCV knows nothing of a bound, and would take as much as before.
+
+COMPARED, SCALES = (192, 192), 4  # The middle of two repeats, and the scales in which they are compared.
+REPEAT_SLACK = 1.15  # The measure may exceed the difference of two repeats by so much, and by chance.
+COPIED = 0.02  # Of a plane's finest bands. Planes that differ by less share their noise too.
+
+BAR_SLACK = 1.4  # Error bars are often a little too small.
+
+TAIL_SAMPLES = 1 << 18
+TAIL = (0.0002, 0.002, 0.02)  # Quantiles...
+TAIL_STEP = 0.82  # ... of which the last two lie so many deviations apart in Gaussian noise.
+HARD_FLOOR = 2.2  # The second step over the first: 1.2 in Gaussian noise, 3.2 for Rayleigh's, and more for speckle.
+TAIL_SLACK = 2.5
+BRIGHT_POINTS = 15.0  # Deviations of the noise. Among many faint stars some are bright, as no single photon is.
+
+OVER_FLOOR = (3.0, 4.0)  # Roughness over the white noise beneath it, between which it starts to count as smooth.
+SMALL_LOSS = (0.22, 0.34)  # Over the rest of the signal. Real filtered noise had up to 0.19, and a tremor has 0.5.
+
+CELL, QUIET, LOUD = 16, 0.3, 6.0  # Pixels; the quantile of the cells' deviations that is quiet; and times that.
+HIGH_CONTRAST = 100  # The range of an image, over the deviation of its quiet cells.
+FAINT = 1000  # From that range on, they need no network: to lose all of their roughness does little harm.
+LEVEL = 1.5  # By so much at most does blurred noise grow at the last scale.
+LOWER_QUARTILE, NIL = 0.319, 1e-7  # Of the sizes of Gaussian noise; and what is left of a flat part, over the range.
+FAR_MORE = 2.0  # The noise of the quiet cells alone, over what was measured.
+
+
+def band_sizes(channels: Array) -> Array:
+    """Return the root mean square of an image's middle by scale and orientation, in its luma if it has colours."""
+    middle = colour.opponent(centre(channels, COMPARED).astype(float))[0]
+    depth = min(SCALES, max(int(math.log2(min(middle.shape))) - 2, 1))
+    by_scale = [{band.key: band.core for band in bands} for _, bands in descend(middle, "sym4", "symmetric", depth, 2)]
+    return np.array([[norm(scale[key]) / math.sqrt(scale[key].size) for key in ORIENTATIONS] for scale in by_scale])
+
+
+def unshared(plane: Array, repeat: Array) -> Array:
+    """Return the share of each band of a plane that could be noise, given another of the same scene.
+
+    What the two have in common is no noise, so σ is at most their difference over √2.
+    """
+    first, second = (centre(one, COMPARED).astype(float) for one in (plane, repeat))
+    is_known = np.isfinite(first + second)
+    first, second = np.where(is_known, first, 0), np.where(is_known, second, 0)
+    own = band_sizes(first)
+    shares = np.divide(band_sizes(first - second) / math.sqrt(2), own, out=np.ones(own.shape), where=own > 0)
+    return np.ones(own.shape) if shares[0].max() < COPIED or not is_known.all() else shares
+
+
+def by_repeats(noise: Noise, channels: Array, shares: Array) -> Noise:
+    """Lower each band's noise to the share of it that a repeat does not have too."""
+    middle = centre(channels, COMPARED)
+    counts = middle[0].size / 4.0 ** np.arange(1, len(shares) + 1)[:, None]
+    most = shares * band_sizes(channels) * noise.sigma / (noise.rms(middle) or math.inf)
+    claimed = np.array([[noise.deviation(k + 1, key) for key in ORIENTATIONS] for k in range(len(shares))])
+    if not np.any(claimed > most * (REPEAT_SLACK + 3 / np.sqrt(counts))):
+        return noise
+    lowered = spectrum.correlated(np.minimum(claimed, most))
+    return _decided(replace(lowered, law=noise.law, balance=noise.balance), "repeats", is_uncertain=False)
+
+
+def by_error_bars(noise: Noise, values: Array, bar: float) -> Noise:
+    """Let a signal's noise be no larger than its own table's error bars say."""
+    return _decided(Noise(bar), "error_bars") if bar and noise.rms(values) > BAR_SLACK * bar else noise
+
+
+def by_dark_tail(noise: Noise, image: Array) -> Noise:
+    """Bound a grey image's noise by the spread of its darkest pixels: to add a scene can only spread them further.
+
+    So σ ≤ (Q(0.02) − Q(0.002))/0.82. Photons, speckle and clipping shorten that tail too. So it counts only where it
+    has no hard floor, and the bright tail is as short, as in print, or far longer than any photon's, as among stars.
+    """
+    some = thinned(image, TAIL_SAMPLES).astype(float)
+    if len(some) * TAIL[0] < 3 or noise.law or noise.envelope:
+        return noise
+    darkest, dark, dim = (quantile(some, share) for share in TAIL)
+    most = (dim - dark) / TAIL_STEP
+    if dim - dark >= HARD_FLOOR * (dark - darkest) or not 0 < TAIL_SLACK * most < noise.sigma:
+        return noise
+    is_print = quantile(some, 1 - TAIL[1]) - quantile(some, 1 - TAIL[2]) < TAIL_SLACK * (dim - dark)
+    has_stars = some.max() - quantile(some, 1 - TAIL[2]) > BRIGHT_POINTS * noise.sigma
+    return _decided(Noise(most), "dark_tail") if is_print or has_stars else noise
+
+
+def by_size_of_loss(noise: Noise, values: Array) -> Noise:
+    """Keep a signal's smooth roughness where it is large beside the rest.
+
+    Far above the white floor, it may be filtered noise or motion. While it is small, to remove it does no harm.
+    """
+    if not noise.levels:
+        return noise
+    tiles = signal_tiles(values)
+    claimed, floor = noise.rms(tiles), white.finest_deviation(tiles)
+    spread = norm(values - values.mean()) / math.sqrt(len(values))
+    rest = math.sqrt(max((spread / claimed) ** 2 - 1, 1e-12))  # In units of the noise.
+    kept = np.interp(claimed / (floor or 1e-300), OVER_FLOOR, (0, 1)) * np.interp(1 / rest, SMALL_LOSS, (0, 1))
+    if not kept:
+        return noise
+    if kept == 1:
+        return _decided(Noise(floor), "size_of_loss")
+    factor = (floor / claimed) ** kept
+    levels = np.array([[level["d"]] for level in noise.levels])
+    lowered = spectrum.correlated(np.maximum(factor * levels, levels.min()))
+    return _decided(replace(lowered, law=noise.law, envelope=noise.envelope), "size_of_loss")
+
+
+def by_quiet_cells(noises: list[Noise], channels: Array, gaps: Array | None) -> list[Noise]:
+    """Measure an image again without its loud cells, if those are so bright that all else passed for clean."""
+    luma = channels.mean(axis=0) if len(channels) > 1 else channels[0]
+    rows, columns = (length // CELL for length in luma.shape)
+    stride = max(math.isqrt(rows * columns // 4096), 1)
+    cells = luma[: rows * CELL, : columns * CELL].reshape(rows, CELL, columns, CELL)
+    some = cells[::stride, :, ::stride].std(axis=(1, 3))
+    if np.count_nonzero(some) < 64:
+        return noises
+    quiet = quantile(some[some > 0], QUIET)
+    usual = noises[0].rms(np.array([quantile(thinned(luma, 4096), 0.5)]))
+    if np.ptp(luma) < HIGH_CONTRAST * quiet or FAR_MORE * usual > quiet:
+        return noises
+    deviations = cells.std(axis=(1, 3))
+    is_loud = np.ones(luma.shape, bool)
+    is_loud[: rows * CELL, : columns * CELL] = (
+        ((deviations > LOUD * quiet) | (deviations == 0)).repeat(CELL, 0).repeat(CELL, 1)
+    )
+    hidden = np.broadcast_to(is_loud, channels.shape) if gaps is None else gaps | is_loud
+    filled = channels.copy()
+    for channel, missing in zip(filled, hidden, strict=True):
+        interpolate(channel, missing)
+    again = measure(filled, hidden, WITHOUT_LAW)
+    if len(channels) == 1 and FAR_MORE * again[0].sigma < quiet and np.ptp(luma) > FAINT * quiet:
+        again = [_blurred_noise(luma) or again[0]]
+    if again[0].sigma < FAR_MORE * usual:
+        return noises
+    return [replace(noise, bound="quiet_cells", envelope=None) for noise in again]
+
+
+def _blurred_noise(image: Array) -> Noise | None:
+    """Describe the quietest quarter of each band, if that stops growing with the scale as noise does, and no scene."""
+    tiles = Sample.of(image[None], None)
+    found = []
+    for _, bands in descend(tiles.tiles[0], "sym4", "symmetric", SCALES + 1, 2):
+        sizes = {band.key: abs(band.core) for band in bands}
+        found.append([quantile(np.append(sizes[key][sizes[key] > NIL], 0), 0.25) for key in ORIENTATIONS])
+    deviations = np.array(found) * tiles.unit / LOWER_QUARTILE
+    return spectrum.correlated(deviations) if deviations[-1, -1] < LEVEL * deviations[-2, -1] else None
+
+
+def _decided(noise: Noise, bound: str, *, is_uncertain: bool = True) -> Noise:
+    """Mark a noise that a bound has lowered. What is now kept may still be noise, unless a repeat has it too."""
+    return replace(noise, bound=bound, least=0.0, most=MOST_THRESHOLD, note=BOUNDED, is_uncertain=is_uncertain)

@@ -1,0 +1,93 @@
+"""Evidence that needs no model overrules the network: doubtful signal is kept, and plain noise is found."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import mse, photograph
+from scipy import ndimage
+from scipy.signal import butter, lfilter
+
+import blupcli
+from blupcli.noise import bounds
+
+
+def unit(values):
+    return values / values.std()
+
+
+def verdict(result):
+    return result.signals[0]["noise"].get("bound"), [finding["code"] for finding in result.findings]
+
+
+def test_the_unshared_part_of_two_repeats_is_their_noise(rng):
+    first, second = rng.normal(photograph(192), 5, (2, 1, 192, 192))
+    np.testing.assert_allclose((bounds.unshared(first, second) * bounds.band_sizes(first))[:2], 5, rtol=0.06)
+    assert np.all(bounds.unshared(first, first) == 1)
+
+
+def test_the_planes_of_a_still_movie_keep_what_they_share(rng):
+    scene = 30 * unit(ndimage.gaussian_filter(rng.normal(size=(96, 96)), 0.8))
+    result = blupcli.denoise(rng.normal(scene, 3, (6, 96, 96)), good=True)
+    assert mse(result.values, scene) < 1.05 * 3**2 and verdict(result)[0] == "repeats"
+
+
+@pytest.mark.parametrize("method", ["vertical", "common"])
+def test_a_baseline_is_no_worse_than_the_mean_of_a_detailed_scene(rng, method):
+    scene = photograph(128) + rng.normal(0, 3, (128, 128))
+    runs = rng.normal(scene, 2, (8, 128, 128))
+    assert mse(blupcli.baseline(runs, method=method).values, scene) < 1.1 * mse(runs.mean(axis=0), scene)
+
+
+@pytest.mark.parametrize(("size", "is_kept"), [(0.3, True), (0.02, False)])
+def test_smooth_roughness_goes_only_while_it_is_small(rng, size, is_kept):
+    course = np.sin(np.arange(2000) / 40)
+    moving = course + size * unit(lfilter(*butter(4, 0.2), rng.normal(size=2000)))
+    result = blupcli.denoise(rng.normal(moving, size / 30), good=True)
+    assert mse(result.values, moving if is_kept else course) < size**2 / 2
+    assert verdict(result) == (("size_of_loss", ["uncertain"]) if is_kept else (None, []))
+
+
+def test_no_more_goes_than_the_error_bars_allow(rng):
+    flux = 1000 + 0.2 * unit(lfilter([1], [1, -0.85], rng.normal(size=2000))) - 15 * (np.arange(2000) % 320 < 7)
+    frame = pd.DataFrame(
+        {"time": np.arange(2000), "flux": rng.normal(flux, 0.08), "err": rng.uniform(0.079, 0.081, 2000)}
+    )
+    result = blupcli.denoise(frame, good=True)
+    assert mse(result.data["flux"], flux) < 0.08**2 and verdict(result)[0] == "error_bars"
+
+
+@pytest.mark.parametrize("kind", ["stars", "print"])
+def test_the_darkest_pixels_show_that_a_crowded_scene_is_no_noise(rng, kind):
+    stars = ndimage.gaussian_filter(
+        100 * (rng.random((256, 256)) < 0.4) * rng.pareto(1.6, (256, 256)).clip(max=200), 0.4
+    )
+    scene = stars if kind == "stars" else 150 * np.kron(rng.integers(2, size=(128, 128)), np.ones((2, 2)))
+    result = blupcli.denoise(rng.normal(scene, 3), good=True)
+    assert mse(result.values, scene) < 1.2 * 3**2 and verdict(result)[0] == "dark_tail"
+
+
+def test_single_photons_over_a_quiet_floor_are_still_noise(rng):
+    light = 0.3 + photograph() / 255
+    noisy = rng.gamma(rng.poisson(light) + 1e-9, 1) + rng.normal(0, 0.02, light.shape)
+    assert mse(blupcli.denoise(noisy, good=True).values, light) < mse(noisy, light) / 10
+
+
+def test_the_noise_beside_very_bright_bands_is_found(rng):
+    bands = np.zeros((160, 160))
+    bands[78:82, 24:140] = 30000
+    noisy = ndimage.zoom(rng.normal(ndimage.gaussian_filter(bands, 1.5), 8), 4, order=1)
+    result = blupcli.denoise(noisy, good=True)
+    assert result.values[:150].std() < 0.7 * noisy[:150].std() and verdict(result)[0] == "quiet_cells"
+
+
+def test_enlarged_noise_that_is_kept_is_named(rng):
+    noisy = np.kron(rng.normal(ndimage.gaussian_filter(photograph(96), 1.5), 20), np.ones((4, 4)))
+    assert "--smooth 8" in blupcli.denoise(noisy, good=True).findings[0]["message"]
+
+
+def test_one_row_less_changes_little(rng):
+    for _ in range(4):
+        slow = 210 * ndimage.gaussian_filter1d(rng.normal(size=1000), 14)
+        beats = lfilter([1, 0.3], [1, -0.6], rng.normal(0, 17, 1000)) + slow
+        removed = [blupcli.denoise(beats[start:], good=True).signals[0]["removed"] + 1 for start in range(4)]
+        assert max(removed) < 2.5 * min(removed)
