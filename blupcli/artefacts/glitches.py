@@ -21,6 +21,7 @@ PAIR_SHOULDER = 0.5  # Of a pair's height, by which its neighbours may stray.
 FREQUENT, FEWEST_FREQUENT = 0.015, 10  # A share of the samples, and a count. Then a lower one is likelier a spike too.
 EASING = 0.1  # Each step of a steep start is at least this share of the one before.
 STEADY_OVER = 97  # Samples that give the noise beside frequent spikes.
+FAINTER = (3.0, 3.7)  # Deviations, if the spikes go one way or both. Noise passes once in 700 and in 5,000 samples.
 ONE_SIDED = 0.8  # The mean sign of spikes that nearly all go one way.
 COMPARED = 512  # Events that are compared with each other.
 
@@ -50,12 +51,14 @@ def find_fainter(values: Array, found: Array, given: Array, least_sigma: float) 
         return found
     from scipy.ndimage import median_filter
 
-    excess = given - median_filter(values, 2 * REACH + 1)
+    # On a slope a sample is its own median, so it is left out.
+    neighbours = np.delete(sliding_window_view(np.pad(values, REACH, "reflect"), 2 * REACH + 1), REACH, axis=1)
+    excess = given - np.median(neighbours, axis=1)
     # A spike is in three second differences, and in only one of these.
     sigmas = np.maximum(median_filter(abs(excess), STEADY_OVER) / MEDIAN_OF_NORMAL, least_sigma)
     excess /= sigmas
     is_one_sided = abs(np.sign(heights).mean()) > ONE_SIDED
-    is_high = (excess * np.sign(heights.sum()) if is_one_sided else abs(excess)) > WORTH_A_LOOK
+    is_high = excess * np.sign(heights.sum()) > FAINTER[0] if is_one_sided else abs(excess) > FAINTER[1]
     # A real peak has shoulders: neighbours that are raised, and are neither spikes nor level.
     is_shoulder = np.pad(~is_high & ~found & (excess * np.sign(np.roll(excess, 1) + np.roll(excess, -1)) > LEVEL), 1)
     is_in_a_run = np.convolve(is_high, np.ones(3), "same") == 3

@@ -55,14 +55,18 @@ def band_sizes(channels: Array) -> Array:
 def unshared(plane: Array, repeat: Array) -> Array:
     """Return the share of each band of a plane that could be noise, given another of the same scene.
 
-    What the two have in common is no noise, so σ is at most their difference over √2.
+    What the two have in common is no noise, so σ is at most their difference over √2. If the plane is the rougher
+    of the two, its excess in the finest band may be white noise too.
     """
     first, second = (centre(one, COMPARED).astype(float) for one in (plane, repeat))
     is_known = np.isfinite(first + second)
     first, second = np.where(is_known, first, 0), np.where(is_known, second, 0)
     own = band_sizes(first)
-    shares = np.divide(band_sizes(first - second) / math.sqrt(2), own, out=np.ones(own.shape), where=own > 0)
-    return np.ones(own.shape) if shares[0].max() < COPIED or not is_known.all() else shares
+    if not (is_known.all() and own.all()):
+        return np.ones(own.shape)
+    excess = max(1 - (band_sizes(second)[0, -1] / own[0, -1]) ** 2, 0) * (own[0, -1] / own) ** 2
+    shares = np.sqrt(((band_sizes(first - second) / own) ** 2 + excess) / 2)
+    return np.ones(own.shape) if shares[0].max() < COPIED else shares
 
 
 def by_repeats(noise: Noise, channels: Array, shares: Array) -> Noise:
@@ -128,14 +132,15 @@ def by_quiet_cells(noises: list[Noise], channels: Array, gaps: Array | None) -> 
     rows, columns = (length // CELL for length in luma.shape)
     stride = max(math.isqrt(rows * columns // 4096), 1)
     cells = luma[: rows * CELL, : columns * CELL].reshape(rows, CELL, columns, CELL)
-    some = cells[::stride, :, ::stride].std(axis=(1, 3))
+    spread = float(np.ptp(luma)) or 1.0  # Divided by it, no square overflows.
+    some = spread * (cells[::stride, :, ::stride] / spread).std(axis=(1, 3)).astype(float)
     if np.count_nonzero(some) < 64:
         return noises
     quiet = quantile(some[some > 0], QUIET)
     usual = noises[0].rms(np.array([quantile(thinned(luma, 4096), 0.5)]))
-    if np.ptp(luma) < HIGH_CONTRAST * quiet or FAR_MORE * usual > quiet:
+    if spread < HIGH_CONTRAST * quiet or FAR_MORE * usual > quiet:
         return noises
-    deviations = cells.std(axis=(1, 3))
+    deviations = spread * (cells / spread).std(axis=(1, 3))
     is_loud = np.ones(luma.shape, bool)
     is_loud[: rows * CELL, : columns * CELL] = (
         ((deviations > LOUD * quiet) | (deviations == 0)).repeat(CELL, 0).repeat(CELL, 1)
@@ -145,7 +150,7 @@ def by_quiet_cells(noises: list[Noise], channels: Array, gaps: Array | None) -> 
     for channel, missing in zip(filled, hidden, strict=True):
         interpolate(channel, missing)
     again = measure(filled, hidden, WITHOUT_LAW)
-    if len(channels) == 1 and FAR_MORE * again[0].sigma < quiet and np.ptp(luma) > FAINT * quiet:
+    if len(channels) == 1 and FAR_MORE * again[0].sigma < quiet and spread > FAINT * quiet:
         again = [_blurred_noise(luma) or again[0]]
     if again[0].sigma < FAR_MORE * usual:
         return noises

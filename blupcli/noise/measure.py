@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blupcli.arrays import Array, centre, median, quantile, thinned
+from blupcli.arrays import Array
 from blupcli.noise import colour, envelopes, laws, spectrum, unevenness, white
 from blupcli.noise.envelopes import Envelope
+from blupcli.noise.features import SIDE
 from blupcli.noise.laws import Law
 from blupcli.noise.model import Noise
 from blupcli.noise.prediction import Prediction, Readings, predict
+from blupcli.noise.rough_scenes import is_rough_scene
 from blupcli.noise.sample import CLOSE_TILES, LONG_TILES, WHOLE, Sample
 
 LAW_MODELS = ("poisson", "speckle")
@@ -20,13 +22,9 @@ EVEN_CHANNELS = 1.3  # Colour channels whose noise differs by less than this fac
 LOUD_CHANNEL = 2.5  # The same for correlated noise. A camera's mosaic alone makes the finest bands differ.
 LEAST_OWN = 0.4  # Of a channel's finest band. Some of what the channels share may be noise too.
 EMPTY_CHANNEL = 1e-4  # Of the noisiest channel's deviation. Less is the rounding of a constant.
-LOUD = 3.0  # Times the typical deviation, from which a law is checked against the finest band.
-# The lower quartile of a band's sizes, in the law's deviations. Noise alone gives 0.32, and signal only adds to it.
-REFUTED = 0.09
-FEW_LOUD = 0.8  # Over the root of their number, is added. A law that few pixels need must be borne out by them.
 SECOND_LOOK = 1.4  # Evened noise is at most so many times the upper quartile that the model then gives it.
 STARTS, STEADIED = 16, (128, 8192)  # So many starts cover the phases of four scales, in signals of such lengths...
-UNSTEADY = 1.3  # ... whose upper quartile is so many times the lower.
+UNSTEADY = 1.15  # ... whose upper quartile is so many times the lower.
 CLEARLY_WORSE = 0.5  # In log likelihood a cell, for a law that a flag asked for.
 TWO_VALUES = "it has only two values, as a mask or a dithered picture does, and was left alone"
 
@@ -95,9 +93,6 @@ def measure_all(
     predictions = [one.without_noise() if _is_beyond_the_model(one.sample) else one for one in predictions]
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
 
-    if model == "auto" and _overstates(traits[0].law, predictions[0]):
-        return [measure(arrays[0], gaps[0], "white")]
-
     # What is uneven is evened out, and goes through the model again.
     uneven = [index for index, found in enumerate(traits) if found]
     if uneven:
@@ -131,25 +126,6 @@ def _papers_noise(prediction: Prediction, median_sigmas: list[float]) -> list[No
     return [(Noise(sigma) if is_plain else white.papers_noise(sample.tiles[0])).scaled(sample.unit)]
 
 
-def _overstates(law: Law | None, prediction: Prediction) -> bool:
-    """Say whether a law gives an image's bright parts more white noise than their finest band holds in all.
-
-    The model can take the steep flanks of very bright stars for photon noise.
-    """
-    sample = prediction.sample
-    if law is None or sample.ndim == 1 or not prediction.is_white or sample.gaps is not None:
-        return False
-    deviations = law.deviation(sample.tiles[:, :, ::2, ::2].mean(axis=0))
-    loud = deviations > LOUD * median(thinned(deviations, 4096))
-    if not loud.any():
-        return False
-    band = white.finest_band(colour.opponent(sample.tiles)[0])
-    deviations, loud = centre(deviations, band.shape), centre(loud, band.shape)
-    sizes = abs(band[loud]) / deviations[loud]
-    sizes = sizes[sizes > 1e-6]  # Saturated parts have no noise.
-    return sizes.size >= 16 and quantile(sizes, 0.25) < REFUTED + FEW_LOUD / math.sqrt(sizes.size)
-
-
 def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Prediction:
     """Predict the evened noise from both looks at it.
 
@@ -164,7 +140,7 @@ def _after_evening(first: Prediction, second: Prediction, traits: Traits) -> Pre
         factor = 1 / first.fine_deviation()
     elif first.sample.ndim == 2:
         look, factor = second, math.sqrt(first.readings().variance.mean()) / second.fine_deviation()
-    is_sure = first.sample.ndim == 1 or _unsureness(first) < spectrum.UNSURE[2][0]
+    is_sure = first.sample.ndim == 1 or not traits.law or _unsureness(first) < spectrum.UNSURE[2][0]
     limits = second.lower * is_sure, SECOND_LOOK * second.upper  # A doubt of the first look stands.
     lower, middle, upper = (np.clip(factor * one, *limits) for one in (look.lower, look.median, look.upper))
     return replace(second, lower=lower, median=middle, upper=upper, is_white=first.is_white)
@@ -176,17 +152,21 @@ def _unsureness(prediction: Prediction) -> float:
 
 
 def _steadied(prediction: Prediction) -> Prediction:
-    """Average an unsure look at a short signal over several starts, so that one row more or less changes little."""
+    """Average an unsure look at a short signal over several starts, so that one row more or less changes little.
+
+    The looks are of whole cells, as the model also answers to how a last cell is filled up.
+    """
     sample = prediction.sample
-    length = sample.tiles.shape[-1] - STARTS + 1
+    total = sample.tiles.shape[-1]
     if sample.ndim > 1 or prediction.is_white or not STEADIED[0] <= sample.tiles.size <= STEADIED[1]:
         return prediction
-    if (
-        _unsureness(prediction) < UNSTEADY
-        or spectrum.total(prediction.upper[0]) < spectrum.VISIBLE * sample.tiles.std()
-    ):
+    is_visible = spectrum.total(prediction.upper[0]) > spectrum.VISIBLE * sample.tiles.std()
+    if not is_visible or _unsureness(prediction) < UNSTEADY:
         return prediction
-    looks = predict([replace(sample, tiles=sample.tiles[..., start : start + length]) for start in range(STARTS)])
+    length = (total - STARTS) // SIDE[1] * SIDE[1]
+    looks = predict(
+        [replace(sample, tiles=sample.tiles[..., end - length : end]) for end in range(total, total - STARTS, -1)]
+    )
     quartiles = np.array([[look.lower, look.median, look.upper] for look in looks])
     lower, middle, upper = np.sqrt(np.mean(quartiles**2, axis=0))
     return replace(prediction, lower=lower, median=middle, upper=upper)
@@ -202,7 +182,7 @@ def _traits(prediction: Prediction, values: Array, gaps: Array | None, model: st
     sample, traits = prediction.sample, Traits()
     if model in LAW_MODELS:
         traits = _asked_law(prediction.readings(), sample, model)
-    elif prediction.has_law and model == "auto":
+    elif prediction.has_law and model == "auto" and not (prediction.is_white and is_rough_scene(sample)):
         readings = prediction.readings()
         has_regions = prediction.has_envelope and sample.ndim == 2
         traits = Traits(unevenness.fit_law(unevenness.without_silence(readings) if has_regions else readings))

@@ -26,6 +26,7 @@ SHORT = 256  # Samples, or eight of the model's cells.
 # Bounds on δ in deviations, by number of axes. GCV's score is flat or misleading where its assumptions fail.
 CORRELATED_BOUNDS = {1: (1.0, math.inf), 2: (1.3, 3.5)}
 MOST_UNDER_SIGNAL = {1: (4.0, 1.3), 2: (4.0, 2.5)}  # As the finest scale's median goes over `HIDDEN` times the noise.
+MOST_IN_DOUBT = (2.0, 1.0)  # Over `UNSURE`. GCV's choice is chance where signal and noise look alike.
 HIDDEN = (1.2, 2.0)
 LEAST_BESIDE_FLATS = {1: 1.8, 2: 1.4}
 DOUBTFUL = 4.0  # The upper quartile over the deviation that is used, from which the user is told.
@@ -98,7 +99,10 @@ def _of_channel(prediction: Prediction, channel: int, median_sigma: float) -> No
     if prediction.is_white or (ndim == 2 and lower.max() < reach * upper.min()):
         return _white(prediction, median + doubt * (lower - median), channel, median_sigma)
     usual = upper if ndim == 2 else median
-    return replace(correlated(usual + doubt * (lower - usual)), margin=MARGIN[ndim])
+    noise = replace(correlated(usual + doubt * (lower - usual)), margin=MARGIN[ndim])
+    if ndim == 1 and (unsureness := total(upper) / (total(lower) + TINY)) > UNSURE[1][0]:
+        return replace(noise, most=float(np.interp(unsureness, UNSURE[1], MOST_IN_DOUBT)))
+    return noise
 
 
 def _white(prediction: Prediction, deviations: Array, channel: int, median_sigma: float) -> Noise:

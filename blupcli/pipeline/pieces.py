@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from blupcli import nodata
-from blupcli.arrays import Array
+from blupcli.arrays import Array, centre, norm
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST
@@ -17,6 +17,7 @@ from blupcli.pipeline.recognise import mosaics
 
 LEADS_EVERY = 16  # Planes.
 MOST_COMPARED, FAR_PLANE = 16, 4  # Planes.
+ROUGHNESS_FROM = (64, 64)  # The middle of a plane.
 SMALLEST_COMPARED = 16  # Pixels a side.
 _PLAIN_NAMES = {1: "signal", 2: "grey", 3: "volume"}  # By number of axes.
 
@@ -105,21 +106,27 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
 
 
 def _unshared(source: Array, planes: list[int]) -> list[Array]:
-    """Compare some planes of a stack with their neighbours. Each plane gets what the nearest of those has shown.
+    """Compare some planes of a stack with their neighbours. The next planes share the result, unless rougher.
 
     Interpolation and video compression give neighbours some of the same noise, so a plane further off must agree.
     """
     total = math.prod(planes)
     stride = -(-total // MOST_COMPARED)
-    found = []
-    for number in range(0, total, stride):
+    found: list[Array] = []
+    compared_roughness = 0.0
+    for number in range(total):
         plane, by_axis = np.unravel_index(number, planes), []
+        roughness = norm(np.diff(centre(source[plane][0], ROUGHNESS_FROM).astype(float)))
+        if number % stride and roughness < bounds.REPEAT_SLACK * compared_roughness:
+            found.append(found[-1])
+            continue
+        compared_roughness = roughness
         for axis, length in enumerate(planes):
             way = 1 if 2 * plane[axis] < length - 1 else -1
             others = {int(np.clip(plane[axis] + way * lag, 0, length - 1)) for lag in (1, FAR_PLANE)} - {plane[axis]}
             repeats = [source[(*plane[:axis], other, *plane[axis + 1 :])] for other in others]
             by_axis += [np.max([bounds.unshared(source[plane], one) for one in repeats], axis=0)] if repeats else []
-        found += [np.min(by_axis, axis=0)] * stride
+        found.append(np.min(by_axis, axis=0))
     return found
 
 

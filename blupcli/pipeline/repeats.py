@@ -14,7 +14,7 @@ from blupcli.estimators import alignment
 from blupcli.estimators.basis import SHORTEST
 from blupcli.filling import interpolate
 from blupcli.noise import blank, colour
-from blupcli.noise.bounds import REPEAT_SLACK
+from blupcli.noise.bounds import COPIED, REPEAT_SLACK
 from blupcli.noise.measure import measure
 from blupcli.noise.model import Noise
 from blupcli.pipeline import pieces
@@ -142,7 +142,7 @@ def noise_levels(runs: Runs) -> Array:
             np.array([measure(channel[None], gaps, "white")[0].sigma for channel in runs.as_luma_and_chroma(one)])
             for one in (filled, gain * (filled - runs.mean))
         )
-        found.append(np.where(own > REPEAT_SLACK * unshared, unshared, own))
+        found.append(np.where((own > REPEAT_SLACK * unshared) & (unshared > COPIED * own), unshared, own))
     return np.array(found) if found else np.zeros((1, len(runs.mean)))
 
 

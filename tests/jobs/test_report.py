@@ -21,7 +21,7 @@ SCHEMA = json.loads(files("blupcli").joinpath("report.schema.json").read_text(en
         "denoise map.csv --joint --best",
         "denoise ecg_noisy.csv --best",
         "baseline runs.csv --toward bumps_clean.csv --reference bumps_clean.csv",
-        "baseline volume_noisy.tif --method common",
+        "baseline burst.tif --method common",
         "fit uneven.csv --errors error --linear",
     ],
 )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import mse, photograph
+from PIL import Image, ImageDraw
 from scipy import ndimage
 from scipy.signal import butter, lfilter
 
@@ -90,4 +91,24 @@ def test_one_row_less_changes_little(rng):
         slow = 210 * ndimage.gaussian_filter1d(rng.normal(size=1000), 14)
         beats = lfilter([1, 0.3], [1, -0.6], rng.normal(0, 17, 1000)) + slow
         removed = [blupcli.denoise(beats[start:], good=True).signals[0]["removed"] + 1 for start in range(4)]
-        assert max(removed) < 2.5 * min(removed)
+        assert max(removed) < 1.5 * min(removed)
+
+
+def marks(rng):
+    """Numbers in print of nine pixels."""
+    page = Image.new("L", (1024, 1024))
+    for row, column in np.ndindex(8, 8):
+        ImageDraw.Draw(page).text((128 * column, 128 * row + 30), str(rng.integers(9999)), 255, font_size=36)
+    return np.asarray(page.reduce(4)) / 255
+
+
+def test_pale_print_under_white_noise_gets_no_photon_law(rng):
+    for _ in range(4):
+        noisy = rng.normal(50 + 90 * marks(rng), 14)
+        assert blupcli.denoise(noisy, good=True).signals[0]["noise"]["model"] == "white"
+
+
+def test_blurred_spots_on_a_gaussian_ground_keep_their_photon_law(rng):
+    light = 60 * ndimage.gaussian_filter(marks(rng), 1.5)
+    noisy = rng.normal(rng.poisson(light), 2)
+    assert blupcli.denoise(noisy, good=True).signals[0]["noise"]["model"] == "poisson"

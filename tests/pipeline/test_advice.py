@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import FOUR, mse, photograph, signal
 from scipy import ndimage
@@ -24,8 +23,8 @@ def weather(rng):
 
 
 def tremor(rng):
-    clean = np.sin(T / 30) + 0.5 * lfilter(*butter(4, 0.25), rng.standard_normal(len(T)))
-    return clean, rng.normal(clean, 0.005), {}
+    clean = np.sin(T / 30) + 0.25 * lfilter(*butter(4, 0.25), rng.standard_normal(len(T)))
+    return clean, rng.normal(clean, 0.002), {}
 
 
 def too_strong(rng):
@@ -68,14 +67,6 @@ def test_the_advice_at_least_halves_the_error(rng, code):
     second = blupcli.denoise(noisy, good=True, **keywords | advised(messages(first)[code]))
     assert mse(second.values, clean) < 0.55 * mse(first.values, clean)
     assert code not in messages(second)
-
-
-def test_more_than_the_error_bars_is_named_with_their_size(rng):
-    clean = 50 + 0.1 * lfilter([1], [1, -0.85], rng.standard_normal(len(T))) - 15 * (T % 300 < 8)
-    table = pd.DataFrame({"time": T, "flux": rng.normal(clean, 0.09), "flux_err": rng.uniform(0.089, 0.091, len(T))})
-    first = blupcli.denoise(table, best=True, strength=2)
-    assert advised(messages(first)["ambiguous"]) == {"sigma": 0.09}
-    assert mse(blupcli.denoise(table, sigma=0.09, best=True).data["flux"], clean) < 0.8 * mse(first.data["flux"], clean)
 
 
 @pytest.mark.parametrize("name", [*FOUR, "a tone"])

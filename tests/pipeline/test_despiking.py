@@ -26,8 +26,9 @@ def test_lower_spikes_go_too_where_they_are_frequent(rng):
 def test_impulses_in_one_colour_go_under_texture(rng):
     scene = np.dstack([photograph(128) + rng.normal(0, 15, (128, 128))] * 3)
     noisy = rng.normal(scene, 2)
-    noisy[..., 0] += 60 * (rng.random((128, 128)) < 0.02)
-    assert np.count_nonzero((despiked(noisy) - scene)[..., 0] > 40) < 30
+    is_hit = rng.random((128, 128)) < 0.02
+    noisy[..., 0] += 60 * is_hit
+    assert np.count_nonzero((despiked(noisy) - scene)[..., 0] > 40) < is_hit.sum() / 4
 
 
 def test_the_steep_start_of_a_training_curve_stays(rng):

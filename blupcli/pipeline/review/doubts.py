@@ -68,7 +68,7 @@ def _rough_width(given: Array, estimate: Array, removed: float, white: float) ->
     """
     tiles = np.array([signal_tiles(given), signal_tiles(estimate)], float)
     depth = int(math.log2(max(tiles.shape[-1] / FEWEST_COEFFICIENTS, 1)))
-    kept_so_far, finer = 0.0, math.inf
+    kept_so_far, finer, kept_in_finer = 0.0, math.inf, 0.0
     for step, (_, (band,)) in enumerate(descend(tiles - tiles[..., :1], WAVELET, "symmetric", depth, 1), 1):
         before, after = abs(band.core).reshape(2, -1)
         deviation, kept = (median(sizes) / MEDIAN_OF_NORMAL for sizes in (before, after))
@@ -77,9 +77,11 @@ def _rough_width(given: Array, estimate: Array, removed: float, white: float) ->
             break
         kept_so_far = math.hypot(kept_so_far, kept / 2 ** (step / 2))
         is_level = max(LEVEL[0] * finer, LEVEL[1] * white) < deviation < LEVEL[1] * finer
-        if is_level and kept > KEPT_SHARE * deviation and kept_so_far > WORTH_TELLING * removed:
+        # The band in which a smooth signal first shows is level with the noise too, but the one before it is empty.
+        is_kept = kept > KEPT_SHARE * deviation and kept_in_finer > KEPT_SHARE**2 * finer
+        if is_level and is_kept and kept_so_far > WORTH_TELLING * removed:
             return int(2**step)
-        finer = deviation
+        finer, kept_in_finer = deviation, kept
     return None
 
 
