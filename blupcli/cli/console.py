@@ -138,7 +138,7 @@ class Console:
             counts = [f"{self.statuses[status]} {word}" for status, word in words.items() if status in self.statuses]
             line = f"{', '.join(counts)} in {time.monotonic() - self.started:.1f} s"
             if self.untouched:
-                line += f"; nothing was removed from {self.untouched}"
+                line += f"; next to nothing was removed from {self.untouched}"
             if passed_over:
                 suffixes = Counter(os.path.splitext(path)[1].lower() or "other" for path in passed_over)
                 line += "; passed over " + ", ".join(f"{count} {suffix}" for suffix, count in suffixes.most_common(6))

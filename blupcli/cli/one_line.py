@@ -17,7 +17,7 @@ def described(report: dict[str, Any]) -> str:
     entries: list[Entry] = report["signals"]
     facts = []
     if is_untouched(report):
-        facts.append("nothing was removed")
+        facts.append("next to nothing was removed")
     elif entries:
         shown = next((entry for entry in entries if entry.get("removed")), entries[0])
         facts = _facts(shown)

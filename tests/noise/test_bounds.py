@@ -112,3 +112,12 @@ def test_blurred_spots_on_a_gaussian_ground_keep_their_photon_law(rng):
     light = 60 * ndimage.gaussian_filter(marks(rng), 1.5)
     noisy = rng.normal(rng.poisson(light), 2)
     assert blupcli.denoise(noisy, good=True).signals[0]["noise"]["model"] == "poisson"
+
+
+def test_next_to_no_change_is_named_with_the_flag_that_removes_more(rng):
+    brain = np.hypot(*(np.indices((64, 64)) - 32)) < 22
+    tissue = 8000 + 2500 * np.tanh(3 * unit(ndimage.gaussian_filter(rng.normal(size=(64, 64)), 2)))
+    result = blupcli.denoise(brain * rng.normal(tissue, 30), good=True)
+    assert (
+        result.signals[0]["removed"] and "--smooth" in {f["code"]: f["message"] for f in result.findings}["untouched"]
+    )

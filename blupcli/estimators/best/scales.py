@@ -17,7 +17,8 @@ from blupcli.wavelets.transform import descend
 SMALLEST_HALVED = 48  # Pixels a side.
 # The second octave's signal over its noise, between which half size gives way to full size. Patches cope well
 # with noise that is plainly white. Any other is known less exactly, and they would keep what is left of it.
-SOFT_IN_WHITE, SOFT = (0.02, 0.12), (0.08, 0.42)
+# Under a variance function it lies between: a few dim fibres lose 1.7 dB at a quarter size.
+SOFT_IN_WHITE, SOFT_UNDER_LAW, SOFT = (0.02, 0.12), (0.04, 0.25), (0.08, 0.42)
 # Bands are taken to have at least this share of the noise at low frequencies: whitening a weaker one would only
 # amplify its texture.
 WEAKEST = 0.5
@@ -33,9 +34,11 @@ def removed(
 
     `noisy` is indexed by channel, row and column. `estimate` denoises channels of white noise of deviation 1.
     """
-    is_white = not any(noise.levels or noise.law or noise.envelope for noise in noises)
-    limits = SOFT_IN_WHITE if is_white else SOFT
-    drift = DRIFT if any(noise.levels or noise.envelope for noise in noises) else 1.0
+    limits, drift = SOFT_IN_WHITE, 1.0
+    if any(noise.levels or noise.envelope for noise in noises):
+        limits, drift = SOFT, DRIFT
+    elif any(noise.law for noise in noises):
+        limits = SOFT_UNDER_LAW
     if not any(noise.levels for noise in noises):
         units = np.array([noise.sigma * noise.margin for noise in noises], noisy.dtype)[:, None, None]
         if _sharpness(noisy / units, limits) == 1:

@@ -12,6 +12,7 @@ from blupcli.pipeline.state import State
 JUDGED = 1 << 12  # Samples.
 FEWEST = 64  # Samples, under which chance decides too much.
 TOO_MUCH = 1.4  # What was removed, over the noise. An estimate's own error adds a little to it.
+NEXT_TO_NOTHING = 0.1  # What was removed, over the noise.
 ROUNDING = 0.5  # Of a whole unit, by which storing may add to the change.
 BARELY_MORE = 1.05  # The data's variance over the noise's, where there is no signal.
 BY_CHANCE = 3.0  # Standard errors of that ratio.
@@ -54,9 +55,14 @@ def of_input(entries: list[Entry], found: list[Finding]) -> list[Finding]:
     others = [finding for finding in found if finding["code"] != "only_noise"]
     if len(entries) > FEW and len(found) - len(others) < MOSTLY * len(entries):
         found = others
-    if any(entry.get("removed") for entry in entries):
+    if any(map(_is_touched, entries)):
         return found
-    return [*found, Finding(code="untouched", signal=None, message="nothing was removed")]
+    message = "next to nothing was removed; --smooth WIDTH says what the noise is"
+    return [*found, Finding(code="untouched", signal=None, message=message)]
+
+
+def _is_touched(entry: Entry) -> bool:
+    return entry.get("removed", 0) > NEXT_TO_NOTHING * (entry["noise"] or {}).get("rms", 0)
 
 
 def about_gaps(state: State) -> dict[str, str]:
