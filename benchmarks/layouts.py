@@ -11,8 +11,8 @@ from known_layouts import LAYOUTS, Made
 from blupcli.formats import reader
 from blupcli.formats.document import keep_measurements
 from blupcli.options import DenoiseOptions, ReadOptions
-from blupcli.pipeline.denoising import denoise_signals
-from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.denoise import denoise_signals
 
 HARM = 1.12  # Half a decibel more error than the input had.
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.entries import Entry, Finding, Place
-from blupcli.remarks import listed
+from blupcli.report.entries import Entry, Finding, Place
+from blupcli.report.remarks import listed
 
 MOST_PRINTED = 3  # Signals, and remarks of each kind, when a result is printed.
 
@@ -151,3 +151,24 @@ def _in_brief(entry: Entry) -> str:
     if "removed" in entry:
         facts.append(f"removed {entry['removed']:.3g}")
     return f"{entry['name']}: {', '.join(facts)}"
+
+
+def is_nodata(pixels: Array, nodata: float) -> Array:
+    """Say which pixels hold the value that marks missing data."""
+    marker = np.float64(nodata)
+    if pixels.dtype.kind != "f":
+        return np.asarray(pixels == marker)
+    # The tag is decimal text, often with fewer digits than the pixels.
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray((pixels == marker.astype(pixels.dtype)) | (abs(pixels - marker) <= 1e-6 * abs(marker)))
+
+
+def step_off_nodata(pixels: Array, nodata: float, missing: Array | None) -> None:
+    """Give valid pixels that have become nodata the nearest value that is not."""
+    became = is_nodata(pixels, nodata) if missing is None else is_nodata(pixels, nodata) & ~missing
+    found = pixels[became]
+    if found.dtype.kind == "f":
+        limits = np.finfo(found.dtype)
+        pixels[became] = np.where(found == 0, limits.tiny, found * (1 - max(2e-5, limits.eps)))
+    else:
+        pixels[became] = np.where(found == np.iinfo(found.dtype).max, found - 1, found + 1)

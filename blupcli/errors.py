@@ -1,5 +1,9 @@
 """The errors that blupwave raises on purpose. Each carries its exit code."""
 
+CLOSED_OUTPUT = "standard output is closed; name a file with -o"
+NO_SIGNAL_COLUMN = "no column looks like a signal, so nothing was changed; name one with --columns"
+SINGLE_RUN = "it holds a single run, and baseline combines two or more (it is no background removal)"
+
 
 class BlupwaveError(ValueError):
     """A fault that one line explains: the cause, then what to try."""

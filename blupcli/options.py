@@ -25,6 +25,10 @@ MOMENTS_A_DERIVATIVE = 3  # db3 is the first Daubechies wavelet with a derivativ
 DEFAULT_MAX_SAMPLES = 1 << 30
 _BASIS_FLAGS = ("wavelet", "primary_level", "boundary")
 
+SHORT_STREAM = f"the first {WARM_UP} rows of a stream pass unchanged, and it had no more"
+
+STREAM = "-"  # Standard input or output.
+
 
 def flag(name: str) -> str:
     return "--" + name.rstrip("_").replace("_", "-")

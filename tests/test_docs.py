@@ -14,10 +14,10 @@ from helpers import FOUR, ROOT, mse, signal
 import blupcli
 from blupcli import data
 from blupcli.api import functions
-from blupcli.entries import Facts
-from blupcli.noise.model import Noise
-from blupcli.pipeline.state import State
-from blupcli.pipeline.steps import table
+from blupcli.noise.description import Noise
+from blupcli.pipeline.core.state import State
+from blupcli.pipeline.steps import sequence
+from blupcli.report.entries import Facts
 
 
 @pytest.mark.parametrize("module", [functions, data])
@@ -53,8 +53,8 @@ def test_the_example_step_keeps_the_report_in_data_units(monkeypatch, rng):
         re.search(r"```python\n(def take_log.*?)```", (ROOT / "docs/contributing.md").read_text("utf-8"), re.S)[1],
         names,
     )
-    step = table.Step("logarithm", names["take_logarithm"], "")
-    monkeypatch.setattr(table, "BEFORE_NOISE", (*table.BEFORE_NOISE, step))
+    step = sequence.Step("logarithm", names["take_logarithm"], "")
+    monkeypatch.setattr(sequence, "BEFORE_NOISE", (*sequence.BEFORE_NOISE, step))
     clean = 1600 * np.exp(np.sin(np.arange(4096) / 200))
     noisy = clean * rng.lognormal(0, 0.05, 4096)
     result = blupcli.denoise(noisy, ld=True)

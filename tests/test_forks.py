@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from helpers import report_of
 
-from blupcli import forks, threads
 from blupcli.errors import InputError
+from blupcli.parallel import forks, threads
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks"),

@@ -10,17 +10,20 @@ from blupcli.jobs.task import TAGS
 
 # What each layer may import, beside the modules at the top of the package, which import no layer.
 MATHEMATICS = {"estimators", "artefacts", "noise", "wavelets"}
+SHARED = {"report", "parallel"}
 BELOW = {
-    "cli": {"jobs", "formats", "pipeline"},
-    "jobs": {"formats", "pipeline", *MATHEMATICS},
-    "api": {"formats", "pipeline", *MATHEMATICS},
-    "formats": {"columns"},
-    "columns": set(),
-    "pipeline": {"columns", *MATHEMATICS},
-    "estimators": {"noise", "wavelets"},
-    "artefacts": {"wavelets"},
-    "noise": {"wavelets"},
-    "wavelets": set(),
+    "cli": {"jobs", "formats", "columns", "pipeline", *SHARED},
+    "jobs": {"formats", "columns", "pipeline", *MATHEMATICS, *SHARED},
+    "api": {"formats", "columns", "pipeline", *MATHEMATICS, *SHARED},
+    "formats": {"columns", *SHARED},
+    "columns": SHARED,
+    "pipeline": {"columns", *MATHEMATICS, *SHARED},
+    "estimators": {"noise", "wavelets", *SHARED},
+    "artefacts": {"wavelets", *SHARED},
+    "noise": {"wavelets", *SHARED},
+    "wavelets": {"parallel"},
+    "report": set(),
+    "parallel": set(),
 }
 FORMAT_MODULES = {f"blupcli.formats.{one.module}" for one in FORMATS}
 BY_STRING = {
@@ -54,7 +57,7 @@ def layer_of(module):
 
 def test_no_import_runs_up():
     for module in set(SOURCES) - {"blupcli", "blupcli.__main__"}:
-        allowed = {None, layer_of(module), *BELOW.get(layer_of(module), ())}
+        allowed = {None, layer_of(module), *BELOW.get(layer_of(module), SHARED)}
         assert [(module, other) for other in imports_of(module) if layer_of(other) not in allowed] == []
 
 

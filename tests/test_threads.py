@@ -1,7 +1,7 @@
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from blupcli import threads
+from blupcli.parallel import threads
 
 
 def blas_threads():

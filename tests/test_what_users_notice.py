@@ -11,14 +11,14 @@ from scipy.ndimage import gaussian_filter
 
 import blupcli
 from blupcli.artefacts import hot_pixels
+from blupcli.columns import axis_finding
 from blupcli.errors import InputError
 from blupcli.estimators.best import dispatch
-from blupcli.formats.tables import row_order
 from blupcli.jobs.summary import methods
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.noise.sample import Sample
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline.steps import table
+from blupcli.pipeline.steps import sequence
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_coarse_speckle_leaves_no_black_dots(rng, monkeypatch):
         return np.count_nonzero(blupcli.denoise(noisy, ld=True).values < 0.4 * clean)
 
     with_step = black_dots()
-    monkeypatch.setattr(table, "AFTER_NOISE", [step for step in table.AFTER_NOISE if step.name != "tails"])
+    monkeypatch.setattr(sequence, "AFTER_NOISE", [step for step in sequence.AFTER_NOISE if step.name != "tails"])
     assert with_step < black_dots() / 2
 
 
@@ -95,7 +95,7 @@ def test_a_covariance_that_is_not_symmetric_is_refused(rng):
 @pytest.mark.parametrize("direction", [1, -1])
 def test_an_axis_that_wraps_once_is_not_shuffled(direction):
     positions = direction * ((np.arange(300.0) + 250) % 360)
-    assert row_order.along(positions, [np.arange(300.0)]) is None
+    assert axis_finding.along(positions, [np.arange(300.0)]) is None
 
 
 def test_verbose_gives_each_file_of_a_batch_its_own_findings(blupwave, rng):

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from blupcli.arrays import Array
-from blupcli.noise import colour, features
-from blupcli.noise.features import Cells
-from blupcli.noise.image_features import of_image
-from blupcli.noise.signal_features import of_signals
+from blupcli.noise import colour
+from blupcli.noise.network import features
+from blupcli.noise.network.features import Cells
+from blupcli.noise.network.image_features import of_image
+from blupcli.noise.network.signal_features import of_signals
 from training import noisy_images, noisy_signals
 from training.draws import Example, between, one_of
 

@@ -11,7 +11,7 @@ import optax
 from numpy.random import Generator
 
 from blupcli.arrays import Array
-from blupcli.noise import network
+from blupcli.noise.network import layers
 from training.examples import Batch
 
 CELL_WIDTH, CONTEXT_WIDTH, HEAD_WIDTH, POOLS = 48, 96, 192, 4
@@ -57,7 +57,7 @@ def fit(examples: dict[int, Batch], steps: int, seed: int, start: Weights | None
 
 def losses(weights: Weights, batch: Batch) -> Any:
     """Return the mean losses of the bands, the verdicts and the cells' shares."""
-    outputs = network.run(weights, jnp.asarray(batch.local, "f4"), jnp.asarray(batch.whole), jnp.asarray(batch.usable))
+    outputs = layers.run(weights, jnp.asarray(batch.local, "f4"), jnp.asarray(batch.whole), jnp.asarray(batch.usable))
     is_known = ~jnp.isnan(batch.bands)
     bands = _pinball(outputs.bands, jnp.nan_to_num(batch.bands)).mean(axis=1, where=is_known)
     verdicts = optax.sigmoid_binary_cross_entropy(outputs.verdicts, batch.verdicts)
@@ -74,7 +74,7 @@ def save(weights: dict[str, Array], path: Path) -> None:
 
 def _pinball(quartiles: Any, truth: Any) -> Any:
     """The loss whose minimum lies at the quartiles. A wide forecast counts for less, so that sharp ones get sharper."""
-    errors, shares = truth[..., None] - quartiles, jnp.array(network.QUARTILES)
+    errors, shares = truth[..., None] - quartiles, jnp.array(layers.QUARTILES)
     spread = jax.lax.stop_gradient(abs(quartiles[..., 2] - quartiles[..., 0]))
     return jnp.maximum(shares * errors, (shares - 1) * errors).mean(axis=-1) / jnp.sqrt(0.1 + spread)
 
@@ -91,7 +91,7 @@ def _scaling(largest: Batch, examples: dict[int, Batch]) -> Weights:
 
 
 def _first_weights(rng: Generator, like: Batch) -> Weights:
-    local, whole, quartiles = like.local.shape[-1], like.whole.shape[-1], len(network.QUARTILES)
+    local, whole, quartiles = like.local.shape[-1], like.whole.shape[-1], len(layers.QUARTILES)
     shapes = {
         "cell 1": (local, CELL_WIDTH),
         "whole to cells": (whole, CELL_WIDTH),
@@ -105,7 +105,7 @@ def _first_weights(rng: Generator, like: Batch) -> Weights:
         "head 1": (POOLS * CELL_WIDTH + CONTEXT_WIDTH + whole, HEAD_WIDTH),
         "head 2": (HEAD_WIDTH, HEAD_WIDTH),
         "bands": (HEAD_WIDTH + whole, like.bands.shape[1] * quartiles),
-        "verdicts": (HEAD_WIDTH, len(network.VERDICTS)),
+        "verdicts": (HEAD_WIDTH, len(layers.VERDICTS)),
         "shares": (CELL_WIDTH, quartiles),
     }
     weights = {name: rng.normal(0, 0.7 / np.sqrt(shape[0]), shape).astype("f4") for name, shape in shapes.items()}

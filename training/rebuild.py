@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from blupcli.noise import network
+from blupcli.noise.network import layers
 
 EXAMPLES = {1: 400_000, 2: 120_000}  # By number of axes.
 STEPS = {1: 28_000, 2: 17_000}  # Many more would begin to learn the examples by heart.
@@ -22,9 +22,9 @@ def rebuild(ndim: int, folder: Path, share: float, seed: int, refines: bool = Fa
     held_out, *parts = (examples.simulate(ndim, (seed, ndim, part), count) for part in range(PARTS[ndim] + 1))
     sizes = sorted({size for part in parts for size in part})
     drawn = {size: examples.joined([part.pop(size) for part in parts if size in part]) for size in sizes}
-    steps, start = (REFINING_STEPS, network.shipped_weights(ndim)) if refines else (STEPS[ndim], None)
+    steps, start = (REFINING_STEPS, layers.shipped_weights(ndim)) if refines else (STEPS[ndim], None)
     weights = fit.fit(drawn, max(round(share * steps), 2), seed, start)
-    path = folder / network.WEIGHTS[ndim].name
+    path = folder / layers.WEIGHTS[ndim].name
     fit.save(weights, path)
     bands, verdicts, shares = fit.losses(weights, held_out[max(held_out)])
     return f"{path}: held-out losses {bands:.3f} for the bands, {verdicts:.3f} the verdicts and {shares:.3f} the cells"
@@ -32,7 +32,7 @@ def rebuild(ndim: int, folder: Path, share: float, seed: int, refines: bool = Fa
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("--folder", type=Path, default=network.WEIGHTS[1].parent, help="where the weights go")
+    parser.add_argument("--folder", type=Path, default=layers.WEIGHTS[1].parent, help="where the weights go")
     parser.add_argument("--share", type=float, default=1.0, help="of the full number of examples and of steps")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--refine", action="store_true", help="start from the shipped weights, in fewer steps")

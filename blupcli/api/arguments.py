@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blupcli import stored
 from blupcli.arrays import Array
+from blupcli.columns.ticks import TICKS_A_SECOND, Points
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
-from blupcli.ticks import TICKS_A_SECOND, Points
+from blupcli.report import storage
 
 Params: TypeAlias = Result | dict[str, Any] | str | os.PathLike[str]
 
@@ -108,8 +108,8 @@ def report(params: Params | None) -> dict[str, Any] | None:
     if params is None or (isinstance(params, dict) and "schema" not in params):
         return params
     if isinstance(params, dict):
-        return stored.as_params(stored.load(json.dumps(params)), "dict")
-    return stored.as_params(stored.read(os.fspath(params)), os.fspath(params))
+        return storage.as_params(storage.load(json.dumps(params)), "dict")
+    return storage.as_params(storage.read(os.fspath(params)), os.fspath(params))
 
 
 def is_complex(data: Any) -> bool:

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from blupcli.api import arguments, labelled
 from blupcli.arrays import Array
+from blupcli.columns.ticks import TICKS_A_SECOND, Points
 from blupcli.data import FitResult, Result
 from blupcli.errors import InputError, UsageError
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, take
-from blupcli.ticks import TICKS_A_SECOND, Points
 
 if TYPE_CHECKING:
-    from blupcli.api.frames import NativeFrame
+    from blupcli.api.frame_types import NativeFrame
 
 Boundary = Literal["symmetric", "periodic", "smooth"]
 NoiseModel = Literal["auto", "white", "colored", "poisson", "speckle"]
@@ -162,7 +162,7 @@ def denoise(
     """
     keywords = dict(locals())
     from blupcli.api import of_arrays
-    from blupcli.pipeline.plan import Plan
+    from blupcli.pipeline.core.plan import Plan
 
     converted = {
         "noise_sample": noise_sample is not None,
@@ -259,7 +259,7 @@ def baseline(
     True
     """
     keywords = dict(locals())
-    from blupcli.pipeline.averaging import baseline_of
+    from blupcli.pipeline.baseline import baseline_of
 
     options = take(BaselineOptions, keywords)
     prior = None if toward is None else arguments.floats(toward, "toward")
@@ -368,7 +368,7 @@ def fit(
     """
     keywords = dict(locals())
     from blupcli.estimators.exact import fitting
-    from blupcli.pipeline.curves import fit_of
+    from blupcli.pipeline.fit import fit_of
     from blupcli.pipeline.review import findings
 
     options = take(FitOptions, keywords)
@@ -404,9 +404,9 @@ def _frame(data: Any) -> "NativeFrame | None":
     """Wrap a frame or a series. Arrays are told apart first, which spares them the import of Arrow."""
     if isinstance(data, np.ndarray | list | tuple) or labelled.is_labelled(data):
         return None
-    from blupcli.api import frames
+    from blupcli.api import frame_types
 
-    return frames.of(data)
+    return frame_types.of(data)
 
 
 def _refuse_column_keywords(*given: Any) -> None:
@@ -432,9 +432,9 @@ def _at_points(data: Any, points: Array, values: Array, given: Any) -> Any:
     native = _frame(data)
     if not (native and native.is_pandas):
         return _like(data, values)
-    from blupcli.api import frames
+    from blupcli.api import frame_types
 
-    return frames.indexed_like(type(data)(values, points, name=data.name), given)
+    return frame_types.indexed_like(type(data)(values, points, name=data.name), given)
 
 
 def _in_units_of(given: Array, points: Points) -> Array:

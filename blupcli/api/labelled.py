@@ -30,16 +30,16 @@ def sampling(data: Any, channel_axis: int | None) -> tuple[float | None, list[st
     """Return the rate that the coordinate of some signals gives, and warnings about its spacing."""
     if not is_labelled(data):
         return None, []
-    from blupcli.formats.tables import advice, rates
+    from blupcli.columns import along_axis
 
     dimension = data.dims[0 if channel_axis is None else (channel_axis + 1) % 2]
     if dimension not in data.coords or (coordinate := data.coords[dimension]).dtype.kind not in "fiumM":
         return None, []
     points = arguments.points(coordinate.values, "the coordinate")
     name, positions = str(dimension), points.offsets
-    unit = rates.seconds_in_unit([name, str(coordinate.attrs.get("units", ""))], float(points.since(0)[0]))
-    rate = rates.rate_of(positions, 1.0 if coordinate.dtype.kind in "mM" else unit, name)
-    return rate, list(filter(None, [advice.about_axis(name, positions)]))
+    unit = along_axis.seconds_in_unit([name, str(coordinate.attrs.get("units", ""))], float(points.since(0)[0]))
+    rate = along_axis.sampling_rate(positions, 1.0 if coordinate.dtype.kind in "mM" else unit, name)
+    return rate, list(filter(None, [along_axis.about_axis(name, positions)]))
 
 
 def like(data: Any, values: Array) -> Any:

@@ -10,10 +10,9 @@ from blupcli.api import arguments, labelled
 from blupcli.arrays import Array, converted
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
-from blupcli.messages import SHORT_STREAM
-from blupcli.options import WARM_UP, DenoiseOptions
-from blupcli.pipeline.denoising import Denoised, denoise_signals
-from blupcli.pipeline.plan import Plan
+from blupcli.options import SHORT_STREAM, WARM_UP, DenoiseOptions
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.denoise import Denoised, denoise_signals
 
 
 def denoise(data: Any, plan: Plan, channel_axis: int | None, errors: Any, noise_sample: ArrayLike | None) -> Result:

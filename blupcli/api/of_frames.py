@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from blupcli.api import arguments, frames, of_arrays
-from blupcli.api.frames import NativeFrame
+from blupcli.api import arguments, frame_types, of_arrays
+from blupcli.api.frame_types import NativeFrame
 from blupcli.arrays import Array
+from blupcli.columns.column import Role
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.estimators.basis import SHORTEST
 from blupcli.formats.document import keep_measurements
 from blupcli.formats.frames.frame import Frame
 from blupcli.formats.tables import table_runs, typed_cells
-from blupcli.formats.tables.columns import Role
 from blupcli.options import BaselineOptions, DenoiseOptions
-from blupcli.pipeline.averaging import baseline_of
-from blupcli.pipeline.denoising import Denoised, denoise_signals
-from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.baseline import baseline_of
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.denoise import Denoised, denoise_signals
 
 NO_SIGNAL_COLUMN = "no column looks like a signal, so nothing was changed; name one with columns="
 RUNS_IN_COLUMNS = "its rows were taken as the runs, but its columns look like them; if they are, name them in columns="
@@ -45,7 +45,7 @@ def denoise(native: NativeFrame, frame: Frame, plan: Plan, errors: Any, noise_sa
     else:
         done = denoise_signals(signals, plan, blanks=blanks)
 
-    matrix = frames.as_matrix(frame, len(native.labels))
+    matrix = frame_types.as_matrix(frame, len(native.labels))
     if native.complex_columns:
         matrix = matrix.astype(complex)
         matrix[:, native.complex_columns] = native.native.iloc[:, native.complex_columns]
@@ -81,7 +81,7 @@ def baseline_of_rows(native: NativeFrame, options: BaselineOptions, prior: Array
         runs = arguments.signal(native.native, "runs", None)
     except InputError:
         if all(map(typed_cells.is_numeric, frame.arrow.columns[:count])):
-            runs = Signal(frames.as_matrix(frame, count))  # It has nulls.
+            runs = Signal(frame_types.as_matrix(frame, count))  # It has nulls.
         else:
             raise InputError(
                 "its rows hold more than numbers; if its columns are the runs, name them in columns="
@@ -118,9 +118,9 @@ def _with_errors(signals: list[Signal], native: NativeFrame, frame: Frame, error
 def _noise_samples(noise_sample: Any, native: NativeFrame, frame: Frame) -> list[Signal]:
     """Pick a blank recording for each signal: by name, else by order, or one for all."""
     names = [one.name if frame.by_rows else frame.columns[one.place["column"] - 1].name for one in frame.series]
-    if blank := frames.of(noise_sample):
+    if blank := frame_types.of(noise_sample):
         table = blank.read()
-        recordings = frames.as_matrix(table, len(blank.labels)).T
+        recordings = frame_types.as_matrix(table, len(blank.labels)).T
         by_name = dict(zip(table.arrow.column_names, recordings, strict=False))
         if all(name in by_name for name in names):
             return [Signal(by_name[name]) for name in names]

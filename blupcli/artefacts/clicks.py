@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median
-from blupcli.artefacts.glitches import without_edges
+from blupcli.artefacts.signal_spikes import block_deviations, without_edges
 
 ORDER = 8  # Earlier steps, from which each is predicted.
 SHORTEST = 16 * ORDER  # Samples. Fewer do not settle the predictor.
@@ -19,7 +19,7 @@ BLOCK = 64  # Samples over which the errors' deviation is measured.
 HEIGHT = 6.0  # In standard errors.
 MISFIT = 1.4  # In deviations: the most that the errors around a spike may be without it.
 SHOULDER = 2.2  # In standard errors. A neighbour that is higher belongs to a real peak.
-LEEWAY = 0.02  # Of a spike's height, and at most 1, is added to both. A tall one needs less proof.
+LEEWAY = 0.02  # Both limits rise by min(0.02 × height, 1): a tall spike needs less proof.
 
 
 def remove(values: Array, least_deviation: float) -> Array:
@@ -45,7 +45,8 @@ def _heights(values: Array) -> Array:
     size = np.linalg.norm(pattern)
     own, before, after = (np.pad(pattern, pads) / size for pads in ((1, 1), (0, 2), (2, 0)))
     errors = np.convolve(values, pattern, "valid")
-    deviations = np.pad(_local_deviations(errors), (len(pattern) - 1, 0), "edge")
+    deviations = block_deviations(abs(errors), BLOCK).clip(1).repeat(BLOCK)[: len(errors)]
+    deviations = np.pad(deviations, (len(pattern) - 1, 0), "edge")
     scores = np.pad(np.correlate(errors, own), len(pattern)) / deviations
     places = np.flatnonzero(abs(scores) > HEIGHT)
     nearby = sliding_window_view(abs(scores), 2 * len(pattern) + 1)[places - len(pattern)]
@@ -71,11 +72,3 @@ def _error_filter(values: Array) -> Array:
         errors = abs(rows[:, 0] - rows[:, 1:] @ weights)
         is_usual = errors <= WILD * max(median(errors) / MEDIAN_OF_NORMAL, 1)
     return np.convolve([1, -1], np.append(1, -weights))
-
-
-def _local_deviations(errors: Array) -> Array:
-    """Return the deviation around each error. A block may be low by chance, or lie across the start of a burst."""
-    blocks = np.pad(abs(errors), (0, -len(errors) % BLOCK), "symmetric").reshape(-1, BLOCK)
-    threes = sliding_window_view(np.pad(np.median(blocks, axis=1), 1, "edge"), 3)
-    deviations = np.maximum(threes.mean(axis=1), 0.8 * threes.max(axis=1)) / MEDIAN_OF_NORMAL
-    return np.asarray(deviations.clip(1).repeat(BLOCK)[: len(errors)])

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import Array, median, moving_mean, quantile
-from blupcli.artefacts.demodulation import SlowMean
 
 MAINS = (50.0, 60.0)
 DRIFT = 0.012  # How far the frequency may be from the nominal one, as a share of that.
@@ -24,7 +23,32 @@ ROUNDS = 4
 FRAME = 100  # Cycles in each of the spectra that are averaged.
 SWITCH_CYCLES = 12  # On each side of a place, which are compared to find where the hum is switched.
 SWITCH_SHARE = 0.4  # Of the hum's full size. A smaller change is drift.
-SWITCH_BY_CHANCE = 5.0  # Times the median change, which is that of the noise.
+MIN_SWITCH_RATIO = 5.0  # Times the median change, which is that of the noise.
+
+
+class SlowMean:
+    """A Gaussian window of this deviation in samples, for signals of one length. It works on sums of short blocks."""
+
+    def __init__(self, length: int, deviation: float) -> None:
+        self.block = max(1, int(deviation / 6))
+        self.starts, self.places = np.arange(0, length, self.block), np.arange(length)
+        reach = math.ceil(3 * deviation / self.block)
+        self.taps = np.exp(-((np.arange(-reach, reach + 1) * self.block / deviation) ** 2) / 2)
+        self.taps /= self.taps.sum() * self.block
+
+    def __call__(self, values: Array) -> Array:
+        return self._spread(self._coarse(values))
+
+    def angle(self, values: Array) -> Array:
+        """Return the unwrapped phase of the mean of complex values."""
+        return self._spread(np.unwrap(np.angle(self._coarse(values))))
+
+    def _coarse(self, values: Array) -> Array:
+        sums = np.add.reduceat(values, self.starts)
+        return np.convolve(sums, self.taps)[len(self.taps) // 2 :][: len(sums)]
+
+    def _spread(self, coarse: Array) -> Array:
+        return np.asarray(np.interp(self.places, self.starts + (self.block - 1) / 2, coarse))
 
 
 class Line(NamedTuple):
@@ -153,7 +177,7 @@ def _switches(demodulated: Array, weights: Array, reach: int) -> list[int]:
     known = counts[reach:] - counts[:-reach]
     sizes = np.where(known > reach / 2, abs(sums[reach:] - sums[:-reach]) / np.maximum(known, 1), np.nan)
     changes = np.nan_to_num(abs(sizes[reach:] - sizes[:-reach]))
-    limit = max(SWITCH_SHARE * quantile(np.nan_to_num(sizes), 0.95), SWITCH_BY_CHANCE * median(changes))
+    limit = max(SWITCH_SHARE * quantile(np.nan_to_num(sizes), 0.95), MIN_SWITCH_RATIO * median(changes))
     edges = [0, length]
     while changes.max() > limit:
         place = int(changes.argmax())

@@ -3,10 +3,10 @@
 import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, distinct, thinned
-from blupcli.artefacts import clicks, glitches, hot_pixels
-from blupcli.entries import Facts
+from blupcli.artefacts import clicks, hot_pixels, signal_spikes
+from blupcli.report.entries import Facts
 
-HEIGHT = {1: glitches.HEIGHT, 2: hot_pixels.HEIGHT}  # In deviations of the local noise, by number of axes.
+HEIGHT = {1: signal_spikes.HEIGHT, 2: hot_pixels.HEIGHT}  # In deviations of the local noise, by number of axes.
 BLOCK = {1: 48, 2: 16}  # The side over which the local noise is measured.
 ROUNDS = 4  # Spikes shield each other, so dense ones come out a layer at a time.
 MOST_PLACES = 100  # In the report.
@@ -23,7 +23,7 @@ def remove(values: Array) -> Array:
     found = remove_high(values)
     if values.ndim == 1:  # This also mends a spike that was badly bridged.
         found |= clicks.remove(values, _least_deviation(values))
-        is_true = glitches.steep_ends(given, found)
+        is_true = signal_spikes.steep_ends(given, found)
     else:
         is_true = found & hot_pixels.are_photons(given, values, found)
     values[is_true] = given[is_true]
@@ -37,21 +37,21 @@ def remove_high(values: Array, *, boldness: float = 1.0, least_height: float = 0
     found = np.zeros(values.shape, bool)
     if min(values.shape) < 5:
         return found
-    kind = glitches if values.ndim == 1 else hot_pixels
+    kind = signal_spikes if values.ndim == 1 else hot_pixels
     given = values.copy()
     for _ in range(ROUNDS):
         sigmas = np.maximum(_local_deviations(values) * boldness, least_height / HEIGHT[values.ndim])
         known = np.count_nonzero(found)
         found |= kind.find(values, sigmas, BLOCK[values.ndim])
         if values.ndim == 1:
-            found |= glitches.find_hidden(values, sigmas, BLOCK[1])
-            found = glitches.without_edges(found, given, _by_sample(sigmas, found.shape))
+            found |= signal_spikes.find_hidden(values, sigmas, BLOCK[1])
+            found = signal_spikes.without_edges(found, given, _by_sample(sigmas, found.shape))
             values[...] = given
         kind.fill(values, found)
         if np.count_nonzero(found) <= 1.02 * known:
             break
     if values.ndim == 1 and not least_height:
-        found = glitches.find_fainter(values, found, given, _least_deviation(given))
+        found = signal_spikes.find_fainter(values, found, given, _least_deviation(given))
         values[...] = given
         kind.fill(values, found)
     if len(faults := _values_of_faults(given, found)):
@@ -158,21 +158,13 @@ def _local_deviations(values: Array) -> Array:
     """
     side = BLOCK[values.ndim]
     if values.ndim == 1:
-        rough = abs(np.diff(values, 2)) / np.sqrt(6)
+        sigmas = signal_spikes.block_deviations(np.pad(abs(np.diff(values, 2)), (0, 2), "symmetric") / 6**0.5, side)
     else:
+        rows, columns = (-(-length // side) for length in values.shape)
         rough = abs(np.diff(np.diff(values), axis=0)) / 2
-    counts = [-(-length // side) for length in values.shape]
-    rough = np.pad(
-        rough, [(0, count * side - has) for count, has in zip(counts, rough.shape, strict=True)], "symmetric"
-    )
-    if values.ndim == 2:
-        rough = rough.reshape(counts[0], side, counts[1], side).swapaxes(1, 2)
-    blocks = rough.reshape(*counts, -1)
-    middle = blocks.shape[-1] // 2
-    sigmas = np.partition(blocks, middle)[..., middle] / MEDIAN_OF_NORMAL
-    if values.ndim == 1:  # A short block may be low by chance, or lie across the start of a burst.
-        around = np.pad(sigmas, 1, "edge")
-        sigmas = np.maximum(sigmas, 0.8 * np.maximum(around[:-2], around[2:]))
+        rough = np.pad(rough, [(0, rows * side - len(rough)), (0, columns * side - rough.shape[1])], "symmetric")
+        blocks = rough.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows, columns, -1)
+        sigmas = np.partition(blocks, side**2 // 2)[..., side**2 // 2] / MEDIAN_OF_NORMAL
     return np.asarray(np.maximum(sigmas, _least_deviation(values)))
 
 

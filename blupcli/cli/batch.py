@@ -6,18 +6,20 @@ import sys
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-from blupcli import threads
 from blupcli.cli.console import Console, emit
 from blupcli.errors import UsageError
 from blupcli.formats.registry import split_suffixes
-from blupcli.jobs import destinations, discovery, report, work, writing
-from blupcli.jobs.log import Log
-from blupcli.jobs.task import STREAM, TAGS, Attachment, Job, Outcome, Task
-from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions, flag, take
-from blupcli.remarks import listed
+from blupcli.jobs import destinations, discovery, reporting, work, writing
+from blupcli.jobs.reporting import Log
+from blupcli.jobs.task import TAGS, Attachment, Job, Outcome, Task
+from blupcli.options import STREAM, BaselineOptions, DenoiseOptions, FitOptions, ReadOptions, flag, take
+from blupcli.parallel import threads
+from blupcli.report import storage
+from blupcli.report.remarks import listed
 
 _ATTACHING_FLAGS = ("params", "reference", "toward", "at", "noise_sample")
 _EXTRAS = {"plot": ("matplotlib", "plot"), "scheduler": ("distributed", "cluster")}
@@ -56,7 +58,7 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
                 if outcome.stdout is not None:
                     emit(outcome.stdout)
                 if log == STREAM:
-                    emit(report.as_line(outcome.report))
+                    emit(storage.as_line(outcome.report))
                 elif kept:
                     kept.add(outcome.report)
                 if outcome.stopped_by:
@@ -88,7 +90,7 @@ def _check_flags(given: dict[str, Any]) -> None:
 def job_of(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, given: dict[str, Any]) -> Job:
     """Gather what every input of the batch has in common."""
     if isinstance(method, DenoiseOptions) and method.params is not None:
-        from blupcli.pipeline.plan import Plan
+        from blupcli.pipeline.core.plan import Plan
 
         Plan.of(method)  # A bad report is wrong usage, not a fault of every input.
         given = given | {"errors": method.params.get("options", {}).get("errors")}
@@ -104,7 +106,7 @@ def _attachment(named_by: str, path: str) -> Attachment:
     try:
         if writing.is_device(path):
             raise UsageError(f"{named_by} {path}: a pipe can be read only once; save it to a file")
-        return Attachment(path, report.file_digest(path))
+        return Attachment(path, storage.file_digest(path))
     except OSError as error:
         raise UsageError(f"{named_by} {path}: it cannot be read: {error.strerror}; check the path") from error
 
@@ -119,8 +121,11 @@ def _outcomes(tasks: list[Task], job: Job, given: dict[str, Any], console: Conso
 
         yield from cluster.run(tasks, job, given["scheduler"])
     elif len(tasks) > 1:
-        from blupcli.jobs import pool
+        from blupcli.parallel import pool
 
-        yield from pool.run(tasks, job, cores)
+        count = min(cores, len(tasks))
+        work.maker(job.command)  # Forked workers then share the imports.
+        perform = partial(work.perform, job=job, thread_count=cores // count)
+        yield from pool.run(perform, tasks, count, lambda task, cause: Outcome(reporting.failed(task, job, cause)))
     else:
         yield from (work.perform(task, job, cores, console.progress) for task in tasks)

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from blupcli import stored
 from blupcli.cli import flags
 from blupcli.cli.batch import run
 from blupcli.cli.console import emit, printable, say
@@ -22,6 +21,7 @@ from blupcli.options import (
     FitOptions,
     take,
 )
+from blupcli.report import storage
 
 SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images"
 
@@ -158,7 +158,7 @@ def method_of(given: dict[str, Any]) -> DenoiseOptions:
                 f"--lag cannot be combined with --{name}: that flag needs the whole file; drop one of them"
             )
     files = {
-        "params": None if params is None else stored.as_params(stored.read(params), params),
+        "params": None if params is None else storage.as_params(storage.read(params), params),
         "noise_sample": given["noise_sample"] is not None,
     }
     return take(DenoiseOptions, given | files).with_preset(quick=given["quick"], good=given["good"])
@@ -266,7 +266,8 @@ def summary(paths: tuple[str, ...], output: str | None, force: bool) -> int:
       blupwave summary out/                 the files that need a look, and why
       blupwave summary out/ -o night.html   one page, with a table and pictures
     """
-    from blupcli.jobs.summary import collect, compare, latest, outputs
+    from blupcli.jobs.summary import compare, outputs
+    from blupcli.report import collect, latest
 
     outputs.check_name(output)
     inputs = latest.of(collect.read(paths, warn=partial(say, "warning")))

@@ -1,17 +1,18 @@
 """Everything that is printed. Data goes to standard output, and the rest to standard error."""
 
+import logging
 import os
 import sys
 import time
 from collections import Counter, defaultdict
-from functools import partial
 from typing import Any
 
-from blupcli import messages
+from blupcli import errors
 from blupcli.cli.one_line import described, is_untouched
 from blupcli.errors import InputError
-from blupcli.jobs.task import STREAM, Outcome
-from blupcli.remarks import findings_in_a_line, listed
+from blupcli.jobs.task import Outcome
+from blupcli.options import STREAM
+from blupcli.report.remarks import findings_in_a_line, listed
 
 
 def say(level: str, message: str) -> None:
@@ -27,7 +28,7 @@ def printable(line: str) -> str:
 def emit(data: bytes) -> None:
     """Write to standard output. A reader that has gone is no fault."""
     if sys.stdout is None:
-        raise InputError(messages.CLOSED_OUTPUT)
+        raise InputError(errors.CLOSED_OUTPUT)
     try:
         remaining = memoryview(data)
         while remaining:
@@ -62,7 +63,10 @@ class Console:
         self.is_batch = False
         self.remarks: dict[tuple[str, str], list[str]] = defaultdict(list)  # The files of each hint or finding.
         if self.is_watched:
-            messages.on_compiling = partial(say, "", messages.COMPILING)
+            handler = logging.StreamHandler()
+            handler.setFormatter(logging.Formatter("blupwave: %(message)s"))
+            logging.getLogger("blupcli").handlers = [handler]
+            logging.getLogger("blupcli").setLevel(logging.INFO)
 
     def warn(self, message: str) -> None:
         if not self.quiet:

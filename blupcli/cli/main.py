@@ -1,5 +1,6 @@
-"""The entry point, and the one place where errors and signals become exit codes."""
+"""The entry point. It tunes the process, and is the one place where errors and signals become exit codes."""
 
+import ctypes
 import gc
 import glob
 import os
@@ -15,9 +16,12 @@ import click
 from blupcli import __version__
 from blupcli.cli import commands, preview
 from blupcli.cli.console import say
-from blupcli.cli.tuning import tune_process
 from blupcli.errors import BlupwaveError, UsageError
-from blupcli.stopping import stop_signals
+from blupcli.parallel import forks, threads
+from blupcli.parallel.stopping import stop_signals
+
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From glibc's malloc.h.
 
 
 class _Commands(click.Group):
@@ -97,3 +101,20 @@ def _stop(number: int, _: FrameType | None) -> NoReturn:
     """Unwind, so that workers are stopped and half-written files removed."""
     signal.signal(number, signal.SIG_DFL)
     sys.exit(128 + number)
+
+
+def tune_process() -> None:
+    """Call it before NumPy is imported."""
+    # We run our own threads. A pool in BLAS would oversubscribe the cores, and takes time to start.
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    threads.serial_blas.is_preset = "numpy" not in sys.modules
+    forks.allow()
+    # Arrow's own allocator holds on to what it frees.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # Imports make many objects and no garbage, and arrays are freed by their reference counts.
+    gc.set_threshold(50_000)
+    # Fresh pages are slow. So freed arrays of middling size are kept for reuse, in one heap for all threads.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        mallopt(_M_ARENA_MAX, 1)

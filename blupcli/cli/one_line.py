@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from blupcli.entries import Entry
-from blupcli.remarks import artefacts
+from blupcli.report.entries import Entry
+from blupcli.report.remarks import artefacts
 
 _LAWS = {
     "poisson": "photon noise",

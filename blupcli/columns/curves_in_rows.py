@@ -11,8 +11,11 @@ import numpy as np
 
 from blupcli.arrays import Array, median
 from blupcli.columns.bends import bends, mean_of_known
+from blupcli.columns.column import MAX_ROWS
+from blupcli.columns.traits import Z_LIMIT
 
 FEWEST_FIELDS = 16  # Of a curve. The twelve months of a year are as often twelve series.
+FEWEST_LINES = 16  # Of a series that is wrapped over several fields.
 FEWEST_ROWS = 8  # Fewer hold no signal down a column.
 ENDS = 8  # Fields at each end of a row, among which there may be other quantities.
 FOREIGN = 10  # The step to another quantity, over the largest of the next steps within the curve.
@@ -78,3 +81,33 @@ def _correlation_across(grid: Array) -> float:
     signs = np.sign(bends(grid, axis=0))
     products = (signs[:, 1:] * signs[:, :-1]).ravel()
     return math.sin(math.pi / 2 * mean_of_known(products[products != 0]))
+
+
+def is_one_series(grid: Array) -> bool:
+    """Say whether the lines of these fields follow on from each other.
+
+    The rise along a line then foretells the next line, and the step to that is like any other.
+    """
+    grid = grid[np.isfinite(grid).all(axis=1)][:MAX_ROWS]
+    if len(grid) < FEWEST_LINES or grid.shape[1] < 2:
+        return False
+    beside, onward = np.mean(np.diff(grid) ** 2), np.mean((grid[1:, 0] - grid[:-1, -1]) ** 2)
+    half, means = grid.shape[1] // 2, grid.mean(axis=1)
+    along = (grid[1:-1, -half:] - grid[1:-1, :half]).mean(axis=1) / (grid.shape[1] - half)
+    down = (means[2:] - means[:-2]) / (2 * grid.shape[1])
+    if not (onward < 2 * beside and along.any() and down.any()):
+        return False
+    agreement = along @ down / np.sqrt((along @ along) * (down @ down))
+    return bool(agreement > min(5 / np.sqrt(len(along)), 0.9) and 0.5 < along @ down / (down @ down) < 2.5)
+
+
+def steps_are_alike(grid: Array) -> bool:
+    """Say whether the steps from each field to the next have one mean and one size, as in a series that is wrapped.
+
+    The opening, highest, lowest and closing price of a day also follow on from each other, and fail this.
+    """
+    values = grid[np.isfinite(grid).all(axis=1)].ravel()
+    steps = np.diff(values)[: len(values) - grid.shape[1]].reshape(-1, grid.shape[1])
+    sizes = steps.std(axis=0)
+    is_level = abs(steps.mean(axis=0) - steps.mean()) <= Z_LIMIT * sizes / np.sqrt(len(steps))
+    return bool(is_level.all() and sizes.max() < 2 * sizes.min())

@@ -16,7 +16,7 @@ QUANTILES = 64  # At which two distributions are compared.
 LOCAL_WINDOW = 33  # Samples that give the size of noise that varies.
 LOW_COUNTS = 30  # A mean from which counts are as good as Gaussian.
 SIMULATED = 1 << 13  # Counts. So many add next to no chance of their own.
-IN_A_TAIL, TAILS_JUDGED = 2.5, 300  # Samples: beyond each end of that range, and in all. A sensor clips the rarest.
+IN_A_TAIL, MIN_FOR_TAILS = 2.5, 300  # Samples: beyond each end of that range, and in all. A sensor clips the rarest.
 JUMP, LARGE_JUMP = 10, 0.15  # A jump is so many usual steps long, and this share of the range.
 OFTEN = 0.08  # The share of the rows that have one.
 QUIETER = 0.8  # The steps of rests that have lost their noise, over those that they had.
@@ -60,7 +60,7 @@ def lacks_tails(values: Array) -> bool:
 
     Gaussian noise has a range of fewer deviations once in 300 times (David, Hartley and Pearson, 1954).
     """
-    least = 2 * NormalDist().inv_cdf(1 - IN_A_TAIL / min(len(values), TAILS_JUDGED))
+    least = 2 * NormalDist().inv_cdf(1 - IN_A_TAIL / min(len(values), MIN_FOR_TAILS))
     return len(distinct(values)) >= FEWEST_LEVELS and bool(np.ptp(_standardised(values)) < least)
 
 

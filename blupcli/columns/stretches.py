@@ -8,13 +8,13 @@ PAUSE = 16  # A pause is so many times as long as the longer of the other steps.
 LONGER = 0.95  # ... which is this quantile of them. So the many gaps of an uneven log are none.
 RESTART = 4  # In usual steps backward. A clock that jitters, or a sweep that turns, goes back by about one.
 SHORTEST = 8  # Rows of the average stretch. With more joints the axis is just uneven, or shuffled.
-STEPS_JUDGED = 1 << 14
+MAX_STEPS = 1 << 14
 
 
 def starts_of(positions: Array) -> Array:
     """Return the rows at which a new stretch begins. The positions may have gaps."""
     steps = np.diff(positions)
-    moves = thinned(steps, STEPS_JUDGED)
+    moves = thinned(steps, MAX_STEPS)
     moves = moves[np.isfinite(moves) & (moves != 0)]
     if len(moves) < SHORTEST:
         return np.empty(0, int)

@@ -17,7 +17,7 @@ SLOWEST = 3.0  # Cycles over the length. What is slower is background, which say
 FARTHEST = 0.3  # Of the length.
 MOST_ROUNDS, SETTLED = 8, 0.02  # The second is in samples.
 CLEARLY = 0.1  # The share of two runs' squared difference that a shift must remove, for them to have moved...
-BY_CHANCE = 6.0  # ... beyond this over the root of the number of independent samples, as in noise.
+SLACK_TIMES_ROOT_N = 6.0  # ... beyond this over the root of the number of independent samples, as in noise.
 NEAR_EVIDENCE, FAR_EVIDENCE = 1.0, 4.0  # Standard errors, by which a shift must raise the correlation.
 APART = 0.75  # The most of its best correlation with the others that a run which lies apart has.
 BLANK = 0.25  # Of the usual run's power where the signal is. A run with less has none.
@@ -117,7 +117,9 @@ def _explains_much(run: Array, template: Array, shift: Array) -> bool:
     """Say whether a shift removes a clear share of what the template leaves of a run."""
     inside = tuple(slice(math.ceil(step), None) if step >= 0 else slice(math.floor(step)) for step in shift)
     before, after = (unexplained(one[inside], template[inside]) for one in (run, shifted(run, shift)))
-    return bool(after.var() < before.var() * (1 - CLEARLY - BY_CHANCE / math.sqrt(_independent_samples(after))))
+    return bool(
+        after.var() < before.var() * (1 - CLEARLY - SLACK_TIMES_ROOT_N / math.sqrt(_independent_samples(after)))
+    )
 
 
 def shifted(values: Array, shift: Array) -> Array:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from blupcli.entries import Entry
 from blupcli.options import DEFAULT_WAVELET, Basis, vanishing_moments
+from blupcli.report.entries import Entry
 from blupcli.wavelets.transform import octaves
 
 SHORTEST = 8  # Fewer samples along an axis cannot tell noise from signal.

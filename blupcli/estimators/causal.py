@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array
-from blupcli.estimators.compiling import compiled_loosely
+from blupcli.estimators.compiling import compiled_loosely, loose_kernel
 
 REACHES = (1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233)  # Of the windows, in samples.
-FARTHEST_AHEAD, MOST_JUDGED_AHEAD = 144, 24  # A longer lag would add next to nothing.
+FARTHEST_AHEAD, MAX_SCORED_AHEAD = 144, 24  # A longer lag would add next to nothing.
 MEMORIES, TEMPERATURES = (10.0, 120.0), (4.0, 15.0)  # Of the recent risk, in samples and in variances.
 FEWEST_STEPS, RECENT_STEPS, NOISE_MEMORY = 16, 64, 400  # Third differences from which the noise is measured.
 FOLLOWS = 1.5  # The factor within which the long estimate of σ is held to the recent one.
 REMEMBERED = (8.0, 4.5)  # The most of one sample's risk, so that a jump is soon forgotten.
 MOST_RISK, NEGLIGIBLE = 1e12, 12.0  # The second is in log weight.
 PREDICTOR = 8  # Earlier steps from which each is predicted: enough for four tones.
-BY_CHANCE = 3.5  # Over the root of its degrees of freedom, three standard errors of a median's log.
+SLACK_TIMES_ROOT_N = 3.5  # Over the root of its degrees of freedom, three standard errors of a median's log.
 _THIRD_DIFFERENCE = 20**0.5  # Its deviation, for white noise of size 1.
 _MEAN_OF_CLIPPED = 0.797  # Of a normal value's size, clipped at 3.
 
@@ -67,7 +67,7 @@ class Smoother:
 
     def __init__(self, lag: int, sigma: float | None = None, strength: float = 1.0) -> None:
         """Share the lag between the fits' windows and the later samples by which the fits are judged."""
-        judged = min(lag // 3, MOST_JUDGED_AHEAD)
+        judged = min(lag // 3, MAX_SCORED_AHEAD)
         self.ahead = min(lag - judged, FARTHEST_AHEAD)
         self.delay = self.ahead + judged
         self.given_sigma, self.strength = float(sigma or 0), float(strength)
@@ -139,7 +139,7 @@ def _bank(ahead: int) -> _Bank:
     return _Bank(taps, backs, forths)
 
 
-@compiled_loosely
+@loose_kernel
 def _advance(
     samples: Array,
     known: Array,
@@ -199,7 +199,7 @@ def _follow_noise(value: float, noise: Any, steps: Array, rises: Array) -> None:
         # A quick tone fills the third differences too. But nothing can predict white noise.
         held = min(count, len(rises))
         error = _prediction_error(rises, count - held, held)
-        is_clear = error < sigma * np.exp(-BY_CHANCE / np.sqrt(held - 1.5 * PREDICTOR))
+        is_clear = error < sigma * np.exp(-SLACK_TIMES_ROOT_N / np.sqrt(held - 1.5 * PREDICTOR))
         noise["unpredicted"] = error if is_clear else 0.0
     noise["sigma"] = sigma
 

@@ -1,50 +1,91 @@
 """Numba compiles on first use, and keeps the result in a cache where it can."""
 
+import logging
+import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from typing import Any
 
 import numba
+from numba.core import caching, event
 
-from blupcli import messages
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """Compile a function whose sums keep their order, so that fresh and cached code round alike."""
-    return _compiled(function, {"contract"})
+Function = Callable[..., Any]
+# Sums keep their order, so that fresh and cached code round alike. In double precision, a new order never shows.
+STRICT, LOOSE = {"contract"}, True
 
 
-def compiled_loosely(function: Callable[..., Any]) -> Any:
-    """Compile a function whose sums may be reordered for speed. In double precision that never shows."""
-    return _compiled(function, True)
+def compiled(function: Function, fastmath: bool | set[str] = STRICT, *, cache: bool = False) -> Any:
+    """Compile a function that other compiled code calls. It is kept in the cache as a part of that."""
+    return numba.njit(function, nogil=True, fastmath=fastmath, error_model="numpy", cache=cache)
 
 
-def _compiled(function: Callable[..., Any], fastmath: bool | set[str]) -> Any:
-    """Compile a function with Numba, and keep the result on disk where that is possible."""
-    settings = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    try:
-        dispatcher = numba.njit(cache=True, **settings)(function)
-    except RuntimeError:  # No folder can hold the cache, as in a read-only container.
-        return numba.njit(**settings)(function)
-    # Numba has no setting for a cache that fills up or is damaged, and would fail the call.
-    if cache := getattr(dispatcher, "_cache", None):
-        load, save = cache.load_overload, cache.save_overload
+def compiled_loosely(function: Function) -> Any:
+    return compiled(function, LOOSE)
 
-        def load_or_tell(*arguments: Any) -> Any:
-            try:
-                found = load(*arguments)
-            except Exception:  # A damaged file raises whatever unpickling it runs into.
-                found = None
+
+def kernel(function: Function, fastmath: bool | set[str] = STRICT) -> Any:
+    """Compile a function that Python calls, and keep it on disk. No state of that cache fails the call."""
+    dispatcher = _with_cache(function, fastmath)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal dispatcher
+        known = len(dispatcher.signatures)
+        try:
+            return dispatcher(*arguments)
+        except Exception:  # The disk is full, or a damaged file raises whatever unpickling runs into.
+            if len(dispatcher.signatures) == known:
                 with suppress(OSError):
-                    cache.flush()
-            if found is None and (tell := messages.on_compiling):
-                messages.on_compiling = None
-                tell()
-            return found
+                    dispatcher.recompile()  # This empties the cache, so the next run fills it anew.
+                dispatcher = compiled(function, fastmath)
+            return dispatcher(*arguments)
 
-        def try_to_save(*arguments: Any) -> None:
-            with suppress(Exception):  # The index may be damaged still, where it cannot be written.
-                save(*arguments)
+    return call
 
-        cache.load_overload, cache.save_overload = load_or_tell, try_to_save
-    return dispatcher
+
+def loose_kernel(function: Function) -> Any:
+    return kernel(function, LOOSE)
+
+
+def _with_cache(function: Function, fastmath: bool | set[str]) -> Any:
+    """Use a cache that can be written, or else one that is there to be read, as in a read-only container."""
+    usual = numba.config.CACHE_LOCATOR_CLASSES
+    try:
+        for locators in (usual, f"{__name__}.NamedReadOnlyCache,{__name__}.PackagedReadOnlyCache"):
+            numba.config.CACHE_LOCATOR_CLASSES = locators
+            with suppress(RuntimeError):
+                return compiled(function, fastmath, cache=True)
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = usual
+    return compiled(function, fastmath)
+
+
+class _ReadOnly:
+    def ensure_cache_path(self: Any) -> None:
+        os.listdir(self.get_cache_path())
+
+
+class NamedReadOnlyCache(_ReadOnly, caching.UserProvidedCacheLocator):
+    """The folder that NUMBA_CACHE_DIR names."""
+
+
+class PackagedReadOnlyCache(_ReadOnly, caching.InTreeCacheLocator):
+    """The package's own `__pycache__`."""
+
+
+class _Announcer(event.Listener):
+    """Logs the first compilation of ours, for the command to show on a terminal."""
+
+    has_told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.has_told and started.data["dispatcher"].py_func.__module__.startswith("blupcli."):
+            self.has_told = True
+            logging.getLogger("blupcli").info("compiling for this machine, which takes about ten seconds, only once")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -10,12 +10,12 @@ from typing import Literal
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, norm, spans, thinned
-from blupcli.entries import Entry
 from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage import blupwave, rules
 from blupcli.options import DenoiseOptions
+from blupcli.parallel import threads
+from blupcli.report.entries import Entry
 from blupcli.wavelets.transform import Band, descend, octaves
 
 WAVELET = "sym4"  # A longer one spreads a step over more coefficients, and so rounds it more.
@@ -128,7 +128,7 @@ def _removed(
         deltas = own * float(np.interp(beyond, OCTAVES, FIRMNESS) * strength)
         local = _spread_over(deltas, band) + np.finfo(deltas.dtype).tiny
         sizes = rules.sizes(np.minimum(abs(band.values), 1e9 * local) / local, rule)
-        band.values[...] *= rules.REMOVED_SHARE[rule](sizes, 1.0)
+        band.values[...] *= rules.REMOVED_FRACTION[rule](sizes, 1.0)
         thresholds.append(median(deltas))
         kept.append(float(np.mean(thinned(sizes, 4096) > 1)))
     entry = blupwave.describe(pyramid, blupwave.Recipe(transform, max(thresholds), thresholds), kept)

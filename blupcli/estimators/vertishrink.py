@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.entries import Entry
 from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage import blupwave, rules
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
+from blupcli.report.entries import Entry
 from blupcli.wavelets.transform import Pyramid, decompose
 
 
@@ -56,7 +56,10 @@ def removed_from_mean(
         for run in runs:
             for energy, band, unit in zip(energies, transformed(run).bands, units, strict=True):
                 energy += (band.values / unit) ** 2 / count
-    shares = [rules.blup(np.sqrt(energy), 1.0) * (sigma > 0) for energy, sigma in zip(energies, sigmas, strict=True)]
+    shares = [
+        rules.blup_removed_fraction(np.sqrt(energy), 1.0) * (sigma > 0)
+        for energy, sigma in zip(energies, sigmas, strict=True)
+    ]
     for band, share in zip(pyramid.bands, shares, strict=True):
         band.values[...] *= share
     _bound_by_risk([band.values for band in pyramid.bands], shares, units / math.sqrt(count), method, count)

@@ -66,10 +66,10 @@ def _refuse_known(head: bytes) -> None:
 
 def _table(data: bytes, options: ReadOptions) -> Document:
     """Read a text table, or say that the file is binary."""
-    from blupcli.formats.tables import encoding, sections
+    from blupcli.formats.tables import encoding, several
 
     try:
-        return sections.read(data, options)
+        return several.read(data, options)
     except InputError as error:
         if encoding.looks_binary(data):
             raise InputError(encoding.BINARY) from error

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from blupcli.errors import UsageError
-from blupcli.jobs import report, work
+from blupcli.jobs import reporting, work
 from blupcli.jobs.task import Job, Outcome, Task
 
 CONNECT_SECONDS = 10
@@ -48,7 +48,7 @@ def run(tasks: list[Task], job: Job, address: str) -> Generator[Outcome, None, N
             yield outcome
         for task in pending.values():
             yield Outcome(
-                report.failed(task, job, f"the cluster has no worker; start one with 'dask worker {address}'")
+                reporting.failed(task, job, f"the cluster has no worker; start one with 'dask worker {address}'")
             )
 
 
@@ -75,5 +75,5 @@ def _outcome(future: Any, task: Task, job: Job) -> Outcome:
         cause = (
             f"the cluster lost it ({type(error).__name__}); check the workers' logs, and that they have this blupwave"
         )
-        return Outcome(report.failed(task, job, cause))
+        return Outcome(reporting.failed(task, job, cause))
     return outcome

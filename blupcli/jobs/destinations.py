@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 
 from blupcli.errors import UsageError
 from blupcli.formats import registry
-from blupcli.jobs import report, writing
+from blupcli.jobs import reporting, writing
 from blupcli.jobs.discovery import Found
-from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, TAGS, Job, Task
+from blupcli.jobs.task import RESIDUAL_SUFFIXES, TAGS, Job, Task
+from blupcli.options import STREAM
+from blupcli.report import storage
+from blupcli.report.storage import PLOT_SUFFIX, REPORT_SUFFIX
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def _check_log(log: str | None) -> None:
     """Refuse to replace anything but an earlier log. A shell's `--report scan_*.csv` names a measurement."""
     if log is None or log == STREAM or writing.is_device(log) or not os.path.isfile(log):
         return
-    if os.path.getsize(log) and not report.is_log(log):
+    if os.path.getsize(log) and not storage.is_log(log):
         raise UsageError(f"--report {log}: it exists, and is no earlier log; choose another name, or add --force")
 
 
@@ -54,7 +57,7 @@ def _in_the_way(task: Task, job: Job) -> str:
     taken = [path for path in files_of(task, job) if os.path.lexists(path)]
     if not taken:
         return ""
-    whose = report.other_owner(task, job)
+    whose = reporting.other_owner(task, job)
     return whose and f"{taken[-1]}: it exists, and {whose}; add --force to replace it"
 
 

@@ -7,8 +7,10 @@ from fnmatch import fnmatchcase
 
 from blupcli.formats.registry import format_of_name, split_suffixes
 from blupcli.formats.sniffing import starts_as_table
-from blupcli.jobs import report
-from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, TAGS
+from blupcli.jobs.task import RESIDUAL_SUFFIXES, TAGS
+from blupcli.options import STREAM
+from blupcli.report import storage
+from blupcli.report.storage import PLOT_SUFFIX, REPORT_SUFFIX
 
 UNKNOWN_SUFFIX = "its extension is not an image's or a table's; use --include"
 
@@ -110,7 +112,7 @@ def _is_hidden(path: str) -> bool:
 def _is_own(path: str) -> bool:
     source = _source_of(path)
     is_tagged = source is not None and (f".{TAGS['denoise']}" in os.path.basename(path) or os.path.exists(source))
-    return is_tagged or _is_byproduct(path) or report.is_ours(path + REPORT_SUFFIX)
+    return is_tagged or _is_byproduct(path) or storage.is_ours(path + REPORT_SUFFIX)
 
 
 def _is_byproduct(path: str) -> bool:
@@ -118,7 +120,7 @@ def _is_byproduct(path: str) -> bool:
         return True
     if path.endswith(PLOT_SUFFIX):
         return os.path.exists(path.removesuffix(PLOT_SUFFIX))
-    return not format_of_name(path) and os.path.isfile(path) and report.starts_like_ours(path)
+    return not format_of_name(path) and os.path.isfile(path) and storage.starts_like_ours(path)
 
 
 def _source_of(path: str) -> str | None:

@@ -10,8 +10,8 @@ from typing import BinaryIO
 from blupcli.formats import registry
 from blupcli.formats.mapped import Mapped
 from blupcli.jobs import sources, writing
-from blupcli.jobs.task import STREAM, Job, Task
-from blupcli.options import DenoiseOptions
+from blupcli.jobs.task import Job, Task
+from blupcli.options import STREAM, DenoiseOptions
 
 SMALLEST = 1 << 24  # Bytes. A smaller file is as quick to hold in memory.
 CHUNK = 1 << 22

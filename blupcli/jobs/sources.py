@@ -10,7 +10,8 @@ from contextlib import contextmanager
 
 from blupcli.errors import InputError
 from blupcli.formats import limits, packing, registry
-from blupcli.jobs.task import STREAM, Job, Task
+from blupcli.jobs.task import Job, Task
+from blupcli.options import STREAM
 
 PIPE_PATIENCE = 3  # Seconds that a named pipe among several inputs may be without a writer.
 

@@ -5,13 +5,11 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from blupcli.entries import Entry, Finding
 from blupcli.formats.mapped import Source
 from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, ReadOptions
+from blupcli.report.entries import Entry, Finding
 
-STREAM = "-"  # Standard input or output.
 TAGS = {"denoise": "denoised", "baseline": "baseline", "fit": "fit"}  # In default output names.
-REPORT_SUFFIX, PLOT_SUFFIX = ".json", ".plot.png"
 RESIDUAL_SUFFIXES = {"table": ".residual.csv", "array": ".residual.npy", "image": ".residual.tif"}  # By kind of input.
 
 

@@ -7,18 +7,21 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from blupcli import threads
 from blupcli.errors import BlupwaveError, InputError
 from blupcli.formats import packing
 from blupcli.formats.mapped import Mapped, Source
-from blupcli.jobs import destinations, on_disk, report, sources, writing
+from blupcli.jobs import destinations, on_disk, reporting, sources, writing
 from blupcli.jobs.permissions import Readers
-from blupcli.jobs.task import PLOT_SUFFIX, REPORT_SUFFIX, RESIDUAL_SUFFIXES, STREAM, Job, Outcome, Product, Task
+from blupcli.jobs.task import RESIDUAL_SUFFIXES, Job, Outcome, Product, Task
+from blupcli.options import STREAM
+from blupcli.parallel import threads
+from blupcli.report import storage
+from blupcli.report.storage import PLOT_SUFFIX, REPORT_SUFFIX
 
 
 def perform(task: Task, job: Job, thread_count: int, progress: Callable[[int, int], None] | None = None) -> Outcome:
     """Do one task. It never raises: any error becomes a failed report."""
-    draft = report.blank(task, job)
+    draft = reporting.blank(task, job)
     try:
         with threads.limit(thread_count, progress):
             return (_perform if getattr(job.method, "lag", None) is None else _stream)(task, job, draft)
@@ -52,7 +55,7 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
     if on_disk.suits(task, job):
         return _perform_on_disk(task, job, draft)
     held = [sources.read_file(path, job, "it" if path == task.inputs[0] else path) for path in task.inputs]
-    files = [{"path": path, "sha256": report.digest(held[k])} for k, path in enumerate(task.inputs)]
+    files = [{"path": path, "sha256": storage.digest(held[k])} for k, path in enumerate(task.inputs)]
     draft["input"] |= files[0]
     if len(files) > 1:
         draft["input"]["files"] = files
@@ -68,11 +71,11 @@ def _perform(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
         product = _make(inputs, task, job, draft)
         assert isinstance(product.data, bytes)
         data = packing.packed(product.data, sources.target_packing(task, packed))
-        draft["output"] = {"path": task.output, "sha256": report.digest(data)}
+        draft["output"] = {"path": task.output, "sha256": storage.digest(data)}
         paths = [job.locate(path) for path in destinations.files_of(task, job, draft["input"]["kind"])]
         for path in paths:
             if path == output + REPORT_SUFFIX:
-                staging.write(path, report.as_file(draft))
+                staging.write(path, storage.as_file(draft))
             elif path == output + PLOT_SUFFIX:
                 staging.write(path, product.draw(os.path.basename(task.inputs[0])))
             else:
@@ -85,7 +88,7 @@ def _perform_on_disk(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
     """Do a task on a copy of its input that is mapped into memory, for a stack too large to hold."""
     source, output = job.locate(task.inputs[0]), job.locate(task.output)
     if job.skip_unchanged:
-        draft["input"]["sha256"] = report.file_digest(source)
+        draft["input"]["sha256"] = storage.file_digest(source)
     if skipped := _skipped(task, job, draft):
         return skipped
     with _staging(task, job) as staging:
@@ -95,13 +98,13 @@ def _perform_on_disk(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
             if isinstance(data, Mapped):
                 draft["input"]["sha256"], digest = copy.digests()
             else:  # It had to be written anew.
-                draft["input"]["sha256"], digest = report.file_digest(source), report.digest(data)
+                draft["input"]["sha256"], digest = storage.file_digest(source), storage.digest(data)
         if not isinstance(data, Mapped):
             staging.write(output, data)
         draft["output"] = {"path": task.output, "sha256": digest}
         paths = [job.locate(path) for path in destinations.files_of(task, job)]
         if output + REPORT_SUFFIX in paths:
-            staging.write(output + REPORT_SUFFIX, report.as_file(draft))
+            staging.write(output + REPORT_SUFFIX, storage.as_file(draft))
         staging.commit(paths)
     return Outcome(draft)
 
@@ -111,7 +114,7 @@ def _stream(task: Task, job: Job, draft: dict[str, Any]) -> Outcome:
 
     if job.skip_unchanged and os.path.isfile(job.locate(task.inputs[0])):
         with sources.reading():
-            draft["input"]["sha256"] = report.file_digest(job.locate(task.inputs[0]))
+            draft["input"]["sha256"] = storage.file_digest(job.locate(task.inputs[0]))
     return _skipped(task, job, draft) or live_task.perform(task, job, draft, _staging(task, job))
 
 
@@ -120,7 +123,7 @@ def _skipped(task: Task, job: Job, draft: dict[str, Any]) -> Outcome | None:
     output = job.locate(task.output)
     may_skip = job.skip_unchanged and (not job.plot or os.path.exists(output + PLOT_SUFFIX))
     has_residual = any(os.path.exists(output + suffix) for suffix in RESIDUAL_SUFFIXES.values())
-    if may_skip and (has_residual or not job.residual) and (stored := report.still_current(draft, output)):
+    if may_skip and (has_residual or not job.residual) and (stored := storage.still_current(draft, output)):
         paths = {
             "input": stored["input"] | {"path": task.inputs[0]},
             "output": stored["output"] | {"path": task.output},

@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from blupcli.arrays import Array, centre, median
-from blupcli.noise import colour, features, spectrum
-from blupcli.noise.model import Noise
+from blupcli.noise import colour, spectrum
+from blupcli.noise.description import Noise
+from blupcli.noise.network import features
 from blupcli.noise.sample import LONG_TILES, Sample
 from blupcli.wavelets.transform import descend
 
 FEWEST_COEFFICIENTS = 8  # In the coarsest band that is measured.
 DEEPEST = {1: 10, 2: 6}  # Scales, by number of axes.
 OUTLIER = 6.0  # Deviations. A sample that is further out is a hot pixel or a spike, and counts only so much.
-BY_CHANCE = 3.0  # Standard errors by which the bands of white noise may differ.
+Z_LIMIT = 3.0  # Standard errors by which the bands of white noise may differ.
 CLEARLY_CORRELATED = 0.1  # The log of that ratio, as with a correlation of 0.15 between neighbours.
-JUDGED = {1: (1 << 14,), 2: (256, 256), 3: (32, 64, 64)}  # By number of axes.
+CENTRE_SHAPE = {1: (1 << 14,), 2: (256, 256), 3: (32, 64, 64)}  # By number of axes.
 FROM_SAMPLE = "the noise's spectrum is that of --noise-sample"
 
 
@@ -36,10 +37,10 @@ def measure(planes: list[Array], gaps: list[Array | None]) -> list[Noise]:
 def is_correlated(planes: Array) -> bool:
     """Say whether the two finest scales differ in their medians, which a few features of a signal do not move."""
     ndim = planes.ndim - 1
-    scales = descend(centre(planes, JUDGED[ndim]), "sym4", "symmetric", 2, ndim)
+    scales = descend(centre(planes, CENTRE_SHAPE[ndim]), "sym4", "symmetric", 2, ndim)
     finest, second = (abs(band.core) for _, bands in scales for band in bands if "a" not in band.key)
     sizes = median(finest), median(second)
-    return min(sizes) > 0 and math.log(max(sizes) / min(sizes)) > CLEARLY_CORRELATED + 2 * BY_CHANCE / math.sqrt(
+    return min(sizes) > 0 and math.log(max(sizes) / min(sizes)) > CLEARLY_CORRELATED + 2 * Z_LIMIT / math.sqrt(
         max(second.size, 1)
     )
 
@@ -79,6 +80,6 @@ def _noise(deviations: Array, samples: int) -> Noise:
     """Describe bands with these deviations, as white noise if they differ only by chance."""
     sigma = spectrum.total(deviations)
     counts = samples / (deviations.shape[1] + 1.0) ** np.arange(1, len(deviations) + 1)[:, None]
-    if np.all(abs(deviations - sigma) <= BY_CHANCE * sigma / np.sqrt(2 * counts)):
+    if np.all(abs(deviations - sigma) <= Z_LIMIT * sigma / np.sqrt(2 * counts)):
         return Noise(sigma)
     return replace(spectrum.correlated(deviations), note=FROM_SAMPLE)

@@ -11,9 +11,9 @@ import numpy as np
 from blupcli.arrays import Array, centre, norm, quantile, thinned
 from blupcli.filling import interpolate
 from blupcli.noise import colour, spectrum, white
-from blupcli.noise.features import ORIENTATIONS
+from blupcli.noise.description import Noise
 from blupcli.noise.measure import WITHOUT_LAW, measure
-from blupcli.noise.model import Noise
+from blupcli.noise.network.features import ORIENTATIONS
 from blupcli.noise.sample import Sample, signal_tiles
 from blupcli.wavelets.transform import descend
 
@@ -36,7 +36,11 @@ BRIGHT_POINTS = 15.0  # Deviations of the noise. Among many faint stars some are
 OVER_FLOOR = (3.0, 4.0)  # Roughness over the white noise beneath it, between which it starts to count as smooth.
 SMALL_LOSS = (0.22, 0.34)  # Over the rest of the signal. Real filtered noise had up to 0.19, and a tremor has 0.5.
 
-CELL, QUIET, LOUD = 16, 0.3, 6.0  # Pixels; the quantile of the cells' deviations that is quiet; and times that.
+CELL, QUIET, MAX_QUIET_RATIO = (
+    16,
+    0.3,
+    6.0,
+)  # Pixels; the quantile of the cells' deviations that is quiet; and times that.
 HIGH_CONTRAST = 100  # The range of an image, over the deviation of its quiet cells.
 FAINT = 1000  # From that range on, they need no network: to lose all of their roughness does little harm.
 LEVEL = 1.5  # By so much at most does blurred noise grow at the last scale.
@@ -143,7 +147,7 @@ def by_quiet_cells(noises: list[Noise], channels: Array, gaps: Array | None) -> 
     deviations = spread * (cells / spread).std(axis=(1, 3))
     is_loud = np.ones(luma.shape, bool)
     is_loud[: rows * CELL, : columns * CELL] = (
-        ((deviations > LOUD * quiet) | (deviations == 0)).repeat(CELL, 0).repeat(CELL, 1)
+        ((deviations > MAX_QUIET_RATIO * quiet) | (deviations == 0)).repeat(CELL, 0).repeat(CELL, 1)
     )
     hidden = np.broadcast_to(is_loud, channels.shape) if gaps is None else gaps | is_loud
     filled = channels.copy()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, thinned
+from blupcli.parallel import threads
 
 NAMES = ("luma", "chroma 1", "chroma 2")
 BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from blupcli.arrays import Array, centre, quantile
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.wavelets.transform import descend
 
 SIDE = 512  # Of the part of a plane that is compared.

@@ -7,11 +7,11 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.noise import colour, envelopes, laws, spectrum, unevenness, white
+from blupcli.noise.description import Noise
 from blupcli.noise.envelopes import Envelope
-from blupcli.noise.features import SIDE
 from blupcli.noise.laws import Law
-from blupcli.noise.model import Noise
-from blupcli.noise.prediction import Prediction, Readings, predict
+from blupcli.noise.network.features import SIDE
+from blupcli.noise.network.prediction import Prediction, Readings, predict
 from blupcli.noise.rough_scenes import is_rough_scene
 from blupcli.noise.sample import CLOSE_TILES, LONG_TILES, WHOLE, Sample
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.noise import colour, white
-from blupcli.noise.features import ORIENTATIONS, TINY
-from blupcli.noise.model import Noise
-from blupcli.noise.prediction import Prediction
+from blupcli.noise.description import Noise
+from blupcli.noise.network.features import ORIENTATIONS, TINY
+from blupcli.noise.network.prediction import Prediction
 
 # Between these ratios of the upper quartile to the lower, the deviation in use falls to the lower. By number of axes.
 UNSURE = {1: (1.4, 2.5), 2: (2.0, 4.0)}
@@ -21,7 +21,9 @@ MARGIN = {1: 1.2, 2: 1.1}  # On correlated noise, by number of axes. Within 0.05
 NEARLY_WHITE = 1.2
 ONE_TEXTURE = 20.0  # Over the root of the number of pixels, is added. A small image may show a single surface.
 AGREES = 1.15  # The papers' σ is kept if it lies within this factor of the model's quartiles.
-BY_CHANCE = 4.0  # Over the root of the number of samples, 2.4 standard errors. The model is shy of short signals.
+SLACK_TIMES_ROOT_N = (
+    4.0  # Over the root of the number of samples, 2.4 standard errors. The model is shy of short signals.
+)
 SHORT = 256  # Samples, or eight of the model's cells.
 # Bounds on δ in deviations, by number of axes. GCV's score is flat or misleading where its assumptions fail.
 CORRELATED_BOUNDS = {1: (1.0, math.inf), 2: (1.3, 3.5)}
@@ -81,7 +83,7 @@ def _shares_of_bands(scales: int, orientations: int) -> Array:
 
 def agrees(prediction: Prediction, channel: int, sigma: float) -> bool:
     """Say whether an estimate of white noise fits the model's for the finest scale."""
-    reach = max(AGREES, 1 + BY_CHANCE / math.sqrt(prediction.sample.tiles[0].size))
+    reach = max(AGREES, 1 + SLACK_TIMES_ROOT_N / math.sqrt(prediction.sample.tiles[0].size))
     return bool(prediction.lower[channel, 0, -1] / AGREES <= sigma <= prediction.upper[channel, 0, -1] * reach)
 
 

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from blupcli.arrays import Array, median
 from blupcli.noise.envelopes import Envelope, Profile, Regions
 from blupcli.noise.laws import CurvedLaw, Law, PhotonLaw
-from blupcli.noise.prediction import Readings
+from blupcli.noise.network.prediction import Readings
 
 FEWEST_CELLS = 4
 MOST_BINS = 24  # Of intensities.

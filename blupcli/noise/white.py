@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, distinct, median, thinned
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.wavelets.transform import split
 
 CLEARLY_LOWER = 1.25  # Two estimates of one σ differ by less than this factor, plus what chance adds.

@@ -8,11 +8,11 @@ import numpy as np
 
 from blupcli.arrays import Array, channels_first
 from blupcli.data import Signal
-from blupcli.entries import Entry, Finding
 from blupcli.noise import envelopes
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline.denoising import Denoised, denoise_signals
-from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.denoise import Denoised, denoise_signals
+from blupcli.report.entries import Entry, Finding
 
 CONTEXT = 128  # The most pixels around a part. Parts start at multiples of it, so they have the whole image's basis.
 WIDTHS_AROUND = 16  # Enough context for `--smooth`, which looks no further than that for a place's noise.

@@ -14,8 +14,8 @@ import numpy as np
 import pywt
 from numpy.lib.stride_tricks import as_strided
 
-from blupcli import threads
 from blupcli.arrays import Array, mirrored, spans
+from blupcli.parallel import threads
 
 BLOCK = 16  # Samples that one product advances by; larger blocks multiply mostly zeros.
 STRIP_SAMPLES = 1 << 17

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, spans
+from blupcli.parallel import threads
 
 THREADED_FROM = 1 << 17
 

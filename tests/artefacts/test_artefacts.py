@@ -5,8 +5,8 @@ import pytest
 from helpers import load_table, mse, photograph, report_of, signal, write_table
 
 import blupcli
-from blupcli.artefacts import glitches, spikes, stripes
-from blupcli.entries import facts_of
+from blupcli.artefacts import signal_spikes, spikes, stripes
+from blupcli.report.entries import facts_of
 
 T = np.arange(6000) / 500
 MODES = pytest.mark.parametrize("mode", [{"ld": True}, {"best": True}], ids=str)
@@ -65,7 +65,7 @@ def test_a_bridge_follows_a_curve_and_does_not_overshoot_beside_a_step():
     parabola, step = (np.arange(20.0) - 9) ** 2, 1.0 * (np.arange(20) > 3)
     for clean in (parabola, step):
         values = np.where(found, 999, clean)
-        glitches.fill(values, found)
+        signal_spikes.fill(values, found)
         np.testing.assert_allclose(values, clean, atol=1e-9)
 
 

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import blupcli
 from blupcli.estimators.best import images, pilot, scales
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 
 
 def test_the_corrected_pilot_holds_less_of_the_noise_than_the_plain_one(rng, monkeypatch):

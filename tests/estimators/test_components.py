@@ -9,8 +9,8 @@ from scipy.signal import lfilter
 
 import blupcli
 from blupcli.jobs import on_disk
-from blupcli.noise import bulk
-from blupcli.pipeline import schedule
+from blupcli.noise.related import bulk
+from blupcli.pipeline.core import schedule
 
 JOINT = {"best": True, "joint": True, "effort": 1}
 

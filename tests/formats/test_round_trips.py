@@ -100,7 +100,6 @@ def test_a_writer_that_errs_fails_its_input(folder, monkeypatch, rng, name, modu
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 def test_a_large_png_is_proofread_by_its_first_rows(monkeypatch, rng, dtype):
     monkeypatch.setattr(png, "READ_BACK_BYTES", 1000)
-    monkeypatch.setattr(png, "CHUNK_BYTES", 1000)
     pixels = rng.integers(0, 250, (90, 30, 3)).astype(dtype)
     written = png.encode(Picture.of_channels(pixels), Metadata())
     assert png.proofread_start(written, pixels)

@@ -9,8 +9,8 @@ import tifffile
 from astropy.io import fits
 from helpers import load_table, photograph, signal, write_table
 
-from blupcli.formats.images import tiff_checks
-from blupcli.formats.tables import error_bars, traits
+from blupcli.columns import error_bars, traits
+from blupcli.formats.images import tiff_segments
 
 
 @pytest.mark.parametrize("intent", ["label", "neuroname"])
@@ -25,9 +25,9 @@ def test_a_page_with_too_few_strips_is_damaged(folder):
     tifffile.imwrite("strips.tif", np.zeros((32, 32), "u1"), rowsperstrip=8)
     with tifffile.TiffFile("strips.tif") as file:
         page = file.pages[0]
-        assert tiff_checks._end_of(page, 4) == Path("strips.tif").stat().st_size
+        assert tiff_segments._end_of(page, 4) == Path("strips.tif").stat().st_size
         with pytest.raises(ValueError, match="fewer strips"):
-            tiff_checks._end_of(page, 5)
+            tiff_segments._end_of(page, 5)
 
 
 def test_a_retyped_fits_says_so_in_its_header(blupwave, rng):

@@ -55,16 +55,32 @@ def test_a_stream_needs_no_path_to_standard_output(blupwave):
     assert blupwave("denoise", "-", "--lag", 2, input=NUMBERS.encode()).stdout.count(b"\n") == 40
 
 
-def test_a_damaged_cache_is_rebuilt(blupwave):
+def runs_kernel(blupwave):
+    """Return a function that runs a kernel in a new process, and gives its result and whether it was compiled."""
     Path("kernel.py").write_text(
-        "from blupcli.estimators.compiling import compiled\n"
-        "twice = compiled(lambda x: 2 * x)\n"
-        "print(twice(21), sum(twice.stats.cache_hits.values()))\n"
+        "import sys, tempfile, numba.core.event\n"
+        "if sys.argv[1:]:  # As on a read-only disk, which permissions cannot show to root.\n"
+        "    tempfile.TemporaryFile = lambda **_: open('/no/such/folder', 'w')\n"
+        "from blupcli.estimators.compiling import kernel\n"
+        "twice = kernel(lambda x: 2 * x)\n"
+        "with numba.core.event.install_recorder('numba:compile') as recorded:\n"
+        "    print(twice(21), bool(recorded.buffer))\n"
     )
     blupwave.command = [sys.executable, "kernel.py"]
-    settings = {"env": os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}}
-    blupwave(**settings)
+    return lambda *flags: blupwave(
+        *flags, env=os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
+    ).stdout.split()
+
+
+def test_a_damaged_cache_is_rebuilt(blupwave):
+    run = runs_kernel(blupwave)
+    run()
     for pattern in ("*.nbi", "*.nbc"):
         for path in Path("cache").rglob(pattern):
             path.write_bytes(path.read_bytes()[:40])
-        assert [blupwave(**settings).stdout.split() for _ in range(2)] == [[b"42", b"0"], [b"42", b"1"]]
+        assert [run() for _ in range(3)] == [[b"42", b"True"], [b"42", b"True"], [b"42", b"False"]]
+
+
+def test_a_warm_cache_is_used_although_it_cannot_be_written(blupwave):
+    run = runs_kernel(blupwave)
+    assert [run(), run("read-only")] == [[b"42", b"True"], [b"42", b"False"]]

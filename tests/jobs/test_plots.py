@@ -6,8 +6,8 @@ from helpers import read, signal
 
 from blupcli.jobs.plots import before_after, style
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline.denoising import denoise_signals
-from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.denoise import denoise_signals
 
 
 def test_each_panel_holds_what_its_title_says(rng, monkeypatch):

@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT, load_table, report_of
 
 import blupcli
-from blupcli import stored
+from blupcli.report import storage
 
 SCHEMA = json.loads(files("blupcli").joinpath("report.schema.json").read_text(encoding="utf-8"))
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -76,14 +76,14 @@ def test_a_profile_of_polynomials_becomes_the_same_surface_on_a_grid():
     surface = {"terms": [[0.1, 0.4], [-0.2, 0.0]], "least": 0.7, "most": 9.0}
     report = report_of(FIXTURES / "vignetted_0.4.0.npy")
     report["signals"][0]["noise"]["envelope"] = surface
-    grid = np.array(stored.load(json.dumps(report))["signals"][0]["noise"]["envelope"]["grid"])
+    grid = np.array(storage.load(json.dumps(report))["signals"][0]["noise"]["envelope"]["grid"])
     down, across = 2 * (np.indices(grid.shape) + 0.5) / len(grid) - 1
     np.testing.assert_allclose(grid, np.exp(0.1 + 0.4 * across - 0.2 * down).clip(0.7))
 
 
 @each_output
 def test_the_migration_keeps_the_version_and_every_key(output):
-    report, loaded = report_of(output), stored.read(f"{output}.json")
+    report, loaded = report_of(output), storage.read(f"{output}.json")
     assert {key: loaded[key] for key in report if key != "signals"} | {"signals": report["signals"]} == report
     assert all(old.keys() <= new.keys() for old, new in zip(report["signals"], loaded["signals"], strict=True))
 

@@ -20,7 +20,7 @@ import blupcli
 from blupcli.jobs import on_disk, work
 from blupcli.jobs.task import Job, Task
 from blupcli.options import DenoiseOptions, ReadOptions
-from blupcli.pipeline import slabs
+from blupcli.pipeline.core import schedule
 from blupcli.pipeline.stream.tracks import Track
 
 CLEAN = signal("Doppler", 3000)
@@ -145,8 +145,8 @@ def test_slabs_are_nearly_the_whole_volume_in_place_or_not(blupwave, rng, monkey
     clean = 50 * waves(32, 32) * np.linspace(1, 2, 60)[:, None, None]
     np.save("a.npy", noisy := rng.normal(clean))
     whole = blupcli.denoise(noisy, volume=True, ld=True)
-    monkeypatch.setattr(slabs, "MOST_SAMPLES", 24 * 32 * 32)
-    monkeypatch.setattr(slabs, "WHOLE_UP_TO", 1)
+    monkeypatch.setattr(schedule, "MOST_SAMPLES", 24 * 32 * 32)
+    monkeypatch.setattr(schedule, "WHOLE_UP_TO", 1)
     parts = blupcli.denoise(noisy, volume=True, ld=True)
     assert len(parts.signals) == 4 and mse(parts.values, clean) < 1.5 * mse(whole.values, clean)
     work.perform(Task(("a.npy",), "b.npy"), Job("denoise", DenoiseOptions(volume=True, ld=True)), 1)

@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import butter, lfilter
 
 import blupcli
-from blupcli.noise import features, network
-from blupcli.noise.prediction import predict
+from blupcli.noise.network import features, layers
+from blupcli.noise.network.prediction import predict
 from blupcli.noise.sample import Sample
 
 
@@ -78,8 +78,8 @@ def test_rms_is_in_data_units(rng, kind):
 
 
 def test_the_weights_are_small_and_hold_no_pickle():
-    assert sum(path.stat().st_size for path in network.WEIGHTS.values()) < 1_000_000
-    assert not any(np.load(path, allow_pickle=False).dtype.hasobject for path in network.WEIGHTS.values())
+    assert sum(path.stat().st_size for path in layers.WEIGHTS.values()) < 1_000_000
+    assert not any(np.load(path, allow_pickle=False).dtype.hasobject for path in layers.WEIGHTS.values())
 
 
 @pytest.mark.parametrize("flags", [[], ["--refine"]])
@@ -87,7 +87,7 @@ def test_the_weights_can_be_rebuilt_at_toy_size(tmp_path, flags):
     pytest.importorskip("optax")
     command = [sys.executable, "-m", "training", "--folder", tmp_path, "--share", "0.0003", *flags]
     subprocess.run(command, check=True, cwd=ROOT, timeout=600)
-    for shipped in network.WEIGHTS.values():
+    for shipped in layers.WEIGHTS.values():
         rebuilt = np.load(tmp_path / shipped.name)
         assert rebuilt.dtype == np.load(shipped).dtype
         assert all(np.isfinite(rebuilt[name]).all() for name in rebuilt.dtype.names)

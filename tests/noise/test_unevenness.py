@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from blupcli.noise import unevenness
-from blupcli.noise.prediction import Readings
+from blupcli.noise.network.prediction import Readings
 
 
 def readings(variance, intensity, place, spread=0.0):

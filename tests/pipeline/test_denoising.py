@@ -3,8 +3,8 @@ import pytest
 from helpers import FOUR, mse, photograph, signal, waves
 
 import blupcli
-from blupcli import threads
 from blupcli.estimators.best import images as best_images
+from blupcli.parallel import threads
 
 
 def test_threshold_zero_returns_the_input_exactly(rng):

@@ -9,7 +9,7 @@ from helpers import denoise_file, mse, photograph, report_of, signal, waves, wri
 
 import blupcli
 from blupcli.pipeline.recognise import exact_values
-from blupcli.pipeline.steps import storing
+from blupcli.pipeline.steps import casting
 
 T = np.arange(2000)
 
@@ -60,7 +60,7 @@ def test_missing_marks_the_gaps_of_an_image(blupwave, rng, name):
 
 def test_rounding_with_a_carry_keeps_every_stretch_and_every_whole_number(rng):
     values = np.where(rng.random((5, 400)) < 0.2, 3, rng.uniform(0, 2, (5, 400)))
-    rounded = storing.rounded_with_carry(values)
+    rounded = casting.rounded_with_carry(values)
     assert np.all(rounded % 1 == 0) and np.all(rounded[values == 3] == 3) and abs(rounded - values).max() < 1
     assert np.ptp((rounded - values).cumsum(axis=1), axis=1).max() < 1
 

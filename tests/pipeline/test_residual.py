@@ -5,7 +5,7 @@ import pytest
 from helpers import mse, signal, waves
 
 import blupcli
-from blupcli.entries import facts_of
+from blupcli.report.entries import facts_of
 
 T = np.arange(6000)
 MODES = pytest.mark.parametrize("mode", [{}, {"ld": True, "jv": True}, {"best": True, "effort": 1}], ids=str)

@@ -10,8 +10,9 @@ import blupcli
 from blupcli.artefacts import spikes
 from blupcli.data import Signal
 from blupcli.estimators.best import dispatch
-from blupcli.noise import across, unevenness
-from blupcli.pipeline import schedule
+from blupcli.noise import unevenness
+from blupcli.noise.related import across
+from blupcli.pipeline.core import schedule
 from blupcli.pipeline.recognise import labels
 
 

@@ -6,11 +6,11 @@ from helpers import mse, signal
 
 import blupcli
 from blupcli.data import Signal
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline import pieces
-from blupcli.pipeline.plan import Plan
-from blupcli.pipeline.state import State
+from blupcli.pipeline.core import pieces
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.core.state import State
 from blupcli.pipeline.steps import sampling
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import pywt
 
-from blupcli import threads
+from blupcli.parallel import threads
 from blupcli.wavelets import blocked, periodic
-from blupcli.wavelets.frames import ShortFourier, Undecimated
+from blupcli.wavelets.shift_invariant import ShortFourier, Undecimated
 from blupcli.wavelets.transform import MODES, decompose, split
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from blupcli.arrays import Array, spans
-from blupcli.entries import Entry
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import EFFORTS, DenoiseOptions
+from blupcli.report.entries import Entry
 
 SLAB = 16  # Planes of a volume that are taken together.
 

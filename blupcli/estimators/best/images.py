@@ -12,10 +12,10 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, median, spans, thinned
 from blupcli.estimators.best import patch_kernel, pilot, scales
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
+from blupcli.parallel import threads
 
 TILE = 1024  # Memory is bounded by a tile of this side.
 OVERLAP = 48  # Tiles share this many pixels, across which one fades into the next.
@@ -157,7 +157,7 @@ def _refine(noisy: Array, guess: Array, current: Array, one: Pass, number: int) 
     guide = current[0] + 0.2 * (current[0] - guess[0]) if number else guess[0]
 
     def predict_strip(strip: slice) -> tuple[slice, Array, Array]:
-        first, last = (patch_kernel.search_start(row, height, one.side) for row in rows[strip][[0, -1]])
+        first, last = (patch_kernel.search_start.py_func(row, height, one.side) for row in rows[strip][[0, -1]])
         reach = slice(first, last + patch_kernel.SEARCH + one.side - 1)
         sums = np.zeros((channels, reach.stop - reach.start, width), np.float32)
         weights = np.zeros((2, len(taken), *sums.shape[1:]), np.float32)

@@ -9,7 +9,7 @@ import numpy as np
 from blupcli.arrays import Array
 from blupcli.estimators.best.registers import LANES, block_at, row_at, store, zero_block, zero_row
 from blupcli.estimators.best.small_matrices import invert, multiply, transpose
-from blupcli.estimators.compiling import compiled
+from blupcli.estimators.compiling import compiled, kernel
 
 SEARCH = 32  # The side of the window in which similar patches are sought.
 SPARE = LANES
@@ -17,7 +17,7 @@ MOST_CONTRAST = 4e6  # Over this, single precision loses the noise beside the si
 f4 = np.float32
 
 
-@compiled
+@kernel
 def predict_groups(
     pilot: Array,
     current: Array,
@@ -80,7 +80,7 @@ def search_start(corner: int, length: int, side: int) -> int:
     return min(max(corner - SEARCH // 2, 0), length - side + 1 - SEARCH)
 
 
-@compiled
+@kernel
 def patch_sums(planes: Array, side: int, back: int) -> Array:
     """Add up the side × side pixels that start so far `back` from each pixel, along both axes."""
     count, height, width = planes.shape

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from blupcli.arrays import Array, moving_mean
-from blupcli.estimators.compiling import compiled
+from blupcli.estimators.compiling import compiled, kernel
 from blupcli.wavelets import shifts
 from blupcli.wavelets.transform import decompose
 
@@ -40,7 +40,7 @@ def _haar_blup(noisy: Array, guide: Array, step: int) -> Array:
     return np.asarray(_merged(noisy, guide, coarse, step))
 
 
-@compiled
+@kernel
 def _halved(image: Array, step: int) -> Array:
     out = np.empty((image.shape[0] - step, image.shape[1] - step), np.float32)
     for y in range(len(out)):
@@ -50,7 +50,7 @@ def _halved(image: Array, step: int) -> Array:
     return out
 
 
-@compiled
+@kernel
 def _merged(noisy: Array, guide: Array, coarse: Array, step: int) -> Array:
     """Shrink one scale's details and put them back on its `coarse` part.
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import dctn, idctn
 
 from blupcli.arrays import Array, moving_mean
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.wavelets.responses import cascade
 from blupcli.wavelets.transform import descend
 

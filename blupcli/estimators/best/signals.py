@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, spans
-from blupcli.noise.model import Noise
-from blupcli.wavelets.frames import ShortFourier, Undecimated
+from blupcli.noise.description import Noise
+from blupcli.parallel import threads
 from blupcli.wavelets.responses import fast_length
+from blupcli.wavelets.shift_invariant import ShortFourier, Undecimated
 
 # By effort.
 WAVELETS = {

@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, window
-from blupcli.noise import bulk
+from blupcli.noise.related import bulk
+from blupcli.parallel import threads
 
 SIDE = {2: 12, 3: 6}  # By number of axes.
 MOST_TRIED = 100  # Patches that show whether patches are needed.

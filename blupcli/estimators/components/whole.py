@@ -9,18 +9,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, block_means, centre
-from blupcli.entries import Components
 from blupcli.estimators.components import patches, rare
-from blupcli.noise import across, bulk
+from blupcli.noise.related import across, bulk
+from blupcli.parallel import threads
+from blupcli.report.entries import Components
 from blupcli.wavelets.transform import descend
 
 FAR_APART = 1e3  # Deviations between the members' means, from which those would cost the components their digits.
 MOST_LISTED = 64  # Singular values in the report.
-JUDGED = {1: (4096,), 2: (128, 128), 3: (16, 32, 32)}  # The part that shows which basis is sparser, by number of axes.
+CENTRE_SHAPE = {
+    1: (4096,),
+    2: (128, 128),
+    3: (16, 32, 32),
+}  # The part that shows which basis is sparser, by number of axes.
 CLEARLY = 0.01  # By this share. With less, as in pure noise, components remove more.
-MOST_JUDGED = 32  # Members.
+MAX_MEMBERS = 32  # Members.
 COARSER = {1: 4, 2: 2, 3: 2}  # Samples along each axis that are added up, in the search for fainter components.
 LOCAL_SIGNAL = 0.002  # Of the noise's variance. If patches find more in what the whole leaves, they are used.
 
@@ -117,7 +121,7 @@ def _are_sparser_apart(members: Array, components: Array, rest: Array) -> bool:
     """Say whether the members have fewer large wavelet coefficients than their components, as unrelated ones do."""
     # Members and components are two orthogonal bases of one space. The dropped components are like the rest.
     count, dropped = len(members), len(members) - len(components)
-    some = slice(None, None, math.ceil(count / MOST_JUDGED))
+    some = slice(None, None, math.ceil(count / MAX_MEMBERS))
     together = len(components) * _spread(components)
     if dropped:
         together += dropped * _spread(rest[some] * math.sqrt(count / dropped))
@@ -127,7 +131,7 @@ def _are_sparser_apart(members: Array, components: Array, rest: Array) -> bool:
 def _spread(members: Array) -> float:
     """Add up a typical member's wavelet energies, each cut at what an estimator would have to pay for keeping it."""
     ndim = members.ndim - 1
-    part = centre(members, JUDGED[ndim])
+    part = centre(members, CENTRE_SHAPE[ndim])
     depth = max(int(math.log2(min(part.shape[1:]))) - 2, 1)
     scales = descend(part, "sym4", "symmetric", depth, ndim)
     return sum(

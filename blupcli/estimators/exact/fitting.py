@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, distinct, median
 from blupcli.data import FitResult
-from blupcli.entries import new_entry
 from blupcli.errors import InputError
 from blupcli.estimators.exact import covariance as covariances
 from blupcli.estimators.exact import measured, solver
 from blupcli.estimators.exact.grids import FEWEST_POINTS
 from blupcli.estimators.exact.least_squares import NotConvergedError
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import FitOptions
+from blupcli.parallel import threads
+from blupcli.report.entries import new_entry
 
 NOT_WEIGHED = "the solver failed on the noise that was measured, so it was taken as white, and the band may be wrong"
 

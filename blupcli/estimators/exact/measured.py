@@ -10,8 +10,8 @@ import numpy as np
 from blupcli.arrays import Array, moving_mean
 from blupcli.estimators.exact import covariance
 from blupcli.estimators.exact.solver import Solver, solve
+from blupcli.noise.description import Noise
 from blupcli.noise.measure import measure
-from blupcli.noise.model import Noise
 
 FEWEST_SAMPLES = 32  # Fewer say nothing about how their noise varies.
 STEADY_OVER = 256  # Samples over which the pace of the points is evened out. The measure sees no coarser scale.

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from blupcli import threads
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, distinct, median, moving_mean
-from blupcli.entries import Entry
 from blupcli.estimators.exact import grids
 from blupcli.estimators.exact.covariance import Operator
 from blupcli.estimators.exact.grids import Grid
 from blupcli.estimators.exact.least_squares import Model, NotConvergedError
 from blupcli.estimators.exact.smoothing import Search
 from blupcli.options import DEFAULT_WAVELET, FitOptions, vanishing_moments
+from blupcli.parallel import threads
+from blupcli.report.entries import Entry
 
 DRAWS = 64  # From the posterior, for the band.
 SHIFTS = (0.0, 0.381966, 0.145898, 0.763932)  # Of the grid's length; they differ in phase at every level.

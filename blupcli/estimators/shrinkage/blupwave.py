@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array
 from blupcli.data import Curve
-from blupcli.entries import BandEntry, Entry
 from blupcli.estimators.basis import Transform, default_transform
 from blupcli.estimators.shrinkage import rules, search, selection, selectors
 from blupcli.estimators.shrinkage.scoring import Scorer
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import DenoiseOptions
+from blupcli.parallel import threads
+from blupcli.report.entries import BandEntry, Entry
 from blupcli.wavelets import shifts
 from blupcli.wavelets.transform import Band, Pyramid, decompose, octaves
 
@@ -77,7 +77,7 @@ def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe |
     pyramid = details_of(values, transform)
     thresholds = _thresholds(pyramid.bands, scorer, given)
     recipe = Recipe(transform, thresholds.common, thresholds.bands)
-    kept = _keep_what_goes(pyramid, recipe.bands, rule)
+    kept = _replace_by_removed_part(pyramid, recipe.bands, rule)
     if any(recipe.bands) and (options.shifts or 1) == 1:
         pyramid.subtract_from(values)
     elif any(recipe.bands):
@@ -114,7 +114,7 @@ def removed_at(values: Array, noise: Noise, transform: Transform, rule: str, thr
     """Return what one level-independent threshold takes out of `values`. It is scaled to each band's noise."""
     pyramid = details_of(values, transform)
     units = [noise.deviation(band.step, band.key) for band in pyramid.bands]
-    _keep_what_goes(pyramid, [threshold * unit / noise.sigma for unit in units], rule)
+    _replace_by_removed_part(pyramid, [threshold * unit / noise.sigma for unit in units], rule)
     return pyramid.reconstruct()
 
 
@@ -150,7 +150,7 @@ def _with_shifts(removed: Array, values: Array, recipe: Recipe, options: Denoise
 
     def removed_from(moved: Array) -> Array:
         pyramid = details_of(moved, recipe.transform)
-        _keep_what_goes(pyramid, recipe.bands, options.rule or "blup")
+        _replace_by_removed_part(pyramid, recipe.bands, options.rule or "blup")
         return pyramid.reconstruct()
 
     others = shifts.offsets(count, values.ndim - 1)[1:]
@@ -158,16 +158,18 @@ def _with_shifts(removed: Array, values: Array, recipe: Recipe, options: Denoise
     return np.asarray(mean + (removed - mean) / count)
 
 
-def _keep_what_goes(pyramid: Pyramid, thresholds: list[float], rule: str) -> list[float]:
+def _replace_by_removed_part(pyramid: Pyramid, thresholds: list[float], rule: str) -> list[float]:
     """Leave in each band what the rule removes, and return the share of coefficients that survive.
 
     Subtracting that from the input, rather than rebuilding the rest, keeps rounding errors as
     small as the noise.
     """
-    return [_keep_in_band(band.values, delta, rule) for band, delta in zip(pyramid.bands, thresholds, strict=True)]
+    return [
+        _removed_part_of_band(band.values, delta, rule) for band, delta in zip(pyramid.bands, thresholds, strict=True)
+    ]
 
 
-def _keep_in_band(coefficients: Array, threshold: float, rule: str) -> float:
+def _removed_part_of_band(coefficients: Array, threshold: float, rule: str) -> float:
     """Leave in one band what the rule removes, and return the share of its coefficients that survive."""
     if not threshold:
         coefficients[...] = 0
@@ -176,12 +178,12 @@ def _keep_in_band(coefficients: Array, threshold: float, rule: str) -> float:
     delta = min(max(threshold, float(limits.tiny)), float(limits.max))
     if rule == "block":  # Neighbours need the whole band, and squares need safe units.
         sizes = rules.sizes(coefficients / delta, rule)
-        coefficients *= rules.blup(sizes, 1.0)
+        coefficients *= rules.blup_removed_fraction(sizes, 1.0)
         return int(np.count_nonzero(sizes > 1)) / sizes.size
 
     def keep_in_rows(rows: slice) -> int:
         sizes = rules.sizes(coefficients[:, rows], rule)
-        coefficients[:, rows] *= rules.REMOVED_SHARE[rule](sizes, delta)
+        coefficients[:, rows] *= rules.REMOVED_FRACTION[rule](sizes, delta)
         return int(np.count_nonzero(sizes > delta))
 
     return sum(threads.over_rows(keep_in_rows, coefficients.shape[1], coefficients[0].size)) / coefficients[0].size

@@ -10,8 +10,8 @@ from blupcli.estimators.best import dispatch as best
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice, Recipe
 from blupcli.filling import REFILLS, WORTH_REFILLING
-from blupcli.noise import across, completion
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
+from blupcli.noise.related import across, completion
 from blupcli.options import DenoiseOptions
 from blupcli.wavelets.transform import decompose
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Curve
-from blupcli.entries import Entry, SearchEntry
 from blupcli.estimators.basis import Transform, default_transform
 from blupcli.estimators.shrinkage import blupwave, rules, search, selection
 from blupcli.estimators.shrinkage.blupwave import Choice, Recipe
 from blupcli.estimators.shrinkage.scoring import Scorer
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import DenoiseOptions
+from blupcli.report.entries import Entry, SearchEntry
 
 LONGEST = 1 << 14  # For longer signals the work of each dwarfs the cost of calling NumPy.
 
@@ -67,7 +67,7 @@ def _removed(standard: Array, sigmas: Array, transform: Transform, scorer: Score
     for k, band in enumerate(pyramid.bands):
         deltas[k] = grid[picks.bands[k]] * scorer.unit(band)
         sizes = rules.separate_sizes(band.values, scorer.rule) / np.maximum(deltas[k], 1e-100)[:, None]
-        band.values[...] *= rules.REMOVED_SHARE[scorer.rule](sizes, 1.0)
+        band.values[...] *= rules.REMOVED_FRACTION[scorer.rule](sizes, 1.0)
         kept[k] = np.mean(sizes > 1, axis=1)
     choices = []
     for row, sigma in enumerate(sigmas.tolist()):

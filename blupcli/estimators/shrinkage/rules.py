@@ -7,7 +7,7 @@ import numpy as np
 from blupcli.arrays import Array
 
 
-def blup(size: Array, threshold: float) -> Array:
+def blup_removed_fraction(size: Array, threshold: float) -> Array:
     """Return the share that the BLUPWAVE rule removes: δ²/w², and all of a coefficient under δ.
 
     What stays is (1 − δ²/w²)₊ · w, equation 6 of Lu, Huang and Lin (2002). That is the BLUP factor η/(η + δ²) with η
@@ -20,20 +20,25 @@ def blup(size: Array, threshold: float) -> Array:
     threshold
         δ, in their units. The paper's λ is δ²/n.
     """
-    return np.square(soft(size, threshold))
+    return np.square(soft_removed_fraction(size, threshold))
 
 
-def soft(size: Array, threshold: float) -> Array:
+def soft_removed_fraction(size: Array, threshold: float) -> Array:
     """Take δ off every size, down to 0."""
     return threshold / np.maximum(size, threshold)
 
 
-def hard(size: Array, threshold: float) -> Array:
+def hard_removed_fraction(size: Array, threshold: float) -> Array:
     """Remove a coefficient whole, or not at all."""
     return size <= threshold
 
 
-REMOVED_SHARE: dict[str, Callable[[Array, float], Array]] = {"blup": blup, "soft": soft, "hard": hard, "block": blup}
+REMOVED_FRACTION: dict[str, Callable[[Array, float], Array]] = {
+    "blup": blup_removed_fraction,
+    "soft": soft_removed_fraction,
+    "hard": hard_removed_fraction,
+    "block": blup_removed_fraction,
+}
 NEIGHBOURS = 3  # Along each axis, for the block rule.
 
 

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, centre, thinned
 from blupcli.estimators.shrinkage import gcv, rules, selectors
 from blupcli.estimators.shrinkage.gcv import Pick
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import DenoiseOptions
+from blupcli.parallel import threads
 from blupcli.wavelets.transform import Band
 
 THREADED_FROM = 1 << 19  # Samples.
@@ -27,7 +27,7 @@ BAND_SAMPLES = 1 << 18  # A larger band is scored on so many of its coefficients
 IMAGE_BAND_SAMPLES = 1 << 15  # The same for an image, but for the papers' estimator. It is enough for a threshold.
 SEARCH_BAND_SAMPLES = 1 << 16  # With `--jv`, whose transforms differ by less than the error of a smaller sample.
 DEEPEST = 40  # Scales. No array has so many.
-BY_CHANCE = 3  # Standard errors by which a risk may exceed that of doing nothing.
+Z_LIMIT = 3  # Standard errors by which a risk may exceed that of doing nothing.
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ class Scorer:
         if self.noise.is_uneven:
             return gcv.smoothed_minimum(terms[0] + 2 * self.noise.margin * terms[1]) if len(self.shape) > 1 else pick
         risks = terms[0] + 2 * terms[1]  # But for a constant. Doing nothing has twice the weight.
-        limit = weight * (2 + BY_CHANCE / math.sqrt(share * math.prod(self.shape)))
+        limit = weight * (2 + Z_LIMIT / math.sqrt(share * math.prod(self.shape)))
         if self.are_separate:
             return np.where(gcv.at(risks, pick) > limit, risks.argmin(axis=-1), pick)
         return int(risks.argmin()) if risks[pick] > limit else pick

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from blupcli.arrays import Array, sample_tiles
-from blupcli.entries import SearchEntry
 from blupcli.estimators.basis import Transform, default_transform
 from blupcli.estimators.shrinkage import gcv
 from blupcli.estimators.shrinkage.scoring import Scorer
+from blupcli.report.entries import SearchEntry
 from blupcli.wavelets.transform import decompose, octaves
 
 SYMMLETS = range(4, 11)  # Their vanishing moments, as in Lu, Huang and Lin (2002).

@@ -1,6 +1,7 @@
 """An Arrow table as a document. Its columns go by the rules of text tables."""
 
 import json
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +10,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from blupcli.arrays import Array, cast
+from blupcli.columns import axis_finding, picking
+from blupcli.columns.column import Column, Role
+from blupcli.columns.layouts import MAX_CURVES
+from blupcli.columns.series import ACROSS, Series
 from blupcli.errors import InputError
-from blupcli.formats.frames import periods
 from blupcli.formats.limits import check_columns
-from blupcli.formats.tables import axis_finding, export, header, picking, typed_cells
-from blupcli.formats.tables.columns import Column, Role
-from blupcli.formats.tables.layouts import CURVES_JUDGED
+from blupcli.formats.tables import export, typed_cells
 from blupcli.formats.tables.positions import Positions
-from blupcli.formats.tables.series import ACROSS, Series
 from blupcli.formats.tables.tabular import INDEX, Tabular
 from blupcli.formats.tables.typed_cells import Typed
 from blupcli.options import ReadOptions
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_DAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
+_MONTHS_IN = {"M": 1, "Q": 3, "Y": 12, "A": 12}
+_UNITS = {"D": "D", "h": "h", "H": "h", "min": "m", "T": "m", "s": "s", "S": "s", "ms": "ms", "us": "us", "ns": "ns"}
+FIRST_WEEK = -10  # The day on which week 0 starts, of the weeks that end on a Sunday.
 
 
 class Frame(Tabular):
@@ -32,7 +39,7 @@ class Frame(Tabular):
         if not options.rows:
             check_columns(arrow.num_columns)
         self.arrow, self.index = arrow, index
-        self.typed_columns = list(map(periods.as_times, arrow.schema, arrow.columns))
+        self.typed_columns = list(map(as_times, arrow.schema, arrow.columns))
         cells = typed_cells.parse(self.typed_columns, options.missing)
         self.parsed = cells.parsed
         self.grid = np.arange(len(self.parsed.values)).reshape(arrow.num_columns, -1)  # Each column's cells.
@@ -76,7 +83,7 @@ class Frame(Tabular):
         if target and target not in export.DELIMITERS:
             return self._as_array(values, target)
         self.warnings.append(f"written as {str(target).upper()}: its types and metadata are not kept")
-        columns = map(periods.as_times, self.arrow.schema, self.with_values(values).columns)
+        columns = map(as_times, self.arrow.schema, self.with_values(values).columns)
         texts = [typed_cells.texts_of(column).to_pylist() for column in columns]
         return export.new_table(list(zip(self.arrow.column_names, texts, strict=True)), target)
 
@@ -114,14 +121,14 @@ class Frame(Tabular):
         self.columns = [Column(k, [name], self.parsed, self.grid[k]) for k, name in enumerate(self.arrow.column_names)]
         fields = np.setdiff1d(np.arange(len(self.columns)), self.index if self.options.columns is None else [])
         names = [self.columns[k].names for k in fields]
-        values = self.parsed.values[self.grid[fields, :CURVES_JUDGED].T]
+        values = self.parsed.values[self.grid[fields, :MAX_CURVES].T]
         options = replace(self.options, axis=None) if self.index else self.options
         fields = fields[
             picking.fields_of_rows(self.columns[fields[0]], names, values, options, has_numeric_header=False)
         ]
         fields = np.array([k for k in fields.tolist() if typed_cells.is_numeric(self.arrow.column(k))], int)
         if not len(fields):
-            raise header.UnknownColumnError("its rows hold no numbers; check --columns, or drop --rows")
+            raise picking.UnknownColumnError("its rows hold no numbers; check --columns, or drop --rows")
         self.field_names = [self.columns[field].name for field in fields]
         self._read_rows(self.grid[fields].T, self.columns[(*self.index, 0)[0]], set())
 
@@ -140,3 +147,28 @@ def _typed(values: Array, kind: pa.DataType) -> Typed:
     if pa.types.is_decimal(kind):
         return pa.array(values).cast(kind)
     return pa.array(cast(values, np.dtype(kind.to_pandas_dtype())))
+
+
+def as_times(field: pa.Field, column: Typed) -> Typed:
+    """Return a column of periods as their starts, and any other column as it is."""
+    metadata = field.metadata or {}
+    if getattr(field.type, "extension_name", None) == "pandas.period":  # So it is read once pandas is imported.
+        frequency, counts = field.type.freq, column.cast(pa.int64())
+    elif metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        frequency, counts = json.loads(metadata[b"ARROW:extension:metadata"])["freq"], column
+    else:
+        return column
+    unit, _, end = re.sub(r"^\d+", "", frequency).partition("-")
+    numbers = counts.fill_null(0).to_numpy()
+    if unit in _MONTHS_IN:
+        starts = (_MONTHS_IN[unit] * numbers + _MONTHS.index(end or "DEC") - 11).astype("M8[M]").astype("M8[D]")
+    elif unit == "W":
+        starts = (7 * numbers + FIRST_WEEK + _DAYS.index(end or "SUN")).astype("M8[D]")
+    elif unit == "B":
+        starts = np.busday_offset(np.datetime64("1970-01-01"), numbers)
+    elif unit in _UNITS:
+        starts = numbers.astype(f"M8[{_UNITS[unit]}]")
+    else:
+        return column
+    starts = starts.astype("M8[s]") if starts.dtype in ("M8[h]", "M8[m]") else starts
+    return pa.chunked_array([pa.array(starts, mask=counts.is_null().to_numpy())])

@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from blupcli.arrays import Array
+from blupcli.columns.series import Series
 from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.frames.frame import Frame, pandas_index
 from blupcli.formats.limits import check_size
 from blupcli.formats.tables import typed_cells
-from blupcli.formats.tables.series import Series
 from blupcli.options import ReadOptions
 
 _ARROW_SCHEMA = b"ARROW:schema"  # The key under which Arrow's writer keeps its own types.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli import nodata
+from blupcli import data
 from blupcli.arrays import cast
 from blupcli.formats.images.picture import Picture
 
@@ -18,7 +18,7 @@ def unscaled(picture: Picture) -> Picture:
         return picture
     values = picture.pixels * np.float64(picture.scale[0]) + picture.scale[1]
     if picture.nodata is not None:
-        values[nodata.marked(picture.pixels, picture.nodata)] = np.nan
+        values[data.is_nodata(picture.pixels, picture.nodata)] = np.nan
     elif picture.scale == (1, 32768) and picture.pixels.dtype.name == "int16":  # How FITS stores unsigned samples.
         values = values.astype(np.uint16)
     sentinels = tuple(sentinel * picture.scale[0] + picture.scale[1] for sentinel in picture.sentinels)

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from blupcli import nodata
 from blupcli.arrays import Array, converted
-from blupcli.data import Signal
+from blupcli.data import Signal, is_nodata, step_off_nodata
 
 
 @dataclass(frozen=True)
@@ -88,16 +87,16 @@ class Picture:
             if self.premultiplied and pixels.dtype.kind == "u":
                 np.minimum(pixels, self._alpha_like(pixels), out=pixels, where=self._alpha_like(pixels) > 0)
             if self.nodata is not None and not self.is_mapped:
-                nodata.step_aside(pixels, self.nodata, signal.missing)
+                step_off_nodata(pixels, self.nodata, signal.missing)
 
     def _signal(self, samples: slice | int, name: str) -> Signal:
         """Return one band, or the three colours, as a signal."""
         pixels = self.pixels[..., samples]
         gaps = []
         if self.nodata is not None and not self.is_mapped:
-            gaps.append(nodata.marked(pixels, self.nodata))
+            gaps.append(is_nodata(pixels, self.nodata))
         if not self.is_mapped:
-            gaps += [nodata.marked(pixels, sentinel) for sentinel in self.sentinels]
+            gaps += [is_nodata(pixels, sentinel) for sentinel in self.sentinels]
         if self.hidden is not None:
             gaps.append(self.hidden[..., samples])
         if self.alpha is not None and self.pixels[..., self.alpha].any():

@@ -1,7 +1,6 @@
 """PNG. The pixels are compressed anew; the other chunks are copied across."""
 
 import logging
-import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from typing import TypeAlias
 import imagecodecs
 import numpy as np
 
-from blupcli.arrays import Array, spans
+from blupcli.arrays import Array
 from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.images.image_file import ImageFile
@@ -22,7 +21,7 @@ Chunk: TypeAlias = tuple[bytes, bytes]
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 INCH = 0.0254
-CHUNK_BYTES = 1 << 20
+HEAD_BYTES, END_BYTES = 33, 12  # The signature with the chunk IHDR, and the chunk IEND.
 READ_BACK_BYTES = 1 << 16  # Of pixels. A file with no more is decoded again whole.
 _PALETTE = 3
 _SAMPLES = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
@@ -71,16 +70,16 @@ def encode(picture: Picture, metadata: Metadata) -> bytes:
 def proofread_start(written: bytes, pixels: Array) -> bool:
     """Unpack the first rows of a large file of ours, and compare them. Returns False for a small file.
 
-    To decode all of it would add a tenth to the time, and every row is filtered and packed alike.
+    To decode all of it would add a sixth to the time, and every row is filtered and packed alike.
     """
     if pixels.nbytes <= READ_BACK_BYTES:
         return False
     width = pixels[0].nbytes + 1
-    packed = next(body for name, body in _chunks(written) if name == b"IDAT")
+    packed = b"".join(body for name, body in _chunks(written) if name == b"IDAT")
     unpacked = zlib.decompressobj().decompress(packed, max(READ_BACK_BYTES, width))
     filtered = np.frombuffer(unpacked, np.uint8, len(unpacked) // width * width).reshape(-1, width)
     lines = np.cumsum(filtered[:, 1:], axis=0, dtype=np.uint8)
-    read_back.compare(lines, _lines(pixels[: len(lines)]))
+    read_back.compare(lines.view(f">u{pixels.itemsize}"), pixels[: len(lines)].reshape(len(lines), -1))
     return True
 
 
@@ -123,27 +122,15 @@ def _metadata(chunks: list[Chunk]) -> Metadata:
 
 
 def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
-    height, width, samples = pixels.shape
-    header = struct.pack(">IIBBxxx", width, height, 8 * pixels.itemsize, (0, 4, 2, 6)[samples - 1])
-    chunks = [(b"IHDR", header), *before, *((b"IDAT", part) for part in _compress(pixels)), *after, (b"IEND", b"")]
-    parts = [SIGNATURE]
-    for name, body in chunks:
-        parts += [len(body).to_bytes(4, "big"), name, body, zlib.crc32(body, zlib.crc32(name)).to_bytes(4, "big")]
-    return b"".join(parts)
+    """Pack the pixels, and put the other chunks around them."""
+    # Run lengths pack a photograph about as well as zlib's default, eight times as fast.
+    png = imagecodecs.PNG
+    native = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
+    packed = memoryview(imagecodecs.png_encode(native, level=1, strategy=png.STRATEGY.RLE, filter=png.FILTER.UP))
+    head, body, end = packed[:HEAD_BYTES], packed[HEAD_BYTES:-END_BYTES], packed[-END_BYTES:]
+    return b"".join([head, *map(_framed, before), body, *map(_framed, after), end])
 
 
-def _compress(pixels: Array) -> list[bytes]:
-    """Filter and pack the rows, and return the bodies of their chunks."""
-    lines = _lines(pixels)
-    filtered = np.empty((len(lines), lines.shape[1] + 1), np.uint8)
-    filtered[:, 0], filtered[0, 1:] = 2, lines[0]  # Filter 2 subtracts the row above.
-    np.subtract(lines[1:], lines[:-1], out=filtered[1:, 1:])
-    # libdeflate packs photographs as well as zlib's default, many times faster. ISA-L's bytes vary between runs.
-    packed = bytes(imagecodecs.deflate_encode(filtered.ravel(), level=1))  # type: ignore[arg-type]
-    return [packed[span] for span in spans(len(packed), CHUNK_BYTES)]
-
-
-def _lines(pixels: Array) -> Array:
-    """Return the bytes of each row, in PNG's order."""
-    ordered = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">"))
-    return ordered.reshape(len(pixels), math.prod(pixels.shape[1:])).view(np.uint8)
+def _framed(chunk: Chunk) -> bytes:
+    name, body = chunk
+    return len(body).to_bytes(4, "big") + name + body + zlib.crc32(name + body).to_bytes(4, "big")

@@ -12,7 +12,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from blupcli.arrays import Array, thinned
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.images import geotiff, ome, tiff_checks, tiff_holes, tiff_palettes, tiff_patch, tiff_writing
+from blupcli.formats.images import geotiff, ome, tiff_palettes, tiff_patch, tiff_segments, tiff_writing
 from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.images.tiff_writing import NODATA, ORIENTATION
@@ -30,8 +30,8 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
     """Read a TIFF file. Where its pixels can be replaced in place, everything else in it is kept."""
     file = readable(data)  # If it is in memory, that is patched without a copy.
     with tiff_patch.opened(file) as tiff:
-        tiff_checks.check_pages(tiff)
-        is_partial = tiff_checks.lacks_planes(tiff)
+        tiff_segments.check_pages(tiff)
+        is_partial = tiff_segments.lacks_planes(tiff)
     with tiff_patch.opened(file, plainly=is_partial) as tiff:
         levels = tiff_patch.levels_of(tiff)
         images = {index: level for index, level in enumerate(levels) if not _is_mask(level)}
@@ -44,7 +44,7 @@ def read(data: Source, options: ReadOptions) -> ImageFile:
         mapped = data if isinstance(data, Mapped) else None
         check_size(samples, options, largest_page if is_patchable and mapped else None)
         for level in levels:
-            tiff_checks.check_level(level, tiff.filehandle.size)
+            tiff_segments.check_level(level, tiff.filehandle.size)
         if not images:
             raise InputError("it holds only a mask, which is no image to denoise; leave it out")
         metadata = _metadata(next(iter(images.values())).keyframe)
@@ -156,7 +156,7 @@ def _proofread(file: BinaryIO, arrays: dict[int, Array], release: Callable[[], N
                 page, meant = level[number], planes[number]
                 found = page.asarray(maxworkers=1).reshape(meant.shape)
                 if 0 in page.databytecounts:
-                    found = np.where(tiff_holes.of_page(page, level.keyframe, is_lerc=False), meant, found)
+                    found = np.where(tiff_segments.of_page(page, level.keyframe, is_lerc=False), meant, found)
                 read_back.compare(thinned(found, read_back.SAMPLES), thinned(meant, read_back.SAMPLES))
                 release()
 
@@ -194,7 +194,7 @@ def _picture(level: Any, pixels: Array, index: int | None) -> Picture:
     """Make a picture of one series or pyramid level. `index` numbers it, if the file has several."""
     page = level.keyframe
     nodata = _nodata(page)
-    hidden = tiff_holes.fill(level, pixels, nodata)
+    hidden = tiff_segments.fill(level, pixels, nodata)
     pixels = _arranged(pixels, level.axes)
     samples = pixels.shape[-1]
     alpha, kind = _alpha(level, samples)

@@ -6,7 +6,7 @@ import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, distinct, median
 
-JUDGED = (256, 256)  # Pixels.
+CENTRE_SHAPE = (256, 256)  # Pixels.
 MOST_FLAGS = 64  # Distinct values in a plane of flags.
 SIZE_RATIO = 3.0  # Error planes are often a few times off, as their gain is.
 DERIVED = 0.7  # The correlation between two planes' noises, from which one was computed from the other.
@@ -80,7 +80,7 @@ def _has_noise(plane: Array, levels: Array) -> bool:
 def sample(values: Array, scale: tuple[float, float]) -> Array:
     """Return the middle of the first plane, in physical units."""
     planes = values.reshape(-1, *np.atleast_2d(values).shape[-2:])
-    return np.asarray(centre(planes[0], JUDGED).astype(float) * scale[0] + scale[1])
+    return np.asarray(centre(planes[0], CENTRE_SHAPE).astype(float) * scale[0] + scale[1])
 
 
 def _states_the_noise(plane: Array, image: Array) -> bool:

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, spans
 from blupcli.formats.tables import strings
+from blupcli.parallel import threads
 
 SPACES = " "  # As a delimiter, it stands for any run of spaces and tabs.
 CHUNK = 1 << 22

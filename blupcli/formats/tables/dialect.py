@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.columns import column
 from blupcli.errors import InputError
 from blupcli.formats.tables import cells, parsing
+from blupcli.formats.tables.block import survey_rows
 from blupcli.formats.tables.cells import SPACES
-from blupcli.formats.tables.survey import survey_rows
 
 DELIMITERS = "\t;|,"  # On a tie, the first wins.
 SAMPLE = 1 << 15
@@ -37,7 +38,7 @@ class Reading:
     @property
     def explained(self) -> int:
         """The bytes that it reads as numbers."""
-        numbers = self.cells_of(parsing.NUMBER)
+        numbers = self.cells_of(column.NUMBER)
         return int(np.sum(self.parsed.cells.ends[numbers] - self.parsed.cells.starts[numbers]))
 
     @property
@@ -96,7 +97,7 @@ def _choose_delimiter(best: dict[str, Reading]) -> Reading:
     marked = max(delimited, key=lambda reading: reading.explained)
     if not spaced or spaced.explained <= marked.explained:
         return marked
-    leftovers = spaced.texts_of(parsing.TEXT, parsing.STAMP)
+    leftovers = spaced.texts_of(column.TEXT, column.STAMP)
     if marked.delimiter == "\t":
         return marked if marked.explained > 0.5 * spaced.explained and leftovers else spaced
     if sum(marked.delimiter.encode() in text for text in leftovers) > 0.2 * len(spaced.rows):
@@ -108,7 +109,7 @@ def _choose_delimiter(best: dict[str, Reading]) -> Reading:
 
 def _one_column_or_two(single: Reading, split: Reading) -> Reading:
     """Decide whether lines like `12,5` are one number with a comma in it, or two numbers."""
-    lines = single.texts_of(parsing.NUMBER)
+    lines = single.texts_of(column.NUMBER)
     if any(re.search(rb",0\d", line) for line in lines) and not all(re.search(rb",\d\d$", line) for line in lines):
         return single
     if any(split.header):
@@ -130,7 +131,7 @@ def _settle_decimal(readings: list[Reading]) -> str:
     if point.explained != comma.explained or len(readings) == 1:
         return max(readings, key=lambda reading: reading.explained).decimal
     # Every mark has exactly three digits after it, so it might separate thousands.
-    numbers = point.texts_of(parsing.NUMBER)
+    numbers = point.texts_of(column.NUMBER)
     marked = [text for text in numbers if b"," in text or b"." in text]
     marks = {mark for mark in ".," if any(mark.encode() in text for text in marked)}
     usual = {".": point.delimiter != ";" or not _mixes_with_hundreds(point), ",": point.delimiter == ";"}

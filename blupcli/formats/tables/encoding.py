@@ -3,6 +3,8 @@
 import codecs
 from dataclasses import dataclass
 
+from charset_normalizer import from_bytes, is_binary
+
 from blupcli.errors import InputError
 
 _MARKS = (
@@ -13,7 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 BINARY = "it is a binary file of an unknown kind, neither a text table nor a known image; export it as CSV, PNG or TIFF"
-_CONTROLS = bytes([*range(1, 8), *range(14, 26), *range(28, 32)])
+LIKELY = ["utf_8", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
+SAMPLE_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,8 @@ class Encoding:
 
 
 def looks_binary(data: bytes) -> bool:
-    """Say whether a file without a table is binary. Wide text has zero bytes too, but between letters."""
-    head = data[:4096]
-    text = head.replace(b"\0", b"")
-    is_marked = any(head.startswith(mark) for mark, _ in _MARKS)
-    odd = len(text) - len(text.translate(None, _CONTROLS + bytes(range(127, 256))))
-    return not is_marked and b"\0" in head and (len(text) < 0.2 * len(head) or odd > 0.1 * len(text))
+    """Say whether a file in which no table was found is no text at all."""
+    return is_binary(data[:4096])
 
 
 def detect(data: bytes, given: str | None) -> Encoding:
@@ -70,16 +69,7 @@ def detect(data: bytes, given: str | None) -> Encoding:
     name = codecs.lookup(given).name.removesuffix("-sig") if given else ""
     if name and name not in ("utf-16", "utf-32"):
         return Encoding(name)
-    head = data[:4096]
-    for name, lane, width in (("utf-32-le", 1, 4), ("utf-32-be", 2, 4), ("utf-16-le", 1, 2), ("utf-16-be", 0, 2)):
-        # Without a mark, the zero bytes of ASCII digits give a wide encoding away.
-        zeros = [head[offset::width].count(0) * width / len(head) for offset in range(width)]
-        if zeros[lane] > 0.6 and sum(share < 0.1 for share in zeros) == 1:
-            return Encoding(name)
-    if len(head.translate(None, _CONTROLS)) < 0.98 * len(head):
-        raise InputError(BINARY)
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data[: 1 << 16])
-    except UnicodeError:
-        return Encoding("cp1252")
-    return Encoding("utf-8")
+    # Whole lines, and whole characters of any width. Unrestricted, the library reads "°C" as Chinese.
+    head = data if len(data) <= SAMPLE_BYTES else data[: data.rfind(b"\n", 0, SAMPLE_BYTES) // 4 * 4 or SAMPLE_BYTES]
+    found = from_bytes(head, cp_isolation=LIKELY, threshold=1).best()
+    return Encoding(codecs.lookup(found.encoding if found else "utf-8").name)

@@ -14,7 +14,7 @@ from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.tables import cells, parsing, spelling
 from blupcli.formats.tables.notation import Notation
-from blupcli.remarks import as_text
+from blupcli.report.remarks import as_text
 
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 

@@ -1,9 +1,8 @@
-"""Column names, and the lists of columns that flags take."""
+"""What stands above a table: the names of its columns, and what it declares about its numbers."""
 
 import re
 import unicodedata
 
-from blupcli.errors import InputError
 from blupcli.formats.tables.block import Block
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.encoding import Encoding
@@ -15,9 +14,14 @@ _NO_NAME = re.compile(  # Units, numbers and marks for missing values.
 )
 MORE_NAMES = 1.5  # The header row next to the data has the names, unless one above it has so many times as many.
 
-
-class UnknownColumnError(InputError):
-    """A flag names a column that the table does not have, or that cannot serve."""
+_MISSING_VALUE = re.compile(
+    rb"(?i)(?:\bnull|missing|no[ _-]?data|fill[ _-]?value|bad[ _]?(?:value|flag|data)|undef|invalid|absent)"
+    rb"[^\d\r\n-]{0,40}(-?\d+(?:\.\d*)?(?:e[-+]?\d+)?)"
+)
+_INTEGER_FORMAT = re.compile(
+    rb"(?i)\b(u?int(8|16|32|64)?(_t)?|integers?)\b(?![.\w]| ?time)|\(\d*I\d+\)|##YFACTOR|\$DATA:|<<DATA>>"
+)
+LEAST_SENTINEL = 9  # A smaller positive number after "missing" is more likely a count of the missing values.
 
 
 def read_names(cells: Cells, block: Block, encoding: Encoding, *, spaced: bool) -> list[list[str]]:
@@ -67,48 +71,12 @@ def unit_of(names: list[str]) -> str:
     return re.sub(r"^(°|deg ?)(?=.)", "", unicodedata.normalize("NFKC", unit))
 
 
-def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
-    """Return the columns, counted from 0, of a list of names, numbers and ranges."""
-    if not spec.isdigit() and (named := _named(spec, names)):
-        return named
-    columns = [column for item in spec.split(",") for column in _pick_item(item.strip(), names, flag)]
-    return list(dict.fromkeys(columns))
+def missing_values(preamble: bytes) -> set[float]:
+    """Find the numbers that are declared to stand for a missing value."""
+    numbers = map(float, _MISSING_VALUE.findall(preamble))
+    return {number for number in numbers if number >= LEAST_SENTINEL or number < 0}
 
 
-def pick_one(spec: str, names: list[list[str]], flag: str) -> int:
-    """Return the one column that a flag names, counted from 0."""
-    columns = pick(spec, names, flag)
-    if len(columns) > 1:
-        raise UnknownColumnError(f"{flag} {spec} matches {len(columns)} columns; give one column's number")
-    return columns[0]
-
-
-def _pick_item(item: str, names: list[list[str]], flag: str) -> list[int]:
-    """Return the columns of one name, number or range."""
-    if not item.isdigit() and (named := _named(item, names)):
-        return named
-    bounds = re.fullmatch(r"([0-9]*)(-?)([0-9]*)", item)
-    if not bounds or not item.strip("-"):
-        known = [aliases[0] for aliases in names if aliases]
-        choices = (
-            f"it has {', '.join(known[:8])}{', …' * (len(known) > 8)}"
-            if known
-            else "it has no header, so give a number"
-        )
-        raise UnknownColumnError(f"{flag}: no column is named '{item}'; {choices}")
-    first = int(bounds[1] or 1)
-    last = int(bounds[3] or len(names)) if bounds[2] else first
-    if not 1 <= first <= last <= len(names):
-        raise UnknownColumnError(f"{flag}: there is no column {item}; columns count from 1 to {len(names)}")
-    return list(range(first - 1, last))
-
-
-def _named(name: str, names: list[list[str]]) -> list[int]:
-    """Find the columns of a name. An exact one wins; then any header row will do, in any case and Unicode form."""
-    exact = [column for column, aliases in enumerate(names) if aliases[:1] == [name]]
-    return exact or [column for column, aliases in enumerate(names) if folded(name) in map(folded, aliases)]
-
-
-def folded(name: str) -> str:
-    """Return the form in which names are compared: any letter case and any Unicode form will do."""
-    return unicodedata.normalize("NFKC", name).casefold().strip()
+def whole_numbers(preamble: bytes) -> bool:
+    """Say whether an integer type or format is declared, so that a reader may fail on decimals."""
+    return bool(_INTEGER_FORMAT.search(preamble))

@@ -8,10 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.formats.tables import numerals, strings
+from blupcli.formats.tables import strings
 from blupcli.formats.tables.parsing import MINUS_SIGN
 
 SIGNIFICANT = 16  # The digits that a float is sure of, or nearly.
+MOST_DIGITS = 18  # That a 64-bit integer always holds.
 LEAST_POWER = -307  # Below this power of ten, a float starts to lose digits.
 _EXPONENT = re.compile(rb"([eEdD])([-+]?)(\d+)\)?$")
 _AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
@@ -75,18 +76,20 @@ class Notation:
             powers += np.round(sizes / 10**powers, min(self.decimals, SIGNIFICANT)) >= 10
             sizes = sizes / 10**powers
             signs = (self.exponent + self.exponent_plus, self.exponent + b"-")
-            tail = [numerals.spelled(abs(powers), 0, b"", signs, powers < 0, self.exponent_digits)]
-        exact = min(self.decimals, numerals.MOST_DIGITS - 1 - _power_of_largest(sizes))
+            tail = [strings.pick(signs, powers < 0), strings.of_integers(abs(powers), self.exponent_digits)]
+        exact = min(self.decimals, MOST_DIGITS - 1 - _power_of_largest(sizes))
         if exact < 0:
             return replace(self, exponent=b"e", decimals=SIGNIFICANT).spell(values)
         scaled = np.rint(sizes * 10.0**exact)
         is_negative = (values < 0) & (scaled > 0)
-        digits = numerals.spelled(scaled, exact, self.decimal, (self.plus, self.negative[0]), is_negative)
+        digits = strings.of_integers(scaled, exact + 1)
+        if exact:
+            digits = strings.insert(digits, -exact, self.decimal)
         if exact < self.decimals:
             tail.insert(0, (b"" if exact else self.decimal) + b"0" * (self.decimals - exact))
         if self.negative[1]:
             tail.append(strings.pick([b"", self.negative[1]], is_negative))
-        return strings.join(digits, *tail) if tail else digits
+        return strings.join(strings.pick([self.plus, self.negative[0]], is_negative), digits, *tail)
 
 
 def last_digit(text: bytes, decimal: str) -> float:

@@ -9,12 +9,12 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from blupcli import threads
 from blupcli.arrays import Array, spans
+from blupcli.columns.column import MISSING, NUMBER, STAMP, TEXT
 from blupcli.formats.tables import strings
 from blupcli.formats.tables.cells import Cells
+from blupcli.parallel import threads
 
-BLANK, NUMBER, MISSING, STAMP, TEXT = range(5)
 CHUNK = 1 << 16
 MINUS_SIGN = "\N{MINUS SIGN}".encode()
 

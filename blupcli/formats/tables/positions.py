@@ -7,14 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from blupcli.arrays import Array
+from blupcli.columns.column import STAMP, Column
+from blupcli.columns.ticks import LARGEST_EXACT, Points
+from blupcli.columns.traits import DATES_CHECKED
 from blupcli.errors import InputError
 from blupcli.formats.tables import strings, times
-from blupcli.formats.tables.columns import Column
 from blupcli.formats.tables.encoding import Encoding
-from blupcli.formats.tables.parsing import STAMP
-from blupcli.ticks import LARGEST_EXACT, Points
-
-DATES_CHECKED = 1000  # For even spacing and for the rate. Spellings other than ISO 8601 are slow to read.
 
 
 class Positions:

@@ -1,4 +1,4 @@
-"""Choose the digits of a table's new numbers, so that they look like its own and lose none of the result."""
+"""Choose the digits of a table's new numbers, like its own and fine enough, and read them back once written."""
 
 import math
 from dataclasses import replace
@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from blupcli.arrays import Array, is_whole, norm, thinned
+from blupcli.columns.column import MAX_ROWS
+from blupcli.columns.series import Series
 from blupcli.formats import read_back
-from blupcli.formats.tables import splicing, strings
+from blupcli.formats.tables import cells, parsing, splicing, strings
 from blupcli.formats.tables.cells import Cells
-from blupcli.formats.tables.columns import ROWS_JUDGED
 from blupcli.formats.tables.notation import Notation, last_digit
-from blupcli.formats.tables.series import Series
 from blupcli.formats.tables.splicing import Change
 
 # The last digit stands for at most this share of the typical change, so rounding undoes none of it.
@@ -20,6 +20,8 @@ MANY = 256  # Series. So many are a map, written by one program in one way.
 EXAMPLES, FEW_EXAMPLES = 32, 3  # Cells of each series whose notation is read, without and with so many series.
 DIGIT_EXAMPLES = 6
 SMALLEST_FIXED = 1e-4  # Below this, Python and C's %g go over to an exponent.
+
+FEWEST_SAMPLES = 16  # Of each series, however many series there are.
 
 
 def has_only_integers(cells: Cells, series: Series) -> bool:
@@ -33,7 +35,7 @@ def last_digits(cells: Cells, series: list[Series], decimal: str) -> list[float]
     """Return what each series' last digit is worth. Trailing zeros may be left out, so the finest example counts."""
     found = []
     for one in series if len(series) < MANY else series[:1]:
-        examples = thinned(one.cells[:ROWS_JUDGED][np.isfinite(one.values[:ROWS_JUDGED])], DIGIT_EXAMPLES)
+        examples = thinned(one.cells[:MAX_ROWS][np.isfinite(one.values[:MAX_ROWS])], DIGIT_EXAMPLES)
         found.append(min((last_digit(cells.text(cell), decimal) for cell in examples), default=0.0))
     return found if len(series) < MANY else found * len(series)
 
@@ -140,3 +142,36 @@ def _merged(changes: list[Change]) -> list[Change]:
         order = slice(None) if np.all(cells[1:] > cells[:-1]) else np.argsort(cells, kind="stable")
         merged.append(replace(same[0], cells=cells[order], values=values[order]))
     return merged
+
+
+def check(
+    written: bytes, source: parsing.Parsed, series: list[Series], values: list[Array], delimiter: str, decimal: str
+) -> None:
+    """Raise unless `written` has the cells of `source`, and those of each series hold its new values.
+
+    Of a long series, a spread sample is read, with the least and the greatest value.
+    """
+    count = max(read_back.SAMPLES // max(len(series), 1), FEWEST_SAMPLES)
+    samples = [_sample(one, new, count) for one, new in zip(series, values, strict=True)]
+    found = cells.split(written, delimiter)
+    if not np.array_equal(found.firsts, source.cells.firsts):
+        raise read_back.mismatch("its rows or cells have moved")
+    if not samples:
+        return
+    chosen, estimates, tolerances = map(np.concatenate, zip(*samples, strict=True))
+    chosen, firsts = np.unique(chosen, return_index=True)
+    sampled = cells.Cells(written, found.starts[chosen], found.ends[chosen], np.array([0, len(chosen)]))
+    numbers = parsing.parse(sampled, decimal, units=source.units).values
+    read_back.compare(numbers, estimates[firsts], tolerances[firsts])
+
+
+def _sample(series: Series, new: Array, count: int) -> tuple[Array, Array, Array]:
+    """Pick some cells of a series. Returns them, their new values, and how far rounding may take each."""
+    rows, largest = np.flatnonzero(np.isfinite(series.values)), 0.0
+    if len(rows):
+        known = new if len(rows) == len(new) else new[rows]
+        least, greatest = known.argmin(), known.argmax()
+        largest = max(-known[least], known[greatest])
+        rows = np.concatenate([thinned(rows, count), rows[[least, greatest]]])
+    tolerance = step_for(series.values, new) + read_back.FLOAT_ERROR * largest
+    return series.cells[rows], new[rows], np.full(len(rows), tolerance)

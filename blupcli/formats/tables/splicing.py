@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from blupcli import threads
 from blupcli.arrays import Array, spans
 from blupcli.formats.tables import strings
 from blupcli.formats.tables.cells import Cells
 from blupcli.formats.tables.notation import Notation
+from blupcli.parallel import threads
 
 CHUNK = 1 << 17  # Cells that one thread rewrites at a time.
 CELLS_A_CHANGE = 4096  # In a chunk, at least: each change costs a few calls of Arrow in every chunk.

@@ -1,7 +1,7 @@
-"""Arrow string arrays to and from NumPy, by their buffers.
+"""Arrow's string functions, to and from NumPy.
 
-`pyarrow.array`, `pyarrow.scalar` and `to_numpy` import pandas where it is installed, which takes
-longer than reading a million rows.
+Arrays pass by their buffers. `pyarrow.array`, `pyarrow.scalar` and `to_numpy` import pandas where it is installed,
+which takes 0.23 s, a fifth of a run on a million rows.
 """
 
 from collections.abc import Sequence
@@ -32,6 +32,16 @@ def from_spans(data: bytes | Array, starts: Array, ends: Array) -> Strings:
     return take(from_offsets(data, offsets), np.arange(1, 2 * len(starts), 2))
 
 
+def of_integers(numbers: Array, least_digits: int) -> Strings:
+    """Spell whole numbers that are not negative, with leading zeros up to so many digits."""
+    digits = pc.cast(_numeric(numbers.astype(np.int64)), pa.large_string())
+    return pc.ascii_lpad(digits, least_digits, "0").view(pa.large_binary())
+
+
+def insert(strings: Strings, place: int, text: bytes) -> Strings:
+    return pc.binary_replace_slice(strings, place, place, text)
+
+
 def take(strings: Strings, indices: Array) -> Strings:
     return pc.take(strings, _numeric(indices.astype(np.int64, copy=False)))
 
@@ -46,8 +56,7 @@ def join(*parts: Strings | bytes) -> Strings:
 
 
 def matches(strings: Strings, pattern: bytes) -> Array:
-    found = pc.match_substring_regex(strings, _for_bytes(pattern))
-    return np.unpackbits(_buffer(found, np.uint8), count=len(found), bitorder="little").view(bool)
+    return np.from_dlpack(pc.match_substring_regex(strings, _for_bytes(pattern)).cast(pa.uint8())).astype(bool)
 
 
 def replace(strings: Strings, pattern: bytes, replacement: bytes) -> Strings:
@@ -56,40 +65,32 @@ def replace(strings: Strings, pattern: bytes, replacement: bytes) -> Strings:
 
 def to_floats(strings: Strings) -> Array:
     """Parse numbers. It raises `pyarrow.ArrowInvalid` unless every string is one."""
-    return _buffer(pc.cast(strings, pa.float64()), np.float64)[: len(strings)]
+    return np.from_dlpack(pc.cast(strings, pa.float64()))
 
 
 def to_integers(strings: Strings) -> Array:
     """Parse whole numbers. It raises `pyarrow.ArrowInvalid` unless every string is one."""
-    return _buffer(pc.cast(strings.view(pa.large_string()), pa.int64()), np.int64)[: len(strings)]
+    return np.from_dlpack(pc.cast(strings.view(pa.large_string()), pa.int64()))
 
 
 def to_nanoseconds(strings: Strings, zone: str | None) -> Array:
     """Parse ISO 8601 times. It raises `pyarrow.ArrowInvalid` unless every string is one."""
-    return _buffer(pc.cast(strings.view(pa.large_string()), pa.timestamp("ns", zone)), np.int64)[: len(strings)]
+    return np.from_dlpack(pc.cast(strings.view(pa.large_string()), pa.timestamp("ns", zone)))
 
 
 def categories(strings: Strings) -> tuple[list[bytes], Array]:
     """Return the distinct strings in order of appearance, and each string's index among them."""
     encoded = pc.dictionary_encode(strings)
-    return encoded.dictionary.to_pylist(), _buffer(encoded.indices, np.int32)[: len(strings)]
+    return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices)
 
 
 def lengths(strings: Strings) -> Array:
-    return np.diff(_offsets(strings))
+    return np.from_dlpack(pc.binary_length(strings))
 
 
 def concatenated(strings: Strings) -> memoryview:
-    offsets = _offsets(strings)
+    offsets = np.frombuffer(strings.buffers()[1], np.int64)[strings.offset : strings.offset + len(strings) + 1]
     return memoryview(strings.buffers()[2] or b"")[offsets[0] : offsets[-1]]
-
-
-def _offsets(strings: Strings) -> Array:
-    return _buffer(strings, np.int64)[strings.offset : strings.offset + len(strings) + 1]
-
-
-def _buffer(array: Any, dtype: type) -> Array:
-    return np.frombuffer(array.buffers()[1] or b"", dtype)
 
 
 def _numeric(values: Array) -> Any:

@@ -8,27 +8,24 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array, median
+from blupcli.columns import curves_in_rows, picking, series
+from blupcli.columns.column import MAX_ROWS, Column, Role
+from blupcli.columns.layouts import MAX_CURVES
 from blupcli.errors import InputError
 from blupcli.formats.limits import CELL_COST, check_columns, check_size
 from blupcli.formats.tables import (
     advice,
     block,
     cells,
-    declarations,
     dialect,
     encoding,
     export,
     header,
+    lookalikes,
     parsing,
-    picking,
-    proofread_cells,
-    series,
-    shape,
     spelling,
     splicing,
 )
-from blupcli.formats.tables.columns import ROWS_JUDGED, Column, Role
-from blupcli.formats.tables.layouts import CURVES_JUDGED
 from blupcli.formats.tables.positions import Positions
 from blupcli.formats.tables.tabular import LONG_ROW, Layout, Tabular
 from blupcli.options import ReadOptions
@@ -62,7 +59,7 @@ class Table(Tabular):
         if not (options.rows or is_one_long_row):
             check_columns(int(median(self.cells.widths[self.block.rows])))
         self.names = header.read_names(self.cells, self.block, self.encoding, spaced=self.delimiter == cells.SPACES)
-        self.declares_integers = declarations.whole_numbers(self.preamble)
+        self.declares_integers = header.whole_numbers(self.preamble)
         if options.rows or is_one_long_row:
             self._take_rows()
         else:
@@ -80,7 +77,7 @@ class Table(Tabular):
 
     def refuse_lookalikes(self, others: list[tuple[int, int]]) -> None:
         """Raise if its numbers only look like a table. `others` are the bytes of further tables that were read."""
-        shape.refuse_lookalikes(self.parsed, self.block, sorted([self.span, *others]))
+        lookalikes.refuse_lookalikes(self.parsed, self.block, sorted([self.span, *others]))
 
     def freeze(self, is_fixed: Callable[[Array], Array], reason: str) -> None:
         """Leave alone the cells that cannot be written: as gaps, or with their column if they are most of it."""
@@ -136,7 +133,7 @@ class Table(Tabular):
         changes = spelling.changes_for(self.cells, self.series, values, self.decimal, self.ordered_pairs)
         data = splicing.apply(self.cells, changes, self.delimiter)
         del changes  # Reading back is the peak of memory.
-        proofread_cells.check(data, self.parsed, self.series, values, self.delimiter, self.decimal)
+        spelling.check(data, self.parsed, self.series, values, self.delimiter, self.decimal)
         return data
 
     def finished(self, data: bytes, target: str | None) -> bytes:
@@ -163,9 +160,9 @@ class Table(Tabular):
         are_adjacent = free[-1].index - free[0].index < len(free)
         if not are_adjacent:
             return False
-        grid = np.column_stack([column.values[:ROWS_JUDGED] for column in free])
+        grid = np.column_stack([column.values[:MAX_ROWS] for column in free])
         have_own_names = len({column.names[0] for column in free if column.names}) == len(free)
-        return shape.is_one_series(grid) and (not have_own_names or shape.steps_are_alike(grid))
+        return curves_in_rows.is_one_series(grid) and (not have_own_names or curves_in_rows.steps_are_alike(grid))
 
     def _short_last_line(self) -> Array:
         """Return the cells of a last row that is shorter than the rest, unless the file was cut within it."""
@@ -179,7 +176,7 @@ class Table(Tabular):
         """Give each column its role, and make a series of those that are signals."""
         rows = self.block.rows
         self.columns = [Column(k, names, self.parsed, self.cells.column(rows, k)) for k, names in enumerate(self.names)]
-        self._read_columns(declarations.missing_values(self.preamble))
+        self._read_columns(header.missing_values(self.preamble))
         remarks = [warning for column in self.columns if (warning := advice.about_column(column, self.encoding))]
         self.warnings += remarks[:MOST_REMARKS]
         is_mostly_text = 2 * sum(column.role == Role.TEXT for column in self.columns) > len(self.columns)
@@ -190,7 +187,7 @@ class Table(Tabular):
     def _take_rows(self) -> None:
         rows = self.block.rows
         first = Column(0, self.names[0], self.parsed, self.cells.column(rows, 0))
-        some = self._grid(rows[:CURVES_JUDGED], np.arange(len(self.names)))
+        some = self._grid(rows[:MAX_CURVES], np.arange(len(self.names)))
         values = np.where(some >= 0, self.parsed.values[some], np.nan)
         fields = picking.fields_of_rows(
             first, self.names, values, self.options, has_numeric_header=self.block.has_numeric_header
@@ -199,7 +196,7 @@ class Table(Tabular):
         self.field_names = ["".join(self.names[field][:1]) for field in fields]
         above = self._grid(rows[:1] - 1, fields)[0]
         has_header = rows[0] > 0 and above.min() >= 0
-        gaps = declarations.missing_values(self.preamble)
+        gaps = header.missing_values(self.preamble)
         self._read_rows(self._grid(rows, fields), first, gaps, above if has_header else None)
 
     def _grid(self, rows: Array, fields: Array) -> Array:

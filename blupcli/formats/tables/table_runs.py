@@ -5,15 +5,15 @@ from functools import cache
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.columns import picking
+from blupcli.columns.column import BLANK
+from blupcli.columns.series import Series
 from blupcli.data import Signal
-from blupcli.errors import InputError
+from blupcli.errors import SINGLE_RUN, InputError
 from blupcli.formats.document import Runs
 from blupcli.formats.tables import export, header
-from blupcli.formats.tables.axes import Axis
-from blupcli.formats.tables.parsing import BLANK
-from blupcli.formats.tables.series import Series
+from blupcli.formats.tables.fit_points import Axis
 from blupcli.formats.tables.tabular import Tabular
-from blupcli.messages import SINGLE_RUN
 
 SHORT_BY = 0.01  # A run that stops earlier than this share of the longest is short, and has no mere gap.
 
@@ -72,8 +72,8 @@ def gather(tables: list[Tabular], paths: tuple[str, ...]) -> Runs:
 def _paired(table: Tabular, first: Tabular, path: str) -> list[Series]:
     """Return the table's signals in the order of the first table's: by name, and the others as they come."""
     wanted, by_name = (
-        [header.folded(one.name) for one in first.series],
-        {header.folded(one.name): one for one in table.series},
+        [picking.folded(one.name) for one in first.series],
+        {picking.folded(one.name): one for one in table.series},
     )
     if len(by_name) < len(table.series) or len(set(wanted)) < len(wanted):
         return table.series

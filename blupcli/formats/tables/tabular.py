@@ -3,33 +3,31 @@
 from abc import abstractmethod
 from dataclasses import replace
 from enum import StrEnum, auto
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.columns import groups
-from blupcli.data import Signal
-from blupcli.errors import InputError
-from blupcli.formats.document import TableDocument
-from blupcli.formats.tables import (
-    advice,
+from blupcli.columns import (
     along_axis,
     axis_finding,
     error_bars,
-    export,
+    groups,
     layouts,
     measurements,
-    parsing,
     picking,
     sentinels,
     series,
-    strings,
 )
-from blupcli.formats.tables.columns import Column, Role
+from blupcli.columns.column import BLANK, TEXT, Column, Role
+from blupcli.columns.series import Series
+from blupcli.data import Signal
+from blupcli.errors import InputError
+from blupcli.formats.document import TableDocument
+from blupcli.formats.tables import advice, export, notation, parsing, strings
 from blupcli.formats.tables.encoding import Encoding
 from blupcli.formats.tables.positions import Positions
-from blupcli.formats.tables.series import Series
 from blupcli.options import ReadOptions
 
 LONG_ROW = 16  # Fields. A lone row of so many is a signal.
@@ -123,7 +121,8 @@ class Tabular(TableDocument):
         """
         if not self.by_rows:
             order = picking.in_groups(self.groups)
-            measurements.spare(self.columns, order, self._free_columns(), self.decimal, self.positions)
+            last_digit = partial(notation.last_digit, decimal=self.decimal)
+            measurements.spare(self.columns, order, self._free_columns(), last_digit, self.positions)
             measurements.take_stored_roles(self.columns, (stored or {}).get("columns", []))
             self.warnings += advice.about_records(self.columns)
             self.series = series.down_columns(self.columns, self.groups)
@@ -177,7 +176,7 @@ class Tabular(TableDocument):
     def texts_of(self, column: Column) -> list[bytes]:
         """Return each of a column's cells as it is written, in UTF-8."""
         texts = np.full(len(column.cells), b"", object)
-        if len(present := np.flatnonzero(column.kinds != parsing.BLANK)):
+        if len(present := np.flatnonzero(column.kinds != BLANK)):
             written = self.positions.texts(column, present).to_pylist()
             if self.encoding.name != "utf-8":
                 written = [self.encoding.text(text).encode() for text in written]
@@ -261,7 +260,7 @@ class Tabular(TableDocument):
         """
         for sentinel in sentinels.find(self.parsed.values[grid], declared_gaps):
             self.parsed.values[self.parsed.values == sentinel] = np.nan
-        labels = self._labels_of(first) if first.count(parsing.TEXT) else []
+        labels = self._labels_of(first) if first.count(TEXT) else []
         self.layout = Layout.ROWS
         self.series = series.along_rows(grid, self.parsed, labels, above)
         if len(self.series) < len(grid):

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from blupcli.arrays import Array
+from blupcli.columns.ticks import TICKS_A_SECOND, Points
 from blupcli.errors import InputError
 from blupcli.formats.tables import strings
-from blupcli.ticks import TICKS_A_SECOND, Points
 
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?(?: ?([AaPp])\.?[Mm]\.?)?")
 _MONTH_AND_NUMBER = re.compile(r"([^\W\d]{3,})[-/.' ]+(\d\d)|(\d\d)[-/. ]([^\W\d]{3,})")

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from blupcli.arrays import Array
+from blupcli.columns.column import MAX_ROWS, MISSING, NUMBER, STAMP, TEXT
+from blupcli.columns.ticks import LARGEST_EXACT, TICKS_A_SECOND, Points
 from blupcli.formats.tables import parsing, strings
 from blupcli.formats.tables.cells import Cells
-from blupcli.formats.tables.columns import ROWS_JUDGED
-from blupcli.formats.tables.parsing import MISSING, NUMBER, STAMP, TEXT, Parsed
-from blupcli.ticks import LARGEST_EXACT, TICKS_A_SECOND, Points
+from blupcli.formats.tables.parsing import Parsed
 
 Typed: TypeAlias = Any  # A `pyarrow.ChunkedArray`.
 
@@ -92,13 +92,13 @@ def parse(columns: list[Typed], markers: tuple[str, ...]) -> TypedCells:
     marked = parsing.read_cells(strings.from_list([marker.encode() for marker in markers]), ".")[0]
     for index, column in enumerate(columns):
         if is_numeric(column):
-            spelled, numbers = texts_of(column[:ROWS_JUDGED]), floats_of(column)
+            spelled, numbers = texts_of(column[:MAX_ROWS]), floats_of(column)
             is_known = np.isfinite(numbers) & ~np.isin(numbers, marked)
             values[index], kinds[index] = np.where(is_known, numbers, np.nan), np.where(is_known, NUMBER, MISSING)
             if pa.types.is_int64(column.type) and np.any(abs(numbers) > LARGEST_EXACT):
                 points[index] = points_of(column)
         elif is_time(column):
-            spelled, points[index], kinds[index] = texts_of(column[:ROWS_JUDGED]), points_of(column), STAMP
+            spelled, points[index], kinds[index] = texts_of(column[:MAX_ROWS]), points_of(column), STAMP
         else:
             spelled, own_kinds = _words(column)
             kinds[index] = np.where(own_kinds == NUMBER, TEXT, own_kinds)  # A string cannot take a new number.
@@ -118,7 +118,7 @@ def _words(column: Typed) -> tuple[strings.Strings, Array]:
         labels, codes = _dictionary(column)
         kinds = parsing.read_cells(labels, ".")[1][codes]
         is_dated = 2 * np.count_nonzero(kinds == STAMP) > len(kinds)
-        return strings.take(labels, codes if is_dated else codes[:ROWS_JUDGED]), kinds
+        return strings.take(labels, codes if is_dated else codes[:MAX_ROWS]), kinds
     spelled = _plain_texts(column)
     if spelled is None:
         return strings.from_list([]), np.full(len(column), TEXT, np.uint8)

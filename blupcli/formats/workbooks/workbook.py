@@ -14,7 +14,7 @@ from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.document import Document
 from blupcli.formats.limits import check_size
-from blupcli.formats.tables import sections
+from blupcli.formats.tables import several
 from blupcli.formats.tables.several import SeveralTables
 from blupcli.formats.tables.table import Table
 from blupcli.formats.workbooks import sheet_xml, staleness
@@ -155,7 +155,7 @@ class Workbook(SeveralTables):
             text = _as_text(sheet, options)
             try:
                 table = Table(text, as_text)
-                table.warnings += [sections.left_alone(other) for _, other in sections.others_of(table)]
+                table.warnings += [several.left_alone(other) for _, other in several.others_of(table)]
             except InputError as error:
                 refusals.append((len(text), f"sheet {sheet.title}: {error}"))
             else:

@@ -7,7 +7,6 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Result, Signal
-from blupcli.entries import facts_of
 from blupcli.errors import InputError
 from blupcli.formats import reader
 from blupcli.formats.document import Document, Runs
@@ -16,8 +15,9 @@ from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import BaselineOptions
-from blupcli.pipeline.averaging import baseline_of
+from blupcli.pipeline.baseline import baseline_of
 from blupcli.pipeline.steps import moving_runs
+from blupcli.report.entries import facts_of
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:

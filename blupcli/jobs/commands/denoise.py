@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from blupcli.data import Signal
+from blupcli.errors import NO_SIGNAL_COLUMN
 from blupcli.formats import reader, writer
 from blupcli.formats.document import Document, TableDocument, keep_measurements
 from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
 from blupcli.jobs.task import Job, Product, Task
-from blupcli.messages import NO_SIGNAL_COLUMN
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline.denoising import MOST_HINTED, denoise_signals
-from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.denoise import MOST_HINTED, denoise_signals
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:

@@ -5,25 +5,24 @@ from typing import Any
 import numpy as np
 
 from blupcli.arrays import Array
+from blupcli.columns.column import NUMBER, STAMP, Role
+from blupcli.columns.series import Series
+from blupcli.columns.ticks import Points
 from blupcli.data import FitResult, Signal
-from blupcli.entries import Entry
 from blupcli.errors import InputError
 from blupcli.estimators.exact import fitting
 from blupcli.formats import reader
 from blupcli.formats.mapped import Source
 from blupcli.formats.tables import export
-from blupcli.formats.tables.axes import Axis
-from blupcli.formats.tables.columns import Role
-from blupcli.formats.tables.parsing import NUMBER, STAMP
-from blupcli.formats.tables.series import Series
+from blupcli.formats.tables.fit_points import Axis
 from blupcli.formats.tables.tabular import Tabular
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import read_unpacked, target_format
 from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import FitOptions
-from blupcli.pipeline.curves import fit_of
+from blupcli.pipeline.fit import fit_of
 from blupcli.pipeline.review import findings
-from blupcli.ticks import Points
+from blupcli.report.entries import Entry
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from blupcli.entries import Entry, Finding
-from blupcli.errors import InputError
+from blupcli.columns.column import Role
+from blupcli.errors import NO_SIGNAL_COLUMN, InputError
 from blupcli.formats.tables.cells import Cells
-from blupcli.formats.tables.columns import Role
 from blupcli.formats.tables.table import Table
 from blupcli.jobs.lag.live_table import Head, LiveTable
 from blupcli.jobs.lag.pipes import Lines, Outlet
-from blupcli.messages import NO_SIGNAL_COLUMN, SHORT_STREAM
-from blupcli.options import DenoiseOptions, ReadOptions
+from blupcli.options import SHORT_STREAM, DenoiseOptions, ReadOptions
 from blupcli.pipeline.stream.tracks import Finished, Order, Track, findings_of
+from blupcli.report.entries import Entry, Finding
 
 MOST_GAPS = 0.5  # Of a signal's rows. With more gaps than this, the layout was probably wrong.
 

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from blupcli.arrays import Array, distinct
+from blupcli.columns import sentinels
+from blupcli.columns.column import NUMBER, TEXT, Column, Role
+from blupcli.columns.picking import UnknownColumnError
 from blupcli.errors import InputError
 from blupcli.formats import read_back
-from blupcli.formats.tables import cells, declarations, parsing, sentinels, spelling, splicing
+from blupcli.formats.tables import cells, header, parsing, spelling, splicing
 from blupcli.formats.tables.cells import Cells
-from blupcli.formats.tables.columns import Column, Role
-from blupcli.formats.tables.header import UnknownColumnError
 from blupcli.formats.tables.notation import SIGNIFICANT, Notation
 from blupcli.formats.tables.table import Table
 from blupcli.formats.tables.tabular import Layout
@@ -107,7 +108,7 @@ class LiveTable:
         self.header = b"".join(head.lines[:first_line])
         self.recent = deque(head.lines[first_line:], RECENT_LINES)
         self.count = len(self.recent)  # The rows so far.
-        self.declared = declarations.missing_values(head.table.preamble)
+        self.declared = header.missing_values(head.table.preamble)
         self.fields: list[Field] = []
         self._interval = WARM_UP
         self._adopt(head.table)
@@ -194,7 +195,7 @@ class LiveTable:
         is_row = (split.widths >= widths.min()) & (split.widths <= widths.max() + 1)
         is_row &= split.codes.take(split.starts[firsts], mode="clip") != ord("#")
         if self.table.columns[0].role != Role.TEXT:
-            is_row &= parsed.kinds[firsts] != parsing.TEXT
+            is_row &= parsed.kinds[firsts] != TEXT
         values = np.full((len(self.fields), len(lines)), np.nan)
         for row, one in zip(values, self.fields, strict=True):
             has_cell = is_row & (split.widths > one.column.index)
@@ -243,12 +244,12 @@ def _field(table: Table, column: Column, suspects: list[float]) -> Field:
     readings = readings[~np.isin(readings, suspects)]
     # Any number is far from none.
     reach = sentinels.Reach.of(readings) if len(readings) else sentinels.Reach(np.inf, -np.inf)
-    texts = column.examples(parsing.NUMBER, EXAMPLES)
+    texts = column.examples(NUMBER, EXAMPLES)
     return Field(
         column,
         Notation.of(texts, table.decimal),
         is_aligned=splicing.is_right_aligned(table.cells, column.cells[np.isfinite(column.values)][:EXAMPLES]),
-        is_whole=declarations.whole_numbers(table.preamble) and all(text.lstrip(b"+-").isdigit() for text in texts),
+        is_whole=header.whole_numbers(table.preamble) and all(text.lstrip(b"+-").isdigit() for text in texts),
         reach=reach,
         suspects=[value for value in suspects if reach.excludes(value)],
     )

@@ -9,13 +9,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from blupcli.errors import InputError
-from blupcli.jobs import destinations, report, sources, writing
+from blupcli.errors import CLOSED_OUTPUT, InputError
+from blupcli.jobs import destinations, sources, writing
 from blupcli.jobs.lag import flow
 from blupcli.jobs.lag.pipes import Inlet, Lines, Outlet
-from blupcli.jobs.task import REPORT_SUFFIX, STREAM, Job, Outcome, Task
-from blupcli.messages import CLOSED_OUTPUT
-from blupcli.options import DenoiseOptions
+from blupcli.jobs.task import Job, Outcome, Task
+from blupcli.options import STREAM, DenoiseOptions
+from blupcli.report import storage
+from blupcli.report.storage import REPORT_SUFFIX
 
 
 def perform(task: Task, job: Job, draft: dict[str, Any], staging: writing.Staging) -> Outcome:
@@ -50,7 +51,7 @@ def _stream(
 
     def publish() -> BinaryIO:
         """Give the output its name now, since a log may never end. An old report would be about another file."""
-        if report.is_ours(output + REPORT_SUFFIX):
+        if storage.is_ours(output + REPORT_SUFFIX):
             os.unlink(output + REPORT_SUFFIX)
         return staging.publish(output)
 
@@ -69,7 +70,7 @@ def _stream(
     draft["output"] = {"path": task.output, "sha256": outlet.digest.hexdigest()}
     paths = [job.locate(path) for path in destinations.files_of(task, job)]
     if output + REPORT_SUFFIX in paths:
-        staging.write(output + REPORT_SUFFIX, report.as_file(draft))
+        staging.write(output + REPORT_SUFFIX, storage.as_file(draft))
     staging.commit(paths)
 
 

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from blupcli.errors import InputError
 from blupcli.formats import packing, reader
 from blupcli.formats.tables import encoding
-from blupcli.stopping import stop_signals
+from blupcli.parallel.stopping import stop_signals
 
 CHUNK = 1 << 18
 LONGEST_LINE = 1 << 24

@@ -9,12 +9,12 @@ import numpy as np
 
 from blupcli.arrays import Array, centre
 from blupcli.data import Curve, Result, Signal
-from blupcli.entries import Entry, facts_of
 from blupcli.formats.document import Document, Runs
-from blupcli.jobs.plots import choices, components, noise_panels, style
-from blupcli.pipeline import pieces
-from blupcli.pipeline.denoising import Denoised
-from blupcli.pipeline.pieces import Piece
+from blupcli.jobs.plots import panels, style
+from blupcli.pipeline.core import pieces
+from blupcli.pipeline.core.pieces import Piece
+from blupcli.pipeline.denoise import Denoised
+from blupcli.report.entries import Entry, facts_of
 
 MOST_MEMBERS = 256  # From which the components are drawn.
 MOST_PIXELS = 1024  # A side. A larger image shows its centre, since shrinking it would hide the noise.
@@ -57,7 +57,7 @@ def _components(parts: list[Piece], entries: list[Entry]) -> Callable[[Any], Non
         return None
     members = [member for part in parts[:MOST_MEMBERS] for member in np.moveaxis(_shown(part.target), -1, 0)]
     sigmas = [(entry["noise"] or {}).get("rms", 0) for entry in entries[: len(members)]]
-    return partial(components.draw, facts=entries[0]["components"], members=members, sigmas=sigmas)
+    return partial(panels.draw_components, facts=entries[0]["components"], members=members, sigmas=sigmas)
 
 
 def draw_baseline(
@@ -100,58 +100,58 @@ def _figure(
     """Give each view three rows: the data, its noise, and what was chosen. `shared` draws a choice that all have."""
     figure, sections = style.sections(title, count, 10)
     for section, view in zip(sections, views, strict=False):
-        section.suptitle(choices.summary(view.entry), fontsize=11)
+        section.suptitle(panels.summary(view.entry), fontsize=11)
         top, middle, bottom = section.subfigures(3, 1, height_ratios=(5, 2.2, 2.8))
         if view.before.ndim == 2:
             _signal_panels(top, view, input_label)
         else:
             _image_panels(top.subplots(1, 3), view, input_label)
-        style.draw_row(middle, noise_panels.panels(view.entry, view.before, view.after))
+        style.draw_row(middle, panels.of_noise(view.entry, view.before, view.after))
         if shared and view is views[0]:
             shared(bottom)
         else:
-            choices.draw(bottom, view.entry, view.curve)
+            panels.draw_choices(bottom, view.entry, view.curve)
     return style.as_png(figure)
 
 
 def _stack_figure(title: str, views: list[View], shared: Callable[[Any], None] | None) -> bytes:
     """Give each plane a column, with the first one's noise and choices under them. It fits a screen."""
     figure, (section,) = style.sections(title, 1, 9.5)
-    section.suptitle(choices.summary(views[0].entry), fontsize=11)
+    section.suptitle(panels.summary(views[0].entry), fontsize=11)
     top, middle, bottom = section.subfigures(3, 1, height_ratios=(5.7, 1.8, 2))
     for column, view in zip(top.subplots(3, len(views), squeeze=False).T, views, strict=True):
         _image_panels(column, view, style.plain(view.entry["name"]))
-    style.draw_row(middle, noise_panels.panels(views[0].entry, views[0].before, views[0].after))
+    style.draw_row(middle, panels.of_noise(views[0].entry, views[0].before, views[0].after))
     if shared:
         shared(bottom)
     else:
-        choices.draw(bottom, views[0].entry, views[0].curve)
+        panels.draw_choices(bottom, views[0].entry, views[0].curve)
     return style.as_png(figure)
 
 
 def _signal_panels(section: Any, view: View, input_label: str) -> None:
     """Draw a signal, its result and what was removed, one above the other."""
     name, positions = view.axis or ("sample", np.arange(len(view.before)))
-    panels = section.subplots(3, 1, sharex=True, height_ratios=(2, 2, 1.2))
-    panels[1].sharey(panels[0])
+    charts = section.subplots(3, 1, sharex=True, height_ratios=(2, 2, 1.2))
+    charts[1].sharey(charts[0])
     if view.clean is not None:
-        panels[1].plot(
+        charts[1].plot(
             *style.envelope(positions, view.clean[:, 0]), color=style.TRUTH, linewidth=0.8, label="reference"
         )
-        panels[1].legend(fontsize=8, loc="upper right")
+        charts[1].legend(fontsize=8, loc="upper right")
     rows = (
         (input_label, view.before, style.INPUT),
         ("Result", view.after, style.RESULT),
         ("Removed", view.before - view.after, style.INPUT),
     )
-    for axes, (label, values, colour) in zip(panels, rows, strict=True):
+    for axes, (label, values, colour) in zip(charts, rows, strict=True):
         axes.plot(*style.envelope(positions, values[:, 0]), color=colour, linewidth=1.0 if label == "Result" else 0.6)
         axes.margins(x=0)
-        style.tidy(axes, label, name if axes is panels[-1] else "", view.entry["name"])
+        style.tidy(axes, label, name if axes is charts[-1] else "", view.entry["name"])
     behind = style.envelope(positions, view.before[:, 0])
-    panels[1].plot(*behind, color=style.INPUT, linewidth=0.6, alpha=0.45, zorder=1)
+    charts[1].plot(*behind, color=style.INPUT, linewidth=0.6, alpha=0.45, zorder=1)
     if len(spikes := _spikes(view.entry)):
-        panels[0].plot(positions[spikes[:, 0]], view.before[spikes[:, 0], 0], "x", color=style.CHOICE)
+        charts[0].plot(positions[spikes[:, 0]], view.before[spikes[:, 0], 0], "x", color=style.CHOICE)
 
 
 def _spikes(entry: Entry) -> Array:
@@ -160,7 +160,7 @@ def _spikes(entry: Entry) -> Array:
     return np.array(facts["places"] if facts and "runs" not in entry else [], int)
 
 
-def _image_panels(panels: Any, view: View, input_label: str) -> None:
+def _image_panels(charts: Any, view: View, input_label: str) -> None:
     """Draw an image, its result and what was removed, on three axes."""
     known = view.before[np.isfinite(view.before)]
     low, high = np.quantile(known, (0.001, 0.999)) if len(known) else (0, 1)
@@ -172,7 +172,7 @@ def _image_panels(panels: Any, view: View, input_label: str) -> None:
         (f"Removed (±{reach:.3g})", removed, -reach, reach),
     )
     cropped = max(view.entry["shape"][-2:]) > MOST_PIXELS
-    for axes, (label, values, black, white) in zip(panels, rows, strict=True):
+    for axes, (label, values, black, white) in zip(charts, rows, strict=True):
         shades = np.clip((values - black) / (white - black), 0, 1) if white > black else np.full(values.shape, 0.5)
         axes.imshow(
             shades[..., 0] if shades.shape[-1] == 1 else np.nan_to_num(shades),

@@ -6,9 +6,9 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import FitResult
-from blupcli.entries import Entry
-from blupcli.formats.tables.axes import Axis
-from blupcli.jobs.plots import choices, style
+from blupcli.formats.tables.fit_points import Axis
+from blupcli.jobs.plots import panels, style
+from blupcli.report.entries import Entry
 
 DERIVATIVES = {1: "slope of {}", 2: "curvature of {}"}
 
@@ -36,30 +36,30 @@ def draw(
         order = np.sort(order) if len(result.signals) > 1 else order  # A sweep's two ways are drawn as they came.
         positions = positions[order]
         points, values = (array[:: len(array) // style.MOST_POINTS + 1] for array in samples[index])
-        section.suptitle(choices.summary(entry), fontsize=11)
-        panels = section.subplot_mosaic("ccc;rrg", height_ratios=(3, 2))
+        section.suptitle(panels.summary(entry), fontsize=11)
+        charts = section.subplot_mosaic("ccc;rrg", height_ratios=(3, 2))
         dots = {"color": style.INPUT, "marker": ".", "linestyle": "", "markersize": 3}
         derivative = entry.get("derivative")
-        panels["r" if derivative else "c"].plot(shown(points), values, label="samples", **dots)
+        charts["r" if derivative else "c"].plot(shown(points), values, label="samples", **dots)
         band = (shown(positions), result.lower[order], result.upper[order])
-        panels["c"].fill_between(
+        charts["c"].fill_between(
             *band, color=style.RESULT, alpha=0.25, linewidth=0, label=f"{100 * confidence:g}% band", zorder=2
         )
-        panels["c"].plot(shown(positions), result.values[order], color=style.RESULT, label="fit")
+        charts["c"].plot(shown(positions), result.values[order], color=style.RESULT, label="fit")
         if cleans:
-            panels["c"].plot(
+            charts["c"].plot(
                 shown(positions), cleans[index][order], color=style.TRUTH, linewidth=0.8, label="reference"
             )
-        panels["c"].legend(fontsize=8)
+        charts["c"].legend(fontsize=8)
         if derivative:
-            style.tidy(panels["c"], "Derivative", axis.name, DERIVATIVES[derivative].format(entry["name"]))
-            style.tidy(panels["r"], "Samples", axis.name, entry["name"])
+            style.tidy(charts["c"], "Derivative", axis.name, DERIVATIVES[derivative].format(entry["name"]))
+            style.tidy(charts["r"], "Samples", axis.name, entry["name"])
         else:
             removed = values - np.interp(points, positions, result.values[order], np.nan, np.nan)
-            panels["r"].plot(shown(points), removed, **dots)
-            style.tidy(panels["c"], "Samples and fit", axis.name, entry["name"])
-            style.tidy(panels["r"], "Removed", axis.name, entry["name"])
-        _search(panels["g"], entry)
+            charts["r"].plot(shown(points), removed, **dots)
+            style.tidy(charts["c"], "Samples and fit", axis.name, entry["name"])
+            style.tidy(charts["r"], "Removed", axis.name, entry["name"])
+        _search(charts["g"], entry)
     return style.as_png(figure)
 
 

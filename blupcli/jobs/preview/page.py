@@ -7,16 +7,17 @@ from functools import cache
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array
-from blupcli.entries import Finding
 from blupcli.errors import InputError, UsageError
 from blupcli.formats.registry import split_suffixes
 from blupcli.jobs import destinations, drawing, sources, work, writing
 from blupcli.jobs.permissions import Readers
 from blupcli.jobs.preview import choices
 from blupcli.jobs.preview.trials import Trial, Trials, View
-from blupcli.jobs.task import STREAM, Job
+from blupcli.jobs.task import Job
+from blupcli.options import STREAM
+from blupcli.parallel import threads
+from blupcli.report.entries import Finding
 
 SHOWN_RANGE = (0.001, 0.999)  # Quantiles of an image. A hot pixel must not turn the rest black.
 REACH = 3.0  # Deviations of what a choice removes from an image, which are drawn as white.

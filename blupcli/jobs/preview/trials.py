@@ -6,21 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
-from blupcli.arrays import Array, channels_first
+from blupcli.arrays import Array, channels_first, moving_mean
 from blupcli.data import Signal
-from blupcli.entries import Finding
-from blupcli.errors import InputError
+from blupcli.errors import NO_SIGNAL_COLUMN, InputError
 from blupcli.jobs import drawing
 from blupcli.jobs.commands import companions, denoise
-from blupcli.jobs.preview import parts
 from blupcli.jobs.task import Job
-from blupcli.messages import NO_SIGNAL_COLUMN
-from blupcli.pipeline.denoising import Denoised, denoise_signals
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.denoise import Denoised, denoise_signals
 from blupcli.pipeline.excerpts import Excerpts
-from blupcli.pipeline.plan import Plan
+from blupcli.report.entries import Finding
 
 MOST_SHOWN = 16  # Signals. `--columns` picks others.
 WHOLE, MOST_PIECES = 1 << 19, 32  # Samples, and signals or planes. Of a larger file, only what is shown is denoised.
+
+SIDE = 256  # Pixels. They are shown at full size, since shrinking them would hide the noise.
+STRIDE, CELL = 2, 4  # Every second pixel is judged, in means of so many a side, which have little noise.
+CLOSE_UP = 400  # Samples.
+
+Part = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Trials:
         self._is_table = False
         self._signals: dict[object, list[Signal]] = {}  # By how they were read.
         self._excerpts: dict[object, Excerpts] = {}  # Of large images.
-        self._parts: dict[object, dict[str, parts.Part]] = {}
+        self._parts: dict[object, dict[str, Part]] = {}
 
     def run(self, flags: list[str], job: Job) -> Trial:
         """Denoise with a job, which these flags spell. Raises `InputError` if they do not suit the file."""
@@ -86,9 +90,9 @@ class Trials:
             self._signals[key] = denoise.with_rates(document)
         return self._signals[key]
 
-    def _parts_of(self, key: object, given: Array) -> dict[str, parts.Part]:
+    def _parts_of(self, key: object, given: Array) -> dict[str, Part]:
         if (key, given.shape) not in self._parts:
-            self._parts[key, given.shape] = parts.of(given)
+            self._parts[key, given.shape] = of(given)
         return self._parts[key, given.shape]
 
     def _views(self, job: Job, done: Denoised, index: int) -> list[View]:
@@ -131,5 +135,41 @@ def _middle_plane(signal: Signal) -> Signal:
 
 def _is_large_image(signal: Signal) -> bool:
     shape = channels_first(signal.values, signal.channel_axis).shape[1:]
-    is_image = len(shape) == 2 and not signal.may_be_table and min(shape) >= 2 * parts.SIDE
+    is_image = len(shape) == 2 and not signal.may_be_table and min(shape) >= 2 * SIDE
     return is_image and shape[0] * shape[1] > WHOLE
+
+
+def of(given: Array) -> dict[str, Part]:
+    """Return the parts of a signal, or of an image whose colours come first, by their captions."""
+    if given.ndim == 1:
+        return {"All of it": (slice(None),)} | (_close_up(given) if len(given) > 2 * CLOSE_UP else {})
+    if max(given.shape[1:]) < 2 * SIDE:  # It has no room for two parts.
+        return {"All of it": np.s_[:, :, :]}
+    return _flat_and_detailed(given)
+
+
+def _close_up(given: Array) -> dict[str, Part]:
+    """Take the stretch around the steepest change, which smoothing harms first."""
+    changes = abs(moving_mean(np.nan_to_num(np.diff(drawing.with_gaps(given))), 8, (0,)))
+    start = int(np.clip(changes.argmax() - CLOSE_UP // 2, 0, len(given) - CLOSE_UP))
+    return {f"Samples {start + 1} to {start + CLOSE_UP}": (slice(start, start + CLOSE_UP),)}
+
+
+def _flat_and_detailed(given: Array) -> dict[str, Part]:
+    """Take the squares of a grid with the least and the most contrast. A mask or a saturated part shows nothing."""
+    rows, columns = (range(0, max(length - SIDE, 0) + 1, SIDE) for length in given.shape[1:])
+    squares = [np.s_[:, top : top + SIDE, left : left + SIDE] for top in rows for left in columns]
+    samples = [
+        np.nan_to_num(drawing.with_gaps(given[square][len(given) // 2, ::STRIDE, ::STRIDE])) for square in squares
+    ]
+    contrasts = np.array(list(map(_contrast, samples)))
+    are_blank = np.array([np.mean(sample == sample.flat[sample.size // 2]) > 0.5 for sample in samples])
+    flat = np.lexsort((contrasts, are_blank))[0]
+    contrasts[flat] = -1
+    detailed = contrasts.argmax()
+    return {"A flat part": squares[flat], "A detailed part": squares[detailed]}
+
+
+def _contrast(sample: Array) -> float:
+    means = moving_mean(sample, min(CELL, *sample.shape), (0, 1))[::CELL, ::CELL]
+    return float(sum(abs(np.diff(means, axis=axis)).sum() for axis in (0, 1)))

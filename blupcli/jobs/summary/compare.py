@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from statistics import median
 
-from blupcli.entries import Finding
-from blupcli.jobs.summary.collect import Input, Measured
+from blupcli.report.collect import Input, Measured
+from blupcli.report.entries import Finding
 
 FEWEST_ALIKE = 5  # Inputs that must have a signal of one name.
 NOISIER, SHORTER = 3.0, 2.0  # The least factor from the usual.

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from blupcli.jobs.summary.collect import Input
 from blupcli.options import flag
+from blupcli.report.collect import Input
 
 MOST_SETTINGS = 5
 BLUP = (

@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterator
 
 from blupcli.errors import UsageError
-from blupcli.jobs import report, writing
+from blupcli.jobs import writing
 from blupcli.jobs.permissions import Readers
-from blupcli.jobs.summary.collect import Input
-from blupcli.jobs.summary.rows import HEADER, Cell, row
-from blupcli.jobs.task import REPORT_SUFFIX
-from blupcli.remarks import as_text, findings_in_a_line
+from blupcli.report import storage
+from blupcli.report.collect import HEADER, Cell, Input, row
+from blupcli.report.remarks import as_text, findings_in_a_line
+from blupcli.report.storage import REPORT_SUFFIX
 
 SIGNED_WITHIN = 1024  # Bytes, in which a page has its title.
 _TITLE = re.compile(rb"<title>blupwave: \d+ of \d+ need a look</title>")
@@ -52,11 +52,11 @@ def _check_replacing(path: str, inputs: list[Input], files: list[str], *, force:
     """Raise unless a file may be replaced. An input is known by its content too, since its path may lead elsewhere."""
     is_empty = not os.path.getsize(path)
     digests = {digest for one in inputs for digest in (one.sha256, one.output_sha256)}
-    is_named = report.is_ours(path + REPORT_SUFFIX) or any(_is_same(path, file) for file in files)
+    is_named = storage.is_ours(path + REPORT_SUFFIX) or any(_is_same(path, file) for file in files)
     with open(path, "rb") as file:
         start = file.read(SIGNED_WITHIN)
     is_summary = start.startswith(",".join(HEADER).encode()) or _TITLE.search(start)
-    if is_named or (not is_empty and report.file_digest(path) in digests):
+    if is_named or (not is_empty and storage.file_digest(path) in digests):
         raise UsageError(f"-o {path}: it is an input or an output of the batch; choose another name")
     if not (force or is_empty or is_summary):
         raise UsageError(f"-o {path}: it exists, and is no earlier summary; choose another name, or add --force")

@@ -9,9 +9,10 @@ from blupcli.arrays import Array, centre
 from blupcli.data import Signal
 from blupcli.errors import BlupwaveError
 from blupcli.formats import packing, reader
-from blupcli.jobs import drawing, report
-from blupcli.jobs.summary.collect import Input
+from blupcli.jobs import drawing
 from blupcli.options import ReadOptions
+from blupcli.report import storage
+from blupcli.report.collect import Input
 
 LARGEST_FILE = 1 << 27  # Bytes.
 SIDE = 200  # Pixels of an image's centre. Shrinking it would hide the noise.
@@ -58,7 +59,7 @@ def _signals(path: str, sha256: str | None, reading: ReadOptions) -> dict[str, S
         return {}
     with open(path, "rb") as file:
         data = file.read()
-    if report.digest(data) != sha256:
+    if storage.digest(data) != sha256:
         return {}
     return {signal.name: signal for signal in reader.read(packing.unpacked(data, reading), reading).signals}
 

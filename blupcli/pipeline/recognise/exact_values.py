@@ -9,7 +9,7 @@ import numpy as np
 from blupcli.arrays import Array, median, thinned
 from blupcli.noise.sample import signal_tiles
 
-JUDGED = 1 << 13  # Samples, in whole rows of an image.
+MAX_SAMPLES = 1 << 13  # Samples, in whole rows of an image.
 FEWEST_SAMPLES = 3  # That have the value.
 FEWEST_LEVELS = 8  # Among fewer, every value recurs.
 FAR = 6  # In usual steps between neighbouring samples: beyond the reach of noise.
@@ -67,7 +67,7 @@ def _rows(values: Array) -> Array:
     if values.ndim == 1:
         return signal_tiles(values).ravel()
     rows = values.reshape(-1, values.shape[-1])
-    return rows[thinned(np.arange(len(rows)), max(JUDGED // rows.shape[1], NEIGHBOURS))].ravel()
+    return rows[thinned(np.arange(len(rows)), max(MAX_SAMPLES // rows.shape[1], NEIGHBOURS))].ravel()
 
 
 def _visits(arrivals: Array) -> tuple[Array, Array]:

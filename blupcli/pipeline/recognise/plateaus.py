@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from blupcli import threads
 from blupcli.arrays import Array, centre, median, thinned
+from blupcli.parallel import threads
 
 RUNS = (3, 40)  # The shortest plateau of a signal, from values that never repeat to sparse counts.
 CHANCE = 0.01  # That noise alone makes one in a whole signal.
@@ -14,7 +14,7 @@ STUCK = 72  # Samples. Within the range a shorter run may be a hold.
 LONGEST_STAIR = 4  # In widths of `--smooth`, which takes a shorter run for rounding.
 FLICKERS = 0.3  # The share of equal neighbours from which runs within the range are a coarse converter's.
 SMALL, LARGE = 4, 16  # The sides of an image's plateaus: at the ends of its range, and anywhere.
-JUDGED = 64  # Images, and pixels a side.
+MAX_LENGTH = 64  # Images, and pixels a side.
 SPARSE = 0.05  # The share of equal neighbours from which small plateaus come by chance.
 
 
@@ -85,7 +85,7 @@ def _in_image(values: Array, is_sparse: bool) -> Array | None:
 
 def are_sparse(images: list[Array]) -> bool:
     """Say whether some images are in dim light. One that is small cannot show it."""
-    some = np.array([centre(image, (JUDGED, JUDGED)) for image in images[:: len(images) // JUDGED + 1]])
+    some = np.array([centre(image, (MAX_LENGTH, MAX_LENGTH)) for image in images[:: len(images) // MAX_LENGTH + 1]])
     return _is_sparse(some, ~_flat_blocks(some, SMALL))
 
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from blupcli.arrays import Array, centre, thinned
-from blupcli.noise import bulk, white
-from blupcli.pipeline.pieces import Piece
+from blupcli.noise import white
+from blupcli.noise.related import bulk
+from blupcli.pipeline.core.pieces import Piece
 
 FEWEST, MOST = 8, 24  # Pieces: that are worth a hint, and that are looked at.
 NEAR = {1: (512,), 2: (32, 32)}  # The middle that shows a piece's noise, by number of axes.

@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from blupcli.arrays import Array, sample_tiles, window
-from blupcli.artefacts.demodulation import SlowMean
+from blupcli.artefacts.hum import SlowMean
 from blupcli.noise.white import tone_free_deviation
 from blupcli.wavelets.transform import descend
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from blupcli.arrays import Array, median, norm
 from blupcli.columns import removals
-from blupcli.entries import Entry, Finding, facts_of, new_entry
 from blupcli.noise.sample import signal_tiles
-from blupcli.pipeline.pieces import Piece
-from blupcli.pipeline.plan import Plan
-from blupcli.pipeline.recognise import tied_columns
+from blupcli.pipeline.core.pieces import Piece
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.steps import column_order
 from blupcli.pipeline.steps.angles import wrapped
+from blupcli.report.entries import Entry, Finding, facts_of, new_entry
 
 # Sizes of a removal, over the column's deviation.
 NOTABLE = 0.02  # Less does little harm, whatever it is.
@@ -53,7 +53,7 @@ def _failures(pieces: list[Piece], entries: list[Entry]) -> dict[int, str]:
         _size(piece, entry) if piece.signal.is_guessed else 0.0 for piece, entry in zip(pieces, entries, strict=True)
     ]
     reasons: dict[int, str] = {}
-    for indices in tied_columns.side_by_side(pieces):
+    for indices in column_order.side_by_side(pieces):
         large = [index for index in indices if sizes[index] > LARGE]
         if len(large) >= WIDE and _repeat([_removed(pieces[index], entries[index]) for index in large]):
             reason = (

@@ -12,7 +12,7 @@ from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, norm
 from blupcli.noise.bounds import BRIGHT_POINTS
 from blupcli.noise.sample import signal_tiles
 from blupcli.noise.white import finest_deviation
-from blupcli.pipeline.state import State
+from blupcli.pipeline.core.state import State
 from blupcli.wavelets.transform import descend
 
 WAVELET = "sym4"
@@ -28,8 +28,8 @@ USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no r
 MATTERS = 0.1  # What was removed, over what stays.
 SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
 LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
-JUDGED = (1, 160, 160)  # The middle of an image or a volume.
-GRAIN_JUDGED, SMALLEST_GRAINY, GRAIN_SCALES = (256, 256), 128, 4
+CENTRE_SHAPE = (1, 160, 160)  # The middle of an image or a volume.
+GRAIN_CENTRE_SHAPE, SMALLEST_GRAINY, GRAIN_SCALES = (256, 256), 128, 4
 MOSTLY_KEPT, VISIBLE_GRAIN = 0.7, 0.05  # Of the grain, and of the image's own deviation.
 OVER_FLOOR = 4.0  # What was removed, over the white noise beneath it.
 
@@ -92,7 +92,7 @@ def _grain_width(state: State) -> int | None:
     """
     if state.source_gaps is not None or len(state.shape) != 2 or min(state.shape) < SMALLEST_GRAINY:
         return None
-    given, estimate = (centre(one[0], GRAIN_JUDGED) for one in (state.piece.source, state.values))
+    given, estimate = (centre(one[0], GRAIN_CENTRE_SHAPE) for one in (state.piece.source, state.values))
     pair = np.array([given * state.piece.signal.scale[0], estimate], float)
     if not (spread := _deviation(pair[0])):
         return None
@@ -123,7 +123,7 @@ def _removes_faint_points(state: State) -> bool:
     if noise.law or not noise.sigma or state.source_gaps is not None or (state.plan.strength or 1) < 1:
         return False
     slope, intercept = state.piece.signal.scale
-    given, estimate = (centre(one[0], JUDGED[-len(state.shape) :]) for one in (state.piece.source, state.values))
+    given, estimate = (centre(one[0], CENTRE_SHAPE[-len(state.shape) :]) for one in (state.piece.source, state.values))
     deviation = noise.rms(estimate)
     if np.ptp(estimate) < BRIGHT_POINTS * deviation:
         return False

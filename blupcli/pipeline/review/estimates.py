@@ -4,18 +4,18 @@ import numpy as np
 
 from blupcli.arrays import Array, norm, thinned
 from blupcli.data import Signal
-from blupcli.entries import Finding
 from blupcli.estimators.basis import SHORTEST
 from blupcli.filling import interpolate
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import DenoiseOptions
-from blupcli.pipeline import pieces
-from blupcli.pipeline.plan import Plan
+from blupcli.pipeline.core import pieces
+from blupcli.pipeline.core.plan import Plan
+from blupcli.pipeline.core.state import State
 from blupcli.pipeline.review import doubts, findings
-from blupcli.pipeline.state import State
 from blupcli.pipeline.steps import artefacts
+from blupcli.report.entries import Finding
 
-BY_CHANCE = 3.0  # Deviations of the noise.
+NOISE_REACH = 3.0  # Deviations of the noise.
 ON_THE_WHOLE_FILE = "blupwave denoise --smooth"
 
 
@@ -45,7 +45,7 @@ def findings_of(given: Array, estimate: Array, noise: Noise, name: str, *, despi
     if not despike:
         artefacts.hint_at_spikes(state)
     state.values[0] = estimate
-    some, known = thinned(state.known_source(0), findings.JUDGED), state.known(0)
+    some, known = thinned(state.known_source(0), findings.MAX_SAMPLES), state.known(0)
     messages = state.log.findings | findings.about_gaps(state)
     if doubt:
         messages |= doubts.of(state, removes_only_noise=not despike, smoother=ON_THE_WHOLE_FILE)
@@ -53,7 +53,7 @@ def findings_of(given: Array, estimate: Array, noise: Noise, name: str, *, despi
         removed = 0.0 if despike else removed_from(given, estimate)
         rms = noise.rms(known)
         # These estimators leave some noise in, which is not to pass for a signal that stands out.
-        state.values -= (state.values - known.mean()).clip(-BY_CHANCE * rms, BY_CHANCE * rms)
+        state.values -= (state.values - known.mean()).clip(-NOISE_REACH * rms, NOISE_REACH * rms)
         messages |= findings.about_flats(state, some) | findings.about_sizes(state, some, rms, removed)
     return [Finding(code=code, signal=name, message=message) for code, message in messages.items()]
 

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from blupcli.arrays import Array, block_means, distinct, norm, thinned
-from blupcli.entries import Entry, Finding
+from blupcli.pipeline.core.state import State
 from blupcli.pipeline.review import doubts
-from blupcli.pipeline.state import State
+from blupcli.report.entries import Entry, Finding
 
-JUDGED = 1 << 12  # Samples.
+MAX_SAMPLES = 1 << 12  # Samples.
 FEWEST = 64  # Samples, under which chance decides too much.
 TOO_MUCH = 1.4  # What was removed, over the noise. An estimate's own error adds a little to it.
 NEXT_TO_NOTHING = 0.1  # What was removed, over the noise.
 ROUNDING = 0.5  # Of a whole unit, by which storing may add to the change.
 BARELY_MORE = 1.05  # The data's variance over the noise's, where there is no signal.
-BY_CHANCE = 3.0  # Standard errors of that ratio.
+Z_LIMIT = 3.0  # Standard errors of that ratio.
 STANDS_OUT = 3.0  # Deviations of the noise. An estimate with a wider range has a signal, however rare.
 PARTS, PARTS_DIFFER = 8, 2.0  # So has one whose parts, so many along each axis, differ by so many standard errors.
 FEW, MOSTLY = 8, 0.9  # Of more signals than that, this share must hold only noise for it to count.
@@ -30,7 +30,7 @@ OTHER_CHANGES = {"hum", "stripes", "spikes", "angles", "holds"}
 
 def before_storing(state: State) -> Array:
     """Log what needs a piece's whole input, over which its estimate may be stored. Returns a copy of some of that."""
-    some = np.array(thinned(state.known_source(0), JUDGED))
+    some = np.array(thinned(state.known_source(0), MAX_SAMPLES))
     state.log.findings |= doubts.of(state, removes_only_noise=not OTHER_CHANGES.intersection(state.log.steps))
     if len(some) >= FEWEST and state.noises[0].sigma:
         state.log.findings |= about_flats(state, some)
@@ -84,7 +84,7 @@ def about_sizes(state: State, some: Array, noise: float, removed: float) -> dict
     if removed > TOO_MUCH * noise + rounding and not OTHER_CHANGES.intersection(state.log.steps):
         return {"signal_removed": f"what was removed is {removed / noise:.2g} times the size of the noise"}
     spread = slope * norm(some - some.sum(dtype=float) / len(some)) / math.sqrt(len(some))
-    is_faint = spread < noise * math.sqrt(BARELY_MORE + BY_CHANCE * math.sqrt(2 / len(some)))
+    is_faint = spread < noise * math.sqrt(BARELY_MORE + Z_LIMIT * math.sqrt(2 / len(some)))
     # A faint frame of a movie gets its signal from the others.
     if is_faint and channels == 1 and not state.shares_components and not _stands_out(state, noise):
         return {"only_noise": "no signal stands out of its noise"}

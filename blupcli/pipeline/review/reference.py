@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from blupcli.arrays import Array, centre
-from blupcli.entries import Errors
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.estimators.shrinkage.blupwave import Choice
 from blupcli.noise import colour
-from blupcli.noise.model import Noise
-from blupcli.pipeline.pieces import Piece
+from blupcli.noise.description import Noise
+from blupcli.pipeline.core.pieces import Piece
+from blupcli.report.entries import Errors
 
 MOST_SAMPLES = 1 << 20  # The error curve of a larger array is that of its centre.
 POINTS = 32

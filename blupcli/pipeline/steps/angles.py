@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from blupcli.arrays import Array, median, moving_mean
-from blupcli.entries import Facts
-from blupcli.pipeline.state import State
+from blupcli.pipeline.core.state import State
+from blupcli.report.entries import Facts
 
 PERIODS = (360.0, 2 * math.pi)
 SLACK = 1e-3  # Of a period, for a π that was rounded.

@@ -9,15 +9,15 @@ import numpy as np
 
 from blupcli.arrays import Array, centre, median, norm, thinned
 from blupcli.artefacts import hot_pixels, hum, spikes, stripes
-from blupcli.entries import Facts
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST, Transform
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.filling import interpolate
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.noise.sample import signal_tiles
 from blupcli.noise.white import finest_deviation
-from blupcli.pipeline.state import State
+from blupcli.pipeline.core.state import State
+from blupcli.report.entries import Facts
 
 SEARCHED_FOR_HUM = 1 << 15  # Samples.
 CLEAR_HUM = 25  # A line's power over that beside it.

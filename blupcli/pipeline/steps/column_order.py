@@ -1,36 +1,88 @@
-"""Columns that were in order stay so, in each row in which they were."""
+"""Columns that belong together and are in order, such as a least, a mean and a greatest value, stay in order."""
 
 import math
+import re
 from collections import defaultdict
 
 import numpy as np
 
-from blupcli.arrays import Array, norm
-from blupcli.entries import Entry, Facts, facts_of
-from blupcli.pipeline.pieces import Piece
-from blupcli.pipeline.recognise import tied_columns
+from blupcli.arrays import Array, norm, thinned
+from blupcli.pipeline.core.pieces import Piece
+from blupcli.report.entries import Entry, Facts, facts_of
+
+MOST_COLUMNS = 1024  # More than these are a map of spectra.
+REACH = 24  # Columns apart.
+FIRST_ROWS = 32  # Most pairs are out of order within so many rows, which spares a look at the rest.
+FIRST_TYPOS = 2
+TYPOS = 0.02  # Rows out of order, for each that is in order.
+ROWS_COMPARED = 4096
+LEAST_CORRELATION = 0.5  # Views of one quantity rise and fall together.
+MOST_SPREAD_RATIO = 10.0  # They are in one unit, too.
+_BOUND_NAME = re.compile(r"(?i)(.*[^a-z])?(min|max)(imum)?([^a-z].*)?|.*(low|high|upper).*")
 
 Pairs = list[tuple[int, int]]  # The indices of a lower and an upper column.
 Partners = dict[int, dict[int, bool]]  # For each column, whether each of its partners lies above it.
 
 
+def side_by_side(pieces: list[Piece]) -> list[list[int]]:
+    """Return the indices of each set of signals that are columns of the same rows."""
+    alike = defaultdict(list)
+    for index, piece in enumerate(pieces):
+        place = piece.signal.place
+        if "row" not in place:
+            alike[piece.shape, place.get("sheet"), place.get("table"), place.get("group")].append(index)
+    return [indices for indices in alike.values() if len(indices) > 1]
+
+
+def ordered_pairs(columns: list[Array], indices: list[int]) -> list[tuple[int, int]]:
+    """Find among these columns each lower and upper one whose ranges overlap. Others cannot come to cross."""
+    pairs = []
+    for count, second in enumerate(indices):
+        for first in indices[max(count - REACH, 0) : count]:
+            if stays_below(columns[first], columns[second]):
+                pairs.append((first, second))
+            elif stays_below(columns[second], columns[first]):
+                pairs.append((second, first))
+    return pairs
+
+
+def belong_together(low: Array, high: Array, names: tuple[str, str]) -> bool:
+    """Say whether two columns are views of one quantity, and not just in order by their units or by chance."""
+    if any(map(_BOUND_NAME.fullmatch, names)):
+        return True
+    pair = np.array([thinned(low, ROWS_COMPARED), thinned(high, ROWS_COMPARED)], float)
+    pair = pair[:, np.isfinite(pair).all(axis=0)]
+    if pair.shape[1] < 2 or not np.ptp(pair, axis=1).all():
+        return False
+    pair /= abs(pair).max()
+    spreads = pair.std(axis=1)
+    is_one_unit = spreads.max() < MOST_SPREAD_RATIO * spreads.min()
+    return bool(is_one_unit and np.corrcoef(pair)[0, 1] > LEAST_CORRELATION)
+
+
+def stays_below(low: Array, high: Array) -> bool:
+    """Say whether one column lies below another in all rows but a few typos, and their ranges overlap."""
+    if np.count_nonzero(low[:FIRST_ROWS] > high[:FIRST_ROWS]) > FIRST_TYPOS:
+        return False
+    do_overlap = np.fmax.reduce(low) > np.fmin.reduce(high)
+    return bool(do_overlap and np.count_nonzero(low > high) < TYPOS * np.count_nonzero(low < high))
+
+
 def may_apply(pieces: list[Piece]) -> bool:
     """Say whether the pieces are a few signals, as the columns of a table are."""
-    return 1 < len(pieces) <= tied_columns.MOST_COLUMNS and all(len(piece.shape) == 1 for piece in pieces)
+    return 1 < len(pieces) <= MOST_COLUMNS and all(len(piece.shape) == 1 for piece in pieces)
 
 
 def restore(columns: list[Piece], sources: list[Array], entries: list[Entry]) -> Pairs:
     """Mend the rows in which tied columns have crossed, and note that in their entries. Returns the ties."""
-    sets = tied_columns.side_by_side(columns)
-    pairs = [pair for indices in sets for pair in tied_columns.ordered_pairs(sources, indices)]
+    sets = side_by_side(columns)
+    pairs = [pair for indices in sets for pair in ordered_pairs(sources, indices)]
     # An angle has no order: 359° lies next to 0°.
     angles = {k for k, entry in enumerate(entries) if facts_of(entry, "angles")}
     pairs = [pair for pair in pairs if angles.isdisjoint(pair)]
     names = [column.names[0] for column in columns]
     pairs = [
-        (low, high)
-        for low, high in pairs
-        if tied_columns.belong_together(sources[low], sources[high], (names[low], names[high]))
+        (low, high) for low, high in pairs if belong_together(sources[low], sources[high], (names[low], names[high]))
     ]
     # Noise that was kept makes a column no more certain.
     doubts = [max(entry["removed"], (entry["noise"] or {}).get("rms", 0)) for entry in entries]
@@ -102,6 +154,6 @@ def _partners(pairs: Pairs, sources: list[Array]) -> Partners:
     partners: Partners = defaultdict(dict)
     for low, highs in above.items():
         for high in sorted(highs - {low}):
-            if np.mean(sources[low] > sources[high]) < tied_columns.TYPOS:
+            if np.mean(sources[low] > sources[high]) < TYPOS:
                 partners[low][high], partners[high][low] = True, False
     return partners

@@ -8,12 +8,12 @@ import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, thinned
 from blupcli.columns.bends import bends
-from blupcli.entries import Facts
-from blupcli.pipeline.state import State
+from blupcli.pipeline.core.state import State
+from blupcli.report.entries import Facts
 
 END_LENGTHS = (4, 8, 16, 32, 64)  # Of the end that a line is fitted to.
 AGREE = 2.0  # Standard errors, within which a longer line must give the same height as each shorter one.
-JUDGED = 1 << 13  # Samples that give the size of the noise.
+MAX_SAMPLES = 1 << 13  # Samples that give the size of the noise.
 
 
 def level_joints(state: State) -> Iterator[Facts]:
@@ -27,7 +27,7 @@ def level_joints(state: State) -> Iterator[Facts]:
     values = state.values[0]
     starts = starts if state.positions is None else np.searchsorted(state.positions, starts)
     stretches = [stretch for stretch in np.split(values, starts) if len(stretch)]
-    sigma = median(abs(thinned(bends(values), JUDGED))) / MEDIAN_OF_NORMAL
+    sigma = median(abs(thinned(bends(values), MAX_SAMPLES))) / MEDIAN_OF_NORMAL
     jumps = [_jump(before, after, sigma) for before, after in pairwise(stretches)]
     offsets = np.repeat(np.cumsum([0, *jumps]), list(map(len, stretches)))
     for array in state.arrays:

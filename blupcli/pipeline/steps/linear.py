@@ -7,9 +7,9 @@ from functools import cache, reduce
 import numpy as np
 
 from blupcli.arrays import Array
-from blupcli.entries import Facts
 from blupcli.noise import colour
-from blupcli.pipeline.state import State
+from blupcli.pipeline.core.state import State
+from blupcli.report.entries import Facts
 
 END_LENGTHS = (64, 32, 16, 8)  # Of the end that a line is fitted to: the longest that is straight.
 END_LINES = 100  # About so many lines of an image give the slope at its end to a tenth of its error in one.

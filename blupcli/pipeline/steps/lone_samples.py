@@ -11,7 +11,7 @@ from blupcli.arrays import Array
 from blupcli.data import FitResult
 from blupcli.options import FitOptions
 
-BY_CHANCE = 4.0  # Deviations of the noise. What lies nearer to the curve is not put back.
+NOISE_REACH = 4.0  # Deviations of the noise. What lies nearer to the curve is not put back.
 
 
 def put_back(points: Array, given: Array, smoothed: Array, result: FitResult, options: FitOptions) -> Array:
@@ -26,7 +26,7 @@ def put_back(points: Array, given: Array, smoothed: Array, result: FitResult, op
     course = _through(fitted_points, smoothed[is_fitted][first], nodes)
     sigma = (result.signals[0]["noise"] or {})["rms"]
     excess = np.where(is_fitted[is_known], 0, given[is_known] - course[node_of])
-    excess *= 1 - (BY_CHANCE * sigma / np.maximum(abs(excess), BY_CHANCE * sigma or 1e-300)) ** 2
+    excess *= 1 - (NOISE_REACH * sigma / np.maximum(abs(excess), NOISE_REACH * sigma or 1e-300)) ** 2
     peaks = np.bincount(node_of, excess) / counts
     shape, doubt = peaks, sigma * (peaks != 0)
     for _ in range(options.derivative or 0):

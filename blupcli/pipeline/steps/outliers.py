@@ -7,9 +7,9 @@ import numpy as np
 from blupcli.arrays import Array, channels_first
 from blupcli.artefacts import spikes
 from blupcli.data import Signal
-from blupcli.entries import Facts
 from blupcli.filling import interpolate
-from blupcli.pipeline.pieces import Piece
+from blupcli.pipeline.core.pieces import Piece
+from blupcli.report.entries import Facts
 
 FEWEST_COMPARED = 3  # The median of two does not say whose spike it is.
 

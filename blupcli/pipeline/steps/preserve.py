@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from blupcli.arrays import Array, moving_mean, quantile, thinned
-from blupcli.entries import Facts
 from blupcli.filling import interpolate
+from blupcli.pipeline.core.state import State
 from blupcli.pipeline.recognise import exact_values
-from blupcli.pipeline.state import State
+from blupcli.report.entries import Facts
 
 ORDINARY_SHARE = 0.9  # Of the samples. Where the noise is greater than at any of these, less of it is removed.
 LEAST_REMOVED = 0.5  # To remove half of what the thresholds would does no harm, even where they are twice too high.

@@ -11,11 +11,11 @@ import numpy as np
 
 from blupcli.arrays import Array, centre, moving_mean, norm, quantile, row_spans, thinned
 from blupcli.artefacts import hum
-from blupcli.entries import Facts
+from blupcli.pipeline.core.state import State
 from blupcli.pipeline.recognise import tones
-from blupcli.pipeline.state import State
+from blupcli.report.entries import Facts
 
-JUDGED = 1 << 14  # Samples of the residual that show its size and its tails.
+MAX_SAMPLES = 1 << 14  # Samples of the residual that show its size and its tails.
 BEYOND_CHANCE = 0.4  # Deviations over the largest that Gaussian noise is likely to reach.
 HEAVY_TAIL = (1.65, 1.85)  # The size of one in 100 over one in 10: 1.57 if it is Gaussian, 2 if it is exponential.
 WATCHED = (64, 96, 96)  # The middle of a volume.
@@ -111,7 +111,7 @@ def _give_back_events(estimate: Array, removed: Array, state: State) -> int:
     if max(removed.max(), -removed.min()) <= limit:
         return 0
     # Noise with heavy tails reaches further. Its tail is taken to go on as it does from one in 10 to one in 100.
-    sizes = abs(thinned(removed, JUDGED))
+    sizes = abs(thinned(removed, MAX_SAMPLES))
     tenth, hundredth = quantile(sizes, 0.9), quantile(sizes, 0.99)
     decades = math.log10(removed.size / 100) + np.interp(hundredth, tenth * np.array(HEAVY_TAIL), (0, 2))
     limit = max(limit, hundredth + (hundredth - tenth) * float(decades))
@@ -126,5 +126,5 @@ def _give_back_events(estimate: Array, removed: Array, state: State) -> int:
 
 
 def _rms(values: Array) -> float:
-    some = thinned(values, JUDGED)
+    some = thinned(values, MAX_SAMPLES)
     return norm(some) / math.sqrt(some.size)

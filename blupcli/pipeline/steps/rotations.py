@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blupcli.arrays import Array, median
-from blupcli.entries import Entry
-from blupcli.pipeline.pieces import Piece
-from blupcli.pipeline.recognise import tied_columns
+from blupcli.pipeline.core.pieces import Piece
 from blupcli.pipeline.steps import column_order
+from blupcli.report.entries import Entry
 
 SIZES = (4, 3, 2)  # A rotation about one axis has constant columns, which are no signals.
 FIRST_ROWS = 32
@@ -27,7 +26,7 @@ class Rotation:
 
 def take_signs_out(columns: list[Piece]) -> list[Rotation]:
     """Replace the columns of each rotation with continuous ones."""
-    found = [one for indices in tied_columns.side_by_side(columns) for one in _among(columns, indices)]
+    found = [one for indices in column_order.side_by_side(columns) for one in _among(columns, indices)]
     for rotation in found:
         for index in rotation.indices:
             column = columns[index]

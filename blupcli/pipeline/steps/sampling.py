@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from blupcli.arrays import Array, distinct, median
-from blupcli.entries import Facts
 from blupcli.estimators.shrinkage import blupwave
 from blupcli.filling import REFILLS, WORTH_REFILLING, interpolate, positions_to_keep
-from blupcli.noise.model import Noise
-from blupcli.pipeline.state import State
+from blupcli.noise.description import Noise
+from blupcli.pipeline.core.state import State
+from blupcli.report.entries import Facts
 
 MASK_SHARES = (0.05, 0.98)  # Of the image. A smaller mask has too short an edge to be worth the time.
 IMPUTING_ROUNDS = 4  # Of smoothing; each carries the neighbours' trend a little further into a gap.

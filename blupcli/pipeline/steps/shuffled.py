@@ -6,7 +6,7 @@ import numpy as np
 
 from blupcli.arrays import Array
 from blupcli.data import Signal
-from blupcli.entries import Entry, facts_of
+from blupcli.report.entries import Entry, facts_of
 
 
 def in_axis_order(signal: Signal) -> Signal:

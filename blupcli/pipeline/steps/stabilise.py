@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from blupcli.arrays import MEDIAN_OF_NORMAL, Array, median, moving_mean, row_spans, thinned
-from blupcli.entries import Facts
 from blupcli.estimators.basis import SHORTEST
 from blupcli.estimators.shrinkage import blupwave
+from blupcli.noise.description import Noise
 from blupcli.noise.envelopes import levelled, levelled_locally
 from blupcli.noise.laws import CurvedLaw, PhotonLaw
-from blupcli.noise.model import Noise
-from blupcli.pipeline.state import State
+from blupcli.pipeline.core.state import State
+from blupcli.report.entries import Facts
 
 MOST_BIAS = 0.1  # Of the light, that is put right to keep its total.
 LEVEL_SPACING = 2.0  # In deviations, between the levels of the bias's fit. Closer ones follow the estimate's noise.

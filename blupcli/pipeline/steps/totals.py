@@ -3,22 +3,21 @@
 import numpy as np
 
 from blupcli.arrays import Array, median, norm, thinned
-from blupcli.entries import Entry
-from blupcli.pipeline.pieces import Piece
-from blupcli.pipeline.recognise import tied_columns
+from blupcli.pipeline.core.pieces import Piece
 from blupcli.pipeline.steps import column_order
+from blupcli.report.entries import Entry
 
 MOST_SHARES = 32
-FEWEST_ROWS, ROWS_JUDGED = 16, 128
+FEWEST_ROWS, MAX_ROWS = 16, 128
 STEADY = 0.2  # How far a total may vary by rounding, over what its columns' noise would give it.
 ROUNDS = 8  # Of sharing out. A column that has reached the end of its range passes the rest on to the others.
 
 
 def restore(columns: list[Piece], sources: list[Array], entries: list[Entry]) -> None:
     """Bring each set of shares back to its total, and note that in their entries."""
-    for indices in tied_columns.side_by_side(columns):
+    for indices in column_order.side_by_side(columns):
         noises = np.array([entries[index]["removed"] for index in indices])
-        some_rows = np.array([thinned(sources[index], ROWS_JUDGED) for index in indices], float)
+        some_rows = np.array([thinned(sources[index], MAX_ROWS) for index in indices], float)
         for span in _shares(some_rows, noises):
             shares = [columns[index] for index in indices[span]]
             if any(share.signal.is_whole or share.target.dtype.kind != "f" for share in shares):

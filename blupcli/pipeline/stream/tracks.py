@@ -8,14 +8,14 @@ import numpy as np
 
 from blupcli.arrays import Array, channels_first, norm
 from blupcli.data import Signal
-from blupcli.entries import Entry, Finding, new_entry
 from blupcli.errors import UsageError
 from blupcli.estimators.causal import Smoother
-from blupcli.noise.model import Noise
+from blupcli.noise.description import Noise
 from blupcli.options import WARM_UP, DenoiseOptions
 from blupcli.pipeline.review import estimates, findings
 from blupcli.pipeline.steps.angles import PERIODS, SLACK
 from blupcli.pipeline.stream.wild_readings import Despiker
+from blupcli.report.entries import Entry, Finding, new_entry
 
 REVIEWED = 1 << 12  # Rows.
 STUCK = 3  # Equal values in a row that mean a stuck sensor...

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from blupcli.arrays import MEDIAN_OF_STEP, Array
 from blupcli.artefacts.spikes import MOST_PLACES
-from blupcli.entries import Facts
+from blupcli.report.entries import Facts
 
 BESIDE = 2  # Readings on each side. One that the next two do not follow is no step.
 SHARE_OF_LAG = 4  # One row in so many goes to waiting for those, since a column may be logged in only some rows.

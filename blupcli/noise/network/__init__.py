@@ -1,0 +1,1 @@
+"""The learned measure of the noise: its features, its layers and its weights."""

@@ -1,0 +1,1 @@
+"""The noise of related signals or planes, measured across them."""

@@ -1,0 +1,1 @@
+"""Threads, forked copies, worker processes, and the signals that stop them."""

@@ -1,0 +1,1 @@
+"""What every command shares: the plan, the pieces, their state, and the runner."""

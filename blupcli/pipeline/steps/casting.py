@@ -1,0 +1,114 @@
+"""Put an estimate into a piece's target, in the file's own units and type."""
+
+import math
+
+import numpy as np
+
+from blupcli import data
+from blupcli.arrays import Array, cast, median, norm, thinned
+from blupcli.errors import InputError
+from blupcli.parallel import threads
+from blupcli.pipeline.core.state import State
+from blupcli.pipeline.steps import angles
+
+ON_STEP = 1e-4  # Of a step, for the rounding of decimal numbers.
+INVISIBLE = 0.1  # Of the file's last digit: the root mean square of a change that is not worth writing.
+DIM = 16  # Whole units above an image's least value. Under that, plain rounding can shift a total by 3%.
+COARSE_ROUNDING = 0.5  # Of what was removed. Rounding that puts more noise back than this is warned of.
+GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread most evenly between 0 and 1.
+MAX_SAMPLES = 1 << 12  # Samples.
+
+
+def store(state: State) -> list[float]:
+    """Store the known samples. Returns the root mean square of each channel's change, in physical units."""
+    if not math.isfinite(state.values.sum(dtype=float)):
+        raise InputError("its values are too large to work with; mark placeholders with --missing, or rescale")
+    return [_store_channel(state, channel) for channel in range(len(state.values))]
+
+
+def rounded_with_carry(values: Array, first_row: int = 0) -> Array:
+    """Round along the last axis so that every stretch keeps its total to within one. Whole numbers stay as they are.
+
+    Each row of an image starts with another remainder, or the carries would line up in columns.
+    """
+    floors = np.floor(values)
+    lines = (values - floors).reshape(-1, values.shape[-1])
+    remainders = (0.5 + GOLDEN * (first_row + np.arange(len(lines)))) % 1
+    carried = np.floor(lines.cumsum(axis=1, dtype=float) + remainders[:, None])
+    return np.asarray(floors + np.diff(carried, prepend=0).reshape(values.shape).astype(values.dtype))
+
+
+def _store_channel(state: State, channel: int) -> float:
+    """Write one channel's estimate in the target's type, and return the root mean square of the change."""
+    known = state.known_source(channel)
+    if _is_constant(known):  # Such as an unused channel, to which mixing the colours has given some noise.
+        return 0.0
+    signal, source, target = state.piece.signal, state.piece.source[channel], state.piece.target[channel]
+    gaps = None if state.source_gaps is None else state.source_gaps[channel]
+    slope, intercept = signal.scale
+    estimate = state.values[channel]
+    if signal.scale != (1, 0):
+        estimate = (estimate - intercept) / slope
+    is_whole = signal.is_whole or target.dtype.kind != "f"
+    is_faint = is_whole and is_dim(known)
+    carries = is_whole and (state.is_signal or is_faint)
+    if carries or state.is_signal:
+        change = estimate - source if gaps is None else estimate[~gaps] - known
+        digit = 1 if carries else max(signal.last_digit, _converter_step(known))
+        if target.dtype == source.dtype and _is_invisible(change, digit):
+            return 0.0
+    period = state.log.steps.get("angles", {}).get("period", 0) / abs(slope)
+
+    def store_rows(rows: slice) -> tuple[float, float]:
+        """Returns the norms of the change, and of what rounding has added to a dim estimate."""
+        own_gaps, own = None if gaps is None else gaps[rows], estimate[rows]
+        if own_gaps is not None and is_whole:
+            own = np.where(own_gaps, 0, own)
+        if carries:
+            stored = cast(rounded_with_carry(own, rows.start), target.dtype)
+        else:
+            stored = cast(np.rint(own) if signal.is_whole else own, target.dtype)
+        rounding = norm(stored - own) if is_faint else 0.0
+        change = source[rows].astype(estimate.dtype)
+        np.subtract(change, stored, out=change, casting="unsafe")
+        if own_gaps is not None:
+            stored = np.where(own_gaps, target[rows], stored)
+            change[own_gaps] = 0
+        if period:  # From 359° to 1° is a change of 2°.
+            change = angles.wrapped(change, period)
+        for mark in signal.marks:
+            data.step_off_nodata(stored, mark, own_gaps)
+        target[rows] = stored
+        return norm(change), rounding
+
+    changes, roundings = zip(*threads.over_rows(store_rows, len(estimate), estimate.size), strict=True)
+    if math.hypot(*roundings) > COARSE_ROUNDING * math.hypot(*changes) > 0:
+        remedy = "without the declared type it gains decimals" if signal.is_whole else "add --dtype float32"
+        state.log.warnings.append(f"whole numbers are too coarse for so faint a result, and keep much noise; {remedy}")
+    return abs(slope) * math.hypot(*changes) / math.sqrt(known.size)
+
+
+def _converter_step(values: Array) -> float:
+    """Return the step of which all of a signal's moves are multiples, as a converter's are, or 0 if there is none."""
+    moves = abs(np.diff(values[:MAX_SAMPLES].astype(float)))
+    moves = moves[moves > 0]
+    if not moves.size:
+        return 0.0
+    counts = moves / moves.min()
+    return float(moves.min()) if abs(counts - np.rint(counts)).max() < ON_STEP else 0.0
+
+
+def _is_invisible(change: Array, last_digit: float) -> bool:
+    """Say whether a change is far under the last digit, and would round away in every sample."""
+    return norm(change) < INVISIBLE * last_digit * math.sqrt(change.size) and abs(change).max() < last_digit / 2
+
+
+def is_dim(values: Array) -> bool:
+    """Say whether most values lie only a few whole units above the least."""
+    some = thinned(values, MAX_SAMPLES)
+    return median(some) - float(some.min()) < DIM
+
+
+def _is_constant(values: Array) -> bool:
+    """Say whether all are equal. A look at two settles most cases."""
+    return not values.size or bool(values.flat[0] == values.flat[values.size // 2] and np.all(values == values.flat[0]))
