@@ -29,17 +29,17 @@ def kernel(function: Function, fastmath: bool | set[str] = STRICT) -> Any:
     dispatcher = _with_cache(function, fastmath)
 
     @wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: Any, **keywords: Any) -> Any:
         nonlocal dispatcher
         known = len(dispatcher.signatures)
         try:
-            return dispatcher(*arguments)
+            return dispatcher(*arguments, **keywords)
         except Exception:  # The disk is full, or a damaged file raises whatever unpickling runs into.
             if len(dispatcher.signatures) == known:
                 with suppress(OSError):
                     dispatcher.recompile()  # This empties the cache, so the next run fills it anew.
                 dispatcher = compiled(function, fastmath)
-            return dispatcher(*arguments)
+            return dispatcher(*arguments, **keywords)
 
     return call
 

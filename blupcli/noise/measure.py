@@ -12,7 +12,7 @@ from blupcli.noise.envelopes import Envelope
 from blupcli.noise.laws import Law
 from blupcli.noise.network.features import SIDE
 from blupcli.noise.network.prediction import Prediction, Readings, predict
-from blupcli.noise.rough_scenes import is_rough_scene
+from blupcli.noise.rough_scenes import is_rough_scene, overstates_flanks
 from blupcli.noise.sample import CLOSE_TILES, LONG_TILES, WHOLE, Sample
 
 LAW_MODELS = ("poisson", "speckle")
@@ -92,6 +92,10 @@ def measure_all(
         return list(map(_papers_noise, predictions, _median_sigmas(samples)))
     predictions = [one.without_noise() if _is_beyond_the_model(one.sample) else one for one in predictions]
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
+
+    first = predictions[0]
+    if model == "auto" and first.sample.ndim == 2 and first.is_white and first.has_law and not traits[0]:
+        return [measure(arrays[0], gaps[0], "white")]  # The law did not stand, and the model's size counts it in.
 
     # What is uneven is evened out, and goes through the model again.
     uneven = [index for index, found in enumerate(traits) if found]
@@ -182,10 +186,12 @@ def _traits(prediction: Prediction, values: Array, gaps: Array | None, model: st
     sample, traits = prediction.sample, Traits()
     if model in LAW_MODELS:
         traits = _asked_law(prediction.readings(), sample, model)
-    elif prediction.has_law and model == "auto" and not (prediction.is_white and is_rough_scene(sample)):
+    elif prediction.has_law and model == "auto":
         readings = prediction.readings()
         has_regions = prediction.has_envelope and sample.ndim == 2
-        traits = Traits(unevenness.fit_law(unevenness.without_silence(readings) if has_regions else readings))
+        law = unevenness.fit_law(unevenness.without_silence(readings) if has_regions else readings)
+        if law and not (prediction.is_white and (is_rough_scene(sample) or overstates_flanks(law, sample))):
+            traits = Traits(law)
     if prediction.has_envelope:
         readings = prediction.readings()
         if values[0].size > WHOLE[sample.ndim] and values.ndim < 4:

@@ -1,9 +1,14 @@
 """A second opinion on a variance function: small letters and sharp stars are rough where they are bright too."""
 
+import math
+
 import numpy as np
 
-from blupcli.arrays import Array, block_means, median, quantile
+from blupcli.arrays import Array, block_means, centre, median, quantile, thinned
+from blupcli.noise.colour import opponent
+from blupcli.noise.laws import Law
 from blupcli.noise.sample import Sample
+from blupcli.noise.white import finest_band
 from blupcli.wavelets.transform import descend
 
 CELL = 16  # Pixels a side.
@@ -14,6 +19,11 @@ PLAIN_RATIOS = (1.3, 1.3, 1.6)
 MIN_PLAIN_CELLS = 40
 CLEAR_RISE = 1.5  # In variance. Chance gives 1 ± 0.12 for the fewest cells.
 PHOTON_SKEWNESS = 0.12  # As for 70 photons a pixel.
+
+VERY_BRIGHT = 300  # The range, over the usual deviation. An image of 8 bits hardly gets there.
+LOUD_RATIO, MIN_LOUD_PIXELS = 3.0, 16  # Pixels to which the law gives so many times the usual deviation.
+# Their band's lower quartile, in the law's deviations, must pass 0.09 + 0.8/√n. Noise alone gives 0.32.
+REFUTED_QUARTILE, QUARTILE_SLACK = 0.09, 0.8
 
 
 def is_rough_scene(sample: Sample) -> bool:
@@ -39,6 +49,22 @@ def is_rough_scene(sample: Sample) -> bool:
         return False
     is_plain = np.all(others < np.outer(PLAIN_RATIOS, diagonal), axis=0)
     return int(is_plain.sum()) < MIN_PLAIN_CELLS or not _show_photons(pixels[is_plain], diagonal[is_plain])
+
+
+def overstates_flanks(law: Law, sample: Sample) -> bool:
+    """Say whether a law gives very bright stars more white noise than their finest band holds in all."""
+    if sample.ndim == 1 or sample.gaps is not None:
+        return False
+    deviations = law.deviation(sample.tiles[:, :, ::2, ::2].mean(axis=0))
+    usual = median(thinned(deviations, 4096))
+    band = finest_band(opponent(sample.tiles)[0])
+    deviations = centre(deviations, band.shape)
+    is_loud = deviations > LOUD_RATIO * usual
+    sizes = abs(band[is_loud]) / deviations[is_loud]
+    sizes = sizes[sizes > 1e-6]  # Saturated parts have no noise.
+    if len(sizes) < MIN_LOUD_PIXELS or np.ptp(sample.tiles) < VERY_BRIGHT * usual:
+        return False
+    return quantile(sizes, 0.25) < REFUTED_QUARTILE + QUARTILE_SLACK / math.sqrt(len(sizes))
 
 
 def _show_photons(pixels: Array, variances: Array) -> bool:

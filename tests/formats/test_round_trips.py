@@ -78,7 +78,7 @@ def spoiled(function, change):
     [
         ("a.csv", splicing, "apply", lambda data: data.replace(b",2", b",-2")),
         ("a.xlsx", sheet_xml, "edited", lambda data: data.replace(b"<v>2", b"<v>-2")),
-        ("a.png", png, "_lines", lambda lines: lines[:, ::-1]),
+        ("a.png", png, "_assemble", lambda data: imagecodecs.png_encode(255 - imagecodecs.png_decode(data))),
         ("a.tif", tiff_patch, "_encode", lambda found: (found[0][::-1], found[1])),
     ],
 )

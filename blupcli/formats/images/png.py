@@ -126,6 +126,7 @@ def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
     # Run lengths pack a photograph about as well as zlib's default, eight times as fast.
     png = imagecodecs.PNG
     native = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
+    native = native[..., 0] if native.shape[2] == 1 else native
     packed = memoryview(imagecodecs.png_encode(native, level=1, strategy=png.STRATEGY.RLE, filter=png.FILTER.UP))
     head, body, end = packed[:HEAD_BYTES], packed[HEAD_BYTES:-END_BYTES], packed[-END_BYTES:]
     return b"".join([head, *map(_framed, before), body, *map(_framed, after), end])

@@ -75,7 +75,7 @@ def to_integers(strings: Strings) -> Array:
 
 def to_nanoseconds(strings: Strings, zone: str | None) -> Array:
     """Parse ISO 8601 times. It raises `pyarrow.ArrowInvalid` unless every string is one."""
-    return np.from_dlpack(pc.cast(strings.view(pa.large_string()), pa.timestamp("ns", zone)))
+    return np.from_dlpack(pc.cast(strings.view(pa.large_string()), pa.timestamp("ns", zone)).view(pa.int64()))
 
 
 def categories(strings: Strings) -> tuple[list[bytes], Array]:

@@ -12,7 +12,7 @@ from blupcli.report.entries import Entry, Finding
 MAX_SAMPLES = 1 << 12  # Samples.
 FEWEST = 64  # Samples, under which chance decides too much.
 TOO_MUCH = 1.4  # What was removed, over the noise. An estimate's own error adds a little to it.
-NEXT_TO_NOTHING = 0.1  # What was removed, over the noise.
+NEXT_TO_NOTHING = 0.2  # What was removed, over the noise. That is 4% of its variance.
 ROUNDING = 0.5  # Of a whole unit, by which storing may add to the change.
 BARELY_MORE = 1.05  # The data's variance over the noise's, where there is no signal.
 Z_LIMIT = 3.0  # Standard errors of that ratio.
