@@ -392,11 +392,10 @@ def fit(
     else:
         targets = points.offsets if at is None else arguments.points(shown, "at").since(points.origin)
     result = fit_of(points, values, targets, options, deviations, covariance, name="signal")
-    data = (
-        _like(y, result.values)
-        if targets is points.offsets
-        else _at_points(y, shown, result.values, t if at is None else at)
-    )
+    if targets is points.offsets:
+        data = _like(y, result.values)
+    else:
+        data = _at_points(y, shown, result.values, t if at is None else at)
     return replace(result, points=shown.copy(), data=data, findings=findings.of_input(result.signals, result.findings))
 
 

@@ -74,7 +74,10 @@ def unshared(plane: Array, repeat: Array) -> Array:
 
 
 def by_repeats(noise: Noise, channels: Array, shares: Array) -> Noise:
-    """Lower each band's noise to the share of it that a repeat does not have too."""
+    """Lower each band's noise to the share of it that a repeat does not have too.
+
+    It assumes that the repeat's noise is independent of the plane's. `shares` are those of `unshared`.
+    """
     middle = centre(channels, COMPARED)
     counts = middle[0].size / 4.0 ** np.arange(1, len(shares) + 1)[:, None]
     most = shares * band_sizes(channels) * noise.sigma / (noise.rms(middle) or math.inf)
@@ -86,7 +89,10 @@ def by_repeats(noise: Noise, channels: Array, shares: Array) -> Noise:
 
 
 def by_error_bars(noise: Noise, values: Array, bar: float) -> Noise:
-    """Let a signal's noise be no larger than its own table's error bars say."""
+    """Let a signal's noise be no larger than its own table's error bars say.
+
+    The bars are taken to be one standard deviation of white noise. A measure over 1.4 times as large gives way to them.
+    """
     return _decided(Noise(bar), "error_bars") if bar and noise.rms(values) > BAR_SLACK * bar else noise
 
 

@@ -37,7 +37,9 @@ class Noise:
 
     @property
     def model(self) -> str:
-        return self.law.model if self.law else "colored" if self.levels else "white"
+        if self.law:
+            return self.law.model
+        return "colored" if self.levels else "white"
 
     def deviation(self, step: int, key: str) -> float:
         """Return the deviation in one band. A volume's planes are taken to be independent."""

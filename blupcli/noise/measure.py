@@ -37,6 +37,7 @@ class Traits:
     envelope: Envelope | None = None
     balance: tuple[float, ...] = ()  # Each colour channel's share of the noise, if those differ.
     doubt: str = ""
+    is_refuted: bool = False  # Whether the model saw a law that the data does not bear out.
 
     def __bool__(self) -> bool:
         return bool(self.law or self.envelope or self.balance)
@@ -93,9 +94,8 @@ def measure_all(
     predictions = [one.without_noise() if _is_beyond_the_model(one.sample) else one for one in predictions]
     traits = [_traits(*each, model) for each in zip(predictions, arrays, gaps, strict=True)]
 
-    first = predictions[0]
-    if model == "auto" and first.sample.ndim == 2 and first.is_white and first.has_law and not traits[0]:
-        return [measure(arrays[0], gaps[0], "white")]  # The law did not stand, and the model's size counts it in.
+    if traits[0].is_refuted and not traits[0]:  # The model's size of the noise counts the law in.
+        return [measure(arrays[0], gaps[0], "white")]
 
     # What is uneven is evened out, and goes through the model again.
     uneven = [index for index, found in enumerate(traits) if found]
@@ -190,8 +190,8 @@ def _traits(prediction: Prediction, values: Array, gaps: Array | None, model: st
         readings = prediction.readings()
         has_regions = prediction.has_envelope and sample.ndim == 2
         law = unevenness.fit_law(unevenness.without_silence(readings) if has_regions else readings)
-        if law and not (prediction.is_white and (is_rough_scene(sample) or overstates_flanks(law, sample))):
-            traits = Traits(law)
+        is_refuted = law and prediction.is_white and (is_rough_scene(sample) or overstates_flanks(law, sample))
+        traits = Traits(is_refuted=True) if is_refuted else Traits(law)
     if prediction.has_envelope:
         readings = prediction.readings()
         if values[0].size > WHOLE[sample.ndim] and values.ndim < 4:

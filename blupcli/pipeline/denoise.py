@@ -74,7 +74,7 @@ def denoise_signals(
         done.hints += relatives.hints(parts)
     may_be_tied = is_guarded and not signals[0].is_complex and column_order.may_apply(parts)
     flipping = rotations.take_signs_out(parts) if may_be_tied else []
-    sources = [part.source[0].copy() if overwrite else part.source[0] for part in parts] if may_be_tied else []
+    sources = [np.array(part.source[0], copy=overwrite or None) for part in parts if may_be_tied]
 
     # Take each piece through the steps and an estimator.
     known_noises = noise_samples.measure(parts, done.signals, blanks) if blanks else [[]] * len(parts)

@@ -155,11 +155,11 @@ def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
     if not (os.path.isfile(output) and os.path.isfile(output + REPORT_SUFFIX)):
         return None
     stored = read(output + REPORT_SUFFIX)
-    try:
+    with suppress(OSError, AttributeError, KeyError, TypeError):
         same = stored and stored["status"] == "ok" and identity(stored) == identity(fresh)
-        return stored if stored and same and stored["output"]["sha256"] == file_digest(output) else None
-    except (OSError, AttributeError, KeyError, TypeError):
-        return None
+        if stored and same and stored["output"]["sha256"] == file_digest(output):
+            return stored
+    return None
 
 
 def _json(value: Any) -> str:

@@ -44,7 +44,11 @@ def shrink_related(values: Array, noise: Noise, options: DenoiseOptions) -> Entr
 
 
 def shrink_components(members: Array, weights: Array, options: DenoiseOptions) -> tuple[Array, Entry]:
-    """Denoise related members, whose noise is white and of size 1, through the components that they share."""
+    """Denoise related members, whose noise is white and of size 1, through the components that they share.
+
+    The matrix of members is taken to be of low rank plus noise, whose singular values end at √rows + √columns
+    (Marchenko and Pastur, 1967).
+    """
     from blupcli.estimators.components import whole
 
     def denoise(component: Array) -> Array:

@@ -24,7 +24,10 @@ def suits(options: DenoiseOptions, shape: tuple[int, ...]) -> bool:
 
 
 def shrink(signals: Array, sigmas: Array, noise: Noise, options: DenoiseOptions) -> list[Choice]:
-    """Denoise the rows of `signals` in place. Each has `noise`, whose σ is 1, times its own of `sigmas`."""
+    """Denoise the rows of `signals` in place. Each has `noise`, whose σ is 1, times its own of `sigmas`.
+
+    It is `blupwave.shrink` for each row, and assumes the same: Gaussian noise that is independent within each band.
+    """
     standard = signals / sigmas[:, None]
     scorer = Scorer(signals.shape[1:], 1, noise, options, are_separate=True)
     searches: list[list[SearchEntry]] = []

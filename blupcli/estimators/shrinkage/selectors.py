@@ -22,7 +22,11 @@ def minimax(_sizes: Array, n: int) -> float:
 
 
 def fdr(sizes: Array, _n: int) -> float:
-    """Return the threshold of Abramovich and Benjamini (1996): just under the least size that the FDR test rejects."""
+    """Return the threshold of Abramovich and Benjamini (1996): just under the least size that the FDR test rejects.
+
+    The noise is taken to be Gaussian with σ = 1. With the two-sided p-values in rising order, the test rejects up to
+    the last k with pₖ ≤ qk/n.
+    """
     from scipy.special import erfc
 
     ordered = np.sort(sizes)[::-1]

@@ -29,7 +29,9 @@ def as_grey_or_rgb(picture: Picture) -> Picture:
     """Return the picture with white at the top of the range, and any alpha apart from the colour."""
     if not (picture.space or picture.premultiplied):
         return picture
-    dtype, count = picture.pixels.dtype, 4 if picture.space == "cmyk" else 3 if picture.is_rgb else 1
+    dtype, count = picture.pixels.dtype, 3 if picture.is_rgb else 1
+    if picture.space == "cmyk":
+        count = 4
     top = picture.top or (1 if dtype.kind == "f" else np.iinfo(dtype).max)
     colours, others = np.split(picture.pixels.astype(float), [count], axis=-1)
     if picture.premultiplied and picture.alpha is not None:

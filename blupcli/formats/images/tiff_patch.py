@@ -161,8 +161,10 @@ def _encode(page: Any, pixels: Array, byteorder: Any) -> tuple[list[bytes], dict
         pixels = pixels.view(f"u{pixels.itemsize}")  # This predictor takes differences of the bits.
     separate, depth, height, width, contiguous = page.shaped
     shape = [length for length in (separate, depth) if length > 1] + [height, width]
+    layout = "separate" if separate > 1 else None
     if contiguous > 1:
         shape.append(contiguous)
+        layout = "contig"
     scratch = io.BytesIO()
     tifffile.imwrite(
         scratch,
@@ -170,7 +172,7 @@ def _encode(page: Any, pixels: Array, byteorder: Any) -> tuple[list[bytes], dict
         byteorder=byteorder,
         bigtiff=True,
         photometric="minisblack",
-        planarconfig="separate" if separate > 1 else "contig" if contiguous > 1 else None,
+        planarconfig=layout,
         volumetric=depth > 1,
         tile=page.tile,
         rowsperstrip=page.rowsperstrip or None,

@@ -80,7 +80,8 @@ def _sample(data: bytes) -> bytes:
 
 def _readings(sample: bytes, delimiter: str, decimal: str | None) -> list[Reading]:
     readings = []
-    for mark in [decimal] if decimal else ".," if b"," in sample or delimiter == ";" else ".":
+    may_have_commas = b"," in sample or delimiter == ";"
+    for mark in decimal or (".," if may_have_commas else "."):
         parsed = parsing.parse(cells.split(sample, delimiter), mark)
         if survey := survey_rows(parsed):
             readings.append(Reading(delimiter, mark, parsed, survey.candidates))

@@ -23,11 +23,10 @@ def find(channels: Array, gaps: Array | None, width: float = 0.0, *, is_sparse: 
 
     `width` is that of `--smooth`, and `is_sparse` says that an image is one of a set in dim light.
     """
-    finder = (
-        partial(_in_signal, least=LONGEST_STAIR * width)
-        if channels.ndim == 2
-        else partial(_in_image, is_sparse=is_sparse)
-    )
+    if channels.ndim == 2:
+        finder = partial(_in_signal, least=LONGEST_STAIR * width)
+    else:
+        finder = partial(_in_image, is_sparse=is_sparse)
     if gaps is None:
         return list(threads.each(finder, channels)) if len(channels) > 1 else [finder(channels[0])]
     return [finder(np.where(missing, np.nan, values)) for values, missing in zip(channels, gaps, strict=True)]

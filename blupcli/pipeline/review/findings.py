@@ -9,7 +9,7 @@ from blupcli.pipeline.core.state import State
 from blupcli.pipeline.review import doubts
 from blupcli.report.entries import Entry, Finding
 
-MAX_SAMPLES = 1 << 12  # Samples.
+MAX_SAMPLES = 1 << 12
 FEWEST = 64  # Samples, under which chance decides too much.
 TOO_MUCH = 1.4  # What was removed, over the noise. An estimate's own error adds a little to it.
 NEXT_TO_NOTHING = 0.2  # What was removed, over the noise. That is 4% of its variance.

@@ -15,7 +15,11 @@ WINDOW = 3  # Samples whose mean direction guides the unwrapping.
 
 
 def unwrap(state: State) -> Iterator[Facts]:
-    """Add whole periods where the values go round the circle, and wrap the estimate into the input's interval."""
+    """Add whole periods where the values go round the circle, and wrap the estimate into the input's interval.
+
+    It assumes that the true angle moves by under half a period between neighbours (Itoh, 1982). The result is (estimate
+    − start) mod period + start.
+    """
     given = state.options.period
     period = float(given) if given else _detected_period(state)
     if period is None:

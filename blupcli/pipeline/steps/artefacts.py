@@ -32,7 +32,11 @@ FEWEST_SPIKES = {1: 1, 2: 4, 3: 4}  # For a hint, by number of axes.
 
 
 def remove_hum(state: State) -> Iterator[Facts]:
-    """Subtract the mains frequency and its harmonics from a signal."""
+    """Subtract the mains frequency and its harmonics from a signal.
+
+    The hum is taken to be Σ aₖ(t) cos(kφ(t) + θₖ(t)), with one wandering phase φ, and sizes and offsets that change
+    only over many cycles.
+    """
     asked, rate = state.options.hum, state.options.rate or state.piece.signal.rate
     if asked is None:
         _hint_at_hum(state, rate)
@@ -94,7 +98,11 @@ def _filled(state: State) -> Array:
 
 
 def remove_stripes(state: State) -> Iterator[Facts]:
-    """Subtract the offsets of each plane's columns, and then of its rows."""
+    """Subtract the offsets of each plane's columns, and then of its rows.
+
+    A pixel is taken to be scene + offset of its column + offset of its row + noise, where neighbouring offsets are
+    independent and the scene's steps have a median of 0.
+    """
     is_image = not state.is_signal and min(state.shape[-2:]) >= SHORTEST_STRIPED
     if not state.options.destripe:
         if state.plan.may_hint and is_image:
@@ -135,7 +143,11 @@ def _hint_at_stripes(state: State) -> None:
 
 
 def remove_spikes(state: State) -> Iterator[Facts]:
-    """Replace samples that stand alone by what their neighbours suggest."""
+    """Replace samples that stand alone by what their neighbours suggest.
+
+    It assumes that every real feature has shoulders, so that a sample several deviations above level neighbours is a
+    fault.
+    """
     if not state.options.despike:
         if state.plan.may_hint and min(state.shape) >= SHORTEST:
             hint_at_spikes(state)

@@ -16,7 +16,7 @@ INVISIBLE = 0.1  # Of the file's last digit: the root mean square of a change th
 DIM = 16  # Whole units above an image's least value. Under that, plain rounding can shift a total by 3%.
 COARSE_ROUNDING = 0.5  # Of what was removed. Rounding that puts more noise back than this is warned of.
 GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread most evenly between 0 and 1.
-MAX_SAMPLES = 1 << 12  # Samples.
+MAX_SAMPLES = 1 << 12
 
 
 def store(state: State) -> list[float]:

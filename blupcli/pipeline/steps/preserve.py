@@ -16,7 +16,11 @@ PEAK_WINDOW = 9  # Samples over which a peak's intensity is averaged.
 
 
 def keep_plateaus(state: State) -> Iterator[Facts]:
-    """Give dead stretches, masks and saturated runs their exact value back."""
+    """Give dead stretches, masks and saturated runs their exact value back.
+
+    If noise repeats a value with the chance p, n samples hold a run of length L with a chance of about n·pᴸ. A run that
+    is far less likely was no measurement, and has no noise.
+    """
     found = {channel: where for channel, where in enumerate(state.plateaus) if where is not None}
     count = sum(int(np.count_nonzero(where)) for where in found.values())
     if not count:
@@ -28,7 +32,10 @@ def keep_plateaus(state: State) -> Iterator[Facts]:
 
 
 def keep_exact_value(state: State) -> Iterator[Facts]:
-    """Take one exact value that cannot be chance as a gap, and give it back, however short its runs."""
+    """Take one exact value that cannot be chance as a gap, and give it back, however short its runs.
+
+    It assumes that noise would spread readings over the values beside it as often, as it does not for a rest or a hole.
+    """
     if not state.plan.is_guarded:
         return
     if state.width and state.is_signal:  # A shop's closed days are among what `--smooth` is to even out.
@@ -75,7 +82,10 @@ def _is_all_plateau(state: State, channel: int, where: Array) -> bool:
 
 
 def keep_range(state: State) -> Iterator[Facts]:
-    """Let no value leave its channel's range."""
+    """Let no value leave its channel's range.
+
+    It assumes that the truth lies between the least and the greatest reading. Then clipping can only lessen the error.
+    """
     if not state.plan.is_guarded:
         return
     ranges = []

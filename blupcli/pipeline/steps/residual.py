@@ -24,7 +24,11 @@ FULL_RETURN = 1.35  # Times the height from which an event is given back, it is 
 
 
 def set_tones_aside(state: State) -> Iterator[Facts]:
-    """Take a signal's steady tones past the estimator, which then does better on the rest."""
+    """Take a signal's steady tones past the estimator, which then does better on the rest.
+
+    The periodogram of Gaussian noise is exponential, so the highest of its n values stands about ln n times above the
+    floor (Fisher, 1929). A peak well above that is fitted as a sinusoid.
+    """
     if not (state.is_signal and _applies(state)) or state.shares_components or state.piece.signal.is_complex:
         return
     steady = tones.steady(state.values[0], _unwanted_frequencies(state)) if state.screening.may_have_tones else []
@@ -38,7 +42,11 @@ def set_tones_aside(state: State) -> Iterator[Facts]:
 
 
 def give_back_signal(state: State) -> Iterator[Facts]:
-    """Give a signal, or an image's luma, what was removed and cannot be noise: spectral lines and lone events."""
+    """Give a signal, or an image's luma, what was removed and cannot be noise: spectral lines and lone events.
+
+    What was removed is taken to be Gaussian with the measured σ, so the largest of n samples is about σ√(2 ln n)
+    (Donoho and Johnstone, 1994).
+    """
     noise = state.noises[0]
     if not _applies(state) or not noise.sigma:
         return

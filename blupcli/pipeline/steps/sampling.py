@@ -21,7 +21,10 @@ TURNING_SHARE = 0.25  # Of the updates. Noise turns round at two in three; a swe
 
 
 def fill_gaps(state: State) -> Iterator[Facts]:
-    """Fill missing samples in from their neighbours, and shorten a signal's long gaps. No filling is ever stored."""
+    """Fill missing samples in from their neighbours, and shorten a signal's long gaps. No filling is ever stored.
+
+    It assumes that whether a sample is missing does not depend on its value.
+    """
     whole, gaps = state.values, state.gaps
     if gaps is None:
         return
@@ -56,7 +59,10 @@ def fill_masks(state: State) -> Iterator[Facts]:
 
 
 def impute_noise(state: State) -> Iterator[Facts]:
-    """Make filled gaps a smooth estimate plus seeded noise. GCV and SURE count on every sample being noisy."""
+    """Make filled gaps a smooth estimate plus seeded noise. GCV and SURE count on every sample being noisy.
+
+    With y = f + noise at the known samples, a gap gets f̂ + a draw of that noise, as in Rubin's (1987) imputation.
+    """
     if state.gaps is None or state.shares_components:
         return
     if state.plan.refills_gaps and state.is_signal and not state.related:

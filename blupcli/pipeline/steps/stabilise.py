@@ -27,7 +27,12 @@ WEIGHT_OF_GAPS = 1e-6
 
 
 def stabilise_variance(state: State) -> Iterator[Facts]:
-    """Bend the intensities until noise that depends on them has a deviation of 1, as Anscombe's transform does."""
+    """Bend the intensities until noise that depends on them has a deviation of 1, as Anscombe's transform does.
+
+    For a deviation s(y) the transform is ∫ dy/s(y), which assumes that s changes little within the noise (Bartlett,
+    1947). For counts it is 2√(y + 3/8) (Anscombe, 1948). The way back is unbiased, so that totals hold (Mäkitalo and
+    Foi, 2011).
+    """
     laws = {channel: noise.law for channel, noise in enumerate(state.noises) if noise.law}
     if not laws:
         return
@@ -92,7 +97,10 @@ def _unbiased_inverse(estimate: Array, given: Array, law: CurvedLaw, gaps: Array
 
 
 def trim_dark_tail(state: State) -> Iterator[Facts]:
-    """Raise the darkest outliers of stabilised speckle, which the estimators would keep as black dots."""
+    """Raise the darkest outliers of stabilised speckle, which the estimators would keep as black dots.
+
+    The logarithm of speckle has a long tail on its dark side. Each value becomes max(y, local mean − 1.3σ).
+    """
     law = state.noises[0].law
     if not isinstance(law, CurvedLaw) or law.model != "speckle":
         return
@@ -108,7 +116,11 @@ def trim_dark_tail(state: State) -> Iterator[Facts]:
 
 
 def level_profile(state: State) -> Iterator[Facts]:
-    """Divide noise that depends on the position by its profile."""
+    """Divide noise that depends on the position by its profile.
+
+    The noise is taken to be e(x) times noise of one size. The estimator gets level + (y − level)/e, and what it removes
+    is multiplied by e again.
+    """
     profile = state.noises[0].envelope
     if profile is None:
         return

@@ -29,7 +29,7 @@ _PENDING = np.dtype(
         *((name, bool) for name in ("stays", "has_wrapped")),
     ]
 )
-_UNJUDGED = np.dtype([("given", float), ("leave_alone", bool)])  # A sample that waits for the despiker.
+_WAITING = np.dtype([("given", float), ("leave_alone", bool)])  # A sample that waits for the despiker.
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Track:
         self.despiker = Despiker(options.lag or 0) if options.despike else None
         lag = (options.lag or 0) - (self.despiker.ahead if self.despiker else 0)
         self.smoother = Smoother(lag, options.sigma, options.strength or 1)
-        self.unjudged = np.empty(0, _UNJUDGED)
+        self.unchecked = np.empty(0, _WAITING)
         self.pending = np.empty(0, _PENDING)
         # Of the samples so far:
         self.count = self.missing = self.repeats = self.wraps = 0
@@ -68,13 +68,13 @@ class Track:
     @property
     def waiting(self) -> int:
         """The number of samples whose results have not come yet."""
-        return len(self.unjudged) + len(self.pending)
+        return len(self.unchecked) + len(self.pending)
 
     def feed(self, values: Array, *, leave_alone: bool = False) -> Finished:
         """Take more samples, with NaN for gaps. With `leave_alone` they come back as they are, and serve as history."""
-        new = np.empty(len(values), _UNJUDGED)
+        new = np.empty(len(values), _WAITING)
         new["given"], new["leave_alone"] = values, leave_alone
-        self.unjudged = np.append(self.unjudged, new)
+        self.unchecked = np.append(self.unchecked, new)
         return self._finished(*self._smooth(self.despiker.feed(values) if self.despiker else values))
 
     def finish(self) -> Finished:
@@ -84,7 +84,7 @@ class Track:
 
     def _smooth(self, despiked: Array) -> tuple[Array, Array]:
         """Hand the next samples to the smoother. Returns the estimates that are now ready, and their deviations."""
-        judged, self.unjudged = np.split(self.unjudged, [len(despiked)])
+        judged, self.unchecked = np.split(self.unchecked, [len(despiked)])
         known = np.isfinite(despiked)
         new = np.zeros(len(despiked), _PENDING)
         new["low"] = new["high"] = despiked
