@@ -1,6 +1,7 @@
 """Read every cell as a number, and say what the others are."""
 
 import re
+import unicodedata
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ MINUS_SIGN = "\N{MINUS SIGN}".encode()
 _MARKER = (
     rb"(?i)^([+-]?(nan|inf|infinity|1[.,]#[a-z]+0*)|null|none|nil|n/?a|n\.a\.|nat|<na>|\\N|#[a-z/0]+[!?]?|-+|\?|\.)$"
 )
+_WIDE_DIGITS = rb"(\xef\xbc[\x90-\x99])+"  # As East Asian keyboards type them, in UTF-8.
+_FULL_WIDTH = rb"^(-|\xef\xbc\x8d)?%s((\.|\xef\xbc\x8e)%s)?$" % (_WIDE_DIGITS, _WIDE_DIGITS)
 _MONTH = rb"(jan|feb|m(a|..)r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
 _STAMP = (
     rb"(?i)^\[?([a-z]{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d+:\d\d"
@@ -82,6 +85,7 @@ def read_cells(texts: strings.Strings, decimal: str) -> tuple[Array, Array]:
     for kind, source, pattern, tidy in (
         (NUMBER, numerals, rb"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$", None),
         (NUMBER, numerals, rb"^(([-+]|%s)?%s|\(%s\)|%s-)$" % (MINUS_SIGN, grouped, grouped, grouped), _plain_numerals),
+        (NUMBER, numerals, _FULL_WIDTH, _narrow_numerals),
         (STAMP, texts, _STAMP, None),
         (MISSING, texts, _MARKER, None),
     ):
@@ -99,6 +103,10 @@ def _plain_numerals(texts: strings.Strings) -> strings.Strings:
     """Drop thousands marks, and give a leading ASCII minus to every way to write a negative."""
     texts = strings.replace(texts, rb"^(?:%s(.*)|\((.*)\)|(.*)-)$" % MINUS_SIGN, rb"-\1\2\3")
     return strings.replace(strings.replace(texts, b",|" + _SPACES, b""), b"[dD]", b"e")
+
+
+def _narrow_numerals(texts: strings.Strings) -> strings.Strings:
+    return strings.from_list([unicodedata.normalize("NFKC", text.decode()).encode() for text in texts.to_pylist()])
 
 
 def _units_of(cells: Cells) -> Units:
