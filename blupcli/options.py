@@ -50,6 +50,11 @@ class Basis:
         if self.wavelet is not None and not is_orthogonal(self.wavelet):
             raise UsageError(f"--wavelet {self.wavelet} is not an orthogonal wavelet; try haar, db4, sym8 or coif3")
 
+    @property
+    def goes_deep(self) -> bool:
+        """Whether the default basis has more scales than the papers'."""
+        return False
+
     def _given(self, name: str) -> bool:
         return getattr(self, name) is not None and getattr(self, name) is not False
 
@@ -164,6 +169,21 @@ class DenoiseOptions(Basis):
     def is_guarded(self) -> bool:
         """Whether what was true of the input is to stay true. `--noise white` is the papers' estimator alone."""
         return self.noise != "white"
+
+    @property
+    def goes_deep(self) -> bool:
+        """One threshold for all levels would bias the added ones, so it takes `--ld`."""
+        return self.ld and self.needs_support
+
+    @property
+    def may_pick_haar(self) -> bool:
+        """Whether GCV may take Haar's wavelet for a signal. Without shifts its corners would show."""
+        return self.needs_support and self.rule == "block" and (self.shifts or 1) > 1 and self.wavelet is None
+
+    @property
+    def needs_support(self) -> bool:
+        """Whether only the detail that the input supports is kept. Signals that go together support each other."""
+        return self.is_guarded and self.threshold is None and not (self.smooth or self.joint)
 
     @property
     def takes_noise_as_white(self) -> bool:

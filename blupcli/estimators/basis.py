@@ -9,6 +9,8 @@ from blupcli.wavelets.transform import octaves
 SHORTEST = 8  # Fewer samples along an axis cannot tell noise from signal.
 SIGNAL_LEVEL = 5  # The primary level j of the papers' experiments.
 IMAGE_DEPTH = 4
+# Where only supported detail is kept, more scales do no harm. They take slow wiggles and colour blotches out.
+DEEP_SIGNAL_LEVEL, DEEP_IMAGE_DEPTH = 4, 6
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,9 @@ def default_transform(shape: tuple[int, ...], basis: Basis) -> Transform:
     if basis.primary_level is not None:
         depth = levels - basis.primary_level
     elif len(shape) == 1:
-        depth = max(levels - SIGNAL_LEVEL, min(3, levels - 1))
+        depth = max(levels - (DEEP_SIGNAL_LEVEL if basis.goes_deep else SIGNAL_LEVEL), min(3, levels - 1))
+    elif basis.goes_deep:
+        depth = max(min(DEEP_IMAGE_DEPTH, levels - 3), min(IMAGE_DEPTH, levels - 1))
     else:
         depth = min(IMAGE_DEPTH, levels - 1)
     return Transform(basis.wavelet or DEFAULT_WAVELET, basis.boundary or "symmetric", max(int(depth), 1))

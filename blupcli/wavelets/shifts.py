@@ -21,6 +21,12 @@ def offsets(count: int, ndim: int) -> list[tuple[int, ...]]:
     ]
 
 
+def spread_out(count: int, depth: int) -> list[tuple[int, ...]]:
+    """List shifts of a signal that cover the phases of its coarsest scale too, and of the finest as 0, 1, 2… do."""
+    stride = count * max(2**depth // count**2, 1) + 1
+    return [(k * stride % 2**depth,) for k in range(count)]
+
+
 def mean_over(
     values: Array, shifts: list[tuple[int, ...]], apply: Callable[[Array], Array], *, wraps: bool = False
 ) -> Array:

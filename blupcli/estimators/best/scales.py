@@ -79,8 +79,12 @@ def _sharpness(white: Array, limits: tuple[float, float]) -> float:
     """
     if min(white.shape[1:]) < SMALLEST_HALVED:
         return 1.0
+    return max(_sharpness_of_channel(channel, limits) for channel in white)  # An edge may be one of colour alone.
+
+
+def _sharpness_of_channel(white: Array, limits: tuple[float, float]) -> float:
     excess = []
-    for _, bands in descend(white[0], "sym4", "symmetric", 2, 2):
+    for _, bands in descend(white, "sym4", "symmetric", 2, 2):
         energies = moving_mean(np.mean([np.square(band.core) for band in bands], axis=0), 5, (0, 1))
         excess.append(float(np.mean((energies - 1.3).clip(0, 8))))
     # An excess that both have alike is noise that was underestimated, up to a point.

@@ -14,6 +14,7 @@ from blupcli.data import Curve
 from blupcli.estimators.basis import Transform, default_transform
 from blupcli.estimators.shrinkage import rules, search, selection, selectors
 from blupcli.estimators.shrinkage.scoring import Scorer
+from blupcli.estimators.support.images import Support
 from blupcli.noise.description import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.parallel import threads
@@ -43,7 +44,9 @@ class Choice:
     recipe: Recipe | None = None
 
 
-def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe | None = None) -> Choice:
+def shrink(
+    values: Array, noise: Noise, options: DenoiseOptions, given: Recipe | None = None, support: Noise | None = None
+) -> Choice:
     """Denoise by BLUPWAVE: equation 6 of Lu, Huang and Lin (2002), or their equation 14 with `--ld`.
 
     The noise is taken to be Gaussian, and independent and of one size within each band. Unlike in the paper, any
@@ -59,6 +62,8 @@ def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe |
         The rule, the basis, and how thresholds are chosen.
     given
         A basis and thresholds to use, in place of choosing any.
+    support
+        If given, an image keeps only the coefficients whose surroundings stand out of this noise.
 
     Returns
     -------
@@ -72,13 +77,18 @@ def shrink(values: Array, noise: Noise, options: DenoiseOptions, given: Recipe |
         transform = given.transform
     elif options.jv:
         transform, searched = search.best_transform(values, scorer)
+    elif len(shape) == 1 and options.may_pick_haar and noise.sigma:
+        transform = search.haar_or_default(values, scorer)
     else:
         transform = default_transform(shape, options)
     pyramid = details_of(values, transform)
     thresholds = _thresholds(pyramid.bands, scorer, given)
     recipe = Recipe(transform, thresholds.common, thresholds.bands)
-    kept = _replace_by_removed_part(pyramid, recipe.bands, rule)
-    if any(recipe.bands) and (options.shifts or 1) == 1:
+    if support:
+        kept = _replace_by_unsupported_part(pyramid, recipe.bands, rule, Support(support, transform.wavelet))
+    else:
+        kept = _replace_by_removed_part(pyramid, recipe.bands, rule)
+    if (support or any(recipe.bands)) and (options.shifts or 1) == 1:
         pyramid.subtract_from(values)
     elif any(recipe.bands):
         values -= _with_shifts(pyramid.reconstruct(), values, recipe, options)
@@ -154,6 +164,8 @@ def _with_shifts(removed: Array, values: Array, recipe: Recipe, options: Denoise
         return pyramid.reconstruct()
 
     others = shifts.offsets(count, values.ndim - 1)[1:]
+    if values.ndim == 2 and options.is_guarded:
+        others = shifts.spread_out(count, recipe.transform.depth)[1:]
     mean = shifts.mean_over(values, others, removed_from, wraps=recipe.transform.boundary == "periodic")
     return np.asarray(mean + (removed - mean) / count)
 
@@ -169,21 +181,40 @@ def _replace_by_removed_part(pyramid: Pyramid, thresholds: list[float], rule: st
     ]
 
 
-def _removed_part_of_band(coefficients: Array, threshold: float, rule: str) -> float:
-    """Leave in one band what the rule removes, and return the share of its coefficients that survive."""
-    if not threshold:
+def _replace_by_unsupported_part(pyramid: Pyramid, thresholds: list[float], rule: str, support: Support) -> list[float]:
+    """Do the same, and also remove the survivors that lack support. In the estimator's own basis that is quick."""
+    kept = [0.0] * len(thresholds)
+    for step in range(len(pyramid.shapes), 0, -1):
+        scale = {index: band for index, band in enumerate(pyramid.bands) if band.step == step}
+        share = support.share(list(scale.values()))
+        survivors = [replace(band, values=band.values.copy()) for band in scale.values() if step > 1]
+        for index, band in scale.items():
+            kept[index] = _removed_part_of_band(band.values, thresholds[index], rule, share)
+        if survivors:
+            for own, band in zip(survivors, scale.values(), strict=True):
+                own.values[...] -= band.values
+            support.remember(survivors)
+    return kept
+
+
+def _removed_part_of_band(coefficients: Array, threshold: float, rule: str, supported: Array | None = None) -> float:
+    """Leave in one band what the rule removes, and return the share of its coefficients that pass the threshold.
+
+    Of those, only the `supported` share at each place is kept.
+    """
+    if not threshold and supported is None:
         coefficients[...] = 0
         return 1.0
     limits = np.finfo(coefficients.dtype)
     delta = min(max(threshold, float(limits.tiny)), float(limits.max))
-    if rule == "block":  # Neighbours need the whole band, and squares need safe units.
-        sizes = rules.sizes(coefficients / delta, rule)
-        coefficients *= rules.blup_removed_fraction(sizes, 1.0)
-        return int(np.count_nonzero(sizes > 1)) / sizes.size
+    around = None
+    if rule == "block" and threshold:  # Neighbours need the whole band, and squares need safe units.
+        around, delta = rules.sizes(coefficients / delta, rule), 1.0
 
-    def keep_in_rows(rows: slice) -> int:
-        sizes = rules.sizes(coefficients[:, rows], rule)
-        coefficients[:, rows] *= rules.REMOVED_FRACTION[rule](sizes, delta)
+    def remove_in_rows(rows: slice) -> int:
+        sizes = rules.sizes(coefficients[:, rows], "blup") if around is None else around[rows]
+        fraction = rules.REMOVED_FRACTION[rule](sizes, delta)
+        coefficients[:, rows] *= fraction if supported is None else 1 - supported[rows] * (1 - fraction)
         return int(np.count_nonzero(sizes > delta))
 
-    return sum(threads.over_rows(keep_in_rows, coefficients.shape[1], coefficients[0].size)) / coefficients[0].size
+    return sum(threads.over_rows(remove_in_rows, coefficients.shape[1], coefficients[0].size)) / coefficients[0].size

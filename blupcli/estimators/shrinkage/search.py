@@ -1,6 +1,7 @@
 """`--jv`: find the primary level j and the vanishing moments v with the least level-independent GCV score."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from blupcli.wavelets.transform import decompose, octaves
 SYMMLETS = range(4, 11)  # Their vanishing moments, as in Lu, Huang and Lin (2002).
 MOST_SAMPLES = 1 << 20  # A larger array is searched on tiles...
 TILES = {1: (1 << 16, 8), 2: (160, 3), 3: (64, 2)}  # ... of this side, and so many along each axis.
+HAAR_MARGIN = 10.0  # In noise variances over the whole signal. By chance Haar wins by less, and leaves corners.
 CORRELATED_DEPTH = 3  # Correlated noise is mostly at coarser scales, which a shallow transform would keep whole.
 
 
@@ -33,27 +35,41 @@ def best_transform(values: Array, scorer: Scorer) -> tuple[Transform, list[Searc
     return min(found, key=lambda transform: float(found[transform])), entries
 
 
+def haar_or_default(values: Array, scorer: Scorer) -> Transform:
+    """Choose Haar's wavelet for a signal if its GCV score is clearly the lower one, as it is for flat steps."""
+    default = default_transform(scorer.shape, scorer.options)
+    if math.prod(scorer.shape) > MOST_SAMPLES >> 4:
+        values = sample_tiles(values, 1, MOST_SAMPLES >> 6, 4)
+    haar, depth = replace(default, wavelet="haar"), min(default.depth, octaves(values.shape[-1:]) - 1)
+    own, haars = (_score_depths(values, scorer, one, range(depth, depth + 1)) for one in (default, haar))
+    margin = HAAR_MARGIN / scorer.shape[0]
+    return haar if min(haars.values()) < min(own.values()) - margin else default
+
+
 def scores(values: Array, scorer: Scorer) -> dict[Transform, Array]:
     """Score every transform that the options leave open, in noise variances.
 
     One transform for each v serves every j: a deeper one only adds bands.
     """
     options, ndim = scorer.options, len(scorer.shape)
-    boundary = default_transform(scorer.shape, options).boundary
+    default = default_transform(scorer.shape, options)
     depths = _depths(scorer, octaves(values.shape[-ndim:]))
-
-    def score_depths(wavelet: str) -> dict[Transform, Array]:
-        bands = decompose(values, wavelet, boundary, depths[-1], ndim).bands
-        total, found = np.zeros(()), {}
-        for depth in range(1, depths[-1] + 1):
-            total = total + scorer.scale_terms([band for band in bands if band.step == depth])
-            if depth in depths:
-                curve = gcv.scores(total, scorer.coarse_weight(depth))
-                found[Transform(wavelet, boundary, depth)] = gcv.at(curve, scorer.pick(total, depth))
-        return found
-
     wavelets = [options.wavelet] if options.wavelet else [f"sym{v}" for v in SYMMLETS]
-    return {transform: score for found in scorer.map(score_depths, wavelets) for transform, score in found.items()}
+    by_wavelet = scorer.map(
+        lambda name: _score_depths(values, scorer, replace(default, wavelet=name), depths), wavelets
+    )
+    return {transform: score for found in by_wavelet for transform, score in found.items()}
+
+
+def _score_depths(values: Array, scorer: Scorer, basis: Transform, depths: range) -> dict[Transform, Array]:
+    bands = decompose(values, basis.wavelet, basis.boundary, depths[-1], len(scorer.shape)).bands
+    total, found = np.zeros(()), {}
+    for depth in range(1, depths[-1] + 1):
+        total = total + scorer.scale_terms([band for band in bands if band.step == depth])
+        if depth in depths:
+            curve = gcv.scores(total, scorer.coarse_weight(depth))
+            found[replace(basis, depth=depth)] = gcv.at(curve, scorer.pick(total, depth))
+    return found
 
 
 def describe(transform: Transform, shape: tuple[int, ...], score: float | None) -> SearchEntry:

@@ -1,6 +1,7 @@
-"""JPEG. The source's quantisation tables, subsampling and metadata segments are kept."""
+"""JPEG. The source's subsampling and metadata segments are kept, and its quantisation tables are made finer."""
 
 import io
+import math
 import struct
 import zlib
 from contextlib import suppress
@@ -16,6 +17,7 @@ from blupcli.formats.images.picture import Metadata, Picture
 from blupcli.formats.limits import check_size
 from blupcli.options import ReadOptions
 
+FINER = 3  # Times. The source's own steps would round most of the change away again.
 NEW_QUALITY, DEEP_QUALITY = 95, 100
 _FRAMES, _LOSSLESS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}, (0xC3, 0xC7, 0xCB, 0xCF)
 _END_OF_IMAGE = b"\xff\xd9"
@@ -33,7 +35,9 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
     picture = Picture(pixels, space="cmyk") if image.mode == "CMYK" else Picture.of_channels(pixels)
     original = zlib.crc32(pixels.data)
     settings: dict[str, Any] = {
-        "qtables": getattr(image, "quantization", None),
+        "qtables": [
+            [math.ceil(step / FINER) for step in table] for table in getattr(image, "quantization", {}).values()
+        ],
         "subsampling": JpegImagePlugin.get_sampling(image),
         "progressive": bool(image.info.get("progressive")),
     }

@@ -18,6 +18,7 @@ from blupcli.pipeline.core.state import State
 FLAT_STRETCHES = "flat stretches have no noise and mislead GCV, so the threshold is bounded"
 MISLEADING_SHARE = 0.02  # Of samples without noise.
 FEWEST_FOR_BOUNDS = 32  # Samples.
+MOST_CLIPPED = 0.7  # Of an image. With more, it is a drawing, or lacks a colour.
 MISFIT = 3  # The factor between a saved noise and a file's own, from which a warning is due.
 
 
@@ -77,6 +78,9 @@ def _measured(state: State, model: str) -> list[Noise]:
         return [Noise(float(options.sigma))] * count
     if state.gaps is not None and np.count_nonzero(~state.gaps.any(axis=0)) < SHORTEST:
         return [Noise(0.0)] * count
+    if model != "white" and (clipped := _clipped_in_some_colours(state)) is not None:
+        found = measure(state.values, clipped, model)
+        return [replace(noise, least=max(noise.least, 1.5), is_uneven=True, note=FLAT_STRETCHES) for noise in found]
     models = state.piece.models
     if models is None or state.gaps is not None or model == "white":
         return measure(state.values, state.gaps, model)
@@ -87,6 +91,18 @@ def _measured(state: State, model: str) -> list[Noise]:
     if state.piece.leads:
         models.add(marks, noises)
     return noises
+
+
+def _clipped_in_some_colours(state: State) -> Array | None:
+    """Return the gaps, and where only some colours are saturated, if that is much. Chroma has less noise there."""
+    flat = [plateau for plateau in state.plateaus if plateau is not None]
+    if not (state.piece.is_colour and flat):
+        return None
+    is_clipped = np.logical_or.reduce(flat)
+    is_partly = is_clipped if len(flat) < len(state.values) else is_clipped & ~np.logical_and.reduce(flat)
+    if not is_partly.mean() > MISLEADING_SHARE or is_clipped.mean() > MOST_CLIPPED:
+        return None
+    return np.broadcast_to(is_clipped, state.values.shape) if state.gaps is None else state.gaps | is_clipped
 
 
 def measure_related(states: list[State]) -> None:

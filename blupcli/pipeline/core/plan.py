@@ -46,6 +46,7 @@ class Plan:
     takes_holds: bool
     levels_ends: bool
     guards_residual: bool
+    needs_support: bool  # Whether the estimate keeps only the detail that the input supports.
     refines_sigma: bool  # GCV needs σ only to end its search, and `--best` leans on it throughout.
     cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
     strength: float | None
@@ -82,6 +83,7 @@ class Plan:
             takes_holds=checks_noise,
             levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),
             guards_residual=checks_noise,
+            needs_support=is_guarded and options.needs_support,
             refines_sigma=options.best,
             cuts_at_edge=options.best and options.joint and not options.smooth,
             strength=options.strength,
@@ -120,6 +122,7 @@ class Plan:
             takes_holds=first.has_step("holds"),
             levels_ends=self.is_guarded and suits_trend,
             guards_residual=first.has_step("residual"),
+            needs_support=first.has_step("residual") or first.has_step("support"),
             strength=first.strength,
         )
 

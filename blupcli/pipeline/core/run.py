@@ -16,7 +16,7 @@ from blupcli.noise.description import Noise
 from blupcli.pipeline.core import measuring, smoothed
 from blupcli.pipeline.core.state import MANY, State
 from blupcli.pipeline.review import findings, reference
-from blupcli.pipeline.steps import casting, residual, sequence
+from blupcli.pipeline.steps import casting, residual, sequence, support
 from blupcli.report.entries import Entry, Errors, Finding, new_entry
 
 FEW = 4  # Among many, a smaller set with noise of its own kind is shrunk one by one.
@@ -143,7 +143,8 @@ def _shrink(values: Array, states: list[State]) -> list[Choice]:
         return [Choice(entry)] * count
     if is_complex:
         return [blupwave.shrink(values, noises[0], options, recipes[0])] * count
-    return [blupwave.shrink(values[k : k + 1], noises[k], options, recipes[k]) for k in range(count)]
+    supports = [noise for state in states for noise in support.for_estimator(state)]
+    return [blupwave.shrink(values[k : k + 1], noises[k], options, recipes[k], supports[k]) for k in range(count)]
 
 
 def _briefly(choice: Choice) -> Choice:
@@ -174,7 +175,9 @@ def _estimate_in_bulk(outcomes: dict[State, Outcome]) -> list[State]:
         values = np.concatenate([state.values for state in states])
         sigmas = np.array([state.noises[0].sigma for state in states])
         removed = values.copy()
-        choices = many.shrink(values, sigmas, states[0].noises[0].scaled(1 / sigmas[0]), states[0].options)
+        unit_noise = states[0].noises[0].scaled(1 / sigmas[0])
+        choices = many.shrink(values, sigmas, unit_noise, states[0].options)
+        support.drop_from_many(states, removed, values, unit_noise)
         removed -= values
         residual.screen_removed(states, removed)
         for state, estimate, choice in zip(states, values, choices, strict=True):

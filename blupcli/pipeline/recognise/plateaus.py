@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from blupcli.arrays import Array, centre, median, thinned
+from blupcli.arrays import Array, block_means, centre, median, thinned
 from blupcli.parallel import threads
 
 RUNS = (3, 40)  # The shortest plateau of a signal, from values that never repeat to sparse counts.
@@ -15,6 +15,7 @@ LONGEST_STAIR = 4  # In widths of `--smooth`, which takes a shorter run for roun
 FLICKERS = 0.3  # The share of equal neighbours from which runs within the range are a coarse converter's.
 SMALL, LARGE = 4, 16  # The sides of an image's plateaus: at the ends of its range, and anywhere.
 MAX_LENGTH = 64  # Images, and pixels a side.
+FEW_PHOTONS, NEARLY_EMPTY_SHARE = 3, 0.1  # With so many such blocks for each empty one, those are chance too.
 SPARSE = 0.05  # The share of equal neighbours from which small plateaus come by chance.
 
 
@@ -67,7 +68,8 @@ def _in_image(values: Array, is_sparse: bool) -> Array | None:
         return None
     corners = values[..., ::SMALL, ::SMALL][..., : flat.shape[-2], : flat.shape[-1]]
     levels = np.where(flat, corners, np.nan)
-    seeds = _enlarged(_flat_blocks(levels, LARGE // SMALL), LARGE // SMALL, flat.shape)
+    side = _improbable_side(values, flat)
+    seeds = _enlarged(_flat_blocks(levels, side // SMALL), side // SMALL, flat.shape)
     limits = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None), 0
     at_limit = np.isin(levels, limits)
     if at_limit.any() and not (is_sparse or _is_sparse(values, ~flat)):
@@ -80,6 +82,22 @@ def _in_image(values: Array, is_sparse: bool) -> Array | None:
     are_seeds_small = np.array_equal(seeds, flat) or at_limit.any()
     _grow(plateaus[near], values[near], SMALL if are_seeds_small else LARGE)
     return plateaus
+
+
+def _improbable_side(values: Array, flat: Array) -> int:
+    """Return the side from which an empty block is a mask. It is not while like blocks hold a few photons."""
+    side = LARGE
+    if not _is_sparse(values, ~flat):
+        return side
+    is_lit = values > np.fmin.reduce(values, axis=None)
+    while 2 * side <= min(values.shape[-2:]):
+        counts = np.rint(block_means(is_lit, (side, side)) * side**2)
+        if np.count_nonzero((counts > 0) & (counts <= FEW_PHOTONS)) <= NEARLY_EMPTY_SHARE * np.count_nonzero(
+            counts == 0
+        ):
+            break
+        side *= 2
+    return side
 
 
 def are_sparse(images: list[Array]) -> bool:

@@ -1,11 +1,12 @@
 """Put an estimate into a piece's target, in the file's own units and type."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from blupcli import data
-from blupcli.arrays import Array, cast, median, norm, thinned
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, cast, median, norm, thinned
 from blupcli.errors import InputError
 from blupcli.parallel import threads
 from blupcli.pipeline.core.state import State
@@ -15,7 +16,8 @@ ON_STEP = 1e-4  # Of a step, for the rounding of decimal numbers.
 INVISIBLE = 0.1  # Of the file's last digit: the root mean square of a change that is not worth writing.
 DIM = 16  # Whole units above an image's least value. Under that, plain rounding can shift a total by 3%.
 COARSE_ROUNDING = 0.5  # Of what was removed. Rounding that puts more noise back than this is warned of.
-GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread most evenly between 0 and 1.
+DITHER_SIDE = 16  # Pixels. A mean is then kept to 1/256 of a unit.
+DITHERED_FROM = 1.5  # Whole units that were removed. A dither doubles the error of rounding, which then hardly counts.
 MAX_SAMPLES = 1 << 12
 
 
@@ -26,16 +28,26 @@ def store(state: State) -> list[float]:
     return [_store_channel(state, channel) for channel in range(len(state.values))]
 
 
-def rounded_with_carry(values: Array, first_row: int = 0) -> Array:
-    """Round along the last axis so that every stretch keeps its total to within one. Whole numbers stay as they are.
-
-    Each row of an image starts with another remainder, or the carries would line up in columns.
-    """
+def rounded_with_carry(values: Array) -> Array:
+    """Round a signal so that every stretch keeps its total to within one. Whole numbers stay as they are."""
     floors = np.floor(values)
-    lines = (values - floors).reshape(-1, values.shape[-1])
-    remainders = (0.5 + GOLDEN * (first_row + np.arange(len(lines)))) % 1
-    carried = np.floor(lines.cumsum(axis=1, dtype=float) + remainders[:, None])
-    return np.asarray(floors + np.diff(carried, prepend=0).reshape(values.shape).astype(values.dtype))
+    return np.asarray(floors + np.diff(np.floor((values - floors).cumsum(dtype=float) + 0.5), prepend=0))
+
+
+def dithered(values: Array, first_row: int = 0) -> Array:
+    """Round an image by an ordered dither (Bayer, 1973), which keeps local totals and draws no bands."""
+    rows, columns = values.shape[-2:]
+    offsets = _bayer(columns, values.dtype.char)[(first_row + np.arange(rows)) % DITHER_SIDE]
+    return np.asarray(np.floor(values + offsets))
+
+
+@lru_cache(4)
+def _bayer(columns: int, dtype: str) -> Array:
+    """Return offsets between 0 and 1 that are spread evenly over every block, repeated to this width."""
+    ranks = np.zeros((1, 1))
+    while len(ranks) < DITHER_SIDE:
+        ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])
+    return np.asarray((ranks[:, np.arange(columns) % DITHER_SIDE] + 0.5) / ranks.size, dtype, order="C")
 
 
 def _store_channel(state: State, channel: int) -> float:
@@ -51,10 +63,11 @@ def _store_channel(state: State, channel: int) -> float:
         estimate = (estimate - intercept) / slope
     is_whole = signal.is_whole or target.dtype.kind != "f"
     is_faint = is_whole and is_dim(known)
-    carries = is_whole and (state.is_signal or is_faint)
-    if carries or state.is_signal:
+    carries = is_whole and state.is_signal
+    dithers = is_whole and not state.is_signal and (is_faint or _typical_change(estimate, source) > DITHERED_FROM)
+    if is_faint or state.is_signal:
         change = estimate - source if gaps is None else estimate[~gaps] - known
-        digit = 1 if carries else max(signal.last_digit, _converter_step(known))
+        digit = 1 if is_whole else max(signal.last_digit, _converter_step(known))
         if target.dtype == source.dtype and _is_invisible(change, digit):
             return 0.0
     period = state.log.steps.get("angles", {}).get("period", 0) / abs(slope)
@@ -65,7 +78,9 @@ def _store_channel(state: State, channel: int) -> float:
         if own_gaps is not None and is_whole:
             own = np.where(own_gaps, 0, own)
         if carries:
-            stored = cast(rounded_with_carry(own, rows.start), target.dtype)
+            stored = cast(rounded_with_carry(own), target.dtype)
+        elif dithers:
+            stored = cast(dithered(own, rows.start if own.ndim == 2 else 0), target.dtype)
         else:
             stored = cast(np.rint(own) if signal.is_whole else own, target.dtype)
         rounding = norm(stored - own) if is_faint else 0.0
@@ -86,6 +101,12 @@ def _store_channel(state: State, channel: int) -> float:
         remedy = "without the declared type it gains decimals" if signal.is_whole else "add --dtype float32"
         state.log.warnings.append(f"whole numbers are too coarse for so faint a result, and keep much noise; {remedy}")
     return abs(slope) * math.hypot(*changes) / math.sqrt(known.size)
+
+
+def _typical_change(estimate: Array, source: Array) -> float:
+    """Return the deviation of the change in some rows, by its median, which gaps hardly move."""
+    rows = slice(None, None, max(estimate.size // MAX_SAMPLES // 16, 1))
+    return median(abs(estimate[..., rows, :] - source[..., rows, :])) / MEDIAN_OF_NORMAL
 
 
 def _converter_step(values: Array) -> float:

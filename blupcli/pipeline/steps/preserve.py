@@ -4,15 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blupcli.arrays import Array, moving_mean, quantile, thinned
+from blupcli.arrays import Array
 from blupcli.filling import interpolate
 from blupcli.pipeline.core.state import State
 from blupcli.pipeline.recognise import exact_values
 from blupcli.report.entries import Facts
-
-ORDINARY_SHARE = 0.9  # Of the samples. Where the noise is greater than at any of these, less of it is removed.
-LEAST_REMOVED = 0.5  # To remove half of what the thresholds would does no harm, even where they are twice too high.
-PEAK_WINDOW = 9  # Samples over which a peak's intensity is averaged.
 
 
 def keep_plateaus(state: State) -> Iterator[Facts]:
@@ -96,20 +92,3 @@ def keep_range(state: State) -> Iterator[Facts]:
     yield {"ranges": ranges}
     for channel, (low, high) in enumerate(ranges):
         state.values[channel].clip(low, high, out=state.values[channel])
-
-
-def spare_peaks(state: State) -> Iterator[Facts]:
-    """Remove less at a signal's brightest peaks, where its noise grows with the intensity.
-
-    Those few samples hold most of the error. The thresholds were chosen for the rest of the signal, where
-    coefficients are sparse, and are too high at a narrow peak, where none is small.
-    """
-    law = state.noises[0].law
-    if law is None or not state.is_signal or state.options.best or not state.plan.is_guarded:
-        return
-    ordinary = quantile(law.deviation(thinned(state.values[0], 4096)), ORDINARY_SHARE)
-    given = state.values.copy()
-    yield {"deviation": ordinary}
-    local = law.deviation(moving_mean(state.values, PEAK_WINDOW, (1,)))
-    share = (ordinary / local).clip(LEAST_REMOVED, 1)
-    state.values = given + share * (state.values - given)

@@ -16,7 +16,18 @@ from blupcli.options import DenoiseOptions
 from blupcli.pipeline.core.pieces import Piece
 from blupcli.pipeline.core.plan import Plan
 from blupcli.pipeline.core.state import State
-from blupcli.pipeline.steps import angles, artefacts, joints, linear, preserve, residual, sampling, stabilise
+from blupcli.pipeline.steps import (
+    angles,
+    artefacts,
+    bright_points,
+    joints,
+    linear,
+    preserve,
+    residual,
+    sampling,
+    stabilise,
+    support,
+)
 from blupcli.report.entries import Facts
 
 
@@ -43,7 +54,6 @@ BEFORE_NOISE = (
 )
 AFTER_NOISE = (
     Step("masks", sampling.fill_masks, "A filled mask is smooth, and would have lowered the measure of the noise."),
-    Step("peaks", preserve.spare_peaks, "It compares the estimate with the input in the data's own units."),
     Step("law", stabilise.stabilise_variance, "The variance function is one of the intensities as they were given."),
     Step("tails", stabilise.trim_dark_tail, "Its reach counts in deviations of the stabilised noise."),
     Step("envelope", stabilise.level_profile, "The noise profile was measured on stabilised values."),
@@ -63,8 +73,10 @@ AFTER_NOISE = (
         "Without its tones, an uneven rhythm would be measured as noise.",
         residual.screen_tones,
     ),
+    Step("points", bright_points.set_points_aside, "It works on luma, whose noise is even by now."),
     Step("depth", residual.watch_depth, "It must see exactly what --volume removes."),
     Step("residual", residual.give_back_signal, "It must see exactly what the estimator removes."),
+    Step("support", support.drop_unsupported, "It is undone first, so that tones and lone events still come back."),
 )
 
 
