@@ -23,7 +23,7 @@ from blupcli.options import (
 )
 from blupcli.report import storage
 
-SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images"
+SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images; deeper with --ld"
 
 
 def _width(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:

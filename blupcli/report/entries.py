@@ -39,7 +39,6 @@ Facts = TypedDict(
         "rows": float,
         "count": int,
         "places": list[list[int]],
-        "deviation": float,
         "reach": float,
         "centres": list[float],
         "slopes": list[list[float]],

@@ -67,7 +67,8 @@ def test_metadata_is_kept_and_pixels_are_not_rotated(format):
 def test_jpeg_keeps_its_quality_and_is_untouched_if_nothing_changed(mode):
     source = saved(RGB, "JPEG", mode, quality=83, subsampling=1)
     before, after = Image.open(io.BytesIO(source)), Image.open(io.BytesIO(plus_one(source)[0]))
-    assert (after.mode, after.quantization) == (mode, before.quantization)
+    finer = {key: [-(-step // 3) for step in table] for key, table in before.quantization.items()}
+    assert (after.mode, after.quantization) == (mode, finer)
     assert JpegImagePlugin.get_sampling(after) == JpegImagePlugin.get_sampling(before)
     assert np.mean(np.asarray(after, float) - np.asarray(before)) == pytest.approx(1, abs=0.5)
     document = read(source)

@@ -60,9 +60,16 @@ def test_missing_marks_the_gaps_of_an_image(blupwave, rng, name):
 
 def test_rounding_with_a_carry_keeps_every_stretch_and_every_whole_number(rng):
     values = np.where(rng.random((5, 400)) < 0.2, 3, rng.uniform(0, 2, (5, 400)))
-    rounded = casting.rounded_with_carry(values)
+    rounded = np.array(list(map(casting.rounded_with_carry, values)))
     assert np.all(rounded % 1 == 0) and np.all(rounded[values == 3] == 3) and abs(rounded - values).max() < 1
     assert np.ptp((rounded - values).cumsum(axis=1), axis=1).max() < 1
+
+
+@pytest.mark.parametrize("mean", [0.02, 0.5, 7, 7.9])
+def test_a_dither_keeps_the_mean_of_every_block_and_every_whole_number(mean):
+    rounded = casting.dithered(np.full((16, 48), mean, "f4"), first_row=5)
+    assert np.all(rounded % 1 == 0) and abs(rounded - mean).max() < 1 and (mean % 1 or np.all(rounded == mean))
+    np.testing.assert_allclose(rounded.reshape(16, 3, 16).mean(axis=(0, 2)), mean, atol=1 / 256)
 
 
 def test_a_thin_background_of_declared_whole_numbers_keeps_its_counts(folder, rng):

@@ -17,6 +17,7 @@ MARGIN = 2  # Coefficients of the coarsest scale, by which each end is continued
 PIECE = 1 << 16  # A longer signal goes in overlapping pieces.
 FALSE_ALARM_RATE = 0.01  # That noise passes anywhere in a band, for each width of window.
 FALSE_ALARM_UNDER_PARENT = 0.001  # That it passes at one place, under a coarser coefficient that is sure.
+MAX_ENERGY = 12.0  # In noise variances. One tall peak is not to support a whole band.
 LOWEST_CYCLES = 0.25  # In the spacing of a band's coefficients. The band spans two octaves from there.
 
 
@@ -80,7 +81,7 @@ def _passed(squares: Array, chances: tuple[float, ...]) -> Array:
     """Say where noise has less than each chance to give so much. `squares` is by signal, coefficient and sample."""
     count, samples = squares.shape[1], squares.transpose(2, 0, 1)
     passed = reduce(np.maximum, samples) > _limits(chances, 1)
-    energies, width = reduce(np.add, samples) / len(samples), 1
+    energies, width = np.minimum(reduce(np.add, samples) / len(samples), MAX_ENERGY), 1
     while width < count:
         energies = moving_mean(energies, 3, (1,))
         is_high = energies > _limits(chances, min(3 * width, count))

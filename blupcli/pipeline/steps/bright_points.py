@@ -15,6 +15,7 @@ WINGS = (
     0.7,
     1.5,
 )  # Deviations of a mean of 3 × 3 pixels over the sky, between which they start to count as the point's.
+MAX_AREA = 12  # Pixels over half the height. A wider star has smooth wings, which lose up to 4 dB if left noisy.
 ROW_STEP = 2  # Every second row is searched. A point that lies between two is a hot pixel.
 
 
@@ -26,7 +27,7 @@ def set_points_aside(state: State) -> Iterator[Facts]:
     if len(state.shape) != 2 or not state.plan.needs_support or state.related or not state.noises[0].sigma:
         return
     image, sigma = state.values[0], state.noises[0].sigma
-    boxes = _boxes(image, sigma)
+    boxes = [box for box in _boxes(image, sigma) if _is_narrow(image[box])]
     if not boxes:
         return
     points = []
@@ -53,6 +54,10 @@ def _boxes(image: Array, sigma: float) -> list[tuple[slice, slice]]:
     is_lone = (heights.argmax(axis=0) == 12) & (np.ptp(heights[is_outer], axis=0) < FLAT_SKY * sigma)
     corners = BLOCK * np.transpose(places)[is_lone]
     return [np.s_[top : top + 5 * BLOCK, left : left + 5 * BLOCK] for top, left in corners.tolist()]
+
+
+def _is_narrow(box: Array) -> bool:
+    return bool(np.count_nonzero(box > (np.median(box) + box.max()) / 2) <= MAX_AREA)
 
 
 def _light(box: Array, sigma: float) -> Array:

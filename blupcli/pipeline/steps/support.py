@@ -55,4 +55,5 @@ def _applies(state: State) -> bool:
 
 
 def _believed(noise: Noise, state: State) -> Noise:
-    return noise.scaled(state.plan.strength or 1)
+    """Scale the noise by `--strength`. A signal's few coarse coefficients give a rough σ, so its margin applies."""
+    return noise.scaled((state.plan.strength or 1) * (noise.margin if state.is_signal else 1))
