@@ -37,6 +37,7 @@ class Signal:
     order: Array | None = None  # Of shuffled samples: their indices along the axis.
     error_bar: float = 0.0  # The usual size of the error bars that its table gives.
     stretch_starts: Array | None = None  # The samples before which its clock restarts, or pauses for long.
+    column: str = ""  # What names it in a flag, if its table has other signal columns.
     is_guessed: bool = False  # Whether rules took it for a signal, and no user did. Its result is then checked.
     labels: dict[str, Array] = field(default_factory=dict)  # Its table's labels, as each sample's code.
 

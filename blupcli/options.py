@@ -27,6 +27,7 @@ _BASIS_FLAGS = ("wavelet", "primary_level", "boundary")
 
 SHORT_STREAM = f"the first {WARM_UP} rows of a stream pass unchanged, and it had no more"
 
+COLOUR_PARTS = ("luma", "chroma")  # The names by which a colour image is steered.
 STREAM = "-"  # Standard input or output.
 
 
@@ -96,6 +97,9 @@ class DenoiseOptions(Basis):
     params: dict[str, Any] | None = None  # An earlier report.
     strength: float | None = None
     smooth: float | str | None = None  # Samples, or a time or a frequency with its unit.
+    # The same for some columns alone, as pairs of a column and a value. An int is a signal's index.
+    strength_of: tuple[tuple[str | int, float], ...] | None = None
+    smooth_of: tuple[tuple[str | int, float | str], ...] | None = None
     period: float | None = None
     dtype: str | None = None
     despike: bool = False
@@ -113,7 +117,8 @@ class DenoiseOptions(Basis):
         self._one_of("noise", NOISE_MODELS)
         self._within("threshold", 0, closed=True)
         self._within("sigma", 0)
-        self._within("strength", 0)
+        self._within("strength", 0, closed=self.lag is None)
+        self._check_settings_of_columns()
         self._within("period", 0)
         self._within("rate", 0)
         if isinstance(self.hum, str):
@@ -128,6 +133,7 @@ class DenoiseOptions(Basis):
         if self.noise == "white":
             self._excludes("smooth", ["noise"], "both say what the noise is")
         others = [field.name for field in fields(self) if field.name not in ("params", *BESIDE_PARAMS)]
+        others = [name for name in others if not name.endswith("_of")]
         self._excludes("params", others, "the report sets the whole method")
         picks = (*_BASIS_FLAGS, "rule", "ld", "jv", "select", "threshold", "shifts")
         self._excludes("best", picks, "it picks its own rule, bases and thresholds")
@@ -153,6 +159,15 @@ class DenoiseOptions(Basis):
         if self.noise not in (None, "auto", "white"):
             self._excludes("sigma", ["noise"], "it is the level of white noise")
 
+    def _check_settings_of_columns(self) -> None:
+        for name, pairs in (("strength", self.strength_of), ("smooth", self.smooth_of)):
+            if pairs and (self.joint or self.lag is not None):
+                other = "--joint" if self.joint else "--lag"
+                raise UsageError(f"{other} takes all signals alike, so {flag(name)} cannot name one; use --keep")
+            for _, value in pairs or ():
+                setting: dict[str, Any] = {name: value}
+                replace(self, strength_of=None, smooth_of=None, **setting)  # This checks it as the plain value.
+
     def with_preset(self, *, quick: bool, good: bool) -> "DenoiseOptions":
         """Spell out `--quick` or `--good`. A rule or a number of shifts that is given wins."""
         if quick + good + self.best > 1:
@@ -164,6 +179,15 @@ class DenoiseOptions(Basis):
         except UsageError as error:
             preset = "--quick is --ld --jv" if quick else "--good is --ld --rule block --shifts 8"
             raise UsageError(f"{preset}, and {error}") from None
+
+    def keeping(self, part: str | None) -> "DenoiseOptions":
+        """Spell out a `--keep` that names an image's luma or chroma."""
+        return replace(self, strength_of=(*(self.strength_of or ()), (part, 0))) if part in COLOUR_PARTS else self
+
+    @property
+    def smooths(self) -> bool:
+        """Whether a width was given, for all signals or for some."""
+        return bool(self.smooth or self.smooth_of)
 
     @property
     def is_guarded(self) -> bool:
@@ -247,6 +271,7 @@ class ReadOptions:
     """How to read a file. All but `max_samples` and `channel_axis` are about tables."""
 
     columns: str | None = None
+    keep: str | None = None
     axis: str | None = None
     rows: bool = False
     group: str | None = None

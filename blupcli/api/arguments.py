@@ -3,8 +3,9 @@
 import json
 import math
 import os
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -148,3 +149,16 @@ def _as_datetime64(moment: Any) -> Any:
     if isinstance(moment, datetime) and moment.tzinfo is not None:
         moment = moment.astimezone(UTC).replace(tzinfo=None)
     return np.datetime64(moment, "us")
+
+
+def settings(name: str, given: Any, spell: Callable[[Any], str | None]) -> dict[str, Any]:
+    """Return the options for a strength or a width: a plain one, or a dict whose keys `spell` writes as columns."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.timedelta64):
+            return f"{value / np.timedelta64(1, 's'):g}s"
+        return f"{value.total_seconds():.15g}s" if isinstance(value, timedelta) else value
+
+    if isinstance(given, Mapping):
+        return {name: None, f"{name}_of": tuple((spell(key), plain(value)) for key, value in given.items()) or None}
+    return {name: plain(given), f"{name}_of": None}

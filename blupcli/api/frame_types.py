@@ -36,7 +36,7 @@ class NativeFrame:
         kinds = self.frame.to_native().dtypes if self.is_pandas else []
         return [number for number, kind in enumerate(kinds) if getattr(kind, "kind", "") == "c"]
 
-    def read(self, columns: Any = None, axis: Label = None, group: Label = None) -> Frame:
+    def read(self, columns: Any = None, axis: Label = None, group: Label = None, keep: Any = None) -> Frame:
         """Give each column its role, as in a file. The levels of an index follow the columns."""
         names = ["signal" if label in (None, "") and self.is_series else str(label) for label in self.labels]
         typed = [_as_arrow(column.to_native()) for column in self.frame.iter_columns()]
@@ -45,6 +45,7 @@ class NativeFrame:
             typed.append(_as_arrow(level))
         options = ReadOptions(
             columns="1" if self.is_series else self.spec(columns, "columns"),
+            keep=self.spec(keep, "keep"),
             axis=self.spec(axis, "axis"),
             group=self.spec(group, "group"),
         )

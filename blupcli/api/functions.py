@@ -1,6 +1,9 @@
 """`denoise`, `baseline` and `fit`: check the keywords, and hand the data on by its type."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,13 +14,14 @@ from blupcli.arrays import Array
 from blupcli.columns.ticks import TICKS_A_SECOND, Points
 from blupcli.data import FitResult, Result
 from blupcli.errors import InputError, UsageError
-from blupcli.options import BaselineOptions, DenoiseOptions, FitOptions, take
+from blupcli.options import COLOUR_PARTS, BaselineOptions, DenoiseOptions, FitOptions, take
 
 if TYPE_CHECKING:
     from blupcli.api.frame_types import NativeFrame
 
 Boundary = Literal["symmetric", "periodic", "smooth"]
 NoiseModel = Literal["auto", "white", "colored", "poisson", "speckle"]
+Width = float | str | timedelta
 
 
 def denoise(
@@ -25,6 +29,7 @@ def denoise(
     *,
     channel_axis: int | str | None = None,
     columns: Any = None,
+    keep: Any = None,
     axis: Any = None,
     group: Any = None,
     rule: Literal["blup", "soft", "hard", "block"] | None = None,
@@ -41,7 +46,7 @@ def denoise(
     joint: bool = False,
     volume: bool = False,
     params: arguments.Params | None = None,
-    strength: float | None = None,
+    strength: float | Mapping[Any, float] | None = None,
     errors: Any = None,
     period: float | None = None,
     dtype: DTypeLike | None = None,
@@ -55,7 +60,7 @@ def denoise(
     noise_sample: Any = None,
     quick: bool = False,
     good: bool = False,
-    smooth: float | str | None = None,
+    smooth: Width | Mapping[Any, Width] | None = None,
 ) -> Result:
     """Denoise a signal, an image, a stack of images or a data frame.
 
@@ -68,7 +73,7 @@ def denoise(
         An array, or a pandas, polars, Arrow or xarray object. Samples are taken to be equally spaced. NaN, infinite
         and masked ones are gaps, and stay so. A table goes by the rules of a file: only its measurements change.
     quick
-        The fastest mode, short for ``ld=True, jv=True``.
+        The mode for large batches, short for ``ld=True, jv=True``.
     good
         Less error in about twice the time, short for ``ld=True, rule="block", shifts=8``.
     best
@@ -76,10 +81,14 @@ def denoise(
     effort
         With `best`: 1 or 2 takes less time than the default 3, for a little more error.
     strength
-        Multiplies the noise that was measured. Under 1 keeps more, and over 1 removes more.
+        Under 1 keeps more, over 1 removes more, and 0 changes nothing. It multiplies the thresholds, or with `best`
+        the noise. A dict gives it by column, or for a colour image's "luma" and "chroma".
     smooth
         Take all that keeps varying within this width for noise, tones included. Steps and peaks that stand out stay.
-        It is in samples or pixels, like a moving mean's, or a time or a frequency: "80ms", "15d", "5Hz".
+        It is in samples or pixels, like a moving mean's, or a time or a frequency: "80ms", "15d", "5Hz", or a
+        `timedelta`. A dict gives it by column, as for `strength`.
+    keep
+        Columns that stay as they are, or "luma" or "chroma".
     channel_axis
         The axis, or an xarray dimension's name, that holds separate signals or an image's channels. Without it, a
         last axis of three after two others is red, green and blue, and a fourth value there is alpha, which stays.
@@ -100,7 +109,7 @@ def denoise(
     jv
         Also choose the primary level j and the wavelet's vanishing moments v by GCV.
     rule
-        The shrinkage rule. The default is "blup", and "block" also hears a coefficient's neighbours.
+        The shrinkage rule. The default is "blup", and "block" judges a coefficient together with its neighbours.
     shifts
         Average over so many shifts of the basis.
     wavelet
@@ -164,14 +173,16 @@ def denoise(
     from blupcli.api import of_arrays
     from blupcli.pipeline.core.plan import Plan
 
-    converted = {
+    converted: dict[str, Any] = {
         "noise_sample": noise_sample is not None,
         "params": arguments.report(params),
         "dtype": None if dtype is None else np.dtype(dtype).name,
     }
-    plan = Plan.of(take(DenoiseOptions, keywords | converted).with_preset(quick=quick, good=good))
     channel_axis = labelled.axis_number(data, channel_axis)
     native = _frame(data)
+    for name, setting in (("strength", strength), ("smooth", smooth)):
+        converted |= arguments.settings(name, setting, partial(native.spec, keyword=name) if native else str)
+    options = take(DenoiseOptions, keywords | converted).with_preset(quick=quick, good=good)
     if (
         native
         and not (native.is_series and native.complex_columns)
@@ -179,9 +190,10 @@ def denoise(
     ):
         from blupcli.api import of_frames
 
-        return of_frames.denoise(native, native.read(columns, axis, group), plan, errors, noise_sample)
-    _refuse_column_keywords(columns, axis, group)
-    result = of_arrays.denoise(data, plan, channel_axis, errors, noise_sample)
+        return of_frames.denoise(native, native.read(columns, axis, group, keep), options, errors, noise_sample)
+    part = next((name for name in COLOUR_PARTS if np.ravel(keep).tolist() == [name]), None)
+    _refuse_column_keywords(columns, axis, group, None if part else keep)
+    result = of_arrays.denoise(data, Plan.of(options.keeping(part)), channel_axis, errors, noise_sample)
     return replace(result, data=_like(data, result.values))
 
 
@@ -410,7 +422,9 @@ def _frame(data: Any) -> "NativeFrame | None":
 
 def _refuse_column_keywords(*given: Any) -> None:
     if any(keyword is not None for keyword in given):
-        raise UsageError("columns, axis and group name the columns of a data frame; for an array use channel_axis")
+        raise UsageError(
+            "columns, keep, axis and group name the columns of a data frame; for an array use channel_axis"
+        )
 
 
 def _like(data: Any, values: Array) -> Any:

@@ -13,7 +13,7 @@ from blupcli.columns.column import Role
 from blupcli.data import Result, Signal
 from blupcli.errors import InputError, UsageError
 from blupcli.estimators.basis import SHORTEST
-from blupcli.formats.document import keep_measurements
+from blupcli.formats.document import keep_measurements, steered
 from blupcli.formats.frames.frame import Frame
 from blupcli.formats.tables import table_runs, typed_cells
 from blupcli.options import BaselineOptions, DenoiseOptions
@@ -26,13 +26,15 @@ RUNS_IN_COLUMNS = "its rows were taken as the runs, but its columns look like th
 CLEARLY_CLOSER = 0.5  # Of the variance between rows. Columns that differ by less are the repeats.
 
 
-def denoise(native: NativeFrame, frame: Frame, plan: Plan, errors: Any, noise_sample: Any) -> Result:
+def denoise(native: NativeFrame, frame: Frame, given: DenoiseOptions, errors: Any, noise_sample: Any) -> Result:
     """Denoise the signal columns of a frame. `errors` is a column's label, or numbers."""
+    plan = Plan.of(given)
     if not native.complex_columns and plan.options.lag is None:
         frame.find_layout(plan.stored_input)
     if errors is not None and np.ndim(errors) == 0:
         frame.weigh_by(str(native.spec(errors, "errors")))
     keep_measurements(frame, marks_dropouts=plan.marks_dropouts, stored=plan.stored_input)
+    plan = Plan.of(steered(given, frame))
     options = plan.options
     signals = [replace(signal, rate=frame.rate_of(index)) for index, signal in enumerate(frame.signals)]
     if np.ndim(errors):

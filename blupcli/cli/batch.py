@@ -51,10 +51,13 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     console.is_batch = len(tasks) > 1
     job = replace(job, has_several_inputs=len(found.files) > 1)
     kept = Log(log, tasks, job) if log not in (None, STREAM) else None
+    failures = []
     try:
         with closing(_outcomes(tasks, job, given, console)) as outcomes:
             for outcome in outcomes:
                 console.record(outcome)
+                if outcome.report["status"] == "failed":
+                    failures.append(outcome.report)
                 if outcome.stdout is not None:
                     emit(outcome.stdout)
                 if log == STREAM:
@@ -68,6 +71,8 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     finally:
         console.close()
         writing.sweep({os.path.dirname(task.output) for task in tasks if task.output != STREAM})
+        if given["out_dir"]:
+            reporting.note_failures(given["out_dir"], failures)
         if kept:
             kept.write()
     console.summarise([path for path, _ in found.passed_over])
@@ -93,7 +98,8 @@ def job_of(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, 
         from blupcli.pipeline.core.plan import Plan
 
         Plan.of(method)  # A bad report is wrong usage, not a fault of every input.
-        given = given | {"errors": method.params.get("options", {}).get("errors")}
+        stored = method.params.get("options", {})
+        given = given | {"errors": stored.get("errors"), "keep": given["keep"] or stored.get("keep")}
     attachments = {
         name: _attachment(flag(name), given[name]) for name in _ATTACHING_FLAGS if given.get(name) is not None
     }

@@ -18,7 +18,7 @@ If too little or too much is removed ('blupwave preview FILE' shows choices)
   --smooth WIDTH  All that keeps varying within WIDTH is noise: 8, 80ms, 15d
   --strength S    Under 1 keeps more, over 1 removes more
   --despike       Also remove spikes; there are --hum auto and --destripe too
-  --columns LIST  Only these columns of a table
+  --keep LIST     Leave these columns alone; --smooth temp=15d steers one
 
 Examples:
   blupwave denoise trace.csv --good

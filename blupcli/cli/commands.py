@@ -1,5 +1,6 @@
 """The commands and their own flags."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -22,15 +23,25 @@ from blupcli.options import (
     take,
 )
 from blupcli.report import storage
+from blupcli.report.entries import CODES
 
 SHRINKAGE_LEVEL = "5 for signals; 4 scales deep for images; deeper with --ld"
 
 
-def _width(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
+def _settings(name: str, texts: tuple[str, ...]) -> dict[str, Any]:
+    """Part the values of `--strength` or `--smooth` into the plain one, and those for one column."""
+    plain, pairs = None, []
+    for column, _, text in (one.rpartition("=") for one in texts):
+        value: float | str = text
+        with suppress(ValueError):
+            value = float(text)
+        if name == "strength" and isinstance(value, str):
+            raise UsageError(f"--strength must be a number, or COLUMN=NUMBER, not {text!r}")
+        if column:
+            pairs.append((column, value))
+        else:
+            plain = value
+    return {name: plain, f"{name}_of": tuple(pairs) or None}
 
 
 def _frequency(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
@@ -51,11 +62,16 @@ _modes = section(
 )
 _steering = section(
     "If too little or too much is removed",
-    click.option("--strength", type=float, metavar="S", help="Under 1 keeps more, over 1 removes more.  [default: 1]"),
+    click.option(
+        "--strength",
+        multiple=True,
+        metavar="[COLUMN=]S",
+        help="Under 1 keeps more, over 1 removes more. COLUMN may be luma or chroma.  [default: 1]",
+    ),
     click.option(
         "--smooth",
-        metavar="WIDTH",
-        callback=_width,
+        multiple=True,
+        metavar="[COLUMN=]WIDTH",
         help="Take all that keeps varying within WIDTH for noise: samples or pixels, or 80ms, 15d, 5Hz.",
     ),
     click.option(
@@ -161,7 +177,8 @@ def method_of(given: dict[str, Any]) -> DenoiseOptions:
         "params": None if params is None else storage.as_params(storage.read(params), params),
         "noise_sample": given["noise_sample"] is not None,
     }
-    return take(DenoiseOptions, given | files).with_preset(quick=given["quick"], good=given["good"])
+    settings = _settings("strength", given["strength"]) | _settings("smooth", given["smooth"])
+    return take(DenoiseOptions, given | files | settings).with_preset(quick=given["quick"], good=given["good"])
 
 
 @click.command(cls=SectionedCommand, short_help="Turn many noisy runs into one signal or image.")
@@ -256,7 +273,11 @@ def fit(**given: Any) -> int:
     "-o", "--output", metavar="NAME", shell_complete=flags.paths, help="Write NAME.csv or the page NAME.html instead."
 )
 @switch("--force", help="Let -o replace a file that is no earlier summary. Inputs are never replaced.")
-def summary(paths: tuple[str, ...], output: str | None, force: bool) -> int:
+@switch("--new", help="Leave out the inputs that --skip-unchanged skipped.")
+@click.option(
+    "--ignore", multiple=True, type=click.Choice(CODES), metavar="CODE", help="Leave out this code; may be repeated."
+)
+def summary(paths: tuple[str, ...], output: str | None, force: bool, new: bool, ignore: tuple[str, ...]) -> int:
     """Read the reports of a batch, and print a line for each input that needs a look.
 
     A PATH is a report, a folder of outputs, or the JSON lines of --report. A good night prints nothing.
@@ -264,6 +285,7 @@ def summary(paths: tuple[str, ...], output: str | None, force: bool) -> int:
     \b
     Examples:
       blupwave summary out/                 the files that need a look, and why
+      blupwave summary night.jsonl --new    only those of the last run
       blupwave summary out/ -o night.html   one page, with a table and pictures
     """
     from blupcli.jobs.summary import compare, outputs
@@ -272,6 +294,9 @@ def summary(paths: tuple[str, ...], output: str | None, force: bool) -> int:
     outputs.check_name(output)
     inputs = latest.of(collect.read(paths, warn=partial(say, "warning")))
     compare.add_findings(inputs)
+    inputs = [one for one in inputs if not (new and one.status == "skipped")]
+    for one in inputs:
+        one.findings = [finding for finding in one.findings if finding["code"] not in ignore]
     if output:
         outputs.write(output, inputs, force=force)
     else:

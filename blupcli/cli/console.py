@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from blupcli import errors
-from blupcli.cli.one_line import described, is_untouched
+from blupcli.cli.one_line import by_column, described, is_untouched
 from blupcli.errors import InputError
 from blupcli.jobs.task import Outcome
 from blupcli.options import STREAM
@@ -137,6 +137,9 @@ class Console:
             say(level, f"{listed(names)}: {remark}")
         if self.statuses == {"ok": 1} and not self.verbose:
             say("", described(self.last))
+        if self.statuses == {"ok": 1} and self.last["command"] == "denoise":
+            for line in by_column(self.last):
+                _print(printable(line))
         if self.statuses.total() > 1 or "skipped" in self.statuses or passed_over:
             words = {"ok": "done", "skipped": "skipped", "failed": "failed"}
             counts = [f"{self.statuses[status]} {word}" for status, word in words.items() if status in self.statuses]

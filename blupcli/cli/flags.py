@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import click
 
 from blupcli.cli.briefs import BRIEFS
+from blupcli.errors import UsageError
 from blupcli.options import BOUNDARIES, DEFAULT_MAX_SAMPLES
 
 Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -33,6 +34,16 @@ class SectionedCommand(click.Command):
         super().__init__(*arguments, **keywords)
         brief: dict[str, Any] = {"is_flag": True, "is_eager": True, "expose_value": False, "callback": _show_brief}
         self.params.append(click.Option(["-h", "brief"], help="Show only the main flags, on one screen.", **brief))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UsageError as error:
+            if ctx.params.get("report"):
+                from blupcli.jobs import reporting
+
+                reporting.log_refusal(ctx.params["report"], str(self.name), ctx.params["inputs"][0], str(error))
+            raise
 
     def get_help_option_names(self, ctx: click.Context) -> list[str]:
         return ["--help"]
@@ -101,6 +112,7 @@ inputs = click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", s
 tables = section(
     "Tables (columns count from 1; all of this is detected unless you set it)",
     click.option("--columns", metavar="LIST", help="The signals, by name, number or range: volts,4-6,9-"),
+    click.option("--keep", metavar="LIST", help="Columns that stay as they are, or an image's luma or chroma."),
     click.option("--axis", metavar="COLUMN|none", help="The time or position column."),
     switch("--rows", help="Each row is a signal; --columns then picks its fields."),
     click.option("--group", metavar="LIST|none", help="One signal for each value of these columns (long format)."),

@@ -1,10 +1,11 @@
-"""One line on what a report says: the noise that was found, and how much went."""
+"""A report in a line, and a table's in one for each column: the noise that was found, and how much went."""
 
 from typing import Any
 
 from blupcli.report.entries import Entry
 from blupcli.report.remarks import artefacts
 
+MOST_COLUMNS, WIDEST_NAME = 40, 28
 _LAWS = {
     "poisson": "photon noise",
     "speckle": "noise in proportion to the intensity",
@@ -30,15 +31,33 @@ def described(report: dict[str, Any]) -> str:
     return f"{paths} ({'; '.join(facts)})" if facts else paths
 
 
+def by_column(report: dict[str, Any]) -> list[str]:
+    """Give a line for each column of a table: its role, and for a signal its noise and what was removed."""
+    source = report["input"]
+    tables = [source] if "columns" in source else source.get("sheets") or source.get("tables") or []
+    rows = []
+    for table in (table for table in tables if table.get("layout") == "columns"):
+        own = [entry for entry in report["signals"] if entry.get("sheet") in (None, table.get("name"))]
+        for column in table["columns"]:
+            entries = [entry for entry in own if entry.get("column") == column["column"] and "table" not in entry]
+            facts = "; ".join(_facts(entries[0], with_basis=False)) if entries else column["reason"]
+            if len(entries) > 1:
+                facts += f" in the first of {len(entries)} groups"
+            rows.append((column["name"], column["role"], facts or "left as it is"))
+    width = min(max((len(name) for name, *_ in rows), default=0), WIDEST_NAME)
+    lines = [f"  {name:<{width}}  {role:<10}  {facts}" for name, role, facts in rows]
+    return lines if len(lines) <= MOST_COLUMNS else [*lines[:MOST_COLUMNS], "  The report has the other columns."]
+
+
 def is_untouched(report: dict[str, Any]) -> bool:
     """Say whether `denoise` removed nothing at all."""
     return report["command"] == "denoise" and not any(entry["removed"] for entry in report["signals"])
 
 
-def _facts(entry: Entry) -> list[str]:
+def _facts(entry: Entry, *, with_basis: bool = True) -> list[str]:
     facts = [_noise(entry["noise"])] if entry["noise"] else []
     facts += artefacts(entry)
-    if entry["wavelet"]:
+    if entry["wavelet"] and with_basis:
         facts.append(f"lambda {entry['lambda']:.3g}, j {entry['j']}, v {entry['v']}")
     if entry.get("removed"):
         facts.append(f"removed {entry['removed']:.3g} rms")

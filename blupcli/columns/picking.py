@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,6 +50,10 @@ def assign_roles(
     if options.columns is not None:
         named = pick(options.columns, [column.names for column in columns], "--columns")
         _take(columns, free.intersection(named), warnings)
+    for index in pick(options.keep, [column.names for column in columns], "--keep") if options.keep else ():
+        columns[index].is_picked = True
+        if columns[index].role == Role.SIGNAL:
+            columns[index].assign(Role.UNSELECTED, "named by --keep")
 
 
 def fields_of_rows(
@@ -57,6 +63,9 @@ def fields_of_rows(
 
     Other fields may label or order the rows, or hold their reference values.
     """
+    if options.keep:
+        fields = fields_of_rows(first, names, grid, replace(options, keep=None), has_numeric_header=has_numeric_header)
+        return np.setdiff1d(fields, pick(options.keep, names, "--keep"))
     fields = np.arange(len(names))
     if options.columns is not None:
         return np.array(sorted(pick(options.columns, names, "--columns")))
@@ -120,6 +129,16 @@ def pick(spec: str, names: list[list[str]], flag: str) -> list[int]:
         return named
     columns = [column for item in spec.split(",") for column in _pick_item(item.strip(), names, flag)]
     return list(dict.fromkeys(columns))
+
+
+def spellings(columns: list[Column]) -> dict[int | None, str]:
+    """Return what picks each column alone, by its number: its name, or else that number."""
+    counts = Counter(column.name for column in columns)
+    found: dict[int | None, str] = {}
+    for number, column in enumerate(columns, 1):
+        is_plain = column.names and counts[column.name] == 1 and not re.match(r"-|\d+$|$", column.name)
+        found[number] = column.name if is_plain else str(number)
+    return found
 
 
 def pick_one(spec: str, names: list[list[str]], flag: str) -> int:

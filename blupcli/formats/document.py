@@ -1,14 +1,15 @@
 """What every file format offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from blupcli.arrays import Array
 from blupcli.data import Signal
 from blupcli.errors import InputError
 from blupcli.formats.mapped import Source
+from blupcli.options import DenoiseOptions, flag
 
 
 class Document(ABC):
@@ -60,6 +61,14 @@ class Document(ABC):
         """Return a signal's samples a second, if a time axis tells."""
         return None
 
+    def signals_in(self, columns: str, flag: str) -> Sequence[str | int]:
+        """Return the indices of the signals in some columns. Where there are none, the name is left to the pipeline."""
+        return [columns]
+
+    def labels_along(self, index: int, samples: Sequence[int]) -> tuple[str, list[str]]:
+        """Return the name of a signal's axis, and what it reads at some samples."""
+        return "sample", [str(sample + 1) for sample in samples]
+
     def axis_of(self, index: int) -> tuple[str, Array] | None:
         """Return the name and the numbers of the axis that a signal lies on."""
         return None
@@ -87,3 +96,16 @@ def keep_measurements(document: Document, *, marks_dropouts: bool, stored: dict[
     if marks_dropouts:
         document.mark_dropouts()
     document.narrow_to_measurements(stored)
+
+
+def steered(options: DenoiseOptions, document: Document) -> DenoiseOptions:
+    """Return the options with this file's signals in place of the columns that `--strength` and `--smooth` name."""
+    settings: dict[str, Any] = {}
+    for name, pairs in (("strength", options.strength_of), ("smooth", options.smooth_of)):
+        own = []
+        for columns, value in pairs or ():
+            if not (signals := document.signals_in(str(columns), flag(name))):
+                document.warnings.append(f"{columns} is no signal, so {flag(name)} had no effect on it; see --columns")
+            own += [(signal, value) for signal in signals]
+        settings[f"{name}_of"] = tuple(own) or None
+    return replace(options, **settings)

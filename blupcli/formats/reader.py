@@ -2,13 +2,14 @@
 
 import math
 import re
+from dataclasses import replace
 from importlib import import_module
 
 from blupcli.errors import BlupwaveError, InputError
 from blupcli.formats import registry
 from blupcli.formats.document import Document
 from blupcli.formats.mapped import Mapped, Source, read_at
-from blupcli.options import ReadOptions
+from blupcli.options import COLOUR_PARTS, ReadOptions
 
 _EMPTY = "it is empty; check the program that wrote it"
 _DICOM = rb".{128}DICM"  # Its preamble may be a TIFF's, whose rewriting would break it.
@@ -97,7 +98,7 @@ def _decoded(data: Source, options: ReadOptions, found: registry.Format) -> Docu
         if numbers:
             document.mark_missing(tuple(number for number in numbers.values() if math.isfinite(number)))
         used = ReadOptions(max_samples=options.max_samples, channel_axis=options.channel_axis, missing=tuple(numbers))
-        if options != used:
+        if replace(options, keep=None if options.keep in COLOUR_PARTS else options.keep) != used:
             document.warnings.append("the table flags do not apply to it, and were ignored")
     return document
 

@@ -1,6 +1,7 @@
 """Curves and images that lie inside a page, which then needs no network. A shade runs from 0 to 1."""
 
 import base64
+import math
 from importlib.resources import files
 
 import imagecodecs
@@ -12,12 +13,15 @@ from blupcli.data import Signal
 from blupcli.noise import colour
 
 WIDTH, HEIGHT = 600, 100  # Of a curve's drawing.
+TICKS, LEVELS = 4, 5  # Labels along it, and at most so many up its side.
 
 
 def page(package: str, **contents: object) -> str:
     """Fill in a package's `page.html`. Names and other text are escaped."""
     source = files(package).joinpath("page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("blupcli.jobs", ""), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
     return environment.from_string(source).render(contents)
 
 
@@ -37,6 +41,29 @@ def shown(signal: Signal) -> Array:
 def with_gaps(values: Array) -> Array:
     """Return floats, with NaN for every value that is not finite."""
     return np.where(np.isfinite(values), values, np.nan).astype(float)
+
+
+def chart(given: Array, result: Array, axis: str, labels: list[str]) -> dict[str, object]:
+    """Give what `chart.html` draws of a signal and its result. The `labels` are those of the samples at `ticks`."""
+    known, removed = given[np.isfinite(given)], given - result
+    low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
+    # What was removed fills its own drawing, since the reader must judge whether it looks like noise.
+    reach, span = float(np.nanmax(abs(removed), initial=0)), high - low or 1
+    decade = 10.0 ** math.floor(math.log10(span / LEVELS))
+    step = next(decade * factor for factor in (1, 2, 5, 10, 20) if decade * factor >= span / LEVELS)
+    levels = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    return {
+        "curves": list(map(points, ((given - low) / span, (result - low) / span, 0.5 + removed / (2 * reach or 1)))),
+        "levels": [(100 * (high - level) / span, f"{level:.10g}") for level in levels],
+        "ticks": [(100 * sample / len(given), label) for sample, label in zip(ticks(len(given)), labels, strict=True)],
+        "axis": axis,
+        "reach": reach,
+    }
+
+
+def ticks(length: int) -> list[int]:
+    """Return the samples at which a chart's axis is labelled."""
+    return [number * length // TICKS for number in range(TICKS)]
 
 
 def points(shades: Array) -> str:

@@ -1,5 +1,6 @@
 """A task's report, whose it is, and the log that `--report` names."""
 
+import json
 import os
 from contextlib import suppress
 from typing import Any
@@ -9,7 +10,7 @@ from blupcli.errors import InputError
 from blupcli.jobs import writing
 from blupcli.jobs.permissions import Readers
 from blupcli.jobs.task import Job, Task
-from blupcli.options import STREAM
+from blupcli.options import STREAM, DenoiseOptions
 from blupcli.report import storage
 from blupcli.report.storage import REPORT_SUFFIX, SCHEMA, digest, file_digest, read
 
@@ -71,17 +72,57 @@ def other_owner(task: Task, job: Job) -> str:
 
 
 class Log:
+    """The file that `--report` names: one line for each input of this run, however the run ends."""
+
     def __init__(self, path: str, tasks: list[Task], job: Job) -> None:
         self.path, self.readers = path, Readers.of((name for task in tasks for name in task.inputs), path)
         self.lines = {task.inputs[0]: storage.as_line(failed(task, job, UNFINISHED)) for task in tasks}
         if not writing.is_device(path):
             with suppress(InputError):  # The outputs matter more. The last attempt reports the fault.
-                self.write()
+                _write_lines(self.path, self.lines, self.readers)
 
     def add(self, done: dict[str, Any]) -> None:
         self.lines[done["input"]["path"]] = storage.as_line(done)
 
     def write(self) -> None:
-        with writing.Staging(self.readers, self.path) as staging:
-            staging.write(self.path, b"".join(line for _, line in sorted(self.lines.items())))
-            staging.commit([self.path])
+        """Write it anew. On a full disk, short lines go into the room that the first attempt has taken."""
+        try:
+            _write_lines(self.path, self.lines, self.readers)
+        except InputError:
+            if storage.is_log(self.path):
+                with suppress(OSError), open(self.path, "r+b") as file:
+                    file.writelines(_shortened(line) for _, line in sorted(self.lines.items()))
+                    file.truncate()
+            raise
+
+
+def _shortened(line: bytes) -> bytes:
+    report = json.loads(line)
+    source = {key: report["input"][key] for key in ("path", "sha256", "kind")}
+    nothing: dict[str, Any] = {"options": {}, "signals": [], "warnings": [], "hints": [], "findings": []}
+    return storage.as_line(report | {"input": source} | nothing)
+
+
+def _write_lines(path: str, lines: dict[str, bytes], readers: Readers) -> None:
+    with writing.Staging(readers, path) as staging:
+        staging.write(path, b"".join(line for _, line in sorted(lines.items())))
+        staging.commit([path])
+
+
+def log_refusal(path: str, command: str, first_input: str, cause: str) -> None:
+    """Replace an earlier run's log by one line that says why this run was refused."""
+    if os.path.isfile(path) and not writing.is_device(path) and (storage.is_log(path) or not os.path.getsize(path)):
+        report = failed(Task((first_input,), STREAM), Job(command, DenoiseOptions()), f"the run was refused: {cause}")
+        with suppress(InputError):
+            _write_lines(path, {"": storage.as_line(report | {"options": {}})}, Readers.of([path], path))
+
+
+def note_failures(out_dir: str, failures: list[dict[str, Any]]) -> None:
+    """Keep this run's failures in a hidden file of its folder for `summary`, in place of the last run's."""
+    path = os.path.join(out_dir, storage.FAILURES)
+    with suppress(OSError):
+        os.unlink(path)
+    if failures:
+        lines = {report["input"]["path"]: storage.as_line(report | {"out_dir": out_dir}) for report in failures}
+        with suppress(InputError):  # They have been printed, and the exit code tells of them.
+            _write_lines(path, lines, Readers.of(lines, path))

@@ -12,7 +12,7 @@ from blupcli.errors import InputError
 from blupcli.noise.description import Noise
 from blupcli.options import DenoiseOptions
 from blupcli.parallel import threads
-from blupcli.pipeline.core import noise_samples, pieces, replay, schedule, smoothed
+from blupcli.pipeline.core import noise_samples, pieces, replay, schedule, smoothed, steering
 from blupcli.pipeline.core.pieces import Piece
 from blupcli.pipeline.core.plan import Plan
 from blupcli.pipeline.core.run import Outcome
@@ -68,9 +68,8 @@ def denoise_signals(
     if not parts:
         done.findings = findings.of_input([], [])
         return done
-    if options.smooth is not None:
-        done.warnings += smoothed.check(parts, plan)
-    elif is_guarded and not (options.joint or plan.is_replay):
+    steering.check_names(parts, options)
+    if is_guarded and not (options.smooths or options.joint or plan.is_replay):
         done.hints += relatives.hints(parts)
     may_be_tied = is_guarded and not signals[0].is_complex and column_order.may_apply(parts)
     flipping = rotations.take_signs_out(parts) if may_be_tied else []
@@ -79,6 +78,7 @@ def denoise_signals(
     # Take each piece through the steps and an estimator.
     known_noises = noise_samples.measure(parts, done.signals, blanks) if blanks else [[]] * len(parts)
     assignments = _assigned(parts, plan, known_noises)
+    done.warnings += smoothed.check(assignments)
     outcomes = _gather(schedule.outcomes(assignments), done, sum(len(part.names) for part in parts), after_each)
 
     # Check the results of a table, and mend what spans several pieces.
@@ -149,7 +149,11 @@ def _assigned(parts: list[Piece], plan: Plan, blanks: list[list[Noise]]) -> list
     assignments = []
     for number, (part, blank) in enumerate(zip(parts, blanks, strict=True)):
         own = [next(matched) for _ in part.names] if plan.is_replay else []
-        assignments.append((part, plan.for_piece(own, blank, may_hint=number % hint_every == 0)))
+        may_hint, plans = number % hint_every == 0, []
+        for options, saved in zip(steering.options_of(part, plan.options, own), replay.by_part(own), strict=False):
+            steered = plan if options is plan.options else plan.with_options(options)
+            plans.append(steered.for_piece(saved, blank, may_hint=may_hint))
+        assignments.append((part, replace(plans[0], chroma=plans[1]) if len(plans) > 1 else plans[0]))
     return assignments
 
 

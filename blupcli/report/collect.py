@@ -50,6 +50,7 @@ class Input:
     options: dict[str, Any]
     signals: list[Measured]
     findings: list[Finding]
+    roles: list[tuple[str, str]]  # Of a table: each column's name and role.
     name: str = ""  # In the summary, where no two are the same.
 
     @property
@@ -59,19 +60,24 @@ class Input:
 
 def read(paths: tuple[str, ...], warn: Warn) -> list[Input]:
     """Return every report in these files and folders."""
-    found = []
-    for path in {os.path.realpath(path): path for path in _files(paths)}.values():
+    found, files = [], {os.path.realpath(path): path for path in _files(paths)}
+    for path in files.values():
         texts = _texts(path)
         inputs = [one for line, text in enumerate(texts, 1) if (one := _input_of(text, path, line))]
         if len(inputs) < len(texts):
             what = "it" if len(texts) == 1 else f"{len(texts) - len(inputs)} of its lines"
             warn(f"{path}: {what} could not be read as a report; denoise that input again")
         found += inputs
-    if not found:
+    if not found and not all(map(_is_empty, paths)):
         raise InputError(
             f"{', '.join(paths[:3])}: no report was found; name a folder of outputs, or a file of --report"
         )
     return found
+
+
+def _is_empty(path: str) -> bool:
+    """Say whether it is the log, or the folder, of a night with nothing to do."""
+    return not (os.listdir(path) if os.path.isdir(path) else os.path.getsize(path))
 
 
 def _files(paths: tuple[str, ...]) -> Iterator[str]:
@@ -98,7 +104,7 @@ def _texts(path: str) -> list[bytes]:
     except OSError:
         return [b""]
     lines = [line for line in data.splitlines() if line.strip()]
-    return lines if lines and lines[0].rstrip().endswith(b"}") else [data]
+    return lines if not data or (lines and lines[0].rstrip().endswith(b"}")) else [data]
 
 
 def _input_of(text: bytes, path: str, line: int) -> Input | None:
@@ -111,6 +117,7 @@ def _input_of(text: bytes, path: str, line: int) -> Input | None:
             Finding(code=str(one["code"]), signal=one["signal"] and str(one["signal"]), message=str(one["message"]))
             for one in facts["findings"]
         ]
+        findings += [Finding(code="warning", signal=None, message=str(one)) for one in facts["warnings"]]
         if facts["status"] == "failed":
             findings.append(Finding(code="failed", signal=None, message=str(facts["error"])))
         return Input(
@@ -118,7 +125,7 @@ def _input_of(text: bytes, path: str, line: int) -> Input | None:
             sha256=source["sha256"],
             output=str(output["path"]) if output else None,
             output_sha256=output.get("sha256"),
-            folder=_folder_of(path, str(output.get("path", ""))),
+            folder=_folder_of(path, facts),
             file=os.path.abspath(path),
             shown_file=os.path.normpath(path),
             written=(os.stat(path).st_mtime_ns, line),
@@ -128,14 +135,18 @@ def _input_of(text: bytes, path: str, line: int) -> Input | None:
             options=dict(facts["options"]),
             signals=[_measured(entry, rows) for entry in facts["signals"]],
             findings=findings,
+            roles=[(str(column["name"]), str(column.get("role"))) for column in source.get("columns", [])],
         )
     except (ArithmeticError, AttributeError, KeyError, OSError, TypeError, ValueError):
         return None
 
 
-def _folder_of(path: str, output: str) -> str:
-    """Return the folder that the run was made in, as far as the place of a report beside its output shows it."""
-    ending = os.path.normpath(output) + REPORT_SUFFIX
+def _folder_of(path: str, facts: storage.Report) -> str:
+    """Return the folder that the run was made in, as far as the place of a report shows it."""
+    if "out_dir" in facts:
+        ending = os.path.normpath(os.path.join(facts["out_dir"], storage.FAILURES))
+    else:
+        ending = os.path.normpath(str((facts["output"] or {}).get("path", ""))) + REPORT_SUFFIX
     whole = os.path.abspath(path)
     return whole.removesuffix(ending) if whole.endswith(os.sep + ending) else ""
 

@@ -91,6 +91,14 @@ class Smooth(TypedDict):
     best: bool
 
 
+# Of findings. `summary` adds the last five.
+CODES = (
+    *("signal_removed", "untouched", "uncertain", "ambiguous", "left_alone", "only_noise"),
+    *("clipped", "stuck", "missing", "spikes", "hum", "stripes"),
+    *("noisier", "shorter", "roles", "warning", "failed"),
+)
+
+
 class Finding(TypedDict):
     """Something that a person should look at. `signal` is None if it is about the whole input."""
 

@@ -41,7 +41,7 @@ def _find_folders_of_logs(reports: list[Input]) -> None:
     beside = _beside_outputs(reports)
     logs = defaultdict(list)
     for one in reports:
-        if not one.is_beside_output:
+        if not (one.is_beside_output or one.folder):
             logs[one.file].append(one)
     for file, lines in logs.items():
         folders = {twin.folder for line in lines for twin in beside.get(_work_of(line), []) if twin.folder}

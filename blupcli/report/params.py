@@ -7,15 +7,19 @@ from blupcli.options import DenoiseOptions
 Json = dict[str, Any]  # As it was read from a file, so nothing about it is certain.
 
 
-def options_of(report: Json) -> DenoiseOptions:
-    """Read the options off the entries, since a result in Python has nothing else."""
-    entries = report["signals"]
+def settings_of(entry: Json) -> tuple[float | None, float | str | None]:
+    """Return the strength and the width that a signal had."""
+    return entry.get("strength"), (entry.get("smooth") or {}).get("asked")
+
+
+def options_of(report: Json, entries: list[Json]) -> DenoiseOptions:
+    """Read the options off some of a report's entries, since a result in Python has nothing else."""
     if report.get("command", "denoise") != "denoise" or not entries:
         raise ValueError("it holds no choices of a finished denoise")
     methods = {entry["method"] for entry in entries}
     if "causal" in methods:
         raise ValueError("--lag makes no choices that could be reused")
-    steps = {facts["step"]: facts for entry in entries for facts in entry.get("steps", [])}
+    steps = {facts["step"]: facts for entry in report["signals"] for facts in entry.get("steps", [])}
     flags, hum, angles = report.get("options", {}), steps.get("hum", {}), steps.get("angles", {})
 
     def first(key: str) -> Any:
@@ -32,7 +36,7 @@ def options_of(report: Json) -> DenoiseOptions:
         joint=first("members") is not None,
         volume=any(len(entry["shape"]) == 3 for entry in entries),
         # The other estimators have it in their thresholds.
-        strength=entries[0].get("strength") if methods & {"best", "smooth"} else None,
+        strength=entries[0].get("strength") if methods & {"best", "smooth"} or methods == {"none"} else None,
         noise="white" if flags.get("noise") == "white" else None,
         despike="spikes" in steps,
         destripe="stripes" in steps,

@@ -35,6 +35,8 @@ def findings_in_a_line(findings: list[Finding]) -> str:
     for code, alike in by_code.items():
         names = [finding["signal"] for finding in alike if finding["signal"]]
         reason = f"{listed(names)}: {alike[0]['message']}" if names else alike[0]["message"]
+        if code == "warning":
+            reason = ". ".join(finding["message"] for finding in alike)
         parts.append(f"{code} ({reason})")
     return "; ".join(parts)
 

@@ -15,6 +15,7 @@ PROFILE_BINS = 64  # Along each axis. So many follow a smooth surface to within 
 Report = dict[str, Any]  # As it was read from a file, so nothing about it is certain.
 
 REPORT_SUFFIX, PLOT_SUFFIX = ".json", ".plot.png"
+FAILURES = ".blupwave-failures.jsonl"  # In the folder of `--out-dir`.
 
 
 def load(text: bytes | str) -> Report | None:

@@ -33,7 +33,7 @@ def test_each_choice_removes_what_its_command_does(blupwave, log):
     assert sorted(os.listdir()) == [log, "<b>.preview.html"]
     page = Path("<b>.preview.html").read_text(encoding="utf-8")
     assert choices[0] == "--quick --columns amps" and f"{choices[0]} --despike" in choices and 4 <= len(choices) <= 9
-    shown = [float(size) for size in re.findall(r"All of it.*\((\S+) rms", page)]
+    shown = [float(size) for size in re.findall(r"All of it: (\S+) rms", page)]
     assert shown[1:] == sorted(shown[1:]) and "<b>.csv" not in page
     for command, choice, size in zip(re.findall("<code>(.*)</code>", page), choices, shown, strict=True):
         words = shlex.split(html.unescape(command))
@@ -57,7 +57,7 @@ def test_the_parts_of_a_large_image_are_those_of_the_whole_result(blupwave, rng,
     blupwave("denoise", "large.png", *flags.split())
     whole = iio.imread("large.denoised.png")[None].astype(float)
     trial = Trials(Path("large.png").read_bytes()).run([], _job_of(flags.split()))
-    for view, part in zip(trial.views, trials.of(noisy[None]).values(), strict=True):
+    for view, part in zip(trial.views, trials.parts_of(noisy[None]).values(), strict=True):
         assert np.std(view.result - whole[part]) < 0.1 * np.std(view.given - whole[part])
 
 
@@ -65,7 +65,7 @@ def test_the_flat_part_is_not_a_mask(rng):
     image = rng.normal(100, 3, (1, 256, 768))
     image[..., :256] = 0
     image[..., 512:] += photograph()
-    assert [part[2].start for part in trials.of(image).values()] == [256, 512]
+    assert [part[2].start for part in trials.parts_of(image).values()] == [256, 512]
 
 
 def test_it_replaces_no_input_and_says_what_is_wrong_in_one_line(blupwave, log):
@@ -110,7 +110,7 @@ def test_a_key_or_a_click_flips_to_the_input_in_a_browser(blupwave, rng):
 
 @pytest.mark.parametrize("shape", [(300, 300), (384, 500), (40, 600), (512, 512)])
 def test_no_part_of_an_image_is_shown_twice(rng, shape):
-    shown = list(trials.of(rng.normal(size=(1, *shape))).values())
+    shown = list(trials.parts_of(rng.normal(size=(1, *shape))).values())
     assert shown == [np.s_[:, :, :]] if max(shape) < 512 else shown[0] != shown[1]
 
 

@@ -84,7 +84,7 @@ def test_the_summary_names_the_bad_files_in_lines_and_in_a_table(blupwave, night
     assert blupwave("summary", "out", "-o", "all.csv").errors.count("\n") == 1
     rows = {Path(row["input"]).stem: row for row in csv.DictReader(Path("all.csv").read_text().splitlines())}
     entry = report_of("out/a.csv")["signals"][0]
-    assert len(rows) == 10 and rows["loud"]["findings"] == "noisier"
+    assert len(rows) == 11 and rows["empty"]["status"] == "failed" and rows["loud"]["findings"] == "noisier"
     figures = [float(rows["a"][key]) for key in ("noise", "removed", "lambda", "j", "v")]
     assert figures == pytest.approx([entry["noise"]["rms"], *map(entry.get, ("removed", "lambda", "j", "v"))])
     assert "another name" in blupwave("summary", "out", "-o", "logs/a.csv", code=2).errors

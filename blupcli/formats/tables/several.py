@@ -1,7 +1,7 @@
 """A file of several tables: the sheets of a workbook, or tables that follow each other in a text."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -58,6 +58,21 @@ class SeveralTables(TableDocument):
 
     def rate_of(self, index: int) -> float | None:
         return self.owners[index][0].rate_of(self.owners[index][1])
+
+    def signals_in(self, columns: str, flag: str) -> Sequence[str | int]:
+        """Return the indices of the signals in these columns of any table that has them."""
+        found, refusals = [], []
+        for table in (tables := list({id(table): table for table, _ in self.owners}.values())):
+            try:
+                found += [self.owners.index((table, int(own))) for own in table.signals_in(columns, flag)]
+            except InputError as error:
+                refusals.append(error)
+        if refusals and len(refusals) == len(tables):
+            raise refusals[0]
+        return found
+
+    def labels_along(self, index: int, samples: Sequence[int]) -> tuple[str, list[str]]:
+        return self.owners[index][0].labels_along(self.owners[index][1], samples)
 
     def axis_of(self, index: int) -> tuple[str, Array] | None:
         return self.owners[index][0].axis_of(self.owners[index][1])

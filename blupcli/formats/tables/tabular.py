@@ -1,6 +1,7 @@
 """What every table does, be it text, Parquet or a data frame: give its columns their roles, and hand on its signals."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import StrEnum, auto
 from functools import partial
@@ -62,6 +63,7 @@ class Tabular(TableDocument):
         self.field_names: list[str] = []  # Of the fields that curves in rows run along.
         self.ordered_pairs: list[tuple[int, int]] = []
         self.left_alone: list[dict[str, str]] = []  # Rows that are no signal, and why.
+        self._dates: dict[Column, list[bytes]] = {}  # As they are written, for charts.
 
     @property
     def by_rows(self) -> bool:
@@ -148,6 +150,28 @@ class Tabular(TableDocument):
     def rate_of(self, index: int) -> float | None:
         return along_axis.rate_of(self.series[index], self.positions)
 
+    def signals_in(self, columns: str, flag: str) -> Sequence[str | int]:
+        """Return the indices of the signals in some columns, or that of one row or group by its name."""
+        named = [index for index, one in enumerate(self.series) if one.name == columns and not columns.isdigit()]
+        if named:
+            return named
+        if self.by_rows:
+            return picking.pick(columns, [[one.name] for one in self.series], flag)
+        picked = picking.pick(columns, [column.names for column in self.columns], flag)
+        return [index for index, one in enumerate(self.series) if one.place["column"] - 1 in picked]
+
+    def labels_along(self, index: int, samples: Sequence[int]) -> tuple[str, list[str]]:
+        """Return the name of a signal's axis, and its own texts at some samples."""
+        one = self.series[index]
+        if one.axis is None:
+            return super().labels_along(index, samples)
+        rows = np.arange(len(one.axis.cells))[one.rows][list(samples)]
+        if not one.axis.is_dated:
+            return one.axis.name, [f"{value:.10g}".replace("nan", "") for value in one.axis.values[rows]]
+        if one.axis not in self._dates:
+            self._dates[one.axis] = self.texts_of(one.axis)
+        return one.axis.name, [self._dates[one.axis][row].decode(errors="replace") for row in rows]
+
     def axis_of(self, index: int) -> tuple[str, Array] | None:
         """Return the name and the numbers of a signal's axis, unless it holds dates."""
         one = self.series[index]
@@ -214,11 +238,14 @@ class Tabular(TableDocument):
     def _with_checks(self, signals: list[Signal]) -> list[Signal]:
         """Tell each signal whether its result is to be checked, and against which labels."""
         labels = layouts.turning_labels(self.columns, self._codes) if self.layout == Layout.COLUMNS else {}
-        told = []
+        told, spelled = [], picking.spellings(self.columns) if len(self._signal_columns()) > 1 else {}
         for one, signal in zip(self.series, signals, strict=True):
             is_named = self.options.rows if self.by_rows else self.columns[one.place["column"] - 1].is_picked
             own = {name: codes[one.rows] for name, codes in labels.items()}
-            told.append(replace(signal, is_guessed=not is_named and self.errors is None, labels=own))
+            is_guessed = not is_named and self.errors is None
+            told.append(
+                replace(signal, is_guessed=is_guessed, labels=own, column=spelled.get(one.place.get("column"), ""))
+            )
         return told
 
     def _signal_columns(self) -> list[Column]:

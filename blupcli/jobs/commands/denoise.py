@@ -8,7 +8,7 @@ import numpy as np
 from blupcli.data import Signal
 from blupcli.errors import NO_SIGNAL_COLUMN
 from blupcli.formats import reader, writer
-from blupcli.formats.document import Document, TableDocument, keep_measurements
+from blupcli.formats.document import Document, TableDocument, keep_measurements, steered
 from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
@@ -23,13 +23,13 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
     assert isinstance(job.method, DenoiseOptions)
     after_each = partial(release, sources[0] if isinstance(sources[0], Mapped) else b"")
     document, is_table = opened(sources, job)
-    plan = plan_of(job, is_table=is_table)
+    plan = plan_of(job, document)
     description = document.describe()
     target = target_format(task, is_table=is_table)
     if target not in (None, description["format"]) or plan.options.dtype:
         document.to_physical_units()
     signals = document.signals
-    if plan.options.hum or plan.options.smooth or len(signals) <= MOST_HINTED:
+    if plan.options.hum or plan.options.smooths or plan.is_replay or len(signals) <= MOST_HINTED:
         signals = with_rates(document)
     cleans = companions.counterparts("reference", job, signals) if "reference" in job.attachments else None
     blanks = companions.noise_samples(job, signals) if job.method.noise_sample and signals else None
@@ -68,7 +68,8 @@ def opened(sources: list[Source], job: Job) -> tuple[Document, bool]:
     """Read an input, taking it off the list so that its bytes are freed. Also says whether it is a table."""
     document = reader.read(sources.pop(), job.reading)
     is_table = isinstance(document, TableDocument)
-    plan = plan_of(job, is_table=is_table)
+    assert isinstance(job.method, DenoiseOptions)
+    plan = Plan.of(job.method)
     document.find_layout(plan.stored_input)
     if job.errors_column is not None:
         document.weigh_by(job.errors_column)
@@ -76,9 +77,12 @@ def opened(sources: list[Source], job: Job) -> tuple[Document, bool]:
     return document, is_table
 
 
-def plan_of(job: Job, *, is_table: bool) -> Plan:
+def plan_of(job: Job, document: Document) -> Plan:
+    """Make the plan for one file, whose columns the flags may name."""
     assert isinstance(job.method, DenoiseOptions)
-    return Plan.of(replace(job.method, dtype=None) if is_table else job.method)
+    if isinstance(document, TableDocument):
+        return Plan.of(replace(steered(job.method, document), dtype=None))
+    return Plan.of(job.method.keeping(job.reading.keep))
 
 
 def with_rates(document: Document) -> list[Signal]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -18,22 +19,22 @@ NARROWEST, WIDEST, WIDTHS = 4, 1024, 5  # Of a signal's ladder of widths, and it
 WIDTHS_IN_SIGNAL = 16  # At the least. A wider smoothing leaves only a trend.
 ALIKE = 1.02  # Choices whose removals differ by less than this factor look the same.
 # For when the given flags rule out `--strength` or `--smooth`.
-SPARES = ("--strength 4", "--strength 0.5", "--rule soft", "--rule hard", "--shifts 8", "--effort 1", "--effort 2")
+SPARES = ("--strength 4", "--rule soft", "--rule hard", "--shifts 8", "--effort 1", "--effort 2")
 LAST_SPARES = ("--despike", "--wavelet haar", "--wavelet db2", "--boundary smooth")
-_ADVICE = re.compile(r"--best --joint|--[a-z-]+(?: \d[\d.e+-]*| white| colored)?")
+GENTLER = "--strength 0.5"
+LITTLE = 0.05  # What was removed, over the input's deviation. With less, there may be correlated noise.
+_VALUE = r"(?:'[^']*'|\"'\")+|[^\s']+=\S+|\d[\d.,e+-]*|white|colored"  # As a remark quotes it for a shell.
+_ADVICE = re.compile(rf"--best --joint|--keep [^\s']+|--[a-z-]+(?: (?:{_VALUE}))?")
 
 
 def tried(trials: Trials, given: list[str], job_of: Callable[[list[str]], Job]) -> list[Trial]:
-    """Return what the given flags do, and then the other choices from less to more removal.
-
-    A choice that removes less than the first is offered only if a hint or a finding names it.
-    """
+    """Return what the given flags do, and then the other choices from less to more removal."""
     first = trials.run(given, job_of(given))
 
     def attempts(candidates: list[str], most: int) -> list[Trial]:
         found: list[Trial] = []
         for candidate in candidates:
-            words = [word for word in candidate.split() if word != "--best" or word not in given]
+            words = [word for word in shlex.split(candidate) if word != "--best" or word not in given]
             if len(found) < most and not any(word in given for word in words if word.startswith("--")):
                 with suppress(BlupwaveError):  # It does not go with the given flags, or with this file.
                     found.append(trials.run(given + words, job_of(given + words)))
@@ -41,7 +42,10 @@ def tried(trials: Trials, given: list[str], job_of: Callable[[list[str]], Job]) 
 
     remarks = [finding["message"] for finding in first.findings] + first.hints
     named = list(dict.fromkeys(flags for remark in remarks for flags in _ADVICE.findall(remark)))
-    others = attempts(named, MOST - FEWEST)
+    others = attempts(named, MOST - FEWEST - 1)
+    others += [trial for trial in attempts([GENTLER] * (GENTLER not in named), 1) if trial.removed < first.removed]
+    if first.removed < LITTLE and "--noise colored" not in named:
+        others += [trial for trial in attempts(["--noise colored"], 1) if trial.removed > ALIKE * first.removed]
     ladder = [flags for flags in _ladder(first) if flags not in named]
     passed_over: list[Trial] = []
     for trial in attempts(ladder, len(ladder)):

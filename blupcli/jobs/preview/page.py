@@ -60,17 +60,13 @@ def _render(path: str, tried: list[Trial], left_out: int) -> str:
         return _range_of([view.given for view in views.values() if view.name == name])
 
     def drawn(view: View) -> dict[str, object]:
-        # An image's parts share a scale, and each stretch of a signal has its own.
-        low, high = _range_of([view.given]) if view.given.ndim == 1 else range_of_image(view.name)
-        given, result = ((values - low) / (high - low or 1) for values in (view.given, view.result))
-        change = _known(view.given - view.result)
-        deviation = float(np.sqrt(np.mean(change**2)))
-        # It fills its own drawing, since the reader must judge whether it looks like noise.
-        reach = abs(change).max() if given.ndim == 1 else REACH * deviation
-        removed = 0.5 + (view.given - view.result) / (2 * reach or 1)
+        deviation = float(np.sqrt(np.mean(_known(view.given - view.result) ** 2)))
         facts = {"signal": names.index(view.name), "caption": view.caption, "removed": deviation}
-        if given.ndim == 1:
-            return facts | {"curves": list(map(drawing.points, (given, result, removed))), "range": (low, high)}
+        if view.given.ndim == 1:
+            return facts | {"chart": drawing.chart(view.given, view.result, *view.axis)}
+        low, high = range_of_image(view.name)  # An image's parts share a scale.
+        given, result = ((values - low) / (high - low or 1) for values in (view.given, view.result))
+        removed = 0.5 + (view.given - view.result) / (2 * REACH * deviation or 1)
         if (number := list(views).index((view.name, view.caption))) not in inputs:
             inputs[number] = drawing.address(given)
         return facts | {"input": number, "images": [drawing.address(result), drawing.address(removed)]}
@@ -106,7 +102,7 @@ def _remarks(findings: list[Finding], *, name_signals: bool) -> list[str]:
 def _range_of(parts: list[Array]) -> tuple[float, float]:
     """Return the least and the greatest value that is drawn."""
     known = _known(np.concatenate([part.ravel() for part in parts]))
-    low, high = np.quantile(known, (0, 1) if parts[0].ndim == 1 else SHOWN_RANGE)
+    low, high = np.quantile(known, SHOWN_RANGE)
     return float(low), float(high)
 
 

@@ -1,7 +1,7 @@
 """Try one choice on a file: denoise the parts that the page shows, as `denoise` would."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from blupcli.arrays import Array, channels_first, moving_mean
 from blupcli.data import Signal
 from blupcli.errors import NO_SIGNAL_COLUMN, InputError
+from blupcli.formats.document import Document
 from blupcli.jobs import drawing
 from blupcli.jobs.commands import companions, denoise
 from blupcli.jobs.task import Job
@@ -35,6 +36,9 @@ class View:
     caption: str
     given: Array
     result: Array
+    axis: tuple[str, list[str]] = field(
+        default_factory=lambda: ("", [])
+    )  # Of a signal: its name, and its labels at the chart's ticks.
 
 
 @dataclass(frozen=True)
@@ -59,15 +63,14 @@ class Trials:
     def __init__(self, data: bytes) -> None:
         self.data = data
         self.left_out = 0  # Signals that are not shown.
-        self._is_table = False
-        self._signals: dict[object, list[Signal]] = {}  # By how they were read.
+        self._files: dict[object, tuple[Document, list[Signal]]] = {}  # By how they were read.
         self._excerpts: dict[object, Excerpts] = {}  # Of large images.
         self._parts: dict[object, dict[str, Part]] = {}
 
     def run(self, flags: list[str], job: Job) -> Trial:
         """Denoise with a job, which these flags spell. Raises `InputError` if they do not suit the file."""
-        signals = self._read(job)
-        plan = denoise.plan_of(job, is_table=self._is_table)
+        document, signals = self._read(job)
+        plan = denoise.plan_of(job, document)
         shown = signals[:MOST_SHOWN]
         self.left_out = len(signals) - len(shown)
         are_related = plan.options.joint or plan.options.volume or signals[0].is_complex
@@ -75,24 +78,25 @@ class Trials:
         if is_large and not are_related:
             signals = shown = list(map(_middle_plane, shown))
         blanks = companions.noise_samples(job, signals) if plan.options.noise_sample else None
-        if not are_related and len(signals) == 1 and _is_large_image(signals[0]):
+        is_steered = plan.options.strength_of or plan.options.smooth_of
+        if not (are_related or is_steered) and len(signals) == 1 and _is_large_image(signals[0]):
             return self._run_in_parts(flags, job, signals[0], plan, blanks)
         done = denoise_signals(signals, plan, blanks=blanks)
         views = [view for index in range(len(shown)) for view in self._views(job, done, index)]
         return Trial(flags, views, done.hints, done.findings)
 
-    def _read(self, job: Job) -> list[Signal]:
+    def _read(self, job: Job) -> tuple[Document, list[Signal]]:
         key = job.reading, getattr(job.method, "despike", False)
-        if key not in self._signals:
-            document, self._is_table = denoise.opened([self.data], job)
+        if key not in self._files:
+            document, _ = denoise.opened([self.data], job)
             if not document.signals:
                 raise InputError(NO_SIGNAL_COLUMN)
-            self._signals[key] = denoise.with_rates(document)
-        return self._signals[key]
+            self._files[key] = document, denoise.with_rates(document)
+        return self._files[key]
 
     def _parts_of(self, key: object, given: Array) -> dict[str, Part]:
         if (key, given.shape) not in self._parts:
-            self._parts[key, given.shape] = of(given)
+            self._parts[key, given.shape] = parts_of(given)
         return self._parts[key, given.shape]
 
     def _views(self, job: Job, done: Denoised, index: int) -> list[View]:
@@ -100,10 +104,14 @@ class Trials:
         given, result = drawing.shown(signal), drawing.shown(replace(signal, values=done.values[index]))
         if signal.order is not None:  # It was taken in the order of its axis.
             result = result[signal.order]
-        return [
-            View(signal.name, caption, drawing.with_gaps(given[part]), drawing.with_gaps(result[part]))
-            for caption, part in self._parts_of((job.reading, index), given).items()
-        ]
+        views = []
+        for caption, part in self._parts_of((job.reading, index), given).items():
+            views.append(View(signal.name, caption, drawing.with_gaps(given[part]), drawing.with_gaps(result[part])))
+            if given.ndim == 1:
+                samples = (np.arange(len(given)) if signal.order is None else signal.order)[part]
+                axis = self._read(job)[0].labels_along(index, samples[drawing.ticks(len(samples))].tolist())
+                views[-1] = replace(views[-1], axis=axis)
+        return views
 
     def _run_in_parts(
         self, flags: list[str], job: Job, image: Signal, plan: Plan, blanks: list[Signal] | None
@@ -139,7 +147,7 @@ def _is_large_image(signal: Signal) -> bool:
     return is_image and shape[0] * shape[1] > WHOLE
 
 
-def of(given: Array) -> dict[str, Part]:
+def parts_of(given: Array) -> dict[str, Part]:
     """Return the parts of a signal, or of an image whose colours come first, by their captions."""
     if given.ndim == 1:
         return {"All of it": (slice(None),)} | (_close_up(given) if len(given) > 2 * CLOSE_UP else {})
@@ -152,7 +160,7 @@ def _close_up(given: Array) -> dict[str, Part]:
     """Take the stretch around the steepest change, which smoothing harms first."""
     changes = abs(moving_mean(np.nan_to_num(np.diff(drawing.with_gaps(given))), 8, (0,)))
     start = int(np.clip(changes.argmax() - CLOSE_UP // 2, 0, len(given) - CLOSE_UP))
-    return {f"Samples {start + 1} to {start + CLOSE_UP}": (slice(start, start + CLOSE_UP),)}
+    return {"Its steepest change": (slice(start, start + CLOSE_UP),)}
 
 
 def _flat_and_detailed(given: Array) -> dict[str, Part]:

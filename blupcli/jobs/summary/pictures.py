@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from blupcli.arrays import Array, centre
-from blupcli.data import Signal
 from blupcli.errors import BlupwaveError
 from blupcli.formats import packing, reader
+from blupcli.formats.document import Document
 from blupcli.jobs import drawing
 from blupcli.options import ReadOptions
 from blupcli.report import storage
@@ -20,10 +20,10 @@ SIDE = 200  # Pixels of an image's centre. Shrinking it would hide the noise.
 
 @dataclass(frozen=True)
 class Drawn:
-    """Curves are the points of SVG polylines, and images are data addresses. Both come as input, output, residual."""
+    """A signal's chart, or the data addresses of an image's input, output and residual."""
 
     name: str
-    curves: list[str]
+    chart: dict[str, object] | None
     images: list[str]
 
 
@@ -34,10 +34,11 @@ def draw(one: Input, wanted: str) -> Drawn | None:
     options = {field.name: one.options[field.name] for field in fields(ReadOptions) if field.name in one.options}
     try:
         reading = ReadOptions(**options)
-        before = _signals(os.path.join(one.folder, one.path), one.sha256, reading)
-        after = _signals(os.path.join(one.folder, one.output), one.output_sha256, reading)
+        source = _read(os.path.join(one.folder, one.path), one.sha256, reading)
+        output = _read(os.path.join(one.folder, one.output), one.output_sha256, reading)
     except (BlupwaveError, OSError, TypeError, ValueError):
         return None
+    before, after = ({signal.name: signal for signal in file.signals} for file in (source, output))
     names = [name for name in (wanted, *before) if name in before and name in after]
     if not names or before[names[0]].values.shape != after[names[0]].values.shape:
         return None
@@ -45,23 +46,24 @@ def draw(one: Input, wanted: str) -> Drawn | None:
     known = old[np.isfinite(old)]
     if not known.size or not np.ptp(known):
         return None
+    if old.ndim == 1:
+        index = [signal.name for signal in source.signals].index(names[0])
+        return Drawn(names[0], drawing.chart(old, new, *source.labels_along(index, drawing.ticks(len(old)))), [])
     removed = old - new
     reach = float(np.nanmax(abs(removed), initial=0)) or 1.0
     ranges = [(known.min(), known.max())] * 2 + [(-reach, reach)]
     shades = [(values - low) / (high - low) for values, (low, high) in zip((old, new, removed), ranges, strict=True)]
-    if old.ndim == 1:
-        return Drawn(names[0], list(map(drawing.points, shades)), [])
-    return Drawn(names[0], [], list(map(drawing.address, shades)))
+    return Drawn(names[0], None, list(map(drawing.address, shades)))
 
 
-def _signals(path: str, sha256: str | None, reading: ReadOptions) -> dict[str, Signal]:
-    if not os.path.isfile(path) or os.path.getsize(path) > LARGEST_FILE:
-        return {}
+def _read(path: str, sha256: str | None, reading: ReadOptions) -> Document:
+    """Read a file with its layout. Raises `ValueError` if it is too large, or no longer as it was."""
+    if not os.path.isfile(path) or os.path.getsize(path) > LARGEST_FILE or storage.file_digest(path) != sha256:
+        raise ValueError(path)
     with open(path, "rb") as file:
-        data = file.read()
-    if storage.digest(data) != sha256:
-        return {}
-    return {signal.name: signal for signal in reader.read(packing.unpacked(data, reading), reading).signals}
+        document = reader.read(packing.unpacked(file.read(), reading), reading)
+    document.find_layout()
+    return document
 
 
 def _centre(values: Array) -> Array:

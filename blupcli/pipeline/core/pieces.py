@@ -1,6 +1,7 @@
 """Split arrays into pieces: the signals, planes and volumes that are each transformed as a whole."""
 
 import math
+import shlex
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -48,6 +49,10 @@ class Piece:
     @property
     def is_colour(self) -> bool:
         return len(self.source) == len(colour.NAMES)
+
+    def setting(self, flag: str, value: object) -> str:
+        """Spell a flag with its value, for this signal alone and quoted for a shell."""
+        return f"{flag} {shlex.quote(f'{self.signal.column}={value}')}" if self.signal.column else f"{flag} {value}"
 
     def part(self, index: slice | tuple[slice, ...], names: list[str]) -> "Piece":
         """Return the piece with every array cut by the same index."""

@@ -40,6 +40,7 @@ class Plan:
     may_be_colour: bool  # Whether a last axis of three is red, green and blue in Python.
     may_be_labels: bool
     is_mosaic: bool | None  # None leaves it to the file and its pixels.
+    is_guessed: bool  # Whether no flag has said what the noise is.
 
     # Which steps may apply, and how.
     refills_gaps: bool
@@ -50,10 +51,10 @@ class Plan:
     refines_sigma: bool  # GCV needs σ only to end its search, and `--best` leans on it throughout.
     cuts_at_edge: bool  # Whether `--best --joint` drops the components under the noise's edge.
     strength: float | None
-    checks_results: bool  # Whether the noise is a guess, which a table's results must bear out.
 
     # Of one piece.
     may_hint: bool = False  # Whether to search it for artefacts that no flag named. A few pieces are enough.
+    chroma: "Plan | None" = None  # Of a colour image whose chroma has other settings than its luma.
     blank: tuple[Noise, ...] = ()  # With `--noise-sample`, one for each channel.
 
     @classmethod
@@ -64,7 +65,6 @@ class Plan:
         is_guarded = any(one.has_step("limits") for one in choices) if choices else options.is_guarded
         mends_dropouts = given.despike or report.get("options", {}).get("despike")
         finds_labels = options.noise_model == "auto" and not options.despike
-        checks_noise = not (options.takes_noise_as_white or options.smooth)
         if choices:  # What was named for the report is named for its replay. A result in Python does not say.
             flags = report.get("options", {})
             is_guessed = flags.get("noise") == "auto" and not any(map(flags.get, ("noise_sample", "columns", "rows")))
@@ -77,18 +77,20 @@ class Plan:
             marks_dropouts=not mends_dropouts,
             stored_input=report.get("input") or {},
             may_be_colour=not choices or colour.NAMES[0] in choices[0].name,
-            may_be_labels=any(one.noise is None for one in choices) if choices else finds_labels,
+            may_be_labels=any(one.is_left_alone for one in choices) if choices else finds_labels,
             is_mosaic=any(one.is_mosaic for one in choices) if choices else None,
-            refills_gaps=options.best and not options.smooth,
-            takes_holds=checks_noise,
-            levels_ends=is_guarded and _suits_trend(options.wavelet, options.boundary),
-            guards_residual=checks_noise,
-            needs_support=is_guarded and options.needs_support,
-            refines_sigma=options.best,
-            cuts_at_edge=options.best and options.joint and not options.smooth,
-            strength=options.strength,
-            checks_results=checks_noise and is_guessed,
+            is_guessed=is_guessed,
+            **_steps_for(options, is_guarded=is_guarded),
         )
+
+    def with_options(self, options: DenoiseOptions) -> "Plan":
+        """Return the plan for the signals that have a strength or a width of their own."""
+        return replace(self, options=options, **_steps_for(options, is_guarded=self.is_guarded))
+
+    @property
+    def checks_results(self) -> bool:
+        """Whether the noise is a guess, which a table's results must bear out."""
+        return self.is_guessed and not (self.options.takes_noise_as_white or self.options.smooth)
 
     @property
     def is_replay(self) -> bool:
@@ -125,6 +127,20 @@ class Plan:
             needs_support=first.has_step("residual") or first.has_step("support"),
             strength=first.strength,
         )
+
+
+def _steps_for(options: DenoiseOptions, *, is_guarded: bool) -> dict[str, Any]:
+    checks_noise = not (options.takes_noise_as_white or options.smooth)
+    return {
+        "refills_gaps": options.best and not options.smooth,
+        "takes_holds": checks_noise,
+        "levels_ends": is_guarded and _suits_trend(options.wavelet, options.boundary),
+        "guards_residual": checks_noise,
+        "needs_support": is_guarded and options.needs_support,
+        "refines_sigma": options.best,
+        "cuts_at_edge": options.best and options.joint and not options.smooth,
+        "strength": options.strength,
+    }
 
 
 def _suits_trend(wavelet: str | None, boundary: str | None) -> bool:

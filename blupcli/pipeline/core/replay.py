@@ -1,6 +1,7 @@
 """`--params`: turn an earlier report's entries back into choices."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from blupcli.errors import InputError, UsageError
@@ -8,7 +9,7 @@ from blupcli.estimators.basis import Transform
 from blupcli.estimators.shrinkage.blupwave import Recipe
 from blupcli.noise.description import Noise
 from blupcli.options import BESIDE_PARAMS, DenoiseOptions
-from blupcli.report.params import Json, options_of
+from blupcli.report.params import Json, options_of, settings_of
 from blupcli.wavelets.transform import octaves
 
 ADVICE = "run it without --params, or use the report of a file like this one"
@@ -26,6 +27,12 @@ class SavedChoices:
     steps: list[str]
     is_mosaic: bool
     strength: float | None
+    options: DenoiseOptions | None = None  # Its own, if the signals differ in their strength or their width.
+
+    @property
+    def is_left_alone(self) -> bool:
+        """Whether it was left as it was, though no strength of 0 asked for that."""
+        return self.noise is None and self.strength != 0
 
     def has_step(self, name: str) -> bool:
         return name in self.steps
@@ -49,7 +56,14 @@ def read(given: DenoiseOptions) -> tuple[DenoiseOptions, tuple[SavedChoices, ...
         return given, ()
     try:
         beside = {name: value for name in BESIDE_PARAMS if (value := getattr(given, name))}
-        return replace(options_of(report), **beside), tuple(map(_choices_of, report["signals"]))
+        entries, alike = report["signals"], defaultdict(list)
+        for entry in entries:
+            alike[settings_of(entry)].append(entry)
+        by_settings = {key: replace(options_of(report, own), **beside) for key, own in alike.items()}
+        choices = list(map(_choices_of, entries))
+        if len(alike) > 1:
+            choices = [replace(one, options=by_settings[settings_of(entries[k])]) for k, one in enumerate(choices)]
+        return replace(options_of(report, entries), **beside), tuple(choices)
     except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)
         raise UsageError(f"--params: not a usable report ({cause}); give the .json beside an earlier output") from None
@@ -70,6 +84,13 @@ def match(names: list[str], saved: tuple[SavedChoices, ...]) -> list[SavedChoice
             f"--params has choices for {_listed(saved_names)}, but this file has {_listed(names)}; {ADVICE}"
         )
     return [by_name[name] if name in by_name else spare.pop(0) for name in names]
+
+
+def by_part(saved: list[SavedChoices]) -> list[list[SavedChoices]]:
+    """Return a piece's choices for its run, or for the run that gives its luma and the one that gives its chroma."""
+    if len(saved) < 2 or saved[0].options == saved[1].options:
+        return [saved, saved]
+    return [[saved[0]] * len(saved), [saved[1], *saved[1:]]]
 
 
 def _listed(names: list[str]) -> str:

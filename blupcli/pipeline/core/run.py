@@ -41,6 +41,8 @@ def run(groups: list[list[State]]) -> list[Outcome]:
     Many signals are measured, screened and shrunk as one array, which is quicker and gives each the same result.
     """
     states = [state for group in groups for state in group]
+    if states[0].options.strength == 0:
+        return [_kept(_blank_outcome(group)) for group in groups]
     sequence.enter(sequence.BEFORE_NOISE, [state for state in states if not state.piece.signal.holds_labels])
     outcomes = list(map(_blank_outcome, groups))
     ready = {}
@@ -60,6 +62,10 @@ def run(groups: list[list[State]]) -> list[Outcome]:
     for group, outcome in ready.values():
         _finish(group, outcome)
     return outcomes
+
+
+def _kept(outcome: Outcome) -> Outcome:
+    return Outcome([entry | {"strength": 0} for entry in outcome.entries], outcome.curves)
 
 
 def _reason_to_leave(states: list[State]) -> str:
@@ -219,8 +225,8 @@ def _finish(states: list[State], outcome: Outcome) -> None:
             if entry["noise"]:
                 rms = state.noises[channel].rms(state.known(channel)) * state.log.noise_factor
                 entry["noise"]["rms"] = max(rms, state.log.least_noise)
-            if state.options.strength:
-                entry["strength"] = state.options.strength
+            if state.plan.strength:
+                entry["strength"] = state.plan.strength
             if errors:
                 entry["reference"] = errors[channel] | entry.get("reference", Errors(efficiency=None))
         outcome.findings += findings.of_piece(state, own, given)

@@ -10,7 +10,7 @@ import numpy as np
 
 from blupcli.arrays import Array, spans
 from blupcli.parallel import forks, threads
-from blupcli.pipeline.core import run
+from blupcli.pipeline.core import run, steering
 from blupcli.pipeline.core.pieces import Piece
 from blupcli.pipeline.core.plan import Plan
 from blupcli.pipeline.core.run import Outcome
@@ -34,6 +34,11 @@ THINNEST = 10  # Planes, without the margins.
 
 def outcomes(assignments: list[Assignment]) -> Iterator[Outcome]:
     """Denoise the pieces, and yield their outcomes in input order."""
+    for _, alike in groupby(assignments, lambda assignment: assignment[1].options):
+        yield from _outcomes_of_alike(list(alike))
+
+
+def _outcomes_of_alike(assignments: list[Assignment]) -> Iterator[Outcome]:
     first, plan = assignments[0]
     size = math.prod(first.shape)
     if plan.options.joint:
@@ -78,6 +83,8 @@ def _windows(assignments: list[Assignment]) -> list[list[Assignment]]:
 
 def _together(assignments: list[Assignment]) -> Outcome:
     """Denoise one piece, or several as one: with `--joint`, or the two parts of a complex array."""
+    if assignments[0][1].chroma:
+        return steering.by_luma_and_chroma(*assignments[0])
     parts = [part for part, _ in assignments]
     gaps, related = [part.find_gaps() for part in parts], None
     if len(parts) > 1:

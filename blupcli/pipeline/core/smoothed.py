@@ -19,9 +19,16 @@ from blupcli.report.entries import Entry, Smooth
 FEWEST_WIDTHS = 3  # In the data. With fewer, what is steady cannot be told from what stands out.
 
 
-def check(parts: list[Piece], plan: Plan) -> list[str]:
-    """Raise `InputError` if the width suits none of the pieces. Returns a warning for each flag that it overrules."""
-    options, largest = plan.options, max(parts, key=lambda part: min(part.shape[-2:]))
+def check(assignments: list[tuple[Piece, Plan]]) -> list[str]:
+    """Raise `InputError` if a width suits none of its pieces. Returns a warning for each flag that it overrules."""
+    widest: dict[float | str, tuple[Piece, Plan]] = {}
+    for part, plan in sorted(assignments, key=lambda assignment: min(assignment[0].shape[-2:])):
+        widest |= {own.options.smooth: (part, own) for own in (plan, plan.chroma) if own and own.options.smooth}
+    return list(dict.fromkeys(warning for largest, plan in widest.values() for warning in _check(largest, plan)))
+
+
+def _check(largest: Piece, plan: Plan) -> list[str]:
+    options = plan.options
     width, length = plan.width_for(largest.signal), min(largest.shape[-2:])
     if SHORTEST <= length < FEWEST_WIDTHS * width:
         raise InputError(

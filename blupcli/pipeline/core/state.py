@@ -40,6 +40,11 @@ class Log:
     findings: dict[str, str] = field(default_factory=dict)  # Messages, by code.
     noise_factor: float = 1.0  # The input's noise over that which is measured, if a step has lowered it.
     least_noise: float = 0.0  # What `--errors` shows of it. A median underrates a mix of sizes.
+    spikes: tuple[Array, Array] | None = None  # Those that a finding names: their heights, and the input without them.
+
+    def withdraw(self, code: str) -> None:
+        """Take back what `artefact` has noted."""
+        self.hints.remove(self.findings.pop(code))
 
     def artefact(self, code: str, what: str, flag: str) -> None:
         """Note a clear artefact that was left in: as a finding, and as a hint that names its flag."""

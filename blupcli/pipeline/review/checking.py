@@ -28,12 +28,13 @@ BY_LABEL = 0.2  # The share of a removal that may follow a label.
 WIDE = 8  # Columns. Of fewer, some may well be one reading in several units.
 REPEATS = 0.9  # The correlation of neighbouring removals. Separate sensors have at most 0.2.
 STEP = "left_alone"
+NAMING = "\0"  # Stands for the flag that overrules the check, until all results are known.
 
 
 def leave_alone(assignments: list[tuple[Piece, Plan]], entries: list[Entry]) -> dict[int, Finding]:
     """Give the signals whose results fail their own values back. Returns a finding for each, by its index."""
     pieces, plans = [piece for piece, _ in assignments], [plan for _, plan in assignments]
-    reasons = _failures(pieces, entries) if plans[0].checks_results else {}
+    reasons = _failures(pieces, plans, entries)
     if plans[0].is_replay:
         reasons |= {k: "--params has it so" for k, plan in enumerate(plans) if plan.saved[0].has_step(STEP)}
     for index in reasons:
@@ -47,11 +48,14 @@ def leave_alone(assignments: list[tuple[Piece, Plan]], entries: list[Entry]) -> 
     }
 
 
-def _failures(pieces: list[Piece], entries: list[Entry]) -> dict[int, str]:
+def _failures(pieces: list[Piece], plans: list[Plan], entries: list[Entry]) -> dict[int, str]:
     """Say of each result that fails why it does, and which flag decides otherwise."""
     sizes = [
-        _size(piece, entry) if piece.signal.is_guessed else 0.0 for piece, entry in zip(pieces, entries, strict=True)
+        _size(piece, entry) if piece.signal.is_guessed and plan.checks_results else 0.0
+        for piece, plan, entry in zip(pieces, plans, entries, strict=True)
     ]
+    if not any(sizes):
+        return {}
     reasons: dict[int, str] = {}
     for indices in column_order.side_by_side(pieces):
         large = [index for index in indices if sizes[index] > LARGE]
@@ -63,7 +67,21 @@ def _failures(pieces: list[Piece], entries: list[Entry]) -> dict[int, str]:
     for index, (piece, entry) in enumerate(zip(pieces, entries, strict=True)):
         if sizes[index] and index not in reasons and (reason := _own_failure(piece, entry, sizes[index])):
             reasons[index] = reason
-    return reasons
+    passed = [entry for index, entry in enumerate(entries) if index not in reasons]
+    return {index: reason.replace(NAMING, _naming([*passed, entries[index]])) for index, reason in reasons.items()}
+
+
+def _naming(entries: list[Entry]) -> str:
+    """Return the flag that takes these signals, and so also leaves the others as they are now."""
+    if "column" not in entries[-1]:
+        return "--rows"
+    runs: list[list[int]] = []
+    for number in sorted({entry["column"] for entry in entries}):
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    return "--columns " + ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
@@ -79,12 +97,11 @@ def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
     if any(facts_of(entry, step) for step in ("spikes", "hum", "holds")):
         return ""
     given = _judged(piece.source[0])[is_judged]
-    flag = "naming it in --columns" if "column" in entry else "--rows"
     if removals.rings(given, given - removed):
-        return f"it rests between many jumps, and the rests would ring; {flag} denoises it anyway"
+        return f"it rests between many jumps, and the rests would ring; {NAMING} denoises it anyway"
     if size < NOTABLE or _looks_like_noise(piece, entry, given, removed, size):
         return ""
-    return f"what would go is {size:.0%} of its variation, and is not distributed as noise is; {flag} removes it"
+    return f"what would go is {size:.0%} of its variation, and is not distributed as noise is; {NAMING} removes it"
 
 
 def _looks_like_noise(piece: Piece, entry: Entry, given: Array, removed: Array, size: float) -> bool:

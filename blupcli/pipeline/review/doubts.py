@@ -4,11 +4,12 @@ Each message names the flag that decides it the other way.
 """
 
 import math
+import shlex
 from itertools import pairwise
 
 import numpy as np
 
-from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, norm
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, moving_mean, norm
 from blupcli.noise.bounds import BRIGHT_POINTS
 from blupcli.noise.sample import signal_tiles
 from blupcli.noise.white import finest_deviation
@@ -27,6 +28,7 @@ WORTH_TELLING = 0.3  # The roughness that was kept, over what was removed.
 USUAL_WIDTH = {1: 8, 2: 4, 3: 4}  # To start from, by number of axes, where no roughness shows one.
 MATTERS = 0.1  # What was removed, over what stays.
 SKEWED = 0.25  # The skewness of what was removed from an image, whose noise was taken to have none.
+POINTS_SKEWNESS = 1.5  # Of an image's finest detail. Single photons of a dim image have about as much.
 LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
 CENTRE_SHAPE = (1, 160, 160)  # The middle of an image or a volume.
 GRAIN_CENTRE_SHAPE, SMALLEST_GRAINY, GRAIN_SCALES = (256, 256), 128, 4
@@ -51,13 +53,15 @@ def of(state: State, *, removes_only_noise: bool, smoother: str = "--smooth") ->
             width = _rough_width(given, estimate, removed, white)
         messages = _about_removed(state, given, estimate, removed)
     elif state.plan.may_hint and is_measured and removes_only_noise:
-        if (width := _grain_width(state)) and (stripes := state.log.findings.pop("stripes", None)):
-            state.log.hints.remove(stripes)  # A halftone's screen has columns too.
+        if (width := _grain_width(state)) and "stripes" in state.log.findings:
+            state.log.withdraw("stripes")  # A halftone's screen has columns too.
         if _removes_faint_points(state):
             messages["ambiguous"] = "what was removed may be faint points of light; if it is, --strength 0.5 keeps them"
-    if not messages and (width or state.noises[0].is_uncertain):  # To advise both ways would help nobody.
+    is_uncertain = state.noises[0].is_uncertain and (state.is_signal or not _has_fine_features(state))
+    if not messages and (width or is_uncertain):  # To advise both ways would help nobody.
         width = width or min(USUAL_WIDTH[len(state.shape)], min(state.shape[-2:]) // 4)
-        messages["uncertain"] = f"roughness was kept that may be noise; if it is, {smoother} {width} removes it"
+        remedy = state.piece.setting(smoother, width)
+        messages["uncertain"] = f"roughness was kept that may be noise; if it is, {remedy} removes it"
     return messages
 
 
@@ -113,8 +117,18 @@ def _about_removed(state: State, given: Array, estimate: Array, removed: float) 
     """Name a removal that is smooth, far above the white noise beneath it, and large enough to matter."""
     is_smooth = state.noises[0].levels and removed > OVER_FLOOR * finest_deviation(signal_tiles(given))
     if is_smooth and removed > MATTERS * _deviation(estimate):
-        return {"ambiguous": "what was removed is smooth, and may be signal; if it is, --noise white keeps it"}
+        column = state.piece.signal.column
+        remedy = f"--keep {shlex.quote(column)}" if column else "--noise white"
+        return {"ambiguous": f"what was removed is smooth, and may be signal; if it is, {remedy} keeps it"}
     return {}
+
+
+def _has_fine_features(state: State) -> bool:
+    """Say whether an image is full of stars or print, which `--smooth` would take for noise."""
+    image = centre(state.values[0], CENTRE_SHAPE[-len(state.shape) :]).astype(float)
+    detail = image - moving_mean(image, 5, (-2, -1))
+    detail /= _deviation(detail) or 1
+    return state.noises[0].bound == "dark_tail" or bool(np.mean(detail**3) > POINTS_SKEWNESS)
 
 
 def _removes_faint_points(state: State) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blupcli.arrays import Array, block_means, distinct, norm, thinned
+from blupcli.arrays import Array, block_means, centre, distinct, norm, thinned
 from blupcli.pipeline.core.state import State
 from blupcli.pipeline.review import doubts
 from blupcli.report.entries import Entry, Finding
@@ -31,10 +31,20 @@ OTHER_CHANGES = {"hum", "stripes", "spikes", "angles", "holds"}
 def before_storing(state: State) -> Array:
     """Log what needs a piece's whole input, over which its estimate may be stored. Returns a copy of some of that."""
     some = np.array(thinned(state.known_source(0), MAX_SAMPLES))
+    if state.log.spikes and not _are_left(*state.log.spikes, state):
+        state.log.withdraw("spikes")
     state.log.findings |= doubts.of(state, removes_only_noise=not OTHER_CHANGES.intersection(state.log.steps))
     if len(some) >= FEWEST and state.noises[0].sigma:
         state.log.findings |= about_flats(state, some)
     return some
+
+
+def _are_left(heights: Array, rest: Array, state: State) -> bool:
+    """Say whether the estimate still has some spike at half its height. The arrays are of its middle."""
+    if state.positions is not None:  # Its gaps were closed, so the samples no longer line up.
+        return True
+    is_spike = heights != 0
+    return bool(np.max((centre(state.values[0], rest.shape) - rest)[is_spike] / heights[is_spike]) > 0.5)
 
 
 def of_piece(state: State, entries: list[Entry], some: Array) -> list[Finding]:
@@ -46,7 +56,7 @@ def of_piece(state: State, entries: list[Entry], some: Array) -> list[Finding]:
         messages |= about_sizes(state, some, noise, removed)
         if "signal_removed" in messages and state.options.noise_model != "white" and not state.plan.is_replay:
             strength = (state.options.strength or 1) * noise / removed / 2
-            messages["signal_removed"] += f"; --strength {strength:.1g} keeps more"
+            messages["signal_removed"] += f"; {state.piece.setting('--strength', f'{strength:.1g}')} keeps more"
     return [Finding(code=code, signal=entries[0]["name"], message=message) for code, message in messages.items()]
 
 
@@ -55,7 +65,7 @@ def of_input(entries: list[Entry], found: list[Finding]) -> list[Finding]:
     others = [finding for finding in found if finding["code"] != "only_noise"]
     if len(entries) > FEW and len(found) - len(others) < MOSTLY * len(entries):
         found = others
-    if any(map(_is_touched, entries)):
+    if any(map(_is_touched, entries)) or (entries and all(entry.get("strength") == 0 for entry in entries)):
         return found
     message = "next to nothing was removed; --smooth WIDTH says what the noise is"
     return [*found, Finding(code="untouched", signal=None, message=message)]

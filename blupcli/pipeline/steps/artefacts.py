@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blupcli.arrays import Array, centre, median, norm, thinned
+from blupcli.arrays import Array, centre, median, norm, quantile, thinned
 from blupcli.artefacts import hot_pixels, hum, spikes, stripes
 from blupcli.errors import InputError
 from blupcli.estimators.basis import SHORTEST, Transform
@@ -28,6 +28,7 @@ VISIBLE_STRIPES = 0.15  # Of the noise in a step.
 SEARCHED = {1: (1 << 14,), 2: (192, 192), 3: (1, 192, 192)}  # For spikes and stripes, by number of axes.
 CLEAR_SPIKES = 2.5  # Times the usual height, the data's contrast, and a signal's largest other step.
 OUTSTANDING_STEP = 8  # Times the median step. Gaussian noise stays under it, and a clear spike is twice as high.
+INK = 1.2  # Times the reach of an image's other pixels, which its spikes must pass.
 FEWEST_SPIKES = {1: 1, 2: 4, 3: 4}  # For a hint, by number of axes.
 
 
@@ -211,6 +212,10 @@ def hint_at_spikes(state: State) -> None:
         return
     if not state.is_signal and hot_pixels.have_wings(given.reshape(given.shape[-2:]), *np.nonzero(found)[-2:]):
         return
+    ground = median(rest)
+    if not state.is_signal and median(abs(given[found] - ground)) < INK * quantile(abs(rest - ground), 0.995):
+        return  # The dots of print are no darker than its strokes.
     # In a signal that comes in fits, such as rainfall, the highest peaks are only the tail of the others.
     if not state.is_signal or abs(given - rest).max() > CLEAR_SPIKES * abs(np.diff(rest)).max():
         state.log.artefact("spikes", "spikes or hot pixels", "--despike")
+        state.log.spikes = given - rest, rest

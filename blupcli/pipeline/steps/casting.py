@@ -97,7 +97,8 @@ def _store_channel(state: State, channel: int) -> float:
         return norm(change), rounding
 
     changes, roundings = zip(*threads.over_rows(store_rows, len(estimate), estimate.size), strict=True)
-    if math.hypot(*roundings) > COARSE_ROUNDING * math.hypot(*changes) > 0:
+    noise = state.noises[channel].rms(known) * math.sqrt(known.size) / abs(slope) if is_faint and state.noises else 0
+    if math.hypot(*roundings) > COARSE_ROUNDING * max(math.hypot(*changes), noise / 2) > 0:
         remedy = "without the declared type it gains decimals" if signal.is_whole else "add --dtype float32"
         state.log.warnings.append(f"whole numbers are too coarse for so faint a result, and keep much noise; {remedy}")
     return abs(slope) * math.hypot(*changes) / math.sqrt(known.size)
