@@ -19,3 +19,7 @@ class UsageError(BlupwaveError):
     """The options contradict each other, or the plan is unsafe. Nothing was done."""
 
     exit_code = 2
+
+
+class UnreadableError(InputError):
+    """An input is in a format that is not read. Its suffix may say more."""

@@ -268,7 +268,7 @@ class FitOptions(Basis):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a file. All but `max_samples` and `channel_axis` are about tables."""
+    """How to read a file. All but the last three are about tables."""
 
     columns: str | None = None
     keep: str | None = None
@@ -282,6 +282,7 @@ class ReadOptions:
     skip: int | None = None
     max_samples: int = DEFAULT_MAX_SAMPLES
     channel_axis: int | None = None
+    dataset: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.rows and self.group:

@@ -3,6 +3,7 @@
 import os
 import shlex
 import sys
+from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
@@ -12,7 +13,7 @@ from typing import Any
 
 from blupcli.cli.console import Console, emit
 from blupcli.errors import UsageError
-from blupcli.formats.registry import split_suffixes
+from blupcli.formats.registry import NOT_READ, split_suffixes, suffix_of
 from blupcli.jobs import destinations, discovery, reporting, work, writing
 from blupcli.jobs.reporting import Log
 from blupcli.jobs.task import TAGS, Attachment, Job, Outcome, Task
@@ -37,15 +38,13 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     )
     for path, reason in found.passed_over:
         console.detail(f"{path}: passed over, as {reason}")
-    tables = found.tables_passed_over()
-    if not tasks and not tables:
+    tables, foreign = found.data_passed_over()
+    if not (tasks or tables or foreign):
         console.warn(
             f"{', '.join(given['inputs'][:3])}: nothing to do; -v lists what was passed over, --include picks others"
         )
-    if tables:
-        pattern = shlex.quote("*" + "".join(split_suffixes(tables[0])[1:]))
-        fate = "passed over" if tasks else "passed over, which left nothing to do"
-        console.warn(f"{listed(tables)}: what looks like data was {fate}; --include {pattern} takes it")
+    if tables or foreign:
+        console.warn(_about_passed_over(tables, foreign, "" if tasks else ", which left nothing to do"))
     for lack, path in found.warnings.items():
         console.warn(f"{path}: it and its like were passed over, as {lack}")
     console.is_batch = len(tasks) > 1
@@ -79,6 +78,19 @@ def run(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, giv
     return int("failed" in console.statuses)
 
 
+def _about_passed_over(readable: list[str], foreign: list[str], outcome: str) -> str:
+    """Give one warning for all the data that a folder's run has left out."""
+    parts = []
+    if readable:
+        pattern = shlex.quote("*" + "".join(split_suffixes(readable[0])[1:]))
+        parts.append(f"{listed(readable)}: what looks like data was passed over{outcome}; --include {pattern} takes it")
+    if foreign:
+        counts = ", ".join(f"{count} {suffix}" for suffix, count in Counter(map(suffix_of, foreign)).items())
+        advice = NOT_READ[suffix_of(foreign[0])]
+        parts.append(f"passed over {counts}, which cannot be read{outcome}: {foreign[0]} is {advice}")
+    return ". It also ".join(parts)
+
+
 def _check_flags(given: dict[str, Any]) -> None:
     """Refuse flags that contradict each other, or whose package is not installed."""
     if given["quiet"] and given["verbose"]:
@@ -100,6 +112,7 @@ def job_of(command: str, method: DenoiseOptions | BaselineOptions | FitOptions, 
         Plan.of(method)  # A bad report is wrong usage, not a fault of every input.
         stored = method.params.get("options", {})
         given = given | {"errors": stored.get("errors"), "keep": given["keep"] or stored.get("keep")}
+        given["dataset"] = given["dataset"] or tuple(stored.get("dataset", ()))
     attachments = {
         name: _attachment(flag(name), given[name]) for name in _ATTACHING_FLAGS if given.get(name) is not None
     }

@@ -138,6 +138,9 @@ arrays = section(
     click.option(
         "--channel-axis", type=int, metavar="N", help="The axis that holds separate signals or channels, from 0."
     ),
+    click.option(
+        "--dataset", metavar="PATH", multiple=True, help="Of an HDF5 file; may be repeated.  [default: the main one]"
+    ),
 )
 
 output = section(
@@ -188,7 +191,7 @@ batches = section(
         "--include",
         metavar="GLOB",
         multiple=True,
-        help="Take these files from folders, in place of images, .csv, .tsv and .npy.",
+        help="Take these files from folders, in place of images, DICOM, .csv, .tsv and .npy.",
     ),
     switch("--skip-unchanged", help="Skip an input if it, its output and the options still match the report."),
     jobs,

@@ -33,7 +33,20 @@ class Format:
 _NIFTI = rb".{344}n\+1\0|....n\+2\0"
 _TGA = rb".\0[\x02\x03\x0a\x0b]\0{5}.{8}[\x08\x18\x20]"
 # `.fit` is not among the suffixes of FITS: sports watches use it too, and so may the output of `blupwave fit`.
+HDF5 = b"\x89HDF\r\n\x1a\n"
 FORMATS = (
+    # It comes first, since its preamble may start as a TIFF does.
+    Format("dicom", "DICOM", rb".{128}DICM", (".dcm", ".dicom"), "science.dicom", needs=("pydicom", "science")),
+    Format(
+        "hdf5",
+        "HDF5",
+        rb"(|.{512}|.{1024}|.{2048})" + HDF5,  # After any user block.
+        (".h5", ".hdf5", ".nxs", ".emd", ".nc", ".he5"),
+        "science.hdf5",
+        maps=True,
+        in_folders=False,
+        needs=("h5py", "science"),
+    ),
     Format("png", "PNG", rb"\x89PNG", (".png",), "images.png", "encode", 16),
     Format("tiff", "TIFF", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff"), "images.tiff", "encode", maps=True),
     Format("jpeg", "JPEG", rb"\xff\xd8\xff", (".jpg", ".jpeg"), "images.jpeg", "encode", 8, holds_alpha=False),
@@ -116,11 +129,24 @@ FOREIGN = (
     ".ods",
     ".npz",
     ".mat",
-    ".h5",
     ".json",
     ".zip",
     ".zst",
 )
+# Images and measurements that are not read, by suffix: what they are, and what to export.
+_TO_TIFF = "export it as OME-TIFF, with its own program or Bio-Formats"
+NOT_READ = {
+    **dict.fromkeys((".czi", ".lif", ".nd2", ".oib", ".oir", ".vsi", ".ims"), f"a microscope's own format; {_TO_TIFF}"),
+    **dict.fromkeys((".dm3", ".dm4", ".ser", ".emi"), "an electron microscope's own format; export it as TIFF or MRC"),
+    **dict.fromkeys((".spe", ".sif", ".wdf", ".spc"), "an instrument's own format; export it as CSV, TIFF or FITS"),
+    **dict.fromkeys(
+        (".heic", ".heif", ".avif", ".jxl", ".exr"), "an image format that is not read; export it as PNG or TIFF"
+    ),
+    **dict.fromkeys(
+        (".cr2", ".cr3", ".nef", ".arw", ".dng", ".raf", ".orf", ".rw2", ".pef"),
+        "a camera's raw file; develop it, and export a 16-bit TIFF",
+    ),
+}
 HEAD = 4096  # Bytes that a signature may look at.
 
 

@@ -14,7 +14,7 @@ _NUMBER = re.compile(rb"[-+]?\.?\d[-+\d.:/eEdDTZ]*")  # Dates and times too.
 
 def starts_as_table(path: str) -> bool:
     """Say whether a file's start has some lines in a row that are mostly numbers."""
-    start = _start_of(path).replace(b"\0", b"")  # Without its zero bytes, wide text is plain.
+    start = start_of(path, START).replace(b"\0", b"")  # Without its zero bytes, wide text is plain.
     if re.match(rb"\s*(\{|<[?!]|\[\s*[\[{\d])", start):  # JSON and XML.
         return False
     counts = [_numbers_in(line) for line in start.splitlines() if line.strip()]
@@ -22,13 +22,14 @@ def starts_as_table(path: str) -> bool:
     return longest >= FEWEST_LINES or max(counts, default=0) >= LONG_ROW
 
 
-def _start_of(path: str) -> bytes:
+def start_of(path: str, size: int) -> bytes:
+    """Return a file's first bytes, unpacked, or none if it cannot be read."""
     if not os.path.isfile(path):  # A pipe would wait for a writer.
         return b""
     try:
         with open(path, "rb") as file:
             packed = packing.packing_of(file.peek(16))
-            return bytes((packing.opened(file, packed) if packed else file).read(START))
+            return bytes((packing.opened(file, packed) if packed else file).read(size))
     except Exception:  # Each codec has errors of its own, and what cannot be read is no table.
         return b""
 

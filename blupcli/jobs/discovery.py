@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from blupcli.formats.registry import format_of_name, split_suffixes
-from blupcli.formats.sniffing import starts_as_table
+from blupcli.formats.registry import BY_NAME, NOT_READ, Format, candidates, format_of_name, split_suffixes, suffix_of
+from blupcli.formats.sniffing import start_of, starts_as_table
 from blupcli.jobs.task import RESIDUAL_SUFFIXES, TAGS
 from blupcli.options import STREAM
 from blupcli.report import storage
 from blupcli.report.storage import PLOT_SUFFIX, REPORT_SUFFIX
 
+DICOM_START = 132  # Bytes.
 UNKNOWN_SUFFIX = "its extension is not an image's or a table's; use --include"
 
 
@@ -22,9 +23,16 @@ class Found:
     warnings: dict[str, str] = field(default_factory=dict)  # What must be installed, with a file that needs it.
     had_folder: bool = False
 
-    def tables_passed_over(self) -> list[str]:
-        """List the files that start as tables of numbers, and were passed over only for their extension."""
-        return [path for path, reason in self.passed_over if reason == UNKNOWN_SUFFIX and starts_as_table(path)]
+    def data_passed_over(self) -> tuple[list[str], list[str]]:
+        """List the data that was passed over only for its extension: what `--include` would take, and what not."""
+        readable, foreign = [], []
+        for path in (path for path, reason in self.passed_over if reason == UNKNOWN_SUFFIX):
+            kind = format_of_name(path)
+            if (kind and kind.name in ("hdf5", "parquet", "xlsx")) or starts_as_table(path):
+                readable.append(path)
+            elif suffix_of(path) in NOT_READ:
+                foreign.append(path)
+        return readable, foreign
 
 
 def discover(
@@ -73,9 +81,11 @@ def _walk(root: str, include: tuple[str, ...], out_dir: str | None, found: Found
             relative = os.path.relpath(path, root)
             if reason := next(_reasons_to_pass_file(path, relative, include), None):
                 found.passed_over.append((path, reason))
-            elif (kind := format_of_name(path)) and (lack := kind.lack) and not include:
+            elif (kind := _format_of(path)) and (lack := kind.lack) and not include:
                 found.passed_over.append((path, lack))
                 found.warnings.setdefault(lack, path)
+            elif kind and kind.name == "dicom" and not (include or _is_dicom_image(path)):
+                found.passed_over.append((path, "this DICOM file holds no image"))
             else:
                 found.files.setdefault(path, relative)
 
@@ -98,10 +108,23 @@ def _reasons_to_pass_file(path: str, relative: str, include: tuple[str, ...]) ->
     spellings = (os.path.basename(path).lower(), relative.replace(os.sep, "/").lower())
     if include and not any(fnmatchcase(name, pattern.lower()) for name in spellings for pattern in include):
         yield "it does not match --include"
-    if not include and not ((kind := format_of_name(path)) and kind.in_folders):
+    if not include and not ((kind := _format_of(path)) and kind.in_folders):
         yield UNKNOWN_SUFFIX
     if os.path.exists(path) and not os.path.isfile(path):
         yield "it is not a regular file"
+
+
+def _format_of(path: str) -> Format | None:
+    """Go by the suffix. A scanner's files often have none, or a number, and are known by their start."""
+    if kind := format_of_name(path):
+        return kind
+    return BY_NAME["dicom"] if BY_NAME["dicom"] in candidates(start_of(path, DICOM_START)) else None
+
+
+def _is_dicom_image(path: str) -> bool:
+    from blupcli.formats.science import dicom
+
+    return dicom.is_image(path)
 
 
 def _is_hidden(path: str) -> bool:

@@ -51,7 +51,7 @@ class Job:
         del options["max_samples"]
         return (
             options
-            | {"missing": list(self.reading.missing)}
+            | {"missing": list(self.reading.missing), "dataset": list(self.reading.dataset)}
             | {name: asdict(file) for name, file in self.attachments.items()}
         )
 

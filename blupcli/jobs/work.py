@@ -7,8 +7,8 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from blupcli.errors import BlupwaveError, InputError
-from blupcli.formats import packing
+from blupcli.errors import BlupwaveError, InputError, UnreadableError
+from blupcli.formats import packing, registry
 from blupcli.formats.mapped import Mapped, Source
 from blupcli.jobs import destinations, on_disk, reporting, sources, writing
 from blupcli.jobs.permissions import Readers
@@ -26,6 +26,9 @@ def perform(task: Task, job: Job, thread_count: int, progress: Callable[[int, in
         with threads.limit(thread_count, progress):
             return (_perform if getattr(job.method, "lag", None) is None else _stream)(task, job, draft)
     except Exception as error:
+        advice = registry.NOT_READ.get(registry.suffix_of(task.inputs[0]))
+        if advice and isinstance(error, UnreadableError):
+            error = InputError(f"it is {advice}")
         failure: dict[str, Any] = {"status": "failed", "output": None, "signals": [], "error": cause_of(error)}
         return Outcome(draft | failure, traceback=traceback.format_exc())
 

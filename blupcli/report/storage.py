@@ -140,18 +140,22 @@ def starts_like_ours(path: str) -> bool:
     return bool(re.match(rb'\{\s*"schema": ?\d+,\s*"version": ?"[^"]*",\s*"command"', head))
 
 
+def method_of(options: dict[str, Any]) -> str:
+    """Spell the options that were given. An attached file counts by its content, wherever it now is."""
+    given = {key: value for key, value in options.items() if value is not None and value is not False and value != []}
+    return json.dumps(
+        {key: one["sha256"] if isinstance(one, dict) else one for key, one in given.items()}, sort_keys=True
+    )
+
+
 def still_current(fresh: dict[str, Any], output: str) -> dict[str, Any] | None:
     """Return the report beside `output`, if the inputs, the options, the version and the output all match it."""
 
     def identity(report: dict[str, Any]) -> str:
         inputs = [file["sha256"] for file in report["input"].get("files", [report["input"]])]
-        # An attached file counts by its content, wherever it now is.
-        options = {
-            key: value["sha256"] if isinstance(value, dict) else value
-            for key, value in report["options"].items()
-            if value is not None and value is not False  # A flag that a report does not know was not given.
-        }
-        return json.dumps([report["schema"], report["version"], report["command"], inputs, options], sort_keys=True)
+        return json.dumps(
+            [report["schema"], report["version"], report["command"], inputs, method_of(report["options"])]
+        )
 
     if not (os.path.isfile(output) and os.path.isfile(output + REPORT_SUFFIX)):
         return None

@@ -26,6 +26,7 @@ class ImageFile(Document):
     channel_axis: int | None = None  # As an array was read.
     encode_proofreads: bool = False  # Whether `encode` reads its own result back.
     affine: Array | None = None  # From a pixel's indices, the fastest first, to its place in the world.
+    method: str = ""  # What is being done to it, for a format that must tell one result from another.
     units: str = ""  # Of its values, as the file states them.
     is_unscaled: bool = False  # Whether its pictures have left the file's own scaling, and so its type.
 
@@ -58,7 +59,7 @@ class ImageFile(Document):
             slope, intercept = picture.scale
             stored = [(number - intercept) / slope for number in numbers]
             is_scaled_integer = picture.pixels.dtype.kind != "f" and slope != 1
-            picture.sentinels = tuple(map(round, stored) if is_scaled_integer else stored)
+            picture.sentinels += tuple(map(round, stored) if is_scaled_integer else stored)
             del picture.signals
         self.__post_init__()
 
@@ -78,6 +79,7 @@ class ImageFile(Document):
         if self.format != "npy":
             from blupcli.formats.images import tiff_writing
 
+            pictures = [replace(one, pixels=one.pixels[None]) if one.pixels.ndim < 3 else one for one in pictures]
             return tiff_writing.write([(picture, {}) for picture in pictures])
         array = pictures[0].pixels + 1j * pictures[1].pixels if self.pictures[0].is_complex else pictures[0].pixels
         if self.channel_axis is not None:

@@ -22,7 +22,8 @@ NEW_QUALITY, DEEP_QUALITY = 95, 100
 _FRAMES, _LOSSLESS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}, (0xC3, 0xC7, 0xCB, 0xCF)
 _END_OF_IMAGE = b"\xff\xd9"
 _MPF, _MP_ENTRIES = b"MPF\0", 0xB002
-_START_OF_SCAN, _ADOBE, _COMMENT = 0xDA, 0xEE, 0xFE
+_START_OF_SCAN, _APP3, _ADOBE, _COMMENT = 0xDA, 0xE3, 0xEE, 0xFE
+RADIOMETRIC = "only its picture was denoised, and not its temperatures; export those as a TIFF or CSV to denoise them"
 
 
 def read(data: bytes, options: ReadOptions) -> ImageFile:
@@ -51,7 +52,13 @@ def read(data: bytes, options: ReadOptions) -> ImageFile:
             return data  # Encoding it again could only lose.
         return _joined(data, kept, _save(picture, mode, settings))
 
-    return ImageFile("jpeg", [picture], rewrite, lambda: metadata)
+    return ImageFile("jpeg", [picture], rewrite, lambda: metadata, [RADIOMETRIC] if _is_radiometric(kept) else [])
+
+
+def _is_radiometric(segments: list[bytes]) -> bool:
+    """Say whether a thermal camera has stored its readings beside the picture: FLIR in APP1, and DJI in APP3."""
+    is_dji = any(b"drone-dji" in segment for segment in segments)
+    return any(segment[4:].startswith(b"FLIR\0") or (is_dji and segment[1] == _APP3) for segment in segments)
 
 
 def _read_deep(data: bytes, frame: bytes, options: ReadOptions) -> ImageFile:

@@ -17,6 +17,8 @@ def unscaled(picture: Picture) -> Picture:
     if picture.scale == (1, 0):
         return picture
     values = picture.pixels * np.float64(picture.scale[0]) + picture.scale[1]
+    if picture.hidden is not None:
+        values[picture.hidden] = np.nan
     if picture.nodata is not None:
         values[data.is_nodata(picture.pixels, picture.nodata)] = np.nan
     elif picture.scale == (1, 32768) and picture.pixels.dtype.name == "int16":  # How FITS stores unsigned samples.

@@ -16,7 +16,8 @@ _MARKS = (
 )
 BINARY = "it is a binary file of an unknown kind, neither a text table nor a known image; export it as CSV, PNG or TIFF"
 LIKELY = ["utf_8", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
-SAMPLE_BYTES = 1 << 16
+SAMPLE_BYTES, LOOKED_AT = 1 << 16, 4096
+LEAST_DIGITS = 0.1  # Of a table's characters. Random bytes have 0.04.
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,18 @@ class Encoding:
 
 def looks_binary(data: bytes) -> bool:
     """Say whether a file in which no table was found is no text at all."""
-    return is_binary(data[:4096])
+    return is_binary(data[:LOOKED_AT])
+
+
+def starts_binary(data: bytes, given: str | None) -> bool:
+    """Say whether a file has zeros in its header, and no table at its end, as a log has after a power cut."""
+    if b"\0" not in data[:LOOKED_AT]:
+        return False
+    name, last = detect(data, given).name, data.rstrip(b"\0")
+    head, tail = (
+        part.decode(name, "replace") for part in (data[:LOOKED_AT], last[max(len(last) - LOOKED_AT, 0) // 4 * 4 :])
+    )
+    return "\0" in head and sum(map(str.isdecimal, tail)) < LEAST_DIGITS * len(tail)
 
 
 def detect(data: bytes, given: str | None) -> Encoding:

@@ -9,6 +9,7 @@ from blupcli.data import Signal
 from blupcli.errors import NO_SIGNAL_COLUMN
 from blupcli.formats import reader, writer
 from blupcli.formats.document import Document, TableDocument, keep_measurements, steered
+from blupcli.formats.images.image_file import ImageFile
 from blupcli.formats.mapped import Mapped, Source, release
 from blupcli.jobs.commands import companions
 from blupcli.jobs.sources import target_format
@@ -16,6 +17,7 @@ from blupcli.jobs.task import Job, Product, Task
 from blupcli.options import DenoiseOptions
 from blupcli.pipeline.core.plan import Plan
 from blupcli.pipeline.denoise import MOST_HINTED, denoise_signals
+from blupcli.report import storage
 
 
 def make(sources: list[Source], task: Task, job: Job) -> Product:
@@ -50,6 +52,8 @@ def make(sources: list[Source], task: Task, job: Job) -> Product:
         )
     spacing = document.spacing_warnings()
     document.keep_in_order(done.ordered_pairs)
+    if isinstance(document, ImageFile):
+        document.method = storage.method_of(job.options())
     data = writer.write(document, done.values, target)
     warnings = document.warnings + spacing + done.warnings
     if not signals:
