@@ -197,17 +197,18 @@ class DenoiseOptions(Basis):
     @property
     def goes_deep(self) -> bool:
         """One threshold for all levels would bias the added ones, so it takes `--ld`."""
-        return self.ld and self.needs_support
+        return self.ld and self.needs_support and not self.joint
 
     @property
     def may_pick_haar(self) -> bool:
         """Whether GCV may take Haar's wavelet for a signal. Without shifts its corners would show."""
-        return self.needs_support and self.rule == "block" and (self.shifts or 1) > 1 and self.wavelet is None
+        is_averaged = self.rule == "block" and (self.shifts or 1) > 1
+        return is_averaged and self.needs_support and self.wavelet is None and not self.joint
 
     @property
     def needs_support(self) -> bool:
-        """Whether only the detail that the input supports is kept. Signals that go together support each other."""
-        return self.is_guarded and self.threshold is None and not (self.smooth or self.joint)
+        """Whether only the detail that the input supports is kept."""
+        return self.is_guarded and self.threshold is None and not self.smooth
 
     @property
     def takes_noise_as_white(self) -> bool:

@@ -37,7 +37,7 @@ def options_of(report: Json, entries: list[Json]) -> DenoiseOptions:
         volume=any(len(entry["shape"]) == 3 for entry in entries),
         # The other estimators have it in their thresholds.
         strength=entries[0].get("strength") if methods & {"best", "smooth"} or methods == {"none"} else None,
-        noise="white" if flags.get("noise") == "white" else None,
+        noise=None if "limits" in steps else "white",  # Every other run has that step.
         despike="spikes" in steps,
         destripe="stripes" in steps,
         hum=hum.get("asked"),

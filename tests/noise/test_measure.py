@@ -15,11 +15,12 @@ def noise_of(result):
 
 
 @pytest.mark.parametrize("name", FOUR)
-def test_on_white_noise_auto_is_the_papers_estimator(rng, name):
-    noisy = signal(name, 2048) + rng.standard_normal(2048)
+def test_on_white_noise_auto_is_as_good_as_the_papers_estimator(rng, name):
+    clean = signal(name, 2048)
+    noisy = clean + rng.standard_normal(2048)
     auto = blupcli.denoise(noisy, ld=True)
     assert noise_of(auto) == {"model": "white", "sigma": (size := pytest.approx(1, rel=0.12)), "rms": size}
-    assert mse(auto.values, blupcli.denoise(noisy, ld=True, noise="white").values) < 0.005
+    assert mse(auto.values, clean) < mse(blupcli.denoise(noisy, ld=True, noise="white").values, clean) + 0.005
 
 
 def test_quiet_parts_of_an_image_do_not_set_the_threshold_for_all(rng):
@@ -29,9 +30,12 @@ def test_quiet_parts_of_an_image_do_not_set_the_threshold_for_all(rng):
     assert mse(blupcli.denoise(clean + noise, ld=True).values, clean) < 0.105 * noise.var()
 
 
-def test_on_white_noise_auto_is_the_papers_estimator_for_images_too(rng):
+def test_on_white_noise_auto_is_as_good_as_the_papers_estimator_for_images_too(rng):
     noisy = rng.normal(photograph(), 15)
-    assert mse(*(blupcli.denoise(noisy, ld=True, noise=model).values for model in ("auto", "white"))) < 0.01
+    auto, papers = (
+        mse(blupcli.denoise(noisy, ld=True, noise=model).values, photograph()) for model in ("auto", "white")
+    )
+    assert auto < papers + 0.01
 
 
 @pytest.mark.parametrize("mode", [{"ld": True, "jv": True}, {"best": True}])

@@ -85,7 +85,8 @@ def shrink(
     thresholds = _thresholds(pyramid.bands, scorer, given)
     recipe = Recipe(transform, thresholds.common, thresholds.bands)
     if support:
-        kept = _replace_by_unsupported_part(pyramid, recipe.bands, rule, Support(support, transform.wavelet))
+        judge = Support(support, transform.wavelet, transform.boundary)
+        kept = _replace_by_unsupported_part(pyramid, recipe.bands, rule, judge)
     else:
         kept = _replace_by_removed_part(pyramid, recipe.bands, rule)
     if (support or any(recipe.bands)) and (options.shifts or 1) == 1:

@@ -16,6 +16,7 @@ SYMMLETS = range(4, 11)  # Their vanishing moments, as in Lu, Huang and Lin (200
 MOST_SAMPLES = 1 << 20  # A larger array is searched on tiles...
 TILES = {1: (1 << 16, 8), 2: (160, 3), 3: (64, 2)}  # ... of this side, and so many along each axis.
 HAAR_MARGIN = 10.0  # In noise variances over the whole signal. By chance Haar wins by less, and leaves corners.
+MAX_HAAR_SCORE = 2.0  # Noise variances. Above it more than the noise is unexplained, so the signal is no flat steps.
 CORRELATED_DEPTH = 3  # Correlated noise is mostly at coarser scales, which a shallow transform would keep whole.
 
 
@@ -43,7 +44,7 @@ def haar_or_default(values: Array, scorer: Scorer) -> Transform:
     haar, depth = replace(default, wavelet="haar"), min(default.depth, octaves(values.shape[-1:]) - 1)
     own, haars = (_score_depths(values, scorer, one, range(depth, depth + 1)) for one in (default, haar))
     margin = HAAR_MARGIN / scorer.shape[0]
-    return haar if min(haars.values()) < min(own.values()) - margin else default
+    return haar if min(haars.values()) < min(min(own.values()) - margin, MAX_HAAR_SCORE) else default
 
 
 def scores(values: Array, scorer: Scorer) -> dict[Transform, Array]:

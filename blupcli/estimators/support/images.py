@@ -28,6 +28,7 @@ class Support:
 
     noise: Noise
     wavelet: str
+    boundary: str = "symmetric"
     parent_weight: float = PARENT_WEIGHT
     parent: Array | None = None  # The mean energy of what the last scale has kept, in noise variances.
 
@@ -43,8 +44,9 @@ class Support:
         count = len(given) * 2**ndim
         means = moving_mean(np.concatenate(parts), 3, tuple(range(ndim))) / count
         evidence = np.maximum((means - 1) * math.sqrt(count * 3**ndim / 2) - Z_LIMITS[0], 0)
-        if self.parent is not None:  # The boundary has added coefficients to it.
-            start = (pywt.Wavelet(self.wavelet).dec_len - 2) // 4
+        if self.parent is not None:
+            added = 0 if self.boundary == "periodic" else pywt.Wavelet(self.wavelet).dec_len - 2  # By the boundary.
+            start = added // 4
             evidence += self.parent_weight * window(self.parent, [start] * ndim, evidence.shape)
         share = np.minimum(evidence / (Z_LIMITS[1] - Z_LIMITS[0]), 1)
         for axis in reversed(range(ndim)):
@@ -84,7 +86,7 @@ def unsupported(given: Array, estimate: Array, noise: Noise) -> Array:
     inputs, estimates = (
         decompose(values[None], WAVELET, "symmetric", depth, given.ndim) for values in (given, estimate)
     )
-    support = Support(noise, WAVELET, PARENT_WEIGHT_OF_AVERAGE)
+    support = Support(noise, WAVELET, parent_weight=PARENT_WEIGHT_OF_AVERAGE)
     for step in range(depth, 0, -1):
         share = support.share([band for band in inputs.bands if band.step == step])
         bands = [band for band in estimates.bands if band.step == step]

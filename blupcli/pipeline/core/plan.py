@@ -124,7 +124,7 @@ class Plan:
             takes_holds=first.has_step("holds"),
             levels_ends=self.is_guarded and suits_trend,
             guards_residual=first.has_step("residual"),
-            needs_support=first.has_step("residual") or first.has_step("support"),
+            needs_support=self.needs_support and (first.has_step("residual") or first.has_step("support")),
             strength=first.strength,
         )
 
