@@ -26,7 +26,8 @@ COPIED = 0.02  # Of a plane's finest bands. Planes that differ by less share the
 
 BAR_SLACK = 1.4  # Error bars are often a little too small.
 
-TAIL_SAMPLES = 1 << 18
+TAIL_SAMPLES, GLANCE_SAMPLES = 1 << 18, 1 << 13
+GLANCE_SLACK = 1.5  # The tail of so few samples is not this much too long by chance.
 TAIL = (0.0002, 0.002, 0.02)  # Quantiles...
 TAIL_STEP = 0.82  # ... of which the last two lie so many deviations apart in Gaussian noise.
 HARD_FLOOR = 2.2  # The second step over the first: 1.2 in Gaussian noise, 3.2 for Rayleigh's, and more for speckle.
@@ -36,11 +37,8 @@ BRIGHT_POINTS = 15.0  # Deviations of the noise. Among many faint stars some are
 OVER_FLOOR = (3.0, 4.0)  # Roughness over the white noise beneath it, between which it starts to count as smooth.
 SMALL_LOSS = (0.22, 0.34)  # Over the rest of the signal. Real filtered noise had up to 0.19, and a tremor has 0.5.
 
-CELL, QUIET, MAX_QUIET_RATIO = (
-    16,
-    0.3,
-    6.0,
-)  # Pixels; the quantile of the cells' deviations that is quiet; and times that.
+CELL, FEWEST_CELLS, JUDGED_CELLS = 16, 64, 4096  # Pixels a side; and how many cells tell what is quiet.
+QUIET, MAX_QUIET_RATIO = 0.3, 6.0  # The quantile of the cells' deviations that is quiet; and times that.
 HIGH_CONTRAST = 100  # The range of an image, over the deviation of its quiet cells.
 FAINT = 1000  # From that range on, they need no network: to lose all of their roughness does little harm.
 LEVEL = 1.5  # By so much at most does blurred noise grow at the last scale.
@@ -102,9 +100,12 @@ def by_dark_tail(noise: Noise, image: Array) -> Noise:
     So σ ≤ (Q(0.02) − Q(0.002))/0.82. Photons, speckle and clipping shorten that tail too. So it counts only where it
     has no hard floor, and the bright tail is as short, as in print, or far longer than any photon's, as among stars.
     """
-    some = thinned(image, TAIL_SAMPLES).astype(float)
-    if len(some) * TAIL[0] < 3 or noise.law or noise.envelope:
+    if image.size * TAIL[0] < 3 or noise.law or noise.envelope:
         return noise
+    few = thinned(image, GLANCE_SAMPLES)  # They rule out nearly every image, in a thirtieth of the time.
+    if TAIL_SLACK * (quantile(few, TAIL[2]) - quantile(few, TAIL[1])) / TAIL_STEP > GLANCE_SLACK * noise.sigma:
+        return noise
+    some = thinned(image, TAIL_SAMPLES).astype(float)
     darkest, dark, dim = (quantile(some, share) for share in TAIL)
     most = (dim - dark) / TAIL_STEP
     if dim - dark >= HARD_FLOOR * (dark - darkest) or not 0 < TAIL_SLACK * most < noise.sigma:
@@ -138,19 +139,24 @@ def by_size_of_loss(noise: Noise, values: Array) -> Noise:
 
 def by_quiet_cells(noises: list[Noise], channels: Array, gaps: Array | None) -> list[Noise]:
     """Measure an image again without its loud cells, if those are so bright that all else passed for clean."""
-    luma = channels.mean(axis=0) if len(channels) > 1 else channels[0]
-    rows, columns = (length // CELL for length in luma.shape)
-    stride = max(math.isqrt(rows * columns // 4096), 1)
-    cells = luma[: rows * CELL, : columns * CELL].reshape(rows, CELL, columns, CELL)
-    spread = float(np.ptp(luma)) or 1.0  # Divided by it, no square overflows.
-    some = spread * (cells[::stride, :, ::stride] / spread).std(axis=(1, 3)).astype(float)
-    if np.count_nonzero(some) < 64:
+    usual = noises[0].rms(np.array([quantile(thinned(channels, 4096), 0.5)]))
+    if np.ptp(channels[len(channels) // 2]) < HIGH_CONTRAST * FAR_MORE * usual:  # As in most images.
         return noises
-    quiet = quantile(some[some > 0], QUIET)
-    usual = noises[0].rms(np.array([quantile(thinned(luma, 4096), 0.5)]))
-    if spread < HIGH_CONTRAST * quiet or FAR_MORE * usual > quiet:
+    rows, columns = (length // CELL for length in channels.shape[1:])
+    stride = max(math.isqrt(rows * columns // JUDGED_CELLS), 1)
+    cells = channels[:, : rows * CELL, : columns * CELL].reshape(-1, rows, CELL, columns, CELL)
+    some = cells[:, ::stride, :, ::stride].mean(axis=0)
+    unit = float(abs(some).max(initial=0)) or 1.0  # Divided by it, no square overflows.
+    roughness = unit * (some / unit).std(axis=(1, 3)).astype(float)
+    if np.count_nonzero(roughness) < FEWEST_CELLS:
         return noises
-    deviations = spread * (cells / spread).std(axis=(1, 3))
+    quiet = quantile(roughness[roughness > 0], QUIET)
+    if FAR_MORE * usual > quiet:
+        return noises
+    luma = channels.mean(axis=0)
+    if (spread := float(np.ptp(luma))) < HIGH_CONTRAST * quiet:
+        return noises
+    deviations = spread * (cells.mean(axis=0) / spread).std(axis=(1, 3))
     is_loud = np.ones(luma.shape, bool)
     is_loud[: rows * CELL, : columns * CELL] = (
         ((deviations > MAX_QUIET_RATIO * quiet) | (deviations == 0)).repeat(CELL, 0).repeat(CELL, 1)

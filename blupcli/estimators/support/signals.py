@@ -18,6 +18,7 @@ PIECE = 1 << 16  # A longer signal goes in overlapping pieces.
 FALSE_ALARM_RATE = 0.01  # That noise passes anywhere in a band, for each width of window.
 FALSE_ALARM_UNDER_PARENT = 0.001  # That it passes at one place, under a coarser coefficient that is sure.
 MAX_ENERGY = 12.0  # In noise variances. One tall peak is not to support a whole band.
+MAX_IN_SINGLE = 1e3  # Deviations. Up to there single precision, which is quicker, errs by under 0.001 of one.
 LOWEST_CYCLES = 0.25  # In the spacing of a band's coefficients. The band spans two octaves from there.
 
 
@@ -44,26 +45,29 @@ def unsupported(given: Array, estimate: Array, noise: Noise) -> Array:
     # An odd mirror continues the curve's slope, and an even one keeps the noise at its size.
     ends = ((0, 0), (margin, pieces[-1].start + length - margin - n))
     curve = np.pad(estimate, ends, "reflect", reflect_type="odd")
-    pair = np.stack([curve + np.pad(given - estimate, ends, "symmetric"), curve]) / noise.sigma
+    residual = np.pad(given - estimate, ends, "symmetric")
     deviations = [noise.deviation(step, "d") / noise.sigma for step in range(1, depth + 1)]
 
     def of_piece(piece: slice) -> Array:
-        inner = slice(margin, margin + piece.stop - piece.start)
-        return _unsupported(pair[..., piece.start : piece.start + length], deviations, inner, n)[:, inner]
+        inner, padded = slice(margin, margin + piece.stop - piece.start), slice(piece.start, piece.start + length)
+        pair = np.stack([curve[:, padded] + residual[:, padded], curve[:, padded]]) / noise.sigma
+        return _unsupported(pair, deviations, inner, n)[:, inner]
 
-    return noise.sigma * np.concatenate(list(threads.each(of_piece, pieces)), axis=1)
+    return noise.sigma * np.concatenate(list(threads.each(of_piece, pieces)), axis=1, dtype=float)
 
 
 def _unsupported(pair: Array, deviations: list[float], inner: slice, n: int) -> Array:
     """Go from coarse to fine through a padded input and estimate. Each band is sampled four times a coefficient."""
     length = pair.shape[-1]
     first, last = pair[1, :, :1], pair[1, :, -1:]
-    spectra = np.fft.rfft(pair - (first + (last - first) * np.linspace(0, 1, length)))  # So that the ends meet.
+    pair -= first + (last - first) * np.linspace(0, 1, length)  # So that the ends meet.
+    spectra = np.fft.rfft(pair.astype("f4") if abs(pair).max() < MAX_IN_SINGLE else pair)
     dropped = np.zeros_like(spectra[0])
     is_parent_sure = np.zeros((len(dropped), length >> len(deviations)), bool)
     for step in range(len(deviations), 0, -1):
         response, gain = _band(step, length)
-        given, estimate = np.fft.irfft(spectra[..., : len(response)] * response)
+        bands = spectra[..., : len(response)] * response
+        given = np.fft.irfft(bands[0])
         squares = np.square(given / (gain * deviations[step - 1])).reshape(len(given), length >> step, -1)
         own = slice(inner.start >> step, math.ceil(inner.stop / 2**step))
         passed = _passed(squares[:, own], (FALSE_ALARM_RATE / (n >> step), FALSE_ALARM_UNDER_PARENT))
@@ -72,8 +76,10 @@ def _unsupported(pair: Array, deviations: list[float], inner: slice, n: int) -> 
         ]
         is_kept = _widened(is_sure | (is_likely & is_parent_sure))
         is_parent_sure = _widened(is_sure).repeat(2, axis=1)
-        share = moving_mean(1.0 - is_kept, 3, (1,)).repeat(squares.shape[2], axis=1)
-        dropped[:, : len(response)] += np.fft.rfft(estimate * moving_mean(share, 3, (1,))) * response
+        if is_kept.any():  # Or else all of the band goes, as in most of a long signal.
+            share = moving_mean((~is_kept).astype(given.dtype), 3, (1,)).repeat(squares.shape[2], axis=1)
+            bands[1] = np.fft.rfft(np.fft.irfft(bands[1]) * moving_mean(share, 3, (1,)))
+        dropped[:, : len(response)] += bands[1] * response
     return np.fft.irfft(dropped)
 
 
@@ -118,4 +124,4 @@ def _band(step: int, length: int) -> tuple[Array, float]:
     cycles = np.arange(size // 2 + 1) / length * 2**step
     octaves = np.log2(np.maximum(cycles / LOWEST_CYCLES, 1))
     response = np.sin(np.pi / 2 * octaves.clip(max=2 if step > 1 else 1))
-    return response, length / size * math.sqrt(2 * np.sum(response**2) / length)
+    return response.astype("f4"), length / size * math.sqrt(2 * np.sum(response**2) / length)

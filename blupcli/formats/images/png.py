@@ -9,7 +9,7 @@ from typing import TypeAlias
 import imagecodecs
 import numpy as np
 
-from blupcli.arrays import Array
+from blupcli.arrays import Array, spans
 from blupcli.errors import InputError
 from blupcli.formats import read_back
 from blupcli.formats.images.image_file import ImageFile
@@ -21,9 +21,10 @@ Chunk: TypeAlias = tuple[bytes, bytes]
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 INCH = 0.0254
-HEAD_BYTES, END_BYTES = 33, 12  # The signature with the chunk IHDR, and the chunk IEND.
+CHUNK_BYTES = 1 << 20  # Some readers refuse far longer chunks.
 READ_BACK_BYTES = 1 << 16  # Of pixels. A file with no more is decoded again whole.
-_PALETTE = 3
+_PALETTE, _FILTER_UP = 3, 2
+_COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By samples a pixel.
 _SAMPLES = {0: 1, 2: 3, _PALETTE: 3, 4: 2, 6: 4}  # By colour type.
 _REWRITTEN = {b"IHDR", b"IDAT", b"IEND", b"tRNS", b"iDOT"}  # Apple's iDOT holds offsets into the old pixels.
 _TIED_TO_LAYOUT = {b"PLTE", b"hIST", b"sBIT", b"bKGD"}
@@ -70,7 +71,7 @@ def encode(picture: Picture, metadata: Metadata) -> bytes:
 def proofread_start(written: bytes, pixels: Array) -> bool:
     """Unpack the first rows of a large file of ours, and compare them. Returns False for a small file.
 
-    To decode all of it would add a sixth to the time, and every row is filtered and packed alike.
+    To decode all of it would add a tenth to the time, and every row is filtered and packed alike.
     """
     if pixels.nbytes <= READ_BACK_BYTES:
         return False
@@ -123,15 +124,20 @@ def _metadata(chunks: list[Chunk]) -> Metadata:
 
 def _assemble(pixels: Array, before: list[Chunk], after: list[Chunk]) -> bytes:
     """Pack the pixels, and put the other chunks around them."""
-    # Run lengths pack a photograph about as well as zlib's default, eight times as fast.
-    png = imagecodecs.PNG
-    native = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
-    native = native[..., 0] if native.shape[2] == 1 else native
-    packed = memoryview(imagecodecs.png_encode(native, level=1, strategy=png.STRATEGY.RLE, filter=png.FILTER.UP))
-    head, body, end = packed[:HEAD_BYTES], packed[HEAD_BYTES:-END_BYTES], packed[-END_BYTES:]
-    return b"".join([head, *map(_framed, before), body, *map(_framed, after), end])
+    height, width, samples = pixels.shape
+    header = struct.pack(">IIBBxxx", width, height, 8 * pixels.itemsize, _COLOUR_TYPES[samples])
+    packed = _packed(pixels)
+    bodies = [(b"IDAT", packed[span]) for span in spans(len(packed), CHUNK_BYTES)]
+    parts = [SIGNATURE]
+    for name, body in [(b"IHDR", header), *before, *bodies, *after, (b"IEND", b"")]:
+        parts += [len(body).to_bytes(4, "big"), name, body, zlib.crc32(body, zlib.crc32(name)).to_bytes(4, "big")]
+    return b"".join(parts)
 
 
-def _framed(chunk: Chunk) -> bytes:
-    name, body = chunk
-    return len(body).to_bytes(4, "big") + name + body + zlib.crc32(name + body).to_bytes(4, "big")
+def _packed(pixels: Array) -> bytes:
+    """Subtract from each row the one above, and deflate. libpng's quickest way adds 15% to a whole run on 12 MP."""
+    lines = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).reshape(len(pixels), -1).view(np.uint8)
+    filtered = np.empty((len(lines), lines.shape[1] + 1), np.uint8)
+    filtered[:, 0], filtered[0, 1:] = _FILTER_UP, lines[0]
+    np.subtract(lines[1:], lines[:-1], out=filtered[1:, 1:])
+    return bytes(imagecodecs.deflate_encode(filtered.ravel(), level=1))  # type: ignore[arg-type]

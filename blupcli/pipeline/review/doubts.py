@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, moving_mean, norm
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, moving_mean, norm, thinned
 from blupcli.noise.bounds import BRIGHT_POINTS
 from blupcli.noise.sample import signal_tiles
 from blupcli.noise.white import finest_deviation
@@ -32,6 +32,7 @@ POINTS_SKEWNESS = 1.5  # Of an image's finest detail. Single photons of a dim im
 LEAST_REMOVED = 0.1  # Of the noise. Less does no harm, whatever it is.
 CENTRE_SHAPE = (1, 160, 160)  # The middle of an image or a volume.
 GRAIN_CENTRE_SHAPE, SMALLEST_GRAINY, GRAIN_SCALES = (256, 256), 128, 4
+GRAIN_SAMPLES = 2048  # Their median is right to 3%.
 MOSTLY_KEPT, VISIBLE_GRAIN = 0.7, 0.05  # Of the grain, and of the image's own deviation.
 OVER_FLOOR = 4.0  # What was removed, over the white noise beneath it.
 
@@ -102,10 +103,11 @@ def _grain_width(state: State) -> int | None:
         return None
     scales = [
         abs(np.concatenate([band.core.reshape(2, -1) for band in bands], axis=1))
-        for _, bands in descend(pair / spread, WAVELET, "symmetric", GRAIN_SCALES, 2)
+        for _, bands in descend(((pair - pair[0].mean()) / spread).astype("f4"), WAVELET, "symmetric", GRAIN_SCALES, 2)
     ]
     for step, ((before, after), (coarser, _)) in enumerate(pairwise(scales), 1):
-        deviation, kept, next_deviation = (median(sizes) / MEDIAN_OF_NORMAL for sizes in (before, after, coarser))
+        some = (thinned(sizes, GRAIN_SAMPLES) for sizes in (before, after, coarser))
+        deviation, kept, next_deviation = (median(sizes) / MEDIAN_OF_NORMAL for sizes in some)
         is_even = norm(before) / math.sqrt(len(before)) < GAUSSIAN[1] * deviation
         is_kept = kept > MOSTLY_KEPT * deviation and kept / 2**step > VISIBLE_GRAIN
         if is_even and is_kept and next_deviation < LEVEL[1] * deviation:
