@@ -30,7 +30,7 @@ def evenly_spaced(values: Array, positions: Array) -> Array:
     """Return as many samples of a signal as it has between its scattered gaps, at even steps and with like noise.
 
     Merely closing the gaps would make a smooth signal rough, and interpolating would make its noise smooth. So only
-    its course, a cubic through each sample's neighbours, is moved. Longer gaps are closed.
+    the curve under the noise, a cubic through each sample's neighbours, is moved. Longer gaps are closed.
     """
     steps = np.diff(positions)
     times = np.append(0, np.where(steps > LONGEST_SKIP, 1, steps).cumsum())

@@ -17,7 +17,7 @@ BLANK, NUMBER, MISSING, STAMP, TEXT = range(5)
 
 
 class Role(StrEnum):
-    """What a column is, as the report names it. `docs/inputs.md` says how each is known."""
+    """What a column is, as the report names it. `docs/tables.md` says how each is known."""
 
     UNKNOWN = ""
     SIGNAL = auto()

@@ -53,7 +53,7 @@ def denoise_signals(
     """Denoise the signals. Each result has its signal's type, and with `overwrite` is the signal's own array.
 
     `cleans` holds their true values, for the report, and `blanks` recordings of their noise alone.
-    `after_each` is called whenever some planes are done.
+    `after_each` is called whenever some planes have been read or are done.
     """
     options, is_guarded = plan.options, plan.is_guarded
     orders = [signal.order for signal in signals]
@@ -64,7 +64,7 @@ def denoise_signals(
     # Say what each array is, and split it into the pieces that are transformed.
     done = Denoised(signals=[_recognised(signal, plan) for signal in signals])
     done.values = [_target(signal, options.dtype, done.warnings, overwrite=overwrite) for signal in done.signals]
-    parts = _split(done, cleans, options)
+    parts = _split(done, cleans, options, after_each)
     if not parts:
         done.findings = findings.of_input([], [])
         return done
@@ -127,11 +127,11 @@ def _target(signal: Signal, dtype: str | None, warnings: list[str], *, overwrite
     return converted(values, np.dtype(dtype))
 
 
-def _split(done: Denoised, cleans: list[Array] | None, options: DenoiseOptions) -> list[Piece]:
+def _split(done: Denoised, cleans: list[Array] | None, options: DenoiseOptions, release: pieces.Release) -> list[Piece]:
     parts = []
     for index, signal in enumerate(done.signals):
         clean = cleans[index] if cleans else None
-        parts += pieces.split(signal, done.values[index], clean, volume=options.volume, number=index)
+        parts += pieces.split(signal, done.values[index], clean, volume=options.volume, number=index, release=release)
     if options.joint:
         return pieces.joined(parts)
     if parts and parts[0].signal.is_complex:

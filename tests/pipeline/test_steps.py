@@ -45,3 +45,9 @@ def test_hum_is_removed_across_long_gaps(rng):
 def test_what_was_removed_from_angles_goes_the_short_way_round(rng):
     headings = rng.normal(10 * np.sin(np.arange(2000) / 100), 3) % 360
     assert blupcli.denoise(headings, ld=True).signals[0]["removed"] == pytest.approx(3, rel=0.1)
+
+
+def test_a_long_stack_is_let_go_of_while_its_planes_are_compared(rng):
+    stack, releases = rng.normal(size=(40, 32, 32)), []
+    pieces.split(Signal(stack), stack.copy(), None, volume=False, release=lambda: releases.append(1))
+    assert len(releases) == len(stack)

@@ -103,7 +103,7 @@ def _average_candidates(
 
 
 def _two_step(values: Array, frame: Undecimated | ShortFourier, spectrum: Array) -> list[Array]:
-    """Return the BLUP from two pilots: one that judges each coefficient alone, and one that hears its neighbours."""
+    """Return the BLUP from two pilots: one judges each coefficient alone, and one with its neighbours."""
     coefficients, variances = frame.analyse(values), frame.variances(spectrum)
     energies = abs(coefficients) ** 2 / variances
     alone, together = PILOT_THRESHOLDS[type(frame)]

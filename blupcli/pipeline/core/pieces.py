@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -21,6 +22,8 @@ MOST_COMPARED, FAR_PLANE = 16, 4  # Planes.
 ROUGHNESS_FROM = (64, 64)  # The middle of a plane.
 SMALLEST_COMPARED = 16  # Pixels a side.
 _PLAIN_NAMES = {1: "signal", 2: "grey", 3: "volume"}  # By number of axes.
+
+Release = Callable[[], None]  # Lets the planes of a mapped file that were read leave the memory again.
 
 
 @dataclass(frozen=True)
@@ -78,10 +81,18 @@ class Piece:
         return self.missing, self.clean, self.errors
 
 
-def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, number: int = 0) -> list[Piece]:
+def split(
+    signal: Signal,
+    target: Array,
+    clean: Array | None,
+    *,
+    volume: bool,
+    number: int = 0,
+    release: Release = lambda: None,
+) -> list[Piece]:
     """Make a piece of each plane, or of each of its channels unless those are red, green and blue."""
     if signal.is_mosaic:
-        return [replace(piece, number=number) for piece in _split_mosaic(signal, target, clean, volume=volume)]
+        return [replace(one, number=number) for one in _split_mosaic(signal, target, clean, release, volume=volume)]
     order, ndim = _axis_order(signal, volume=volume)
 
     def arranged(array: Array) -> Array:
@@ -95,7 +106,7 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
     has_planes = math.prod(planes) > 1
     is_stack = has_planes and ndim == 2
     models = [Models() if is_stack else None for _ in range(channels)]
-    unshared = _unshared(source, planes) if is_stack and min(shape[1:]) >= SMALLEST_COMPARED else None
+    unshared = _unshared(source, planes, release) if is_stack and min(shape[1:]) >= SMALLEST_COMPARED else None
     pieces = []
     for count, plane in enumerate(product(*map(range, planes)), 1):
         prefix = [signal.name, _plane_name(signal, plane, count)] if has_planes else [signal.name]
@@ -110,7 +121,7 @@ def split(signal: Signal, target: Array, clean: Array | None, *, volume: bool, n
     return pieces
 
 
-def _unshared(source: Array, planes: list[int]) -> list[Array]:
+def _unshared(source: Array, planes: list[int], release: Release) -> list[Array]:
     """Compare some planes of a stack with their neighbours. The next planes share the result, unless rougher.
 
     Interpolation and video compression give neighbours some of the same noise, so a plane further off must agree.
@@ -122,6 +133,7 @@ def _unshared(source: Array, planes: list[int]) -> list[Array]:
     for number in range(total):
         plane, by_axis = np.unravel_index(number, planes), []
         roughness = norm(np.diff(centre(source[plane][0], ROUGHNESS_FROM).astype(float)))
+        release()
         if number % stride and roughness < bounds.REPEAT_SLACK * compared_roughness:
             found.append(found[-1])
             continue
@@ -164,11 +176,11 @@ def _channels(piece: Piece) -> list[Piece]:
     return [replace(single, channel=piece.channel + k) for k, single in enumerate(singles)]
 
 
-def _split_mosaic(signal: Signal, target: Array, clean: Array | None, *, volume: bool) -> list[Piece]:
+def _split_mosaic(signal: Signal, target: Array, clean: Array | None, release: Release, *, volume: bool) -> list[Piece]:
     pieces = []
     for channel, (pixels, quarter) in enumerate(mosaics.planes_of(signal)):
         plane_clean = None if clean is None else clean[pixels]
-        planes = split(quarter, target[pixels], plane_clean, volume=volume)
+        planes = split(quarter, target[pixels], plane_clean, volume=volume, release=release)
         pieces += [replace(plane, channel=channel) for plane in planes]
     return pieces
 
