@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from blupcli.arrays import Array, distinct, is_whole, median, moving_mean
+from blupcli.arrays import MEDIAN_OF_STEP, Array, distinct, is_whole, median, moving_mean, norm
 
 QUANTILES = 64  # At which two distributions are compared.
 LOCAL_WINDOW = 33  # Samples that give the size of noise that varies.
@@ -47,12 +47,17 @@ def distance_from_noise(given: Array, estimate: Array, *, is_uneven: bool, may_b
 
 
 def rings(given: Array, estimate: Array) -> bool:
-    """Say whether it rests between many large jumps, as bits or a pilot's commands do, and the rests are no quieter."""
+    """Say whether it rests between many large jumps, as bits or a pilot's commands do, and the rests got no better.
+
+    They did not if they are no quieter, or if more has gone than the noise that they show.
+    """
     steps = abs(np.diff(given))
     usual = median(steps)
     jump = max(JUMP * (usual + _resolution(given) / 2), LARGE_JUMP * np.ptp(given))
-    jumps_often = np.count_nonzero(steps > jump) > OFTEN * len(steps)
-    return bool(jumps_often and median(abs(np.diff(estimate))) >= QUIETER * usual)
+    if np.count_nonzero(steps > jump) <= OFTEN * len(steps):
+        return False
+    noise = median(steps[steps <= jump]) / MEDIAN_OF_STEP
+    return median(abs(np.diff(estimate))) >= QUIETER * usual or norm(given - estimate) > noise * math.sqrt(len(given))
 
 
 def lacks_tails(values: Array) -> bool:

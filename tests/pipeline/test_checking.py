@@ -112,3 +112,10 @@ def test_a_quantity_that_spans_0_to_6_is_no_angle(rng):
 def test_a_large_number_with_an_exponent_is_no_id(rng):
     density = [f"{value:.4e}" for value in 1e19 * rng.normal(2 + COURSE, 0.1)]
     assert roles(time=np.arange(N), density=density, v=rng.normal(COURSE, 0.1))["density"] == "signal"
+
+
+def test_flat_rests_fail_if_more_has_gone_than_their_noise(rng):
+    levels = 5.0 * rng.integers(2, size=N // 4)
+    given = rng.normal(levels.repeat(4), 0.05)
+    assert not removals.rings(given, given.reshape(-1, 4).mean(axis=1).repeat(4))
+    assert removals.rings(given, rng.normal(levels, 0.08).repeat(4))
