@@ -97,7 +97,7 @@ def _own_failure(piece: Piece, entry: Entry, size: float) -> str:
     if any(facts_of(entry, step) for step in ("spikes", "hum", "holds")):
         return ""
     given = _judged(piece.source[0])[is_judged]
-    if removals.rings(given, given - removed):
+    if not facts_of(entry, "angles") and removals.rings(given, given - removed):  # A wrap is no jump.
         return f"it rests between many jumps, and the rests would ring; {NAMING} denoises it anyway"
     if size < NOTABLE or _looks_like_noise(piece, entry, given, removed, size):
         return ""
