@@ -26,6 +26,9 @@ COPIED = 0.02  # Of a plane's finest bands. Planes that differ by less share the
 
 BAR_SLACK = 1.4  # Error bars are often a little too small.
 
+HALT = 0.05  # A step over the one before it, at which a signal has come to rest.
+FEWEST_HALTS, HALTS_A_TURN = 12, 8  # Under noise about every second halt would turn back.
+
 TAIL_SAMPLES, GLANCE_SAMPLES = 1 << 18, 1 << 13
 GLANCE_SLACK = 1.5  # The tail of so few samples is not this much too long by chance.
 TAIL = (0.0002, 0.002, 0.02)  # Quantiles...
@@ -92,6 +95,22 @@ def by_error_bars(noise: Noise, values: Array, bar: float) -> Noise:
     The bars are taken to be one standard deviation of white noise. A measure over 1.4 times as large gives way to them.
     """
     return _decided(Noise(bar), "error_bars") if bar and noise.rms(values) > BAR_SLACK * bar else noise
+
+
+def by_one_way(noise: Noise, values: Array) -> Noise:
+    """Find no noise in a signal that often comes to rest and hardly ever turns back, as a meter does.
+
+    Noise that adds to a reading would take it backward in half of the steps at rest. Only rounding can hide there,
+    and that is smaller than the smallest move.
+    """
+    tiles = signal_tiles(values)
+    steps = np.diff(tiles.astype(float))
+    turns = int(min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)))
+    sizes = abs(steps)
+    halts = np.count_nonzero(sizes[:, 1:] < HALT * sizes[:, :-1])
+    if halts < max(FEWEST_HALTS, HALTS_A_TURN * turns) or noise.rms(tiles) < sizes[sizes > 0].min():
+        return noise
+    return Noise(0.0, bound="one_way")
 
 
 def by_dark_tail(noise: Noise, image: Array) -> Noise:

@@ -121,3 +121,27 @@ def test_next_to_no_change_is_named_with_the_flag_that_removes_more(rng):
     assert (
         result.signals[0]["removed"] and "--smooth" in {f["code"]: f["message"] for f in result.findings}["untouched"]
     )
+
+
+def meter_with_glitches(rng):
+    """Hourly readings of what a solar roof has fed in. It rests each night, and three readings are a little low."""
+    hours = np.arange(3000)
+    meter = 5000 + np.cumsum(np.sin(hours * 2 * np.pi / 24).clip(0) * rng.gamma(2, 1, 125).repeat(24)).round(3)
+    meter[[403, 1219, 2515]] -= 0.07
+    return meter
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_meter_that_rests_and_hardly_ever_turns_back_has_no_noise(rng, way):
+    meter = way * meter_with_glitches(rng)
+    result = blupcli.denoise(meter, good=True)
+    assert np.array_equal(result.values, meter) and verdict(result) == ("one_way", ["untouched"])
+
+
+@pytest.mark.parametrize("kind", ["stairs of rounding", "noise on a meter"])
+def test_noise_on_a_rising_signal_still_goes(rng, kind):
+    clean = 2500 / (1 + np.exp(-np.linspace(-2, 2, 3000)))
+    noisy = clean.round()
+    if kind == "noise on a meter":
+        noisy = rng.normal(clean := meter_with_glitches(rng), 3)
+    assert mse(blupcli.denoise(noisy, good=True).values, clean) < 0.7 * mse(noisy, clean)

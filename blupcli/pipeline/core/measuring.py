@@ -50,6 +50,7 @@ def _bounded(state: State) -> list[Noise]:
         known = state.known(0)
         if first.sigma and state.errors is None:
             first = bounds.by_error_bars(bounds.by_size_of_loss(first, known), known, state.piece.signal.error_bar)
+            first = bounds.by_one_way(first, known)
         return [first]
     first, *others = bounds.by_quiet_cells(noises, state.values, state.gaps)
     if first.sigma and not others:
