@@ -30,6 +30,7 @@ RISES_A_RESET = 2.5  # A meter rises at least so often between two resets.
 RESET_SHARE = 0.34  # A reset falls to under this share of the height...
 RESET_STEPS = 5  # ... or by so many usual steps, and by more where resets come...
 RARE_RESETS = 20  # ... more often than once in so many rises.
+GLITCHES = 0.02  # Of a meter's rises, and of its rests. Noise would take it backward about as often as it rests.
 AT_REST = 0.05  # Of the usual step. Noise on so slow a position would have taken it backward.
 STRETCHES = 20  # Whose speeds are compared.
 SPEED_CHANGE = 0.03  # From one stretch to the next. No clock drifts so fast.
@@ -110,7 +111,10 @@ def counts(values: Array, *, whole: bool) -> bool:
 
 
 def only_rises(values: Array) -> bool:
-    """Say whether every fall is a reset: far larger than a step, or most of the way back to the start."""
+    """Say whether every fall is a reset, but for a few glitches.
+
+    A reset is far larger than a step, or goes most of the way back to the start.
+    """
     steps = np.diff(values)
     falls = np.flatnonzero(steps < 0)
     rises = np.count_nonzero(steps) - len(falls)
@@ -119,7 +123,8 @@ def only_rises(values: Array) -> bool:
     heights = values - values.min()
     far = RESET_STEPS * median(abs(steps[steps != 0])) * max(1, RARE_RESETS * len(falls) / rises)
     is_reset = (heights[falls + 1] <= RESET_SHARE * heights[falls]) | (abs(steps[falls]) > far)
-    return bool(is_reset.all())
+    rests = np.count_nonzero(steps == 0)
+    return bool(np.count_nonzero(~is_reset) <= GLITCHES * min(rises, rests))
 
 
 def carries_into(values: Array, coarser: Array) -> bool:

@@ -43,6 +43,15 @@ def test_levels_that_no_converter_gives(levels, is_off):
     assert traits.is_off_grid(np.array(levels, float)) == is_off
 
 
+def test_a_meter_with_a_few_low_readings_still_only_rises(rng):
+    rows = np.arange(1500)
+    odometer = 12000 + np.cumsum((np.sin(rows / 40) > 0) * rng.gamma(4, 0.01, 1500)).round(2)
+    odometer[[60, 330, 820]] = odometer[[57, 327, 817]]
+    assert traits.only_rises(odometer)
+    assert not traits.only_rises(rng.normal(odometer, 0.01).round(2))
+    assert not traits.only_rises(rng.normal(rows, 0.3))  # It falls as rarely, but it never rests.
+
+
 def test_a_noisy_share_of_a_column_is_no_error_bar(rng):
     cases = np.exp(3 + np.sin(np.arange(300) / 20) + rng.normal(0, 0.05, 300))
     assert error_bars._is_another_measurement(0.1 * cases * rng.lognormal(0, 0.1, 300), cases)
