@@ -19,6 +19,7 @@ MOST_ROUNDS, SETTLED = 8, 0.02  # The second is in samples.
 CLEARLY = 0.1  # The share of two runs' squared difference that a shift must remove, for them to have moved...
 SLACK_TIMES_ROOT_N = 6.0  # ... beyond this over the root of the number of independent samples, as in noise.
 NEAR_EVIDENCE, FAR_EVIDENCE = 1.0, 4.0  # Standard errors, by which a shift must raise the correlation.
+SCATTER_EVIDENCE, FEWEST_FREQUENCIES = 3.5, 8  # Standard errors, and over so many. Noise gets there once in 100.
 APART = 0.75  # The most of its best correlation with the others that a run which lies apart has.
 BLANK = 0.25  # Of the usual run's power where the signal is. A run with less has none.
 LEAST_SHIFT = 0.2  # Samples. Less blurs nothing.
@@ -32,6 +33,8 @@ def shifts_of(runs: Array) -> Array:
     The first round matches the first run that has a signal, and later ones all others.
     """
     shifts, moved = np.zeros((len(runs), runs.ndim - 1)), runs.copy()
+    if _differ_by_noise_alone(runs):
+        return shifts
     weights = _weights(runs)
     first = _first_with_signal(runs, weights)
     for number in range(MOST_ROUNDS):
@@ -50,6 +53,21 @@ def shifts_of(runs: Array) -> Array:
         if number and largest < SETTLED:
             break
     return np.asarray(shifts - shifts[first])
+
+
+def _differ_by_noise_alone(runs: Array) -> bool:
+    """Say whether the runs scatter about their mean as white noise does. Then any shift would only match noise.
+
+    A moved feature leaves too much power below some frequency. The mean of k frequencies over R runs has a relative
+    standard error of √(2/(k·(R − 1))), since each stands twice in the spectrum.
+    """
+    mean = runs.mean(axis=0)
+    power = reduce(np.add, (abs(_spectrum(run - mean)) ** 2 for run in runs))
+    slowest_first = reduce(np.add.outer, [np.fft.fftfreq(length) ** 2 for length in power.shape]).argsort(axis=None)
+    counts = np.arange(1, power.size + 1)
+    excess = power.ravel()[slowest_first].cumsum() / counts / (power.mean() or 1) - 1
+    scores = excess * np.sqrt(counts * (len(runs) - 1) / 2)
+    return bool(scores[FEWEST_FREQUENCIES:].max() < SCATTER_EVIDENCE)
 
 
 def _first_with_signal(runs: Array, weights: Array) -> int:

@@ -45,7 +45,7 @@ def test_runs_that_moved_go_onto_the_first_that_has_a_signal(rng):
 
 
 def test_a_shift_needs_evidence(rng):
-    kept = [blupcli.baseline(peaks(rng, [0] * 8, 0.67), align=True).values[295:305].mean() for _ in range(8)]
+    kept = [blupcli.baseline(peaks(rng, [0] * 8, 0.67), align=True).values[295:305].mean() for _ in range(40)]
     assert min(kept) > 0.4
 
 
