@@ -51,6 +51,13 @@ def test_a_faint_lattice_stays(rng, mode, shape):
     assert np.sum(out * lattice) / np.sum(lattice**2) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize("mode", ["quick", "good", "best"])
+def test_an_event_of_eight_deviations_keeps_its_height(rng, mode):
+    course, events = 3 * np.sin(T / 200), T % 370 == 150
+    result = blupcli.denoise(rng.normal(course + 8 * events), **{mode: True})
+    assert np.median((result.values - course)[events]) == pytest.approx(8, abs=1.2)
+
+
 def test_lone_events_on_a_rhythm_stay(rng):
     rhythm, events = 0.6 * (T % 12 < 2), np.isin(T, 100 + 23 * np.arange(15) ** 2)
     result = blupcli.denoise(rng.normal(rhythm + 0.8 * events, 0.1), best=True)

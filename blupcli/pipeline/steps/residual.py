@@ -20,6 +20,8 @@ BEYOND_CHANCE = 0.4  # Deviations over the largest that Gaussian noise is likely
 HEAVY_TAIL = (1.65, 1.85)  # The size of one in 100 over one in 10: 1.57 if it is Gaussian, 2 if it is exponential.
 WATCHED = (64, 96, 96)  # The middle of a volume.
 PATCH, FLATTENED = 5, 7.0  # Pixels a side, and the deviations of their mean from which it is no noise.
+SUSPECT, BESIDE = 3.0, 3  # Deviations from which a removal may be part of an event; and samples to each side of it.
+COMMON_STEP = 0.97  # The quantile of an estimate's steps that its lone events do not reach down to.
 FULL_RETURN = 1.35  # Times the height from which an event is given back, it is given back whole.
 
 
@@ -114,23 +116,45 @@ def _unwanted_frequencies(state: State) -> tones.Unwanted:
 
 
 def _give_back_events(estimate: Array, removed: Array, state: State) -> int:
-    """Give back the samples that stand far out of `removed`, which is in deviations. Returns their number."""
+    """Give back the samples that stand far out of `removed`, which is in deviations. Returns their number.
+
+    A signal's event is judged with the part of it that the estimate has kept, or the middling ones would lose most.
+    """
+    sigma = state.noises[0].sigma
     limit = (math.sqrt(2 * math.log(removed.size)) + BEYOND_CHANCE) * max(state.plan.strength or 1, 1)
-    if max(removed.max(), -removed.min()) <= limit:
+    heights = _with_kept_parts(removed, estimate, sigma) if state.is_signal else removed
+    if max(heights.max(), -heights.min()) <= limit:
         return 0
     # Noise with heavy tails reaches further. Its tail is taken to go on as it does from one in 10 to one in 100.
-    sizes = abs(thinned(removed, MAX_SAMPLES))
+    sizes = abs(thinned(heights, MAX_SAMPLES))
     tenth, hundredth = quantile(sizes, 0.9), quantile(sizes, 0.99)
     decades = math.log10(removed.size / 100) + np.interp(hundredth, tenth * np.array(HEAVY_TAIL), (0, 2))
     limit = max(limit, hundredth + (hundredth - tenth) * float(decades))
     count = 0
     for rows in row_spans(removed):
-        found = np.nonzero(abs(removed[rows]) > limit)
+        found = np.nonzero(abs(heights[rows]) > limit)
         events = removed[rows][found]
-        shares = np.interp(abs(events), (limit, FULL_RETURN * limit), (0, 1))
-        estimate[rows][found] += state.noises[0].sigma * shares * events
+        shares = np.interp(abs(heights[rows][found]), (limit, FULL_RETURN * limit), (0, 1))
+        estimate[rows][found] += sigma * shares * events
         count += len(events)
     return count
+
+
+def _with_kept_parts(removed: Array, estimate: Array, sigma: float) -> Array:
+    """Add to each large removal what the estimate has kept there, on the same side of its running median.
+
+    Only what exceeds the estimate's common steps counts, since one pulse among many is no lone event.
+    """
+    places = np.flatnonzero(abs(removed) > SUSPECT)
+    if not len(places):
+        return removed
+    around = estimate[(places[:, None] + np.arange(-BESIDE, BESIDE + 1)).clip(0, len(estimate) - 1)]
+    sides = np.sign(removed[places])
+    kept = sides * (estimate[places] - np.sort(around)[:, BESIDE])
+    common = quantile(abs(thinned(np.diff(estimate), MAX_SAMPLES)), COMMON_STEP)
+    heights = removed.copy()
+    heights[places] += sides * (kept - common).clip(0) / sigma
+    return heights
 
 
 def _rms(values: Array) -> float:
