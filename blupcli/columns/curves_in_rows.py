@@ -19,6 +19,7 @@ FEWEST_LINES = 16  # Of a series that is wrapped over several fields.
 FEWEST_ROWS = 8  # Fewer hold no signal down a column.
 ENDS = 8  # Fields at each end of a row, among which there may be other quantities.
 FOREIGN = 10  # The step to another quantity, over the largest of the next steps within the curve.
+LIKE_STEP = 2.5  # A step within a curve, over the mean of the next. Noise in four rows exceeds it once in 400.
 # A line's roughness is its bends over its spread: 1 for values in no order, and 0 for a smooth curve.
 CURVE, SMOOTH_CURVE = 0.7, 0.5  # The most of a noisy curve, and of one that overrules a time axis.
 NO_SERIES = 0.8  # The least of a column whose neighbours are next to unrelated.
@@ -49,6 +50,12 @@ def _foreign_at_start(grid: Array) -> int:
     reach = min(ENDS, grid.shape[1] // 4)
     jumps = [k + 1 for k in range(reach) if steps[k] > FOREIGN * steps[k + 1 : k + 1 + ENDS].max() > 0]
     return max(jumps, default=0)
+
+
+def starts_with_samples(grid: Array) -> bool:
+    """Say whether the step from the rows' first field to their second is like the next steps."""
+    steps = mean_of_known(abs(np.diff(grid[:, : ENDS + 2])), axis=0)
+    return len(steps) > ENDS and bool(steps[0] < LIKE_STEP * steps[1:].mean())
 
 
 def are_curves(grid: Array, *, has_axis: bool, has_clock: bool) -> bool:

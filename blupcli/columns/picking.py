@@ -72,6 +72,8 @@ def fields_of_rows(
     if options.axis not in (None, "none"):
         return np.delete(fields, pick_one(str(options.axis), names, "--axis"))
     is_ordered = len(first.values) > 3 and traits.is_in_order(first.values)
+    if is_ordered and not names[0] and not traits.counts(first.values, whole=False):
+        is_ordered = not curves_in_rows.starts_with_samples(grid)  # A few are in order by chance.
     is_corner = has_numeric_header and not names[0]
     if options.axis is None and len(fields) > 1 and (is_ordered or is_corner or not first.count(NUMBER)):
         first.assign(Role.ID, "it labels or orders the rows")

@@ -52,6 +52,15 @@ def test_a_meter_with_a_few_low_readings_still_only_rises(rng):
     assert not traits.only_rises(rng.normal(rows, 0.3))  # It falls as rarely, but it never rests.
 
 
+@pytest.mark.parametrize(("first", "samples"), [([-0.9, -0.2, 0.3, 1.1], 64), ([1, 2, 3, 4], 63), ([5, 9, 20, 50], 63)])
+def test_the_first_samples_of_a_few_rows_may_be_in_order_by_chance(blupwave, rng, first, samples):
+    runs = rng.normal(np.sin(np.arange(64) / 9), 1, (4, 64))
+    runs[:, 0] = first
+    np.savetxt("runs.csv", runs, "%.4g", ",")
+    blupwave("baseline", "runs.csv", "--rows")
+    assert len(load_table("runs.baseline.csv")) == samples
+
+
 def test_a_noisy_share_of_a_column_is_no_error_bar(rng):
     cases = np.exp(3 + np.sin(np.arange(300) / 20) + rng.normal(0, 0.05, 300))
     assert error_bars._is_another_measurement(0.1 * cases * rng.lognormal(0, 0.1, 300), cases)
