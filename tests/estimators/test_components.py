@@ -165,7 +165,9 @@ def test_masks_gaps_and_offsets_cost_a_cube_little(rng, fault):
     np.testing.assert_array_equal(result[~is_kept], given[~is_kept])
 
 
-def test_dim_patterns_with_a_bright_beam_are_counts(rng):
+@pytest.mark.parametrize("seed", range(4))
+def test_dim_patterns_with_a_bright_beam_are_counts(seed):
+    rng = np.random.default_rng(seed)
     down, across = np.indices((24, 24))
     spots = np.array([np.hypot(down - y, across - x) < 2.5 for y, x in ((12, 12), (4, 6), (19, 15))])
     clean = 0.04 + 60 * spots[0] + 2 * spots[rng.integers(1, 3, 200)]

@@ -51,7 +51,7 @@ def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | 
         completion.complete(matrix, gaps, gap_noise=1.0)
         matrix *= sigmas[:, None]
     law = None if model == "white" else _first_law(matrix, sigmas, is_asked=model in ("poisson", "speckle"))
-    if law and (counted := _law_of_few_counts(tiles.reshape(matrix.shape))):
+    if model != "white" and (counted := _law_of_few_counts(tiles.reshape(matrix.shape))):
         law, tiles = counted, counted.stabilise(tiles)
         if (profile := dim_profile(law, tiles)) is not None:
             tiles = (tiles - tiles.mean(axis=0)) / profile
