@@ -16,6 +16,7 @@ FEWEST_CELLS = 4
 MOST_BINS = 24  # Of intensities.
 MISFIT = 0.06  # No fitted function holds more closely than this share of the variance, however many cells show it.
 BEND_COST = 8.0  # The χ² that a curved variance function must save. Chance saves so much once in 200 times.
+NARROW = 2.0  # Deviations of the noise. No law can fall and rise again within so small a range of intensities.
 FEWEST_AT_KNEE = 1.0  # Counts. Fainter light has no tail below its intensity.
 MOST_STRETCHES = 2048  # Places along a signal at which its noise may change.
 STATES = np.arange(-60, 61) / 5  # The logs of the variances that a stretch may have, over the typical one.
@@ -54,8 +55,10 @@ def fit_law(readings: Readings, wanted: str | None = None) -> Law | None:
         floor = max(floor, least)
         model = "speckle" if bend > 0 and rise > -floor else "curved"
         curve = CurvedLaw(darkest, darkest + span, math.sqrt(floor), rise / floor, bend / floor, model)
+        # Loud cells have the most extreme means, which looks like a dip where the means differ by noise alone.
+        is_false_dip = rise < 0 < bend and span < NARROW * curve.floor
         # Gamma curves bend an image's law down. In a signal that is the model's caution on tall peaks.
-        if bend > 0 or readings.place.shape[1] == 2:
+        if (bend > 0 or readings.place.shape[1] == 2) and not is_false_dip:
             costs[curve] = misfit + BEND_COST
     return min(costs, key=lambda law: (law.model != wanted, costs[law]), default=None)
 

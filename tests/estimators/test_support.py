@@ -127,3 +127,11 @@ def test_a_jpeg_keeps_most_of_the_gain(blupwave, rng):
         blupwave("denoise", "a.jpg", "-o", name, "--good")
     given, saved, exact = (mse(np.array(Image.open(name), float), clean) for name in ("a.jpg", "b.jpg", "b.png"))
     assert given - saved > 0.6 * (given - exact) > 0
+
+
+@pytest.mark.parametrize("seed", [4, 11, 13])
+def test_a_loud_strip_gives_a_flat_image_no_curved_law(seed):
+    """Its cells have both the least and the greatest means, and a law through those would magnify the noise."""
+    rng, scene = np.random.default_rng(seed), np.zeros((256, 256))
+    scene[:, :16] = rng.normal(0, 5, (256, 16))
+    assert abs(blupcli.denoise(rng.normal(scene), good=True).values[:, 32:]).max() < 2
