@@ -44,7 +44,7 @@ CELL, FEWEST_CELLS, JUDGED_CELLS = 16, 64, 4096  # Pixels a side; and how many c
 QUIET, MAX_QUIET_RATIO = 0.3, 6.0  # The quantile of the cells' deviations that is quiet; and times that.
 HIGH_CONTRAST = 100  # The range of an image, over the deviation of its quiet cells.
 FAINT = 1000  # From that range on, they need no network: to lose all of their roughness does little harm.
-LEVEL = 1.5  # By so much at most does blurred noise grow at the last scale.
+LEVEL = 1.5  # By so much at most does blurred noise grow at the last scale, in one orientation at least.
 LOWER_QUARTILE, NIL = 0.319, 1e-7  # Of the sizes of Gaussian noise; and what is left of a flat part, over the range.
 FAR_MORE = 2.0  # The noise of the quiet cells alone, over what was measured.
 
@@ -200,7 +200,7 @@ def _blurred_noise(image: Array) -> Noise | None:
         sizes = {band.key: abs(band.core) for band in bands}
         found.append([quantile(np.append(sizes[key][sizes[key] > NIL], 0), 0.25) for key in ORIENTATIONS])
     deviations = np.array(found) * tiles.unit / LOWER_QUARTILE
-    return spectrum.correlated(deviations) if deviations[-1, -1] < LEVEL * deviations[-2, -1] else None
+    return spectrum.correlated(deviations) if np.any(deviations[-1] < LEVEL * deviations[-2]) else None
 
 
 def _decided(noise: Noise, bound: str, *, is_uncertain: bool = True) -> Noise:

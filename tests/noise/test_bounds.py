@@ -73,8 +73,9 @@ def test_single_photons_over_a_quiet_floor_are_still_noise(rng):
     assert mse(blupcli.denoise(noisy, good=True).values, light) < mse(noisy, light) / 10
 
 
-def test_the_noise_beside_very_bright_bands_is_found(rng):
-    bands = np.zeros((160, 160))
+@pytest.mark.parametrize("seed", [0, 1, 7])
+def test_the_noise_beside_very_bright_bands_is_found(seed):
+    rng, bands = np.random.default_rng(seed), np.zeros((160, 160))
     bands[78:82, 24:140] = 30000
     noisy = ndimage.zoom(rng.normal(ndimage.gaussian_filter(bands, 1.5), 8), 4, order=1)
     result = blupcli.denoise(noisy, good=True)
