@@ -135,3 +135,9 @@ def test_a_loud_strip_gives_a_flat_image_no_curved_law(seed):
     rng, scene = np.random.default_rng(seed), np.zeros((256, 256))
     scene[:, :16] = rng.normal(0, 5, (256, 16))
     assert abs(blupcli.denoise(rng.normal(scene), good=True).values[:, 32:]).max() < 2
+
+
+def test_thin_edges_stay_where_clipping_has_taken_half_of_the_noise(rng):
+    board = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 255.0))
+    noisy = rng.normal(board, 20).clip(0, 255).astype(np.uint8)
+    assert mse(blupcli.denoise(noisy, quick=True).values, board) < mse(noisy, board)

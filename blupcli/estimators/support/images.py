@@ -15,6 +15,7 @@ from blupcli.wavelets.transform import Band, decompose, octaves
 WAVELET, MAX_DEPTH = "sym8", 6
 COARSEST_LEVEL = 3  # About 2³ coefficients along each axis are never doubted.
 MAX_ENERGY = 9.0  # In noise variances. One coefficient counts for no more, so that it cannot support itself.
+IMPOSSIBLE_ENERGY = 36.0  # But no noise gets this far, so from here on it counts as much. A thin edge needs that.
 SURE_ENERGY = 1e4  # A larger parent supports no better, and its square could overflow.
 Z_LIMITS = (2.0, 4.0)  # Standard errors of the energy around a place, between which its detail is let through.
 # What the kept energy of the next coarser scale adds to those standard errors. The survivors of a single basis are
@@ -61,11 +62,15 @@ class Support:
     def _block_energies(self, bands: list[Band], blocks: slice) -> Array:
         """Add up the energies of all orientations in blocks of 2 along each axis, for some rows of blocks."""
         rows = slice(2 * blocks.start, 2 * blocks.stop)
-        energies = reduce(np.add, (self._energies(band, rows, MAX_ENERGY) for band in bands))
+        energies = reduce(np.add, (self._capped_energies(band, rows) for band in bands))
         for axis, length in enumerate(energies.shape):
             lines = mirrored(energies, axis, 0, length + length % 2).swapaxes(axis, 0)
             energies = (lines[::2] + lines[1::2]).swapaxes(axis, 0)
         return np.asarray(energies)
+
+    def _capped_energies(self, band: Band, rows: slice) -> Array:
+        energies = self._energies(band, rows, IMPOSSIBLE_ENERGY)
+        return np.asarray(np.minimum(energies, MAX_ENERGY, out=energies, where=energies < IMPOSSIBLE_ENERGY))
 
     def _energies(self, band: Band, rows: slice, most: float) -> Array:
         sizes = band.values[0, rows] / self.noise.deviation(band.step, band.key)
