@@ -141,3 +141,10 @@ def test_thin_edges_stay_where_clipping_has_taken_half_of_the_noise(rng):
     board = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 255.0))
     noisy = rng.normal(board, 20).clip(0, 255).astype(np.uint8)
     assert mse(blupcli.denoise(noisy, quick=True).values, board) < mse(noisy, board)
+
+
+def test_best_keeps_modest_steps_as_sharp_as_haar_has_made_them(rng):
+    clean = np.tile(np.repeat([0, 3, 1, 5, 2.0], 100), 8)
+    result = blupcli.denoise(rng.normal(clean), best=True)
+    assert mse(result.values, clean) < 0.074
+    assert "support" not in [step["step"] for step in result.signals[0]["steps"]]

@@ -122,6 +122,7 @@ def _estimate(states: list[State], outcome: Outcome) -> None:
             if choice.entry["method"] == "blupwave":
                 noise = first.noises[channel]
                 choices[channel] = reference.with_true_errors(choice, noisy[channel], first.clean[channel], noise)
+    support.spare_steps(first, choices[0].entry)
     _take(states, outcome, values, choices)
 
 

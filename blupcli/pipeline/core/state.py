@@ -59,7 +59,7 @@ class Screening:
     end_slopes: list[list[float]] | None = None
     may_have_tones: bool = True
     may_have_lost_lines: bool = True
-    is_supported: bool = False  # Whether the estimate's unsupported detail has gone already.
+    is_supported: bool = False  # Whether the estimate has no unsupported detail left to drop.
 
 
 class State:

@@ -8,7 +8,9 @@ from blupcli.arrays import Array
 from blupcli.estimators.support import images, signals
 from blupcli.noise.description import Noise
 from blupcli.pipeline.core.state import State
-from blupcli.report.entries import Facts
+from blupcli.report.entries import Entry, Facts
+
+MADE_OF_STEPS = 0.9  # The weight of Haar's wavelet in `--best`. Curves without steps give it under 0.4.
 
 
 def drop_unsupported(state: State) -> Iterator[Facts]:
@@ -47,6 +49,16 @@ def drop_from_many(states: list[State], given: Array, estimates: Array, noise: N
         estimates -= sigmas * signals.unsupported(given / sigmas, estimates / sigmas, _believed(noise, states[0]))
         for state in states:
             state.screening.is_supported = True
+
+
+def spare_steps(state: State, entry: Entry) -> None:
+    """Drop nothing from a signal that `--best` has found to be made of steps.
+
+    Their finest detail follows from the coarser, and to drop it for want of its own support would blur them.
+    """
+    if any(part["name"] == "haar" and part["weight"] > MADE_OF_STEPS for part in entry.get("combined") or []):
+        state.screening.is_supported = True
+        state.log.steps.pop("support", None)
 
 
 def _applies(state: State) -> bool:
