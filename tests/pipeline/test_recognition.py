@@ -61,3 +61,9 @@ def test_the_rounding_of_a_ramp_is_no_mosaic():
 
 def test_alternating_columns_are_no_mosaic(rng):
     assert len(blupcli.denoise(rng.normal(photograph() + 20 * (np.arange(256) % 2), 5)).signals) == 1
+
+
+def test_a_dark_image_that_is_clipped_at_zero_is_no_table(rng):
+    """About half of its steps are 0, so their median leaps from one column to the next."""
+    (entry,) = blupcli.denoise(rng.normal(-5, 10, (256, 256)).clip(0)).signals
+    assert entry["shape"] == [256, 256]

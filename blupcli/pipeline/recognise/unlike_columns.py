@@ -32,8 +32,9 @@ def _unlike_share(matrix: Array) -> float:
     if len(part) < 32 or part.shape[1] < 2:
         return 0.0
     part[~np.isfinite(part)] = np.nan
-    (steps,) = _quantiles(abs(np.diff(part, axis=0)), [0.5])
-    moves = steps > 0
+    sizes = abs(np.diff(part, axis=0))
+    moves = _quantiles(sizes, [0.5])[0] > 0
+    (steps,) = _quantiles(np.where(sizes > 0, sizes, np.nan), [0.5])  # Clipped noise has many steps of 0.
     differ_in_steps = abs(np.diff(np.log(steps[moves]))) > np.log(UNLIKE_STEPS)
     low, middle, high = _quantiles(part[:, moves], [0.25, 0.5, 0.75])
     widths, rises = high - low, np.diff(middle)
