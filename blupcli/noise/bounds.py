@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blupcli.arrays import Array, centre, norm, quantile, thinned
+from blupcli.arrays import MEDIAN_OF_NORMAL, Array, centre, median, moving_mean, norm, quantile, thinned
 from blupcli.filling import interpolate
 from blupcli.noise import colour, spectrum, white
 from blupcli.noise.description import Noise
@@ -36,6 +36,10 @@ TAIL_STEP = 0.82  # ... of which the last two lie so many deviations apart in Ga
 HARD_FLOOR = 2.2  # The second step over the first: 1.2 in Gaussian noise, 3.2 for Rayleigh's, and more for speckle.
 TAIL_SLACK = 2.5
 BRIGHT_POINTS = 15.0  # Deviations of the noise. Among many faint stars some are bright, as no single photon is.
+
+DETAIL_SIDE, MOST_DETAIL = 7, 3.0  # Pixels of the mean that detail stands out of; and deviations that it counts for.
+BRIGHT_SKEWNESS = 0.33  # Stabilised noise has about none, and tissue with small cells 0.45...
+FEW_PHOTONS = 0.55  # ... but so has noise of this size over the light.
 
 OVER_FLOOR = (3.0, 4.0)  # Roughness over the white noise beneath it, between which it starts to count as smooth.
 SMALL_LOSS = (0.22, 0.34)  # Over the rest of the signal. Real filtered noise had up to 0.19, and a tremor has 0.5.
@@ -134,18 +138,40 @@ def by_dark_tail(noise: Noise, image: Array) -> Noise:
     return _decided(Noise(most), "dark_tail") if is_print or has_stars else noise
 
 
+def by_bright_detail(noise: Noise, image: Array) -> Noise:
+    """Keep the grain of a grey image that is full of small bright things, such as the cells of a tissue.
+
+    Grain that follows the intensity passes for correlated photon noise. But that is symmetric once it is stabilised,
+    unless the photons are few. Where the detail leans to the bright side, only the finest band shows the noise.
+    """
+    if not (noise.law and noise.levels):
+        return noise
+    middle = centre(image, COMPARED).astype(float)
+    if noise.rms(middle) > FEW_PHOTONS * (middle.mean() - middle.min()):
+        return noise
+    detail = noise.law.stabilise(middle)
+    detail -= moving_mean(detail, DETAIL_SIDE, (0, 1))
+    detail -= median(detail.ravel())
+    detail = (detail * MEDIAN_OF_NORMAL / (median(abs(detail).ravel()) or math.inf)).clip(-MOST_DETAIL, MOST_DETAIL)
+    if np.mean((detail - detail.mean()) ** 3) <= BRIGHT_SKEWNESS * detail.std() ** 3:
+        return noise
+    return _decided(Noise(noise.deviation(1, "dd"), law=noise.law, envelope=noise.envelope), "bright_detail")
+
+
 def by_size_of_loss(noise: Noise, values: Array) -> Noise:
     """Keep a signal's smooth roughness where it is large beside the rest.
 
     Far above the white floor, it may be filtered noise or motion. While it is small, to remove it does no harm.
+    Where the network is unsure, all that could be noise is judged, and not only the part that would go.
     """
     if not noise.levels:
         return noise
     tiles = signal_tiles(values)
     claimed, floor = noise.rms(tiles), white.finest_deviation(tiles)
     spread = norm(values - values.mean()) / math.sqrt(len(values))
-    rest = math.sqrt(max((spread / claimed) ** 2 - 1, 1e-12))  # In units of the noise.
-    kept = np.interp(claimed / (floor or 1e-300), OVER_FLOOR, (0, 1)) * np.interp(1 / rest, SMALL_LOSS, (0, 1))
+    roughness = claimed * noise.could_be
+    rest = math.sqrt(max((spread / roughness) ** 2 - 1, 1e-12))  # In units of the roughness.
+    kept = np.interp(roughness / (floor or 1e-300), OVER_FLOOR, (0, 1)) * np.interp(1 / rest, SMALL_LOSS, (0, 1))
     if not kept:
         return noise
     if kept == 1:

@@ -103,7 +103,8 @@ def _of_channel(prediction: Prediction, channel: int, median_sigma: float) -> No
     usual = upper if ndim == 2 else median
     noise = replace(correlated(usual + doubt * (lower - usual)), margin=MARGIN[ndim])
     if ndim == 1 and (unsureness := total(upper) / (total(lower) + TINY)) > UNSURE[1][0]:
-        return replace(noise, most=float(np.interp(unsureness, UNSURE[1], MOST_IN_DOUBT)))
+        most = float(np.interp(unsureness, UNSURE[1], MOST_IN_DOUBT))
+        return replace(noise, most=most, could_be=total(upper) / (noise.sigma or math.inf))
     return noise
 
 

@@ -146,3 +146,26 @@ def test_noise_on_a_rising_signal_still_goes(rng, kind):
     if kind == "noise on a meter":
         noisy = rng.normal(clean := meter_with_glitches(rng), 3)
     assert mse(blupcli.denoise(noisy, good=True).values, clean) < 0.7 * mse(noisy, clean)
+
+
+@pytest.mark.parametrize(("scene", "least_gain"), [("small cells", -0.5), ("few photons", 5)])
+def test_bright_detail_under_blurred_photon_noise_is_kept_unless_it_is_the_photons(rng, scene, least_gain):
+    def grain(size):
+        return unit(ndimage.gaussian_filter(rng.normal(size=(160, 160)), size))
+
+    if scene == "small cells":
+        cells = ndimage.gaussian_filter(4.0 * (rng.random((160, 160)) < 0.03), 0.7)
+        clean = 80 * np.exp(0.7 * grain(9) + 0.2 * grain(1)) * (1 + cells)
+        noisy = clean + np.sqrt(clean) * grain(1)
+    else:
+        light = 0.15 * np.exp(0.7 * grain(12))
+        clean, noisy = (100 + ndimage.gaussian_filter(1.0 * one, 1) for one in (light, rng.poisson(light)))
+    assert 10 * np.log10(mse(noisy, clean) / mse(blupcli.denoise(noisy, good=True).values, clean)) > least_gain
+
+
+@pytest.mark.parametrize(("seed", "floor"), [(1, 0.03), (2, 0.06), (3, 0.06)])
+def test_a_tremor_stays_where_the_network_takes_only_part_of_it_for_noise(seed, floor):
+    rng = np.random.default_rng(seed)
+    moving = 0.7 * np.sin(np.arange(1856) / 27) + 0.28 * unit(lfilter(*butter(4, 0.2), rng.normal(size=1856)))
+    results = [blupcli.denoise(rng.normal(moving, floor), good=True).values for _ in range(3)]
+    assert max(mse(result, moving) for result in results) < 1.1 * floor**2

@@ -54,7 +54,7 @@ def _bounded(state: State) -> list[Noise]:
         return [first]
     first, *others = bounds.by_quiet_cells(noises, state.values, state.gaps)
     if first.sigma and not others:
-        first = bounds.by_dark_tail(first, state.known(0))
+        first = bounds.by_bright_detail(bounds.by_dark_tail(first, state.known(0)), state.values[0])
     if first.sigma and state.piece.unshared is not None:
         first = bounds.by_repeats(first, state.values, state.piece.unshared)
     return [first, *others]
