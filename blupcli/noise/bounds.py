@@ -42,6 +42,7 @@ BRIGHT_SKEWNESS = 0.33  # Stabilised noise has about none, and tissue with small
 FEW_PHOTONS = 0.55  # ... but so has noise of this size over the light.
 
 OVER_FLOOR = (3.0, 4.0)  # Roughness over the white noise beneath it, between which it starts to count as smooth.
+MAX_DOUBT = 2.0  # All roughness over what would go. Under more doubt, little more than the white noise goes anyway.
 SMALL_LOSS = (0.22, 0.34)  # Over the rest of the signal. Real filtered noise had up to 0.19, and a tremor has 0.5.
 
 CELL, FEWEST_CELLS, JUDGED_CELLS = 16, 64, 4096  # Pixels a side; and how many cells tell what is quiet.
@@ -169,7 +170,7 @@ def by_size_of_loss(noise: Noise, values: Array) -> Noise:
     tiles = signal_tiles(values)
     claimed, floor = noise.rms(tiles), white.finest_deviation(tiles)
     spread = norm(values - values.mean()) / math.sqrt(len(values))
-    roughness = claimed * noise.could_be
+    roughness = claimed * min(noise.could_be, MAX_DOUBT)
     rest = math.sqrt(max((spread / roughness) ** 2 - 1, 1e-12))  # In units of the roughness.
     kept = np.interp(roughness / (floor or 1e-300), OVER_FLOOR, (0, 1)) * np.interp(1 / rest, SMALL_LOSS, (0, 1))
     if not kept:
