@@ -46,7 +46,7 @@ def fields_of(names: list[str], grid: Array) -> range:
 
 def _foreign_at_start(grid: Array) -> int:
     """Count the first fields that are cut off from the curve by a jump, as a sample's reference values are."""
-    steps = mean_of_known(abs(np.diff(grid[:, : 2 * ENDS + 1])), axis=0)
+    steps = _first_steps(grid, 2 * ENDS)
     reach = min(ENDS, grid.shape[1] // 4)
     jumps = [k + 1 for k in range(reach) if steps[k] > FOREIGN * steps[k + 1 : k + 1 + ENDS].max() > 0]
     return max(jumps, default=0)
@@ -54,8 +54,13 @@ def _foreign_at_start(grid: Array) -> int:
 
 def starts_with_samples(grid: Array) -> bool:
     """Say whether the step from the rows' first field to their second is like the next steps."""
-    steps = mean_of_known(abs(np.diff(grid[:, : ENDS + 2])), axis=0)
+    steps = _first_steps(grid, ENDS + 1)
     return len(steps) > ENDS and bool(steps[0] < LIKE_STEP * steps[1:].mean())
+
+
+def _first_steps(grid: Array, count: int) -> Array:
+    """Return the mean size, over the rows, of each of the first steps from one field to the next."""
+    return mean_of_known(abs(np.diff(grid[:, : count + 1])), axis=0)
 
 
 def are_curves(grid: Array, *, has_axis: bool, has_clock: bool) -> bool:

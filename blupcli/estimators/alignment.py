@@ -32,10 +32,10 @@ def shifts_of(runs: Array) -> Array:
 
     The first round matches the first run that has a signal, and later ones all others.
     """
-    shifts, moved = np.zeros((len(runs), runs.ndim - 1)), runs.copy()
+    shifts = np.zeros((len(runs), runs.ndim - 1))
     if _differ_by_noise_alone(runs):
         return shifts
-    weights = _weights(runs)
+    moved, weights = runs.copy(), _weights(runs)
     first = _first_with_signal(runs, weights)
     for number in range(MOST_ROUNDS):
         total, largest = moved.sum(axis=0), 0.0

@@ -152,8 +152,8 @@ def by_bright_detail(noise: Noise, image: Array) -> Noise:
         return noise
     detail = noise.law.stabilise(middle)
     detail -= moving_mean(detail, DETAIL_SIDE, (0, 1))
-    detail -= median(detail.ravel())
-    detail = (detail * MEDIAN_OF_NORMAL / (median(abs(detail).ravel()) or math.inf)).clip(-MOST_DETAIL, MOST_DETAIL)
+    detail -= median(detail)
+    detail = (detail * MEDIAN_OF_NORMAL / (median(abs(detail)) or math.inf)).clip(-MOST_DETAIL, MOST_DETAIL)
     if np.mean((detail - detail.mean()) ** 3) <= BRIGHT_SKEWNESS * detail.std() ** 3:
         return noise
     return _decided(Noise(noise.deviation(1, "dd"), law=noise.law, envelope=noise.envelope), "bright_detail")

@@ -30,9 +30,7 @@ class Noise:
     refined: float = 0.0  # If set, a closer estimate of white noise than the papers' `sigma`.
     note: str = ""
     is_uncertain: bool = False  # Whether it could be much larger.
-    could_be: float = (
-        1.0  # Where the network is unsure of a signal's correlated noise, its upper quartile over `sigma`.
-    )
+    could_be: float = 1.0  # The upper quartile over `sigma`, where a signal's correlated noise is unsure.
     doubt: str = ""  # A warning that more might be noise than is removed.
     hint: str = ""  # Advice that names a flag, and is shown only on a terminal.
     bound: str = ""  # The evidence that has overruled the network, if any.

@@ -50,13 +50,13 @@ def measure(members: Array, unknown: Array | None, model: str) -> list[Noise] | 
         matrix /= sigmas[:, None]
         completion.complete(matrix, gaps, gap_noise=1.0)
         matrix *= sigmas[:, None]
-    law = None if model == "white" else _first_law(matrix, sigmas, is_asked=model in ("poisson", "speckle"))
-    if model != "white" and (counted := _law_of_few_counts(tiles.reshape(matrix.shape))):
-        law, tiles = counted, counted.stabilise(tiles)
+    law: Law | None = None
+    if model != "white" and (law := _law_of_few_counts(tiles.reshape(matrix.shape))):
+        tiles = law.stabilise(tiles)
         if (profile := dim_profile(law, tiles)) is not None:
             tiles = (tiles - tiles.mean(axis=0)) / profile
         matrix, sigmas = tiles.reshape(matrix.shape), finest_deviations(tiles)
-    elif law:
+    elif model != "white" and (law := _first_law(matrix, sigmas, is_asked=model in ("poisson", "speckle"))):
         # The first fit has followed the loudest samples, and so has understated their noise.
         fitted, residual, _ = _explained(law.stabilise(matrix), np.ones(len(matrix)))
         fitted = law.restore(fitted)
